@@ -1,0 +1,1 @@
+"""Stop a robot arm that carries liquid, fast and without spilling."""

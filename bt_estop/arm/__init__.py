@@ -1,0 +1,1 @@
+"""Kinematics and limits of what carries the container."""

@@ -1,0 +1,86 @@
+"""Franka's published limits for the Panda and the FR3."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bt_estop.quantities import TICK, Array
+
+
+def _frozen(values: Sequence[float] | Sequence[Sequence[float]]) -> Array:
+    array = np.array(values, dtype=float)
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Limits per joint, each of shape (joints,), in SI units.
+
+    Attributes:
+        cartesian: Bounds on the norms of velocity, acceleration, spin and spin-up, shape (4,).
+        taper: Rows offset, gain, low end and high end of the slow-down near the end stops:
+            speed ≤ sqrt(gain · room) − offset. None where there is none.
+    """
+
+    low: Array
+    high: Array
+    velocity: Array
+    acceleration: Array
+    jerk: Array
+    cartesian: Array
+    taper: Array | None = None
+
+    def allowed_speed(self, joints: Array, velocity: Array) -> Array:
+        """Speed that each joint may have at `joints`, in the direction of `velocity`."""
+        if self.taper is None:
+            return np.broadcast_to(self.velocity, joints.shape)
+        offset, gain, low, high = self.taper
+        room = np.maximum(np.where(velocity > 0, high - joints, joints - low), 0.0)
+        return np.clip(np.sqrt(gain * room) - offset, 1e-3, self.velocity)
+
+    def use(self, joints: Array, step: float = TICK) -> dict[str, Array]:
+        """Share of each kind of limit in use by the worst joint, row by row.
+
+        `joints` has shape (rows, joints) and is differenced, so each order is one row shorter.
+        """
+        velocity = np.diff(joints, axis=0) / step
+        acceleration = np.diff(velocity, axis=0) / step
+        shares = {
+            "position": (2 * joints - self.high - self.low) / (self.high - self.low),
+            "velocity": velocity / self.allowed_speed(joints[1:], velocity),
+            "acceleration": acceleration / self.acceleration,
+            "jerk": np.diff(acceleration, axis=0) / step / self.jerk,
+        }
+        return {name: np.abs(share).max(axis=1) for name, share in shares.items()}
+
+
+LIMITS = {
+    "panda": Limits(
+        low=_frozen([-2.8973, -1.7628, -2.8973, -3.0718, -2.8973, -0.0175, -2.8973]),
+        high=_frozen([2.8973, 1.7628, 2.8973, -0.0698, 2.8973, 3.7525, 2.8973]),
+        velocity=_frozen([2.175, 2.175, 2.175, 2.175, 2.61, 2.61, 2.61]),
+        acceleration=_frozen([15, 7.5, 10, 12.5, 15, 20, 20]),
+        jerk=_frozen([7500, 3750, 5000, 6250, 7500, 10000, 10000]),
+        cartesian=_frozen([1.7, 13.0, 2.5, 25.0]),
+    ),
+    "fr3": Limits(
+        low=_frozen([-2.7437, -1.7837, -2.9007, -3.0421, -2.8065, 0.5445, -3.0159]),
+        high=_frozen([2.7437, 1.7837, 2.9007, -0.1518, 2.8065, 4.5169, 3.0159]),
+        velocity=_frozen([2.62, 2.62, 2.62, 2.62, 5.26, 4.18, 5.26]),
+        acceleration=_frozen([10] * 7),
+        jerk=_frozen([5000] * 7),
+        cartesian=_frozen([3.0, 9.0, 2.5, 17.0]),
+        taper=_frozen(
+            [
+                [0.30, 0.20, 0.20, 0.30, 0.35, 0.35, 0.35],
+                [12.0, 5.17, 7.0, 8.0, 34.0, 11.0, 34.0],
+                [-2.7501, -1.7918, -2.9065, -3.0481, -2.8101, 0.54092, -3.0196],
+                [2.7501, 1.7918, 2.9065, -0.1458, 2.8101, 4.5205, 3.0196],
+            ]
+        ),
+    ),
+}

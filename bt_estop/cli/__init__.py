@@ -1,0 +1,1 @@
+"""The bt-estop command: one module per subcommand."""

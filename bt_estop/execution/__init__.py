@@ -1,0 +1,1 @@
+"""The owner of motion, the solver thread, the executors and the recorder."""

@@ -1,0 +1,84 @@
+"""The interface between the owner of motion and whatever plays plans at 1 kHz.
+
+Time is counted in ticks of one millisecond of robot time, from 0 when the executor opens.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from bt_estop.quantities import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Joint positions for every tick from `start`, shape (ticks, joints). It ends at rest."""
+
+    start: int
+    joints: Array
+
+    @property
+    def end(self) -> int:
+        """The tick of the last row, which is held from then on."""
+        return self.start + len(self.joints) - 1
+
+    def between(self, first: int, last: int) -> Array:
+        """Positions for ticks `first` to `last` inclusive, holding both ends."""
+        return self.joints[np.clip(np.arange(first, last + 1), self.start, self.end) - self.start]
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """What happened on consecutive ticks from `start`. Batches follow on with no gap or overlap.
+
+    Attributes:
+        commanded: Joint positions sent to the arm, shape (ticks, joints).
+        measured: Joint positions that it reported, of the same shape.
+        force: The newest external force in the world frame, in newtons, shape (3,).
+        contact: Whether the arm reports contact.
+    """
+
+    start: int
+    commanded: Array
+    measured: Array
+    force: Array
+    contact: bool = False
+
+
+class Executor(Protocol):
+    """Plays the newest plan to its end, whatever the rest of the process does."""
+
+    @property
+    def lead(self) -> int:
+        """Ticks by which `submit` must come before the new plan parts from the old."""
+
+    def open(self, on_samples: Callable[[Samples], None], on_fault: Callable[[str], None]) -> Array:
+        """Check the arm and return its joint positions at rest, or raise `RobotError`.
+
+        From then on `on_samples` gets every tick, moving or not, from one thread at a time.
+        `on_fault` gets the cause, once, if the connection is lost or the robot faults.
+        """
+
+    def now(self) -> int:
+        """The newest tick whose command has been sent. Cheap, and safe from any thread."""
+
+    def engage(self) -> None:
+        """Get ready, at rest, for a motion's first plan. May block for a moment."""
+
+    def submit(self, plan: Plan, parts_at: int) -> bool:
+        """Replace the running plan with one that is the same up to and including `parts_at`.
+
+        `plan.start` is never later than `now()`. Returns False, and leaves the old plan running,
+        if it is too late for that.
+        """
+
+    def grip(self, width: float, force: float | None) -> Future[bool]:
+        """Move the fingers to `width` metres, or grasp with `force` newtons. Does not block."""
+
+    def close(self) -> None:
+        """Let the running plan finish, then end every thread. Never hangs."""

@@ -1,0 +1,1 @@
+"""The executor that drives a Franka arm through franky."""

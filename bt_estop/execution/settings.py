@@ -1,0 +1,73 @@
+"""The `robot` section of a tree file, as a value."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from bt_estop.arm.geometry import Mount
+from bt_estop.arm.limits import LIMITS
+from bt_estop.errors import InputError
+from bt_estop.planning.workspace import Wall
+from bt_estop.quantities import (
+    Angle,
+    Duration,
+    Frequency,
+    require_choice,
+    require_number,
+    require_vector,
+)
+
+METHODS = ("default", "paper", "baseline")
+SOLVERS = ("daqp", "osqp")
+YIELDING = ("slosh", "wall")
+HOME = (0.0, 0.3, 0.0, -1.7, 0.0, 2.0, 0.7854)
+
+
+@dataclass(frozen=True)
+class RobotSettings:
+    """Which arm carries the container, and how it stops.
+
+    Args:
+        model: The arm, whose limits are used.
+        host: The robot's address, or `sim` for the embedded simulated arm.
+        realtime_kernel: Refuse to drive a robot from a kernel that is not real-time.
+        joints: Where the simulated arm starts. A real one starts where it is.
+        mount: Where the container sits on the flange.
+        walls: Planes that transports and stops must not cross.
+        gives_way: What is given up when a wall and the slosh limit cannot both hold.
+        method: The stop planner.
+        solver: The QP solver of the default method.
+        tick_rate: How often `run` ticks the tree.
+        tick_timeout: Stop if a moving transport has not been ticked for this long.
+    """
+
+    model: Literal["panda", "fr3"] = "panda"
+    host: str = "sim"
+    realtime_kernel: bool = True
+    joints: tuple[Angle, Angle, Angle, Angle, Angle, Angle, Angle] = HOME
+    mount: Mount = field(default_factory=Mount)
+    walls: Sequence[Wall] = ()
+    gives_way: Literal["slosh", "wall"] = "slosh"
+    method: Literal["default", "paper", "baseline"] = "default"
+    solver: Literal["daqp", "osqp"] = "daqp"
+    tick_rate: Frequency = 100.0
+    tick_timeout: Duration = 0.25
+
+    def __post_init__(self) -> None:
+        require_choice("model", self.model, LIMITS)
+        require_choice("method", self.method, METHODS)
+        require_choice("solver", self.solver, SOLVERS)
+        require_choice("gives_way", self.gives_way, YIELDING)
+        period = 1 / require_number("tick_rate", self.tick_rate, "positive")
+        if require_number("tick_timeout", self.tick_timeout, "positive") <= period:
+            raise InputError(f"tick_timeout must exceed the {period:g} s between ticks")
+        joints, limits = require_vector("joints", self.joints, 7), LIMITS[self.model]
+        for index in np.flatnonzero((joints < limits.low) | (joints > limits.high)):
+            raise InputError(
+                f"joint {index + 1} starts at {joints[index]:g} rad, outside the {self.model}'s "
+                f"limits of {limits.low[index]:g} to {limits.high[index]:g} rad"
+            )

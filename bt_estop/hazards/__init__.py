@@ -1,0 +1,1 @@
+"""The hazard protocol, the built-in hazards and plugin discovery."""

@@ -1,0 +1,61 @@
+"""What a hazard is: an object that looks at the situation and may raise an alarm."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from bt_estop.quantities import Array, Direction
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """A hazard that is active.
+
+    Attributes:
+        reason: What happened, for people to read.
+        direction: From the container toward the hazard in the world frame, if known.
+        slow_to: Makes this a warning: carry on at this share of full speed instead of stopping.
+    """
+
+    reason: str
+    direction: Direction | None = None
+    slow_to: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """What a hazard may look at. Vectors are in the world frame, in SI units.
+
+    Attributes:
+        time: Robot time.
+        elapsed: Time since the decorator was entered, less any lead-in to a path's start.
+        position: Centre of the resting liquid surface, shape (3,).
+        velocity: Its velocity, shape (3,).
+        stop_time: How long a stop from here would take, reaction included; 0 at rest.
+        stop_distance: How far the container would travel in that time.
+        force: External force on the arm, shape (3,).
+        contact: Whether the robot reports contact.
+        state_age: Age of the robot's state behind these values.
+        read: Returns the blackboard's value for a key, or raises `KeyError`.
+    """
+
+    time: float
+    elapsed: float
+    position: Array
+    velocity: Array
+    stop_time: float
+    stop_distance: float
+    force: Array
+    contact: bool
+    state_age: float
+    read: Callable[[str], object]
+
+
+@runtime_checkable
+class Hazard(Protocol):
+    """A condition under which the arm must stop. One that raises or goes stale has fired."""
+
+    def check(self, situation: Situation) -> Alarm | None:
+        """Return an alarm while the hazard is active, and None while it is clear."""

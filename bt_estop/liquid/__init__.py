@@ -1,0 +1,1 @@
+"""Containers and models of the liquid in them."""

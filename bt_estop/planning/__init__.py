@@ -1,0 +1,1 @@
+"""Stops and slosh-free transports. Pure: no threads and no clocks."""
