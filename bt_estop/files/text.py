@@ -1,0 +1,65 @@
+"""Decoding users' files, and showing their text safely."""
+
+from __future__ import annotations
+
+import codecs
+import os
+
+from bt_estop.errors import InputError
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Without a mark, the zero bytes of the first characters give a wide encoding away.
+_ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+
+
+def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
+    """Return a file's text with plain line feeds and no byte-order mark.
+
+    UTF-8, UTF-16 and UTF-32 are recognised. Anything else is read as Windows code page 1252.
+
+    Raises:
+        InputError: If the file cannot be read, is larger than `max_bytes`, or is not text.
+    """
+    name = printable(os.fspath(path))
+    try:
+        with open(path, "rb") as file:
+            content = file.read(max_bytes + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None
+    if len(content) > max_bytes:
+        raise InputError(f"{name} is larger than the limit of {max_bytes:,} bytes")
+    text = _decode(content)
+    if text is None or "\0" in text:
+        raise InputError(f"{name} is not text in a known encoding: save it as UTF-8 text")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def printable(text: str) -> str:
+    """Return `text` on one line, with control characters escaped, for terminals and logs."""
+    return "".join(
+        character if character.isprintable() else character.encode("unicode_escape").decode()
+        for character in text
+    )
+
+
+def _decode(content: bytes) -> str | None:
+    marked = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+    known = marked or _ZERO_PATTERNS.get(tuple(byte == 0 for byte in content[:4]))
+    for encoding in [known] if known else ["utf-8", "cp1252"]:
+        try:
+            return content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return None
