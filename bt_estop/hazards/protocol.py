@@ -17,11 +17,14 @@ class Alarm:
         reason: What happened, for people to read.
         direction: From the container toward the hazard in the world frame, if known.
         slow_to: Makes this a warning: carry on at this share of full speed instead of stopping.
+        fault: The hazard cannot tell, as when its sensor is silent. That always stops the arm:
+            no combination of hazards inverts, delays or masks it.
     """
 
     reason: str
     direction: Direction | None = None
     slow_to: float | None = None
+    fault: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,5 +60,5 @@ class Situation:
 class Hazard(Protocol):
     """A condition under which the arm must stop. One that raises or goes stale has fired."""
 
-    def check(self, situation: Situation) -> Alarm | None:
-        """Return an alarm while the hazard is active, and None while it is clear."""
+    def check(self, situation: Situation) -> Alarm | bool | None:
+        """Return an alarm (or True) while the hazard is active, and None (or False) if clear."""

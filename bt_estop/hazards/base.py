@@ -1,0 +1,111 @@
+"""What the built-in hazards share: they are quick, never raise, and keep state per monitor."""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+from bt_estop.errors import InputError
+from bt_estop.hazards.answers import PENDING, failure, interpret
+from bt_estop.hazards.protocol import Alarm, Hazard, Situation
+
+DEFAULT_TIMEOUT = 0.5  # s
+
+Notify = Callable[[Alarm], None]
+QuickT = TypeVar("QuickT", bound="Quick")
+
+
+class Host(Protocol):
+    """What a monitor offers to the hazards that it runs."""
+
+    realtime: bool
+    waiting: bool
+
+    def adopt(self, hazard: Hazard, notify: Notify) -> Quick:
+        """Return a stand-in for `hazard` that never blocks, and tells `notify` between ticks."""
+
+    def from_signal(self, notify: Notify) -> Notify:
+        """Return a form of `notify` that a signal handler may call."""
+
+
+class Quick(ABC):
+    """A hazard that answers in microseconds, so the tree's own thread evaluates it.
+
+    A monitor works on a copy (`_bind`), so that decorators which share a hazard do not share its
+    timers.
+    """
+
+    _host: Host | None = None
+
+    def check(self, situation: Situation) -> Alarm | None:
+        """Return an alarm while the hazard is active or cannot tell, and None otherwise."""
+        alarm = self._poll(situation)
+        return None if alarm is PENDING else alarm
+
+    def restart(self) -> None:  # noqa: B027
+        """Forget timers and old answers: checks are starting again after a pause."""
+
+    def reset(self) -> None:  # noqa: B027
+        """Let go of whatever holds the alarm on: the latch is being reset."""
+
+    @abstractmethod
+    def _evaluate(self, situation: Situation) -> Alarm | None:
+        """Answer, which may be `PENDING`, or raise."""
+
+    def _poll(self, situation: Situation) -> Alarm | None:
+        try:
+            alarm = self._evaluate(situation)
+        except Exception as error:
+            return failure(name_of(self), error)
+        if alarm is PENDING and self._host is not None:
+            self._host.waiting = True
+        return alarm
+
+    def _bind(self: QuickT, host: Host, notify: Notify) -> QuickT:
+        bound = copy.copy(self)
+        bound._host = host
+        bound._attach(host, notify)
+        return bound
+
+    def _attach(self, host: Host, notify: Notify) -> None:  # noqa: B027
+        """Give a fresh copy its own mutable state."""
+
+    def _detach(self) -> None:  # noqa: B027
+        """Undo `_attach`, without blocking."""
+
+
+def is_quick(hazard: object) -> bool:
+    """Whether `hazard` runs only built-in code, which a subclass with its own `check` does not."""
+    return isinstance(hazard, Quick) and type(hazard).check is Quick.check
+
+
+def name_of(hazard: object) -> str:
+    """What messages call `hazard`: its `name` if it has one, or else its class."""
+    name = getattr(hazard, "name", None)
+    return name if isinstance(name, str) and name else type(hazard).__name__
+
+
+def ask(hazard: Hazard, situation: Situation) -> Alarm | None:
+    """Evaluate any hazard on this thread. One that raises or talks nonsense has fired."""
+    if isinstance(hazard, Quick) and is_quick(hazard):
+        return hazard._poll(situation)
+    try:
+        return interpret(name_of(hazard), hazard.check(situation))
+    except Exception as error:
+        return failure(name_of(hazard), error)
+
+
+def call_hook(hazard: object, hook: str, /, **arguments: object) -> None:
+    """Call one of a hazard's optional methods, if it has it."""
+    method = getattr(hazard, hook, None)
+    if callable(method):
+        method(**arguments)
+
+
+def require_text(name: str, value: object) -> str:
+    """Return `value` if it is text that is not blank, or raise `InputError`."""
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{name} must be text that is not empty, not {value!r}")
+    return value

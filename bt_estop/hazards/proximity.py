@@ -1,0 +1,205 @@
+"""Hazards from the container's distance to people and to keep-out zones."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bt_estop.errors import InputError
+from bt_estop.hazards.answers import require_share
+from bt_estop.hazards.base import DEFAULT_TIMEOUT, Quick, require_text
+from bt_estop.hazards.protocol import Alarm, Situation
+from bt_estop.hazards.reading import BlackboardHazard, require_fresh_state
+from bt_estop.quantities import (
+    Array,
+    Direction,
+    Distance,
+    Duration,
+    Point,
+    Ratio,
+    Ref,
+    Size,
+    Speed,
+    require_number,
+    require_vector,
+)
+
+WALKING_SPEED = 1.6  # m/s, the figure that ISO/TS 15066 uses when a person's speed is not measured
+
+
+def separation_distance(
+    stop_time: float,
+    stop_distance: float,
+    approach_speed: float = WALKING_SPEED,
+    margin: float = 0.0,
+    sensor_delay: float = 0.0,
+) -> float:
+    """How near a person may come before a stop must begin, in metres.
+
+    In the terms of ISO/TS 15066, with no claim of compliance:
+    S_p = v_h (T_r + T_s) + (S_r + S_s) + (C + Z_d + Z_r).
+
+    Args:
+        stop_time: T_r + T_s, from the hazard to rest.
+        stop_distance: S_r + S_s, the container's travel in that time.
+        approach_speed: v_h, the person's speed toward the container.
+        margin: C + Z_d + Z_r, the person's reach and the uncertainty of both positions.
+        sensor_delay: Age of the person's position, which adds to T_r.
+    """
+    return approach_speed * (sensor_delay + stop_time) + stop_distance + margin
+
+
+def unit_direction(vector: Array) -> Direction | None:
+    """`vector` at unit length, or None if it is zero."""
+    x, y, z = vector.tolist()
+    length = math.hypot(x, y, z)
+    return (x / length, y / length, z / length) if length else None
+
+
+@dataclass(frozen=True)
+class _Bands:
+    """The distances at which to stop and to slow down."""
+
+    stop: float
+    warn: float | None
+    slow_to: float
+
+    @classmethod
+    def checked(cls, name: str, stop: float, warn: float | None, slow_to: float) -> _Bands:
+        stop = require_number(name, stop, "non-negative")
+        if warn is not None and require_number("warn_distance", warn) <= stop:
+            raise InputError(f"warn_distance ({warn:g} m) must be more than {name} ({stop:g} m)")
+        return cls(stop, warn, require_share("slow_to", slow_to))
+
+    def judge(self, subject: str, gap: float, toward: Array, braking: float) -> Alarm | None:
+        """The alarm for something `gap` away, when a stop uses up `braking` of that."""
+        for distance, slow_to in ((self.stop, None), (self.warn, self.slow_to)):
+            if distance is not None and gap <= distance + braking:
+                reason = f"{subject} is {gap:.2f} m away, within {distance + braking:.2f} m"
+                return Alarm(reason, unit_direction(toward), slow_to)
+        return None
+
+
+def _require_fresh_motion(situation: Situation, timeout: float) -> None:
+    require_fresh_state(
+        situation, timeout, *situation.position, situation.stop_time, situation.stop_distance
+    )
+
+
+class Person(BlackboardHazard):
+    """Fires when the nearest person on the blackboard is too close to the container.
+
+    Args:
+        key: The blackboard key. It holds a world position or a list of them, which may be empty.
+            With only x and y, distance is measured horizontally.
+        distance: The least distance to keep.
+        approach_speed: How fast a person may approach (walking is 1.6 m/s). If given, `distance`
+            must still be left once the arm has stopped, so it fires earlier at higher speed.
+        warn_distance: Slow down within this distance, which grows with speed in the same way.
+        slow_to: Share of full speed within `warn_distance`.
+        timeout: Fire if the position, or the robot's state, is older than this.
+    """
+
+    def __init__(
+        self,
+        key: str | Ref,
+        distance: Size = 0.5,
+        approach_speed: Speed | None = None,
+        warn_distance: Size | None = None,
+        slow_to: Ratio = 0.3,
+        timeout: Duration = DEFAULT_TIMEOUT,
+    ) -> None:
+        self._state_timeout = require_number("timeout", timeout, "positive")
+        super().__init__(key, timeout)
+        require_number("distance", distance, "positive")
+        self._bands = _Bands.checked("distance", distance, warn_distance, slow_to)
+        if approach_speed is not None:
+            require_number("approach_speed", approach_speed, "positive")
+        self.approach_speed = approach_speed
+
+    def _evaluate(self, situation: Situation) -> Alarm | None:
+        value, age = self._read(situation)
+        _require_fresh_motion(situation, self._state_timeout)
+        people = self._positions(value)
+        if not len(people):
+            return None
+        offsets = np.zeros((len(people), 3))
+        axes = people.shape[1]
+        offsets[:, :axes] = people - situation.position[:axes]
+        nearest = offsets[(offsets * offsets).sum(axis=1).argmin()]
+        braking = 0.0
+        if self.approach_speed is not None:
+            braking = separation_distance(
+                situation.stop_time, situation.stop_distance, self.approach_speed, sensor_delay=age
+            )
+        return self._bands.judge("a person", math.hypot(*nearest), nearest, braking)
+
+    def _positions(self, value: object) -> Array:
+        try:
+            people = np.array(value, dtype=float, ndmin=1)
+        except (TypeError, ValueError):
+            people = np.array([math.nan])
+        if not len(people):
+            return people
+        people = np.atleast_2d(people)
+        if people.shape[1:] not in ((2,), (3,)) or not np.isfinite(people).all():
+            raise self._refuse(value, "a position of 2 or 3 finite numbers, or a list of them")
+        return people
+
+
+class KeepOut(Quick):
+    """Fires when a stop from here could bring the container into a box or a sphere.
+
+    Args:
+        min_corner: The box's lowest x, y and z, in the world frame.
+        max_corner: The box's highest x, y and z.
+        centre: The sphere's centre, in the world frame.
+        radius: The sphere's radius.
+        margin: Distance to keep from the zone once at rest. Include the container's own size.
+        warn_distance: Slow down when a stop could end within this distance of the zone.
+        slow_to: Share of full speed within `warn_distance`.
+        name: What alarms call the zone.
+        timeout: Fire if the robot's state is older than this.
+    """
+
+    def __init__(
+        self,
+        min_corner: Point | None = None,
+        max_corner: Point | None = None,
+        centre: Point | None = None,
+        radius: Size | None = None,
+        margin: Distance = 0.05,
+        warn_distance: Size | None = None,
+        slow_to: Ratio = 0.3,
+        name: str = "a keep-out zone",
+        timeout: Duration = DEFAULT_TIMEOUT,
+    ) -> None:
+        # Both shapes are the points within a radius of a box: one has no radius, the other no size.
+        given = [value is not None for value in (min_corner, max_corner, centre, radius)]
+        if given == [True, True, False, False]:
+            self._low = require_vector("min_corner", min_corner)
+            self._high = require_vector("max_corner", max_corner)
+            self._radius = 0.0
+        elif given == [False, False, True, True]:
+            self._low = self._high = require_vector("centre", centre)
+            self._radius = require_number("radius", radius, "positive")
+        else:
+            raise InputError(
+                "a keep-out zone needs either min_corner and max_corner, or centre and radius"
+            )
+        for axis, low, high in zip("xyz", self._low, self._high, strict=True):
+            if low > high:
+                raise InputError(f"min_corner is above max_corner in {axis}: {low:g} > {high:g}")
+        self._bands = _Bands.checked("margin", margin, warn_distance, slow_to)
+        self.name = require_text("name", name)
+        self.timeout = require_number("timeout", timeout, "positive")
+
+    def _evaluate(self, situation: Situation) -> Alarm | None:
+        _require_fresh_motion(situation, self.timeout)
+        position = situation.position
+        toward = np.minimum(np.maximum(position, self._low), self._high) - position
+        gap = max(math.hypot(*toward) - self._radius, 0.0)
+        # A spill-free stop does not run straight along the velocity, so count it in every direction.
+        return self._bands.judge(self.name, gap, toward, situation.stop_distance)
