@@ -1,0 +1,77 @@
+"""Compilation of the numerical inner loops.
+
+They run without the interpreter lock, so a solve does not hold up the tree or the executor.
+Numba keeps the machine code on disk: only the first use on a machine pays for compiling.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Vector = tuple[float, float, float]
+
+
+def compiled(function: Function) -> Function:
+    """Compile `function`. Division by zero gives inf or NaN, which the checks then refuse."""
+    try:
+        kernel = numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:  # nowhere to write the cache
+        kernel = numba.njit(function, nogil=True, error_model="numpy")
+    return cast(Function, kernel)
+
+
+# Vectors inside the loops are tuples, which live in registers where arrays would be allocated.
+
+
+@compiled
+def dot(a: Vector, b: Vector) -> float:
+    """a · b."""
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@compiled
+def cross(a: Vector, b: Vector) -> Vector:
+    """a × b."""
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@compiled
+def scaled(a: Vector, factor: float) -> Vector:
+    """factor · a."""
+    return a[0] * factor, a[1] * factor, a[2] * factor
+
+
+@compiled
+def shifted(a: Vector, b: Vector, factor: float) -> Vector:
+    """a + factor · b."""
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@compiled
+def load(array: Any, i: int, j: int) -> Vector:
+    """array[i, j] as a tuple."""
+    return array[i, j, 0], array[i, j, 1], array[i, j, 2]
+
+
+@compiled
+def store(array: Any, i: int, j: int, vector: Vector) -> None:
+    """array[i, j] = vector."""
+    array[i, j, 0], array[i, j, 1], array[i, j, 2] = vector
+
+
+@compiled
+def slope_after(array: Any, times: Any, i: int, j: int) -> Vector:
+    """Rate of change of array[:, j] from row i to the next."""
+    change = shifted(load(array, i + 1, j), load(array, i, j), -1.0)
+    return scaled(change, 1.0 / (times[i + 1] - times[i]))
+
+
+@compiled
+def curvature_at(array: Any, times: Any, i: int, j: int) -> Vector:
+    """Second derivative of array[:, j] at row i, from its two neighbours."""
+    change = shifted(slope_after(array, times, i, j), slope_after(array, times, i - 1, j), -1.0)
+    return scaled(change, 2.0 / (times[i + 1] - times[i - 1]))
