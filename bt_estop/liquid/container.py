@@ -60,8 +60,7 @@ class Container:
     def __post_init__(self) -> None:
         if not isinstance(self.shape, Shape):
             raise InputError(f"shape must be a Cylinder, Box, Profile or Rod, not {self.shape!r}")
-        if require_number("margin", self.margin, "non-negative") >= 1:
-            raise InputError(f"margin is a share and must be below 1, not {self.margin:g}")
+        require_margin(self.margin)
         for name in ("fill_range", "rod_range"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _require_range(name, getattr(self, name)))
@@ -135,7 +134,7 @@ class Container:
         return found
 
     def outline(self) -> dict[str, Any]:
-        """What a drawing needs, ready for JSON. A missing rim is put clear of the waves."""
+        """What a drawing needs, ready for JSON."""
         outline = {
             "shape": self.shape.kind,
             "allowed_slosh_deg": math.degrees(self.allowed_slosh),
@@ -145,8 +144,7 @@ class Container:
         }
         if isinstance(self.shape, Rod):
             return outline
-        room = max(0.25, 1.5 * math.tan(self.allowed_slosh)) * self.shape.reach(self.level)
-        top = float(self.shape.rim or max(self._surveyed_levels) + room)
+        top = self.shape.drawn_rim(max(self._surveyed_levels), self.allowed_slosh)
         return outline | {"fill_height": self.level} | self.shape.drawing(top)
 
     @property
@@ -209,6 +207,14 @@ class Container:
                 f"max_slosh of {degrees:g}° would spill: the liquid reaches the rim at "
                 f"{math.degrees(math.atan(self._rim_slope)):.3g}°"
             )
+
+
+def require_margin(value: object) -> float:
+    """Return `value` as a share from 0 up to but not including 1, or raise `InputError`."""
+    margin = require_number("margin", value, "non-negative")
+    if margin >= 1:
+        raise InputError(f"margin is a share and must be below 1, not {margin:g}")
+    return margin
 
 
 def _require_range(name: str, value: object) -> tuple[float, float]:

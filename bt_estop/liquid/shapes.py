@@ -9,10 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bt_estop.liquid.modes import Modes
+from bt_estop.liquid.profile import Profile
 from bt_estop.liquid.vessel import Vessel, require_size, water_damping
 from bt_estop.quantities import Array, Size
 
-__all__ = ["Box", "Cylinder", "Rod", "Shape"]
+__all__ = ["Box", "Cylinder", "Profile", "Rod", "Shape"]
 
 
 class _Prism(Vessel):
@@ -121,4 +122,4 @@ class Rod:
         require_size("rod_length", self.rod_length)
 
 
-Shape = Cylinder | Box | Rod
+Shape = Cylinder | Box | Profile | Rod

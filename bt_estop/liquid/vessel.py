@@ -69,7 +69,7 @@ class Vessel(ABC):
         if self.rim is not None:
             if _exceeds(level, self.rim):
                 raise InputError(f"{name} of {level:g} m is above {self.describe_rim()}")
-            level = min(level, self.rim)
+            level = level if _exceeds(self.rim, level) else float(self.rim)
         require_size(name, level)
         if self.reach(level) < SMALLEST_SIZE:
             raise InputError(f"{name} of {level:g} m leaves no free surface: the shape is closed")
@@ -78,6 +78,10 @@ class Vessel(ABC):
     def describe_rim(self) -> str:
         """The rim, as messages name it."""
         return f"the rim at {self.rim:g} m"
+
+    def drawn_rim(self, level: float, slosh: float) -> float:
+        """The rim's height for a drawing. An unknown one is put clear of the waves."""
+        return float(self.rim or level + max(0.25, 1.5 * math.tan(slosh)) * self.reach(level))
 
     def rim_slope(self, level: float) -> float:
         """The slope at which a surface at `level` reaches the rim; infinite without a rim.

@@ -1,0 +1,260 @@
+"""Numeric CSV files: the clean file's values in SI units, or a message that names the line."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+
+from bt_estop.errors import InputError
+from bt_estop.files.cells import UNITS, Number, read_number
+from bt_estop.files.rows import Row, split_rows
+from bt_estop.files.text import printable, read_text
+from bt_estop.quantities import Array
+
+MAX_BYTES = 8_000_000
+_HEADER_ROWS = 50  # how far down a header is looked for
+_LONGEST_HEADING = 60  # characters
+_HEADING = re.compile(
+    r"(?P<name>[a-z]+)(?:[ _]*[(\[](?:in )?(?P<bracketed>.*)[)\]]|[ _/,-]+(?:in[ _])?(?P<bare>.+))?"
+)
+_UNIT_IN_TITLE = re.compile(
+    r"(?<![a-z])(?:mm|cm|ms|inch(?:es)?|(?:milli|centi)(?:met|sec)[a-z]+|deg(?:rees)?)(?![a-z])"
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column that a table may have. `dimension` is a key of `UNITS`."""
+
+    name: str
+    dimension: str
+    aliases: tuple[str, ...] = ()
+
+
+Layout = Sequence[Column]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns by name, in SI units, and the line of the file that each row came from."""
+
+    source: str
+    columns: dict[str, Array]
+    lines: list[int]
+
+    def where(self, row: int) -> str:
+        """The file and line of a row, for a message."""
+        return f"{self.source}, line {self.lines[row]}"
+
+
+def read_table(path: str | os.PathLike[str], layouts: Sequence[Layout]) -> Table:
+    """Read a table that has the columns of one of `layouts`.
+
+    A header may give the columns in any order, among others, and name their units. Without one,
+    the first layout with as many columns as the file is taken, in SI units.
+
+    Raises:
+        InputError: If the file is no such table, or could be read in two ways.
+    """
+    rows, delimiter = split_rows(read_text(path, MAX_BYTES))
+    return _Reader(printable(os.fspath(path)), delimiter, layouts).read(rows)
+
+
+@dataclass
+class _Field:
+    """Where a column is in the file, and the unit that its heading names."""
+
+    column: Column
+    index: int
+    unit: str = ""
+
+
+@dataclass
+class _Reader:
+    source: str
+    delimiter: str
+    layouts: Sequence[Layout]
+
+    def read(self, rows: list[Row]) -> Table:
+        header = self._find_header(rows)
+        if header is None:
+            first = next((row for row in rows if _is_data(row)), None)
+            if first is None:
+                self._refuse(None, f"there are no rows of numbers; expected {self._expected()}")
+            titles, body = rows[: rows.index(first)], rows[rows.index(first) :]
+            fields, width = self._positional_fields(first, titles), len(first.cells)
+        else:
+            titles, body = rows[: rows.index(header)], rows[rows.index(header) + 1 :]
+            fields, width = self._named_fields(header), len(header.cells)
+            if body and _take_units(body[0], fields):
+                body = body[1:]
+        body = [row for row in body if not row.comment]
+        if not body:
+            self._refuse(header, "there are no rows of numbers below the header")
+        numbers = [self._numbers(row, fields, width) for row in body]
+        self._check_marks(body, fields, numbers)
+        columns = {}
+        for field, cells in zip(fields, zip(*numbers, strict=True), strict=True):
+            columns[field.column.name] = self._convert(body, field, cells)
+        self._check_unstated_units(fields, titles, header)
+        return Table(self.source, columns, [row.line for row in body])
+
+    def _find_header(self, rows: list[Row]) -> Row | None:
+        """The row above the numbers that names the most columns; the lowest, of several."""
+        best, most = None, 2
+        for row in rows[:_HEADER_ROWS]:
+            if not row.comment and sum(map(_is_number, row.cells)) > len(row.cells) / 2:
+                break
+            named = len(self._headings(row))
+            if named >= most:
+                best, most = row, named
+        return best
+
+    def _headings(self, row: Row) -> list[_Field]:
+        known = {
+            name: column
+            for layout in self.layouts
+            for column in layout
+            for name in (column.name, *column.aliases)
+        }
+        fields = []
+        for index, cell in enumerate(row.cells):
+            match = _HEADING.fullmatch(cell.lower()) if len(cell) <= _LONGEST_HEADING else None
+            column = known.get(match["name"]) if match else None
+            # x_velocity is another column, whereas x (furlong) is ours with a unit to refuse.
+            if match and column and match["bare"] in (None, *UNITS[column.dimension]):
+                unit = match["bracketed"] or match["bare"] or ""
+                fields.append(_Field(column, index, unit.strip()))
+        return fields
+
+    def _named_fields(self, header: Row) -> list[_Field]:
+        fields: dict[Column, _Field] = {}
+        for field in self._headings(header):
+            if fields.setdefault(field.column, field) is not field:
+                self._refuse(header, f"two columns give {field.column.name}")
+        complete = [layout for layout in self.layouts if set(layout) <= set(fields)]
+        stray = set(fields).difference(*complete)
+        if stray:
+            nearest = max(self.layouts, key=lambda layout: len(stray.intersection(layout)))
+            missing = ", ".join(column.name for column in nearest if column not in fields)
+            self._refuse(header, f"the header {_quote(', '.join(header.cells))} lacks {missing}")
+        return [fields[column] for column in max(complete, key=len)]
+
+    def _positional_fields(self, first: Row, titles: list[Row]) -> list[_Field]:
+        margin = next(index for index, cell in enumerate(first.cells) if cell)
+        count = len(first.cells) - margin
+        for row in titles[-2:]:
+            # Unknown names may stand for other quantities, or for ours in another order.
+            named = self._headings(row) and not row.comment
+            if named or (sum(map(bool, row.cells)) == count > 1 and not row.comment):
+                heading = _quote(", ".join(row.cells))
+                self._refuse(row, f"the header is {heading}; expected {self._expected()}")
+        layout = next((layout for layout in self.layouts if len(layout) == count), None)
+        if layout is None:
+            self._refuse(
+                first, f"found {count} column(s) and no header; expected {self._expected()}"
+            )
+        return [_Field(column, index) for index, column in enumerate(layout, margin)]
+
+    def _numbers(self, row: Row, fields: list[_Field], width: int) -> list[Number]:
+        # A note may follow the last column, but a number there means that the columns have slipped.
+        if any(map(_is_number, row.cells[width:])):
+            hint = "; with decimal commas, separate by semicolons" if self.delimiter == "," else ""
+            self._refuse(row, f"found {len(row.cells)} values for {width} columns{hint}")
+        numbers = []
+        for field in fields:
+            cell = row.cells[field.index] if field.index < len(row.cells) else ""
+            number = read_number(cell)
+            if number is None:
+                fault = f"must be a finite number, not {_quote(cell)}" if cell else "is missing"
+                self._refuse(row, f"{field.column.name} {fault}")
+            numbers.append(number)
+        return numbers
+
+    def _check_marks(self, body: list[Row], fields: list[_Field], rows: list[list[Number]]) -> None:
+        """Refuse 1,234 and 1.234 unless the rest of the file shows which mark is the decimal."""
+        proven = {number.mark for row in rows for number in row if not number.doubtful} - {""}
+        if not proven and self.delimiter in ", ":
+            proven = {"."}
+        for row, numbers in zip(body, rows, strict=True):
+            for field, number in zip(fields, numbers, strict=True):
+                if number.doubtful and proven != {number.mark}:
+                    self._refuse(
+                        row,
+                        f"{field.column.name} of {_quote(row.cells[field.index])} could be "
+                        f"{number.value:g} or {number.value * 1000:g}: use one decimal mark "
+                        "throughout, no thousands separator, and not exactly three decimals",
+                    )
+
+    def _convert(self, body: list[Row], field: _Field, cells: Sequence[Number]) -> Array:
+        name, units = field.column.name, UNITS[field.column.dimension]
+        heading, stated = field.unit, next((cell.unit for cell in cells if cell.unit), "")
+        values = []
+        for row, cell in zip(body, cells, strict=True):
+            unit = cell.unit or heading
+            if unit and unit not in units:
+                known = ", ".join(unit for unit in units if len(unit) <= 3)
+                self._refuse(row, f"{name} has the unknown unit {_quote(unit)}; use {known}")
+            if heading and units.get(heading) != units[unit]:
+                self._refuse(row, f"{name} is in {unit} here, but in {_quote(heading)} above")
+            if stated and not unit and cell.value:
+                self._refuse(row, f"{name} has no unit here, but other rows are in {stated}")
+            values.append(cell.value * units.get(unit, 1.0))
+        field.unit = heading or stated
+        return np.array(values)
+
+    def _check_unstated_units(
+        self, fields: list[_Field], titles: list[Row], header: Row | None
+    ) -> None:
+        """Refuse to take a column as SI when the file mentions another unit for its dimension."""
+        mentions = [(header, field.unit) for field in fields]
+        for row in titles:
+            mentions += [
+                (row, unit) for unit in _UNIT_IN_TITLE.findall(" ".join(row.cells).lower())
+            ]
+        for field in fields:
+            for place, unit in mentions:
+                if not field.unit and UNITS[field.column.dimension].get(unit, 1.0) != 1.0:
+                    name = field.column.name
+                    self._refuse(
+                        place,
+                        f"the file mentions {unit}, but {name} has no unit: "
+                        f"state it in the header, as in '{name} ({unit})'",
+                    )
+
+    def _expected(self) -> str:
+        names = (",".join(column.name for column in layout) for layout in self.layouts)
+        return "the columns " + " or ".join(names)
+
+    def _refuse(self, row: Row | None, cause: str) -> NoReturn:
+        line = f", line {row.line}" if row else ""
+        raise InputError(f"{self.source}{line}: {cause}")
+
+
+def _take_units(row: Row, fields: list[_Field]) -> bool:
+    """Give `fields` their units if `row` holds units instead of numbers, and say whether it did."""
+    cells = {index: cell.strip("()[] ").lower() for index, cell in enumerate(row.cells)}
+    if any(map(_is_number, row.cells)) or any(field.unit for field in fields):
+        return False
+    if not any(cells.get(field.index) in UNITS[field.column.dimension] for field in fields):
+        return False
+    for field in fields:
+        field.unit = cells.get(field.index, "")
+    return True
+
+
+def _is_number(cell: str) -> bool:
+    return read_number(cell) is not None
+
+
+def _is_data(row: Row) -> bool:
+    return not row.comment and any(map(_is_number, row.cells))
+
+
+def _quote(text: str) -> str:
+    return f"'{printable(text[:_LONGEST_HEADING])}{'…' * (len(text) > _LONGEST_HEADING)}'"
