@@ -58,6 +58,8 @@ class SimulatedPerson(Behaviour):
         self._times = np.cumsum(spans)
         self._knots = np.repeat(points, 2, axis=0)
         self.key = Blackboard.absolute_name(Blackboard.separator, require_key(key))
+        if "." in self.key:
+            raise InputError(f"key must name a whole variable, with no '.', not {self.key!r}")
         self._blackboard = self.attach_blackboard_client()
         self._blackboard.register_key(self.key, Access.WRITE)
         self._robot: Any = None

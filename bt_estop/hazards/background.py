@@ -6,7 +6,7 @@ import logging
 import threading
 from time import monotonic
 
-from bt_estop.hazards.answers import PENDING, failure, is_stop, worst
+from bt_estop.hazards.answers import PENDING, failure, worst
 from bt_estop.hazards.base import DEFAULT_TIMEOUT, Host, Notify, Quick, ask, call_hook, name_of
 from bt_estop.hazards.protocol import Alarm, Hazard, Situation
 from bt_estop.quantities import require_number
@@ -39,7 +39,6 @@ class Background(Quick):
         self._deadline: float | None = None  # None while nothing is asked or being worked on
         self._round = 0  # answers to questions from before a restart are dropped
         self._answer: Alarm | None = PENDING
-        self._unread: Alarm | None = None
         self._working = False
         self._closed = False
         self.thread = threading.Thread(
@@ -60,7 +59,7 @@ class Background(Quick):
     def _begin_round(self, hook: str) -> None:
         with self._changed:
             self._round += 1
-            self._answer, self._unread = PENDING, None
+            self._answer = PENDING
             if self._request is not None and not self._working:
                 self._deadline = None
             self._request = None
@@ -82,8 +81,7 @@ class Background(Quick):
                 self._changed.wait_for(lambda: self._deadline is None, self._deadline - monotonic())
             if self._deadline is not None and monotonic() >= self._deadline:
                 return self._late
-            unread, self._unread = self._unread, None
-            return worst((self._answer, unread))
+            return self._answer
 
     def _work(self) -> None:
         while True:
@@ -121,8 +119,5 @@ class Background(Quick):
             if asked_in != self._round or self._closed:
                 return
             self._answer = alarm
-            if not is_stop(alarm):
-                return
-            self._unread = alarm
-        if self._realtime:
+        if self._realtime and alarm is not PENDING:
             self._notify(alarm)

@@ -13,7 +13,8 @@ from bt_estop.hazards.protocol import Alarm, Hazard, Situation
 
 DEFAULT_TIMEOUT = 0.5  # s
 
-Notify = Callable[[Alarm], None]
+# Takes an answer that became known between ticks. Even "clear" matters, under `not`.
+Notify = Callable[[Alarm | None], None]
 QuickT = TypeVar("QuickT", bound="Quick")
 
 

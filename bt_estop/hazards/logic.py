@@ -33,13 +33,13 @@ class _Combination(Quick):
     def _ask(self, situation: Situation) -> list[Alarm | None]:
         return [ask(hazard, situation) for hazard in self.hazards]
 
-    def _early(self, index: int, alarm: Alarm) -> Alarm | None:
-        """What it means for the whole that part `index` has asked for a stop between ticks."""
+    def _early(self, index: int, alarm: Alarm | None) -> Alarm | None:
+        """The stop, if any, that follows from an answer of part `index` between ticks."""
         return None
 
     def _attach(self, host: Host, notify: Notify) -> None:
-        def forward(index: int, alarm: Alarm) -> None:
-            verdict = alarm if alarm.fault else self._early(index, alarm)
+        def forward(index: int, alarm: Alarm | None) -> None:
+            verdict = _fault([alarm]) or self._early(index, alarm)
             if is_stop(verdict):
                 notify(verdict)
 
@@ -62,7 +62,7 @@ class AnyOf(_Combination):
     def _evaluate(self, situation: Situation) -> Alarm | None:
         return worst(self._ask(situation))
 
-    def _early(self, index: int, alarm: Alarm) -> Alarm | None:
+    def _early(self, index: int, alarm: Alarm | None) -> Alarm | None:
         return alarm
 
 
@@ -96,7 +96,7 @@ class AllOf(_Combination):
         self._latest = self._ask(situation)
         return self._combine(self._latest)
 
-    def _early(self, index: int, alarm: Alarm) -> Alarm | None:
+    def _early(self, index: int, alarm: Alarm | None) -> Alarm | None:
         self._latest[index] = alarm
         return self._combine(self._latest)
 
@@ -131,6 +131,9 @@ class Not(_Combination):
         (alarm,) = self._ask(situation)
         if alarm is PENDING or _fault([alarm]):
             return alarm
+        return self._early(0, alarm)
+
+    def _early(self, index: int, alarm: Alarm | None) -> Alarm | None:
         return None if is_stop(alarm) else Alarm(self.reason)
 
 
@@ -215,5 +218,5 @@ class Hysteresis(_Combination):
                 self._held, self._eased_at = alarm, None
         return self._held
 
-    def _early(self, index: int, alarm: Alarm) -> Alarm | None:
+    def _early(self, index: int, alarm: Alarm | None) -> Alarm | None:
         return alarm if index == 0 else None

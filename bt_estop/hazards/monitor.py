@@ -5,11 +5,11 @@ from __future__ import annotations
 import logging
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from time import monotonic
 
-from bt_estop.hazards.answers import PENDING, worst
+from bt_estop.hazards.answers import PENDING, is_stop, worst
 from bt_estop.hazards.background import VIRTUAL_PATIENCE, Background
 from bt_estop.hazards.base import Notify, Quick, is_quick
 from bt_estop.hazards.function import require_hazards
@@ -76,7 +76,7 @@ class HazardMonitor:
         self._realtime = realtime
         self._host: _Host | None = None
         self._watched: list[Quick] = []
-        self._on_alarm: Notify | None = None
+        self._on_alarm: Callable[[Alarm], None] | None = None
         self._announced: deque[Alarm] = deque(maxlen=1)
         self._ready = False
 
@@ -85,7 +85,7 @@ class HazardMonitor:
         """Whether every hazard had an answer at the last `check`. Nothing may move until then."""
         return self._ready
 
-    def open(self, on_alarm: Notify, /, **setup_arguments: object) -> None:
+    def open(self, on_alarm: Callable[[Alarm], None], /, **setup_arguments: object) -> None:
         """Set the hazards up and start their threads. An error from a `setup` is passed on.
 
         Args:
@@ -108,7 +108,10 @@ class HazardMonitor:
         if self._host is None:
             return Alarm("the hazards are not being watched: set the tree up first", fault=True)
         self._host.waiting = False
-        announced = self._announced.pop() if self._announced else None
+        try:
+            announced = self._announced.pop()
+        except IndexError:
+            announced = None
         alarm = worst([*(hazard._poll(situation) for hazard in self._watched), announced])
         self._ready = not self._host.waiting
         return None if alarm is PENDING else alarm
@@ -120,7 +123,7 @@ class HazardMonitor:
             hazard.restart()
 
     def reset(self) -> None:
-        """Clear manual triggers and whatever else holds an alarm on, for a reset of the latch."""
+        """Clear manual triggers and held alarms, and ask every hazard afresh."""
         self._forget()
         for hazard in self._watched:
             hazard.reset()
@@ -137,9 +140,9 @@ class HazardMonitor:
         self._announced.clear()
         self._ready = False
 
-    def _announce(self, alarm: Alarm) -> None:
+    def _announce(self, alarm: Alarm | None) -> None:
         on_alarm = self._on_alarm
-        if on_alarm is None:
+        if on_alarm is None or not is_stop(alarm):
             return
         self._announced.append(alarm)
         try:

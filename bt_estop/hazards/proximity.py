@@ -201,5 +201,5 @@ class KeepOut(Quick):
         position = situation.position
         toward = np.minimum(np.maximum(position, self._low), self._high) - position
         gap = max(math.hypot(*toward) - self._radius, 0.0)
-        # A spill-free stop does not run straight along the velocity, so count it in every direction.
+        # A spill-free stop curves away from the velocity, so count it in every direction.
         return self._bands.judge(self.name, gap, toward, situation.stop_distance)

@@ -9,7 +9,7 @@ from time import monotonic
 import numpy as np
 
 from bt_estop.hazards.answers import SensorError
-from bt_estop.hazards.base import DEFAULT_TIMEOUT, Host, Quick, require_text
+from bt_estop.hazards.base import DEFAULT_TIMEOUT, Quick, require_text
 from bt_estop.hazards.protocol import Situation
 from bt_estop.quantities import Ref, require_number
 
@@ -76,7 +76,7 @@ class BlackboardHazard(Quick):
             raise MissingError(f"'{self.key}' is missing from the blackboard")
         if self.timeout is None:
             return value, 0.0
-        age = self._age(entry, situation.time, self._host)
+        age = self._age(entry, situation.time)
         if age < -self.timeout:
             raise SensorError(f"'{self.key}' is stamped {-age:.3g} s ahead of robot time")
         if not age <= self.timeout + TIME_TOLERANCE:
@@ -88,11 +88,11 @@ class BlackboardHazard(Quick):
     def _refuse(self, value: object, expected: str) -> SensorError:
         return SensorError(f"'{self.key}' must be {expected}, not {reprlib.repr(value)}")
 
-    def _age(self, entry: object, now: float, host: Host | None) -> float:
+    def _age(self, entry: object, now: float) -> float:
         if isinstance(entry, Reading):
             if entry.time is not None:
                 return now - entry.time
-            if host is not None and host.realtime:
+            if self._host is not None and self._host.realtime:
                 return monotonic() - entry._made
         contents = _contents(entry)
         if entry is not self._seen or contents != self._contents or now < self._seen_at:

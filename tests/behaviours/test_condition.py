@@ -1,0 +1,62 @@
+from types import SimpleNamespace
+
+import pytest
+from py_trees.behaviours import Failure, StatusQueue, Success
+from py_trees.common import Status
+from py_trees.composites import Sequence
+
+from bt_estop.behaviours.condition import Condition
+from bt_estop.errors import InputError
+from bt_estop.hazards.monitor import HazardMonitor
+from bt_estop.hazards.protocol import Alarm
+
+STATUSES = {status.name[0]: status for status in Status}
+
+
+def play(letters):
+    """The monitor's alarm and readiness, each second, for a behaviour with these statuses."""
+    behaviour = StatusQueue("door", [STATUSES[letter] for letter in letters], eventually=None)
+    monitor = HazardMonitor([Condition(behaviour, timeout=1.5)], realtime=False)
+    monitor.open(print)
+    try:
+        return [
+            (monitor.check(SimpleNamespace(time=t)), monitor.ready) for t in range(len(letters))
+        ]
+    finally:
+        monitor.close()
+
+
+def test_success_fires_and_running_keeps_the_last_result():
+    alarms, ready = zip(*play("RFRSRF"), strict=True)
+    assert alarms == (None, None, None, Alarm("door"), Alarm("door"), None)
+    assert ready == (False, True, True, True, True, True)
+
+
+@pytest.mark.parametrize(
+    ("letters", "reason"),
+    [("FRRR", "door stayed RUNNING for over 1.5 s"), ("I", "door returned no valid status")],
+)
+def test_no_result_is_a_fault(letters, reason):
+    assert play(letters)[-1][0] == Alarm(reason, fault=True)
+
+
+def test_a_subtree_is_set_up_and_shut_down():
+    calls = []
+    leaf = Success("leaf")
+    leaf.setup = lambda **kwargs: calls.append(kwargs)
+    leaf.shutdown = lambda: calls.append("shutdown")
+    monitor = HazardMonitor([Condition(Sequence("both", False, [leaf]))], realtime=True)
+    monitor.open(print, robot="arm")
+    monitor.close()
+    assert calls == [{"robot": "arm"}, "shutdown"]
+
+
+def test_bad_behaviours_are_refused():
+    leaf = Failure("leaf")
+    with pytest.raises(InputError, match="wrap a py_trees behaviour in Condition"):
+        HazardMonitor([leaf], realtime=False)
+    with pytest.raises(InputError, match="must be a py_trees behaviour"):
+        Condition(print)
+    Sequence("task", False, [leaf])
+    with pytest.raises(InputError, match="'leaf' is already a child of 'task'"):
+        Condition(leaf)
