@@ -1,8 +1,12 @@
-"""Hazards from the container's distance to people and to keep-out zones."""
+"""Hazards from the container's distance to people and to keep-out zones.
+
+The geometry uses plain floats: on three numbers, NumPy's overhead would be most of a tick's cost.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +17,6 @@ from bt_estop.hazards.base import DEFAULT_TIMEOUT, Quick, require_text
 from bt_estop.hazards.protocol import Alarm, Situation
 from bt_estop.hazards.reading import BlackboardHazard, require_fresh_state
 from bt_estop.quantities import (
-    Array,
     Direction,
     Distance,
     Duration,
@@ -51,9 +54,9 @@ def separation_distance(
     return approach_speed * (sensor_delay + stop_time) + stop_distance + margin
 
 
-def unit_direction(vector: Array) -> Direction | None:
+def unit_direction(vector: Sequence[float]) -> Direction | None:
     """`vector` at unit length, or None if it is zero."""
-    x, y, z = vector.tolist()
+    x, y, z = vector
     length = math.hypot(x, y, z)
     return (x / length, y / length, z / length) if length else None
 
@@ -73,7 +76,9 @@ class _Bands:
             raise InputError(f"warn_distance ({warn:g} m) must be more than {name} ({stop:g} m)")
         return cls(stop, warn, require_share("slow_to", slow_to))
 
-    def judge(self, subject: str, gap: float, toward: Array, braking: float) -> Alarm | None:
+    def judge(
+        self, subject: str, gap: float, toward: Sequence[float], braking: float
+    ) -> Alarm | None:
         """The alarm for something `gap` away, when a stop uses up `braking` of that."""
         for distance, slow_to in ((self.stop, None), (self.warn, self.slow_to)):
             if distance is not None and gap <= distance + braking:
@@ -82,10 +87,11 @@ class _Bands:
         return None
 
 
-def _require_fresh_motion(situation: Situation, timeout: float) -> None:
-    require_fresh_state(
-        situation, timeout, *situation.position, situation.stop_time, situation.stop_distance
-    )
+def _position(situation: Situation, timeout: float) -> list[float]:
+    """The container's position, or `SensorError` if it or the predicted stop cannot be trusted."""
+    position = situation.position.tolist()
+    require_fresh_state(situation, timeout, *position, situation.stop_time, situation.stop_distance)
+    return position
 
 
 class Person(BlackboardHazard):
@@ -121,30 +127,31 @@ class Person(BlackboardHazard):
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
         value, age = self._read(situation)
-        _require_fresh_motion(situation, self._state_timeout)
-        people = self._positions(value)
-        if not len(people):
+        position = _position(situation, self._state_timeout)
+        people = self._people(value)
+        if not people:
             return None
-        offsets = np.zeros((len(people), 3))
-        axes = people.shape[1]
-        offsets[:, :axes] = people - situation.position[:axes]
-        nearest = offsets[(offsets * offsets).sum(axis=1).argmin()]
+        # Someone on a floor plan is taken to be at the container's height.
+        people = [[*person, position[2]][:3] for person in people]
+        nearest = min(people, key=lambda person: math.dist(person, position))
+        toward = [there - here for there, here in zip(nearest, position, strict=True)]
         braking = 0.0
         if self.approach_speed is not None:
             braking = separation_distance(
                 situation.stop_time, situation.stop_distance, self.approach_speed, sensor_delay=age
             )
-        return self._bands.judge("a person", math.hypot(*nearest), nearest, braking)
+        return self._bands.judge("a person", math.hypot(*toward), toward, braking)
 
-    def _positions(self, value: object) -> Array:
+    def _people(self, value: object) -> list[list[float]]:
         try:
-            people = np.array(value, dtype=float, ndmin=1)
+            array = np.array(value, dtype=float, ndmin=1)
         except (TypeError, ValueError):
-            people = np.array([math.nan])
-        if not len(people):
-            return people
-        people = np.atleast_2d(people)
-        if people.shape[1:] not in ((2,), (3,)) or not np.isfinite(people).all():
+            array = np.array([math.nan])
+        if not len(array):
+            return []
+        people = [array.tolist()] if array.ndim == 1 else array.tolist()
+        shaped = array.ndim <= 2 and array.shape[-1] in (2, 3)
+        if not shaped or not all(math.isfinite(number) for person in people for number in person):
             raise self._refuse(value, "a position of 2 or 3 finite numbers, or a list of them")
         return people
 
@@ -179,11 +186,11 @@ class KeepOut(Quick):
         # Both shapes are the points within a radius of a box: one has no radius, the other no size.
         given = [value is not None for value in (min_corner, max_corner, centre, radius)]
         if given == [True, True, False, False]:
-            self._low = require_vector("min_corner", min_corner)
-            self._high = require_vector("max_corner", max_corner)
+            self._low = require_vector("min_corner", min_corner).tolist()
+            self._high = require_vector("max_corner", max_corner).tolist()
             self._radius = 0.0
         elif given == [False, False, True, True]:
-            self._low = self._high = require_vector("centre", centre)
+            self._low = self._high = require_vector("centre", centre).tolist()
             self._radius = require_number("radius", radius, "positive")
         else:
             raise InputError(
@@ -197,9 +204,8 @@ class KeepOut(Quick):
         self.timeout = require_number("timeout", timeout, "positive")
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
-        _require_fresh_motion(situation, self.timeout)
-        position = situation.position
-        toward = np.minimum(np.maximum(position, self._low), self._high) - position
+        axes = zip(_position(situation, self.timeout), self._low, self._high, strict=True)
+        toward = [min(max(here, low), high) - here for here, low, high in axes]
         gap = max(math.hypot(*toward) - self._radius, 0.0)
         # A spill-free stop curves away from the velocity, so count it in every direction.
         return self._bands.judge(self.name, gap, toward, situation.stop_distance)

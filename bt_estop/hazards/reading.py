@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
 from dataclasses import dataclass, field
 from time import monotonic
@@ -50,7 +51,7 @@ def require_fresh_state(situation: Situation, timeout: float, *values: float) ->
         raise SensorError(
             f"the robot's state is stale: {situation.state_age:.3g} s old, time-out {timeout:g} s"
         )
-    if not np.isfinite(values).all():
+    if not all(map(math.isfinite, values)):
         raise SensorError("the robot's state holds a value that is not a finite number")
 
 

@@ -24,13 +24,13 @@ class ExternalForce(Quick):
         self.timeout = require_number("timeout", timeout, "positive")
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
-        require_fresh_state(situation, self.timeout, *situation.force)
-        force = math.hypot(*situation.force)
+        require_fresh_state(situation, self.timeout, *situation.force.tolist())
+        force = math.hypot(*situation.force.tolist())
         if force <= self.limit:
             return None
         # Whatever pushes the arm is on the side that the force comes from.
         reason = f"external force of {force:.1f} N, above {self.limit:g} N"
-        return Alarm(reason, unit_direction(-situation.force))
+        return Alarm(reason, unit_direction((-situation.force).tolist()))
 
 
 class Contact(Quick):
@@ -44,7 +44,7 @@ class Contact(Quick):
         self.timeout = require_number("timeout", timeout, "positive")
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
-        require_fresh_state(situation, self.timeout, *situation.force)
+        require_fresh_state(situation, self.timeout, *situation.force.tolist())
         if not situation.contact:
             return None
-        return Alarm("the robot reports contact", unit_direction(-situation.force))
+        return Alarm("the robot reports contact", unit_direction((-situation.force).tolist()))
