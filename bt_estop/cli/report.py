@@ -1,0 +1,24 @@
+"""`bt-estop report`: turn a trace into a page."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from bt_estop.files.text import printable
+from bt_estop.reporting.page import write_report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("trace", type=Path, metavar="TRACE.csv", help="a file written by --trace")
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="F.html", help="the page to write"
+    )
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    for warning in write_report(arguments.trace, arguments.output):
+        print(f"bt-estop: warning: {warning}", file=sys.stderr)
+    print(f"Wrote {printable(str(arguments.output))}")
+    return 0

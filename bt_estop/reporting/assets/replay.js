@@ -1,0 +1,123 @@
+// The two 3D views: the whole motion, and the cup close up.
+
+const LINK_RADII = [0.055, 0.047, 0.047, 0.04, 0.04, 0.036];
+const MATT = { ambient: 0.8, diffuse: 0.3, specular: 0.05, fresnel: 0 };
+const FLAT = { ambient: 1, diffuse: 0, specular: 0, fresnel: 0 };
+
+/** Returns a function that draws one frame of `replay` into the two elements. */
+function makeReplay(replay, colours, overviewElement, closeupElement) {
+  const mesh = (name, meshes, color, opacity = 1, lighting = MATT) => ({
+    type: "mesh3d", name, ...surface(meshes), color, opacity, lighting, hoverinfo: "skip",
+    lightposition: { x: 2000, y: 3000, z: 3000 },
+  });
+  const line = (name, points, color, width) => ({
+    type: "scatter3d", mode: "lines", name, ...columns(points), line: { color, width }, hoverinfo: "skip",
+  });
+  const loops = (rings) => rings.flatMap((ring) => [...ring, ring[0], null]);
+
+  function cupTraces(frame, origin) {
+    const cup = replay.cups[replay.cup[frame]];
+    if (!cup) return [];
+    const place = (point) => add(origin, rotate(replay.quaternion[frame], point));
+    const parts = cupParts(cup, replay.slope?.[frame] ?? [0, 0]);
+    const placed = (part) => parts[part].map((ring) => ring.map(place));
+    const liquid = replay.slope ? [
+      mesh("liquid", [placed("body")], colours.body_of_liquid, 1, FLAT),
+      mesh("surface", [placed("top")], isOver(replay, frame) ? colours.limit : colours.liquid, 1, FLAT),
+      line("allowed", loops(placed("limit")), colours.limit, 3),
+    ] : [];
+    return [
+      ...liquid,
+      mesh("wall", [placed("wall")], colours.series[0], 0.14, FLAT),
+      line("rim", loops(placed("edges")), colours.muted, 3),
+    ];
+  }
+
+  function armTraces(frame) {
+    const corners = [[0, 0, LINK_RADII[0]], ...replay.arm[frame]];
+    const links = LINK_RADII.map((radius, link) => capsule(corners[link], corners[link + 1], radius));
+    return [mesh("arm", links, "#d3dae2"), mesh("hand", fingers(frame), colours.muted)];
+  }
+
+  // A trace says where the cup is and not what holds it, so the fingers are a sketch.
+  function fingers(frame) {
+    const cup = replay.cups[replay.cup[frame]];
+    const [corner, flange] = replay.arm[frame].slice(-2);
+    const turn = (point) => rotate(replay.quaternion[frame], point);
+    const approach = unit(subtract(flange, corner));
+    const sideways = cross(approach, turn([0, 0, 1]));
+    const across = Math.hypot(...sideways) > 0.3 ? unit(sideways) : turn([0, 1, 0]);
+    const reach = (cup ? radiusAt(cup, cup.surface) * Math.max(1, cup.outline[8][1]) : 0.03) + 0.008;
+    const palm = add(flange, scale(approach, 0.04));
+    const grip = add(replay.position[frame], turn([0, 0, (cup?.surface ?? 0) - 0.02]));
+    const [left, right] = [reach, -reach].map((side) => (point) => add(point, scale(across, side)));
+    return [
+      capsule(left(palm), right(palm), 0.014),
+      capsule(left(palm), left(grip), 0.006),
+      capsule(right(palm), right(grip), 0.006),
+    ];
+  }
+
+  function layout(low, high, eye, grid) {
+    const sizes = subtract(high, low), longest = Math.max(...sizes);
+    const [x, y, z] = scale(sizes, 1 / longest);
+    const axis = (index) => ({
+      range: [low[index], high[index]], visible: grid, showspikes: false, nticks: 5,
+      title: { text: `${"xyz"[index]} (m)` }, gridcolor: colours.grid, zeroline: false,
+      showbackground: index === 2, backgroundcolor: "#f3f5f8",
+    });
+    return {
+      margin: { l: 0, r: 0, t: 0, b: 0 }, showlegend: false, uirevision: "keep the user's camera",
+      font: { size: 9, color: colours.muted },
+      scene: {
+        xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), aspectmode: "manual", aspectratio: { x, y, z },
+        camera: { eye: { x: eye[0], y: eye[1], z: eye[2] } }, hovermode: false, dragmode: "turntable",
+      },
+    };
+  }
+
+  const extent = (cup) => cup ? Math.hypot(
+    Math.max(...cup.radii) * Math.max(...cup.outline.map((point) => Math.hypot(...point))),
+    Math.max(-cup.heights[0], cup.heights.at(-1)),
+  ) : 0.05;
+  const room = Math.max(...replay.cups.map(extent));
+  const bound = (points, pick, margin) =>
+    [0, 1, 2].map((axis) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis]) + margin);
+  const everything = [...replay.position, ...(replay.arm ? [[0, 0, room], ...replay.arm.flat()] : [])];
+  const [low, high] = [bound(everything, Math.min, -room), bound(everything, Math.max, room)];
+
+  const every = Math.ceil(replay.t.length / 1500);
+  const route = (wanted) => replay.position.flatMap((point, frame) => {
+    if (wanted(frame)) return frame % every === 0 ? [point] : [];
+    return wanted(frame - 1) ? [point, null] : [];
+  });
+  const paths = [
+    line("path", route(() => true), colours.series[0], 2),
+    line("braking", route((frame) => PHASES[replay.phase[frame]] === "braking"), colours.braking, 6),
+  ];
+  const config = { displayModeBar: false, scrollZoom: false, responsive: true };
+  // Plotly fits the height of a view, so a narrow one needs the camera farther back.
+  const back = (element, eye) => scale(eye, Math.max(1, element.clientHeight / element.clientWidth));
+  const [overviewEye, closeupEye] = [back(overviewElement, [0.85, -1.5, 0.6]), back(closeupElement, [0.38, -0.67, 0.36])];
+
+  return (frame) => {
+    const arm = replay.arm ? armTraces(frame) : [];
+    const whole = [...paths, ...arm, ...cupTraces(frame, replay.position[frame])];
+    Plotly.react(overviewElement, whole, layout(low, high, overviewEye, true), config);
+
+    const cup = replay.cups[replay.cup[frame]], size = extent(cup);
+    const middle = cup ? (cup.heights[0] + cup.heights.at(-1)) / 2 : 0;
+    const near = cupTraces(frame, rotate(replay.quaternion[frame], [0, 0, -middle]));
+    // Without any 3D trace, plotly would fall back to empty 2D axes.
+    near.push(line("centre", [[0, 0, 0]], colours.grid, 1));
+    Plotly.react(closeupElement, near, layout([-size, -size, -size], [size, size, size], closeupEye, false), config);
+  };
+}
+
+/** Indexed by twice "stopping" plus "moving". */
+const PHASES = ["at rest", "moving", "stopped", "braking"];
+
+function isOver(replay, frame) {
+  const allowed = replay.cups[replay.cup[frame]]?.allowed;
+  return Boolean(allowed) && replay.slosh?.[frame] > allowed + replay.tolerance;
+}

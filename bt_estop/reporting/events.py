@@ -1,0 +1,179 @@
+"""Reads the events file that a run keeps beside its trace (see docs/reports.md)."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bt_estop.arm.limits import LIMITS
+from bt_estop.errors import InputError
+from bt_estop.files.text import printable, read_text
+
+FORMAT, VERSION = "bt-estop-run", 1
+MAX_BYTES = 256 * 2**20
+_LARGEST = 1e12  # no time or size comes near this, and sums of such numbers stay finite
+
+Event = dict[str, Any]
+_Check = Callable[[Any], bool]
+
+
+@dataclass(frozen=True)
+class Events:
+    """What a run said about itself. The default stands for a bare trace.
+
+    Attributes:
+        entries: The known events in order of time, each with every key that reports use.
+        damaged: Whether lines that could not be read were left out.
+    """
+
+    name: str = ""
+    model: str | None = None
+    method: str | None = None
+    arm: bool | None = None
+    entries: list[Event] = field(default_factory=list)
+    damaged: bool = False
+
+    def of(self, *kinds: str) -> list[Event]:
+        """The events of the given kinds."""
+        return [entry for entry in self.entries if entry["event"] in kinds]
+
+    @property
+    def summary(self) -> Event | None:
+        """The run's last word, if it lived to write one."""
+        return next(reversed(self.of("summary")), None)
+
+
+def events_path(trace_path: Path) -> Path:
+    """Where the events of the trace at `trace_path` are kept."""
+    return Path(f"{trace_path}.events.jsonl")
+
+
+def read_events(path: Path) -> tuple[Events, list[str]]:
+    """Read as much of the file as is sound, and return it with warnings about the rest.
+
+    Raises:
+        InputError: The file is of a newer version than this release knows.
+    """
+    name = printable(path.name)
+    try:
+        text = read_text(path, MAX_BYTES)
+    except InputError as error:
+        return Events(), [f"showing the motion alone, without the run's events: {error}"]
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    header = _parse(lines[0][1]) if lines else {}
+    version = header.get("version")
+    if header.get("format") == FORMAT and _integer(version) and header["version"] > VERSION:
+        raise InputError(
+            f"{name} is of version {version}, and this release reads up to {VERSION}: "
+            "upgrade bt-estop, or move that file away to see the motion alone"
+        )
+    if not _HEADER(header):
+        return Events(), [f"showing the motion alone: {name} does not start with a run's header"]
+
+    entries, bad_lines = [], []
+    for number, line in lines[1:]:
+        entry = _parse(line)
+        if not _ANY_EVENT(entry) or not _EVENTS.get(entry["event"], _ANY_EVENT)(entry):
+            bad_lines.append(number)
+        elif entry["event"] in _EVENTS:
+            entries.append(entry)
+    # The run's threads write independently, so lines can be slightly out of order.
+    entries.sort(key=lambda entry: entry["t"])
+    described = {key: header[key] for key in ("name", "model", "method", "arm")}
+    events = Events(**described, entries=entries, damaged=bool(bad_lines))
+
+    warnings = []
+    if events.summary is None:
+        warnings.append(f"{name} is cut short: it has no summary, so the run may have been killed")
+        bad_lines = [number for number in bad_lines if number != lines[-1][0]]
+    if bad_lines:
+        warnings.append(
+            f"{name} is damaged: left out {len(bad_lines)} of its lines, "
+            f"starting with line {bad_lines[0]}"
+        )
+    return events, warnings
+
+
+def _parse(line: str) -> Event:
+    try:
+        value = json.loads(line)
+    except (ValueError, RecursionError):
+        return {}
+    return value if isinstance(value, dict) else {}
+
+
+def _integer(value: Any) -> bool:
+    return type(value) is int
+
+
+def _number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) < _LARGEST
+
+
+def _size(value: Any) -> bool:
+    return _number(value) and value >= 0
+
+
+def _text(value: Any) -> bool:
+    return isinstance(value, str)
+
+
+def _optional(check: _Check) -> _Check:
+    return lambda value: value is None or check(value)
+
+
+def _list_of(check: _Check, length: int | None = None) -> _Check:
+    return lambda value: (
+        isinstance(value, list) and length in (None, len(value)) and all(map(check, value))
+    )
+
+
+def _record(**checks: _Check) -> _Check:
+    """Checks a JSON object's keys, setting absent ones to None so that all can be indexed."""
+    return lambda value: (
+        isinstance(value, dict)
+        and all(check(value.setdefault(key, None)) for key, check in checks.items())
+    )
+
+
+_figure = _optional(_number)
+_HEADER = _record(
+    format=lambda value: value == FORMAT,
+    version=lambda value: value == VERSION,
+    name=_text,
+    model=lambda value: _text(value) and value in LIMITS,
+    method=_text,
+    arm=lambda value: isinstance(value, bool),
+)
+_ANY_EVENT = _record(t=_number, event=_text)
+_NODE = _record(id=_integer, parent=_optional(_integer), name=_text, type=_text)
+_OUTLINE = _record(
+    shape=_text,
+    allowed_slosh_deg=lambda value: _number(value) and value > 0,
+    fill_height=_optional(_size),
+    profile=_optional(_list_of(_list_of(_size, 2))),
+    box=_optional(_list_of(_size, 3)),
+)
+_EVENTS = {
+    "tree": _record(nodes=_list_of(_NODE)),
+    "status": _record(id=_integer, status=_text, message=_optional(_text)),
+    "container": _record(container=_optional(_OUTLINE), surface_depth=_figure),
+    "hazard": _record(reason=_text, direction=_optional(_list_of(_number, 3))),
+    "rest": _record(stop_time=_figure, stop_distance=_figure, reaction_ms=_figure),
+    "resume": _record(),
+    "warning": _record(reason=_text, slow_to=_figure),
+    "solve": _record(ms=_size, kind=_text),
+    "fault": _record(message=_text),
+    "log": _record(message=_text),
+    "summary": _record(
+        status=_optional(_text),
+        reaction_ms=_figure,
+        peak_slosh_deg=_figure,
+        max_slosh_deg=_figure,
+        solve_ms=_optional(_record(p50=_figure, p99=_figure, max=_figure)),
+        faults=_list_of(_text),
+    ),
+}

@@ -1,0 +1,30 @@
+"""Writes a finished page or picture without harming what it was made from."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from bt_estop.errors import InputError
+from bt_estop.files.text import printable
+from bt_estop.reporting.events import events_path
+
+
+def write_output(path: str | Path, content: bytes, *trace_paths: str | Path) -> None:
+    """Write `content` to `path`, unless that is one of the traces or their events.
+
+    Raises:
+        InputError: `path` is an input, or cannot be written.
+    """
+    name = printable(str(path))
+    sources = [source for trace in trace_paths for source in (trace, events_path(Path(trace)))]
+    try:
+        if any(_same_file(path, source) for source in sources):
+            raise InputError(f"the output {name} would overwrite the run: give another name")
+        Path(path).write_bytes(content)
+    except OSError as error:
+        raise InputError(f"cannot write {name}: {error.strerror}") from None
+
+
+def _same_file(first: str | Path, second: str | Path) -> bool:
+    return os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second)

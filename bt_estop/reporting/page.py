@@ -1,0 +1,97 @@
+"""One self-contained HTML page about a run."""
+
+from __future__ import annotations
+
+import html
+import json
+from importlib import resources
+from pathlib import Path
+from string import Template
+
+from plotly.offline import get_plotlyjs
+
+from bt_estop.reporting import palette
+from bt_estop.reporting.history import Entry, entries, shorten
+from bt_estop.reporting.output import write_output
+from bt_estop.reporting.replay import replay_data
+from bt_estop.reporting.run import Run, read_run
+from bt_estop.reporting.timeline import timeline_figure
+from bt_estop.reporting.verdict import headline_figures, judge
+
+_MAX_REASONS = 8
+
+
+def write_report(trace_path: str | Path, output_path: str | Path) -> list[str]:
+    """Write a page about the trace and the events beside it, and return any warnings.
+
+    Raises:
+        InputError: The trace is unusable, or the page cannot be written.
+    """
+    run = read_run(trace_path)
+    write_output(output_path, _render(run).encode(), trace_path)
+    return run.warnings
+
+
+def _render(run: Run) -> str:
+    verdict = judge(run)
+    reasons = verdict.reasons[:_MAX_REASONS]
+    if more := len(verdict.reasons) - len(reasons):
+        reasons.append(f"And {more} more.")
+    listed, unlisted = entries(run)
+    colours = {name.lower(): value for name, value in vars(palette).items() if name.isupper()}
+    data = {
+        "replay": replay_data(run),
+        "timeline": timeline_figure(run, listed),
+        "stops": [[stop.start, stop.braked_until] for stop in run.motion.stops],
+        "colours": colours,
+    }
+    # Substitution is a single pass, so a "$name" in a user's text is not expanded in its turn.
+    return Template(_asset("report.html")).substitute(
+        name=_text(run.name),
+        about=_text(_about(run)),
+        level=verdict.level,
+        headline=verdict.headline,
+        reasons="".join(f"<li>{_text(reason)}</li>" for reason in reasons),
+        warnings="".join(f"<li>{html.escape(warning)}</li>" for warning in run.warnings),
+        figures="".join(
+            f"<div><dt>{figure.label}</dt><dd>{figure.value}</dd><dd>{figure.note}</dd></div>"
+            for figure in headline_figures(run)
+        ),
+        entries=_entry_rows(listed, unlisted),
+        # With no "<" left in it, nothing in the data can end its script element.
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        colours="".join(f"--{name}:{v};" for name, v in colours.items() if isinstance(v, str)),
+        style=_asset("report.css"),
+        plotly=get_plotlyjs(),
+        script="\n".join(map(_asset, ["shapes.js", "replay.js", "report.js"])),
+    )
+
+
+def _about(run: Run) -> str:
+    motion, events = run.motion, run.events
+    arm = {"panda": "Panda", "fr3": "FR3"}.get(events.model or "", "Arm")
+    parts = [
+        "Free container" if motion.joints is None else arm,
+        events.method and f"{events.method} method",
+        f"{motion.times[-1] - motion.times[0]:.2f} s",
+    ]
+    return " · ".join(filter(None, parts))
+
+
+def _entry_rows(listed: list[Entry], unlisted: int) -> str:
+    rows = [
+        f'<li class="{entry.kind}"><button data-time="{entry.time}">{entry.time:.3f} s</button>'
+        f"<b>{entry.kind}</b><span>{html.escape(entry.text)}</span></li>"
+        for entry in listed
+    ]
+    if unlisted:
+        rows.append(f"<li><span>And {unlisted} more, in the events file.</span></li>")
+    return "".join(rows)
+
+
+def _text(text: str) -> str:
+    return html.escape(shorten(text))
+
+
+def _asset(name: str) -> str:
+    return (resources.files("bt_estop.reporting") / "assets" / name).read_text(encoding="utf-8")

@@ -1,0 +1,116 @@
+"""Made-up runs whose figures are known in closed form."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from bt_estop.arm.geometry import Mount, franka_links
+from bt_estop.liquid.container import Container
+from bt_estop.liquid.shapes import Cylinder
+
+
+@dataclass
+class Recording:
+    """A trace and its events, which a test may change before writing them."""
+
+    path: Path
+    columns: dict
+    header: dict
+    events: list
+
+    @property
+    def events_path(self):
+        return Path(f"{self.path}.events.jsonl")
+
+    def event(self, kind):
+        return next(event for event in self.events if event["event"] == kind)
+
+    def add(self, time, kind, **fields):
+        self.events.insert(-1, {"t": time, "event": kind, **fields})
+
+    def write(self):
+        table = np.column_stack(list(self.columns.values()))
+        np.savetxt(self.path, table, "%.17g", ",", header=",".join(self.columns), comments="")
+        lines = [json.dumps(entry) + "\n" for entry in [self.header, *self.events]]
+        self.events_path.write_text("".join(lines))
+        return self.path
+
+    def write_bare(self):
+        self.columns = {name: v for name, v in self.columns.items() if "slosh" not in name}
+        self.write()
+        self.events_path.unlink()
+        return self.path
+
+
+def _carried_poses(joints):
+    poses = np.eye(4)
+    for link, angles in zip(franka_links(), joints.T, strict=True):
+        turn = np.tile(np.eye(4), (len(joints), 1, 1))
+        turn[:, :3, :3] = Rotation.from_rotvec(np.outer(angles, [0, 0, 1])).as_matrix()
+        poses = poses @ link @ turn
+    poses = poses @ Mount().transform()
+    return poses[:, :3, 3], Rotation.from_matrix(poses[:, :3, :3])
+
+
+def _events(end, peak):
+    cup = Container(Cylinder(0.04), fill_height=0.1, max_slosh=np.radians(5))
+    names = [("Serve", "EmergencyStop"), ("Carry", "Lissajous"), ("Brake", "MpcStop")]
+    nodes = [
+        {"id": index, "parent": 0 if index else None, "name": name, "type": kind}
+        for index, (name, kind) in enumerate(names)
+    ]
+    statuses = [
+        *[(0.0, 0, "RUNNING"), (0.0, 1, "RUNNING"), (0.2, 1, "INVALID"), (0.2, 2, "RUNNING")],
+        *[(0.45, 2, "SUCCESS"), (0.45, 0, "FAILURE")],
+    ]
+    stop = {"stop_time": 0.245, "stop_distance": 0.0625, "reaction_ms": 8.0}
+    slosh = {"peak_slosh_deg": peak, "max_slosh_deg": 5.0}
+    return [
+        {"t": 0.0, "event": "tree", "nodes": nodes},
+        {"t": 0.0, "event": "container", "container": cup.outline(), "surface_depth": 0.0},
+        *({"t": t, "event": "status", "id": i, "status": s, "message": ""} for t, i, s in statuses),
+        {"t": 0.1, "event": "solve", "ms": 3.0, "kind": "backup"},
+        {"t": 0.2, "event": "hazard", "reason": "a person is near", "direction": [0, 1, 0]},
+        {"t": 0.25, "event": "solve", "ms": 5.0, "kind": "stop"},
+        {"t": 0.3, "event": "solve", "ms": 9.0, "kind": "stop"},
+        {"t": 0.445, "event": "rest", **stop},
+        {"t": end, "event": "summary", "status": "SUCCESS", "faults": [], **stop, **slosh},
+    ]
+
+
+@pytest.fixture
+def record(tmp_path):
+    """Makes a run at 0.5 m/s that brakes at 2 m/s² from 0.2 s, with slosh peaking at 0.3 s.
+
+    A free container goes along x, tilted by 3°. An arm turns its first joint by 2 rad a metre.
+    """
+
+    def make(arm=False, peak=4.0, duration=0.7, name="t.csv"):
+        times = np.arange(round(duration * 1000) + 1) / 1000
+        braking = np.clip(times - 0.2, 0, 0.25)
+        travel = 0.5 * np.minimum(times, 0.45) - braking**2
+        joints = np.add([0, -0.3, 0, -2.2, 0, 1.9, 0.7854], np.outer(2 * travel, np.eye(7)[0]))
+        position = np.outer(travel, [1, 0, 0])
+        rotation = Rotation.from_rotvec(np.tile([0, np.radians(3), 0], (len(times), 1)))
+        if arm:
+            position, rotation = _carried_poses(joints)
+        wave = peak * np.exp(-(((times - 0.3) / 0.2) ** 2)) * np.cos(21 * (times - 0.3))
+        columns = {"t": times, "stopping": times >= 0.2}
+        columns |= zip("xyz", position.T, strict=True)
+        columns |= zip(["qw", "qx", "qy", "qz"], np.roll(rotation.as_quat(), 1, 1).T, strict=True)
+        if arm:
+            columns |= {f"q{index + 1}": joints[:, index] for index in range(7)}
+        columns |= {
+            "slosh_deg": abs(wave),
+            "slosh_x": np.tan(np.radians(wave)),
+            "slosh_y": 0 * wave,
+        }
+        header = {"format": "bt-estop-run", "version": 1, "name": "tea", "model": "panda"}
+        header |= {"method": "default", "arm": arm}
+        return Recording(tmp_path / name, columns, header, _events(times[-1], peak))
+
+    return make

@@ -1,0 +1,78 @@
+import pytest
+
+from bt_estop.reporting.run import read_run
+from bt_estop.reporting.verdict import headline_figures, judge
+
+
+def test_a_clean_run_and_its_figures(record):
+    run = read_run(record().write())
+    assert (judge(run).headline, run.warnings) == ("No spill", [])
+    assert {figure.label: figure.value for figure in headline_figures(run)} == {
+        "Stop time": "0.245 s",
+        "Stop distance": "62 mm",
+        "Peak slosh": "4.00°",
+        "Reaction": "8 ms",
+        "Peak tilt": "3.0°",
+        "Limit use": "29 %",
+        "Solve time": "5.0 ms",
+    }
+
+
+def test_slosh_in_the_trace_outweighs_a_clean_summary(record):
+    verdict = judge(read_run(record(peak=5.2).write()))
+    assert verdict.level == "bad"
+    assert verdict.reasons == ["Slosh reaches 5.20° at 0.300 s; 5° is allowed."]
+
+
+def test_faults_are_listed_once(record):
+    recording = record()
+    recording.add(0.3, "fault", message="the wall was crossed")
+    recording.event("summary")["faults"] = ["the wall was crossed", "the robot was lost"]
+    verdict = judge(read_run(recording.write()))
+    assert (verdict.level, verdict.reasons) == ("bad", recording.event("summary")["faults"])
+
+
+def test_events_cut_anywhere_give_a_warning_and_no_verdict(record):
+    recording = record()
+    recording.write()
+    content = recording.events_path.read_bytes()
+    for length in range(0, len(content) - 1, 97):
+        recording.events_path.write_bytes(content[:length])
+        run = read_run(recording.path)
+        assert (judge(run).level, len(run.warnings)) == ("unknown", 1)
+
+
+def _keep(recording, rows):
+    recording.columns = {name: values[rows] for name, values in recording.columns.items()}
+
+
+@pytest.mark.parametrize(
+    ("change", "doubt"),
+    [
+        (lambda r: _keep(r, slice(500)), "does not cover the whole run"),
+        (lambda r: _keep(r, abs(r.columns["t"] - 0.55) > 0.02), "does not cover the whole run"),
+        (lambda r: r.add(0.3, "fault"), "events are lost"),
+        (lambda r: r.events.remove(r.event("container")), "do not say what was carried"),
+        (lambda r: r.columns.update(x=8 * r.columns["x"]), "speed reaches 235 % of its limit"),
+    ],
+)
+def test_no_spill_is_not_claimed_without_evidence(record, change, doubt):
+    recording = record()
+    change(recording)
+    verdict = judge(read_run(recording.write()))
+    assert verdict.headline == "No verdict"
+    assert doubt in verdict.reasons[0]
+
+
+def test_a_bare_trace_gives_the_motion_and_no_verdict(record):
+    run = read_run(record(arm=True).write_bare())
+    assert judge(run).headline == "No verdict"
+    assert [figure.label for figure in headline_figures(run)] == [
+        *["Stop time", "Stop distance", "Peak tilt", "Limit use"]
+    ]
+
+
+def test_an_empty_hand_cannot_spill(record):
+    recording = record(peak=0.0)
+    recording.event("container")["container"] = None
+    assert judge(read_run(recording.write())).headline == "No fault"
