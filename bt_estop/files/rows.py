@@ -27,15 +27,15 @@ class Row(NamedTuple):
     comment: bool
 
 
-def split_rows(text: str) -> tuple[list[Row], str]:
-    """Return the rows of `text` that hold anything, and the delimiter between their cells."""
+def split_rows(lines: list[str]) -> tuple[list[Row], str]:
+    """Return the rows that hold anything, and the delimiter between their cells."""
     # Compatibility forms turn no-break spaces and full-width digits into plain ones.
-    text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    sample = [line for _, line in lines[:: len(lines) // _SAMPLED_LINES + 1]]
+    plain = (unicodedata.normalize("NFKC", line).translate(_LOOKALIKES) for line in lines)
+    filled = [(number, line) for number, line in enumerate(plain, 1) if line.strip()]
+    sample = [line for _, line in filled[:: len(filled) // _SAMPLED_LINES + 1]]
     delimiter = max(_DELIMITERS, key=lambda candidate: _digits_read(sample, candidate))
     rows = []
-    for number, line in lines:
+    for number, line in filled:
         comment = _COMMENT.match(line) is not None
         cells = _split(line.replace("#", "", 1) if comment else line, delimiter)
         if cells:

@@ -16,14 +16,17 @@ from bt_estop.files.rows import Row, split_rows
 from bt_estop.files.text import printable, read_text
 from bt_estop.quantities import Array
 
-MAX_BYTES = 8_000_000
+MAX_BYTES, MAX_LINES, MAX_LINE_LENGTH = 8_000_000, 100_000, 10_000
 _HEADER_ROWS = 50  # how far down a header is looked for
 _LONGEST_HEADING = 60  # characters
 _HEADING = re.compile(
-    r"(?P<name>[a-z]+)(?:[ _]*[(\[](?:in )?(?P<bracketed>.*)[)\]]|[ _/,-]+(?:in[ _])?(?P<bare>.+))?"
+    r"(?P<name>[a-z]+)"
+    r"(?:[ _]*[(\[](?:in )?(?P<bracketed>.*)[)\]]|[ _/,-]+(?:in[ _])?(?P<bare>.+))?"
 )
+# "Sizes in mm" speaks for the columns, whereas "An 80 mm cup" does not.
 _UNIT_IN_TITLE = re.compile(
-    r"(?<![a-z])(?:mm|cm|ms|inch(?:es)?|(?:milli|centi)(?:met|sec)[a-z]+|deg(?:rees)?)(?![a-z])"
+    r"(?<![a-z\d])(?<!\d )"
+    r"(?:mm|cm|ms|inch(?:es)?|(?:milli|centi)(?:met|sec)[a-z]+|deg(?:rees)?)(?![a-z])"
 )
 
 
@@ -61,8 +64,17 @@ def read_table(path: str | os.PathLike[str], layouts: Sequence[Layout]) -> Table
     Raises:
         InputError: If the file is no such table, or could be read in two ways.
     """
-    rows, delimiter = split_rows(read_text(path, MAX_BYTES))
-    return _Reader(printable(os.fspath(path)), delimiter, layouts).read(rows)
+    source, text = printable(os.fspath(path)), read_text(path, MAX_BYTES)
+    lines = text.rstrip().split("\n")
+    if len(lines) > MAX_LINES:
+        raise InputError(f"{source} has more than the limit of {MAX_LINES:,} lines")
+    for number, line in enumerate(lines, 1):
+        if len(line) > MAX_LINE_LENGTH:
+            raise InputError(
+                f"{source}, line {number}: longer than the limit of {MAX_LINE_LENGTH:,} characters"
+            )
+    rows, delimiter = split_rows(lines)
+    return _Reader(source, delimiter, layouts).read(rows)
 
 
 @dataclass
@@ -108,7 +120,7 @@ class _Reader:
         """The row above the numbers that names the most columns; the lowest, of several."""
         best, most = None, 2
         for row in rows[:_HEADER_ROWS]:
-            if not row.comment and sum(map(_is_number, row.cells)) > len(row.cells) / 2:
+            if not row.comment and sum(map(_is_number, row.cells)) > max(1, len(row.cells) / 2):
                 break
             named = len(self._headings(row))
             if named >= most:
@@ -238,13 +250,13 @@ class _Reader:
 
 def _take_units(row: Row, fields: list[_Field]) -> bool:
     """Give `fields` their units if `row` holds units instead of numbers, and say whether it did."""
-    cells = {index: cell.strip("()[] ").lower() for index, cell in enumerate(row.cells)}
-    if any(map(_is_number, row.cells)) or any(field.unit for field in fields):
-        return False
-    if not any(cells.get(field.index) in UNITS[field.column.dimension] for field in fields):
-        return False
-    for field in fields:
-        field.unit = cells.get(field.index, "")
+    cells = {index: cell.strip("()[]- ").lower() for index, cell in enumerate(row.cells)}
+    units = [cells.get(field.index) or field.unit for field in fields]
+    for field, unit in zip(fields, units, strict=True):
+        if unit not in ("", *UNITS[field.column.dimension]) or field.unit not in ("", unit):
+            return False
+    for field, unit in zip(fields, units, strict=True):
+        field.unit = unit
     return True
 
 

@@ -25,7 +25,7 @@ from bt_estop.quantities import (
     require_vector,
 )
 
-DEFAULT_MARGIN = 0.2  # benchmarks/validate_slosh.py shows what real water needs
+DEFAULT_MARGIN = 0.15  # twice the worst shortfall that benchmarks/validate_slosh.py finds
 
 # Over a stop of 0.5 s, a mode halfway between two such neighbours drifts 0.15 rad from each.
 _FREQUENCY_STEP = 0.6  # rad/s

@@ -7,6 +7,7 @@ and obeys ∂φ/∂z = φ / rod_length on the surface. In weak form, for every t
 
 A wall adds no term, so the mesh need not follow it: cubic elements lie on a rectangular grid, and
 only their wetted parts are integrated. Steps, apexes and thousands of rows need no special care.
+It uses NumPy alone, since importing SciPy would take several times as long as the solve.
 
 Lengths here are in units of the surface's radius, and z is up from the surface.
 """
@@ -20,8 +21,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 from numpy.typing import NDArray
-from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from threadpoolctl import threadpool_limits
 
 from bt_estop.quantities import Array
 
@@ -48,33 +48,37 @@ def solve_modes(
         radii: At those heights.
         count: How many modes to return.
     """
-    rod_length, depth, share = _solve(heights, radii, max(count, _FEWEST_MODES))
+    rod_length, depth, share = _cached(heights, radii, max(count, _FEWEST_MODES))
     return rod_length[:count] * radii[-1], depth[:count] * radii[-1], share[:count].copy()
 
 
 @lru_cache(maxsize=256)
-def _solve(
+def _cached(
     heights: tuple[float, ...], radii: tuple[float, ...], count: int
 ) -> tuple[Array, Array, Array]:
     wall = _Wall((np.array(heights) - heights[-1]) / radii[-1], np.array(radii) / radii[-1])
+    # On a busy machine, BLAS threads wait on each other far longer than these small solves take.
+    with threadpool_limits(1, user_api="blas"):
+        return _solve(wall, count)
+
+
+def _solve(wall: _Wall, count: int) -> tuple[Array, Array, Array]:
     surface_elements = math.ceil(1.5 * count)
     radial_edges, vertical_edges = wall.grid(surface_elements)
-    stiffness, tilt_load = _assemble(wall, radial_edges, vertical_edges)
+    stiffness, tilt_load = _condense(*_elements(wall, radial_edges, vertical_edges))
     mass, moment = _surface_integrals(radial_edges[: surface_elements + 1])
 
-    # The top row of nodes comes last. Its first node is on the axis, where φ = 0.
-    row = _ORDER * (len(radial_edges) - 1) + 1
-    surface = len(tilt_load) - row + 1 + np.arange(len(moment))
-    loads = np.zeros((len(tilt_load), len(surface)))
-    loads[surface] = mass
-    responses = _factorise(stiffness, row).solve(loads)
-    compliance = mass @ responses[surface]
-    rods, shapes = linalg.eigh((compliance + compliance.T) / 2, mass)
-    rods, shapes = rods[::-1][:count], shapes[:, ::-1][:, :count]
+    # With mass = L Lᵀ the eigenproblem is a symmetric one. Under an overhang, the top row of
+    # nodes runs on past the surface, and the rest of it carries no mass.
+    root = np.linalg.cholesky(mass)
+    responses = _solve_scaled(stiffness, np.pad(root, ((0, len(stiffness) - len(root)), (0, 0))))
+    rods, vectors = np.linalg.eigh(root.T @ responses[: len(root)])
+    rods, vectors = rods[::-1][:count], vectors[:, ::-1][:, :count]
+    shapes = np.linalg.solve(root.T, vectors)
 
     # Each shape has unit norm, so `moment` gives its part in a surface of unit slope, and
     # `tilt_load` its part in the flow that a unit turn of the container sets up.
-    sway, tilt = moment @ shapes, tilt_load @ responses @ shapes
+    sway, tilt = moment @ shapes, tilt_load @ responses @ vectors
     # Some modes feel tilt but next to no sway (in a 45° cone, all but the first), which would put
     # their depth at infinity. They keep their coupling to tilt, and gain a little to sway.
     least = abs(tilt) / _DEEPEST_FORCE + np.finfo(float).tiny
@@ -150,14 +154,13 @@ def _gram(weights: Array, functions: Array) -> Array:
     return (weights[..., None] * functions).swapaxes(-1, -2) @ functions
 
 
-def _element_nodes(edges: Array) -> NDArray[np.intp]:
-    return _ORDER * np.arange(len(edges) - 1)[:, None] + np.arange(_ORDER + 1)
+def _outer(weights: Array, functions: Array) -> Array:
+    """weight · fᵢ · fⱼ at each quadrature point."""
+    return weights[..., None, None] * functions[..., :, None] * functions[..., None, :]
 
 
-def _assemble(
-    wall: _Wall, radial_edges: Array, vertical_edges: Array
-) -> tuple[sparse.csc_array, Array]:
-    """The stiffness matrix, and the load ∬ (r² ψ_z − z (r ψ)_r) dr dz that tilting applies."""
+def _elements(wall: _Wall, radial_edges: Array, vertical_edges: Array) -> tuple[Array, Array]:
+    """Each element's stiffness, and the load ∬ (r² ψ_z − z (r ψ)_r) dr dz that tilting applies."""
     # The liquid is cut into thin discs, each integrated from the axis out to the wall.
     cuts = np.linspace(vertical_edges[:-1], vertical_edges[1:], _SLICES_PER_LAYER + 1)
     cuts = np.union1d(cuts, wall.z[wall.corners(_QUADRATURE_CORNERS, least_turn=0.02)])
@@ -173,43 +176,53 @@ def _assemble(
 
     # Indices: l layer, d disc, e radial element, q radial point, a and b up, i and j outwards.
     discs = dz * (layer == np.arange(len(vertical_edges) - 1)[:, None])
-    product = "ld,da,db,deij->leaibj"
-    across = _gram(dr * r, out_slope) + _gram(dr / r, out)
-    blocks = np.einsum(product, discs, up, up, across, optimize="optimal")
-    blocks += np.einsum(product, discs, up_slope, up_slope, _gram(dr * r, out), optimize="optimal")
+    across, upwards = _gram(dr * r, out_slope) + _gram(dr / r, out), _gram(dr * r, out)
+    blocks = np.einsum("ldab,deij->leaibj", _outer(discs, up), across, optimize=True)
+    blocks += np.einsum("ldab,deij->leaibj", _outer(discs, up_slope), upwards, optimize=True)
     lift = np.einsum("deq,deqi->dei", dr * r**2, out)
     push = np.einsum("deq,deqi->dei", dr, r[..., None] * out_slope + out)
-    loads = np.einsum("ld,da,dei->leai", discs, up_slope, lift, optimize=True)
-    loads -= np.einsum("ld,da,dei->leai", discs * z, up, push, optimize=True)
-
-    outward, upward = _element_nodes(radial_edges), _element_nodes(vertical_edges)
-    nodes = upward[:, None, :, None] * (outward.max() + 1) + outward[None, :, None, :]
-    rows, columns = np.broadcast_arrays(nodes[..., None, None], nodes[:, :, None, None])
-    stiffness = sparse.csc_array((blocks.ravel(), (rows.ravel(), columns.ravel())))
-    return stiffness, np.bincount(nodes.ravel(), loads.ravel())
+    loads = np.einsum("lda,dei->leai", discs[..., None] * up_slope, lift, optimize=True)
+    loads -= np.einsum("lda,dei->leai", (discs * z)[..., None] * up, push, optimize=True)
+    return blocks, loads
 
 
-def _factorise(stiffness: sparse.csc_array, row: int) -> sparse.linalg.SuperLU:
-    """Factorise with φ held at 0 on the axis, which is every `row`th node, and on dry nodes."""
-    diagonal = stiffness.diagonal()
-    free = (diagonal > 0) & (np.arange(len(diagonal)) % row > 0)
-    keep = sparse.diags_array(free.astype(float))
-    # An element that the wall leaves only a sliver of would be singular without a small shift.
-    shift = sparse.diags_array(np.where(free, 1e-13 * diagonal, 1e100))
-    return splu(
-        (keep @ stiffness @ keep + shift).tocsc(),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.0,
-        options={"SymmetricMode": True},
-    )
+def _condense(blocks: Array, loads: Array) -> tuple[Array, Array]:
+    """Eliminate the layers from the bottom up, leaving the stiffness and load on the top row."""
+    row = _ORDER * blocks.shape[1]
+    top_stiffness, top_load = np.zeros((row, row)), np.zeros(row)
+    for layer_blocks, layer_loads in zip(blocks, loads, strict=True):
+        stiffness, load = _join(layer_blocks, layer_loads)
+        # A dry element, or a sliver of one, would be singular without a small shift.
+        stiffness += np.diag(1e-13 * stiffness.diagonal() + 1e-60)
+        stiffness[:row, :row] += top_stiffness
+        load[:row] += top_load
+        coupling = stiffness[:-row, -row:]
+        influence = _solve_scaled(stiffness[:-row, :-row], coupling)
+        top_stiffness = stiffness[-row:, -row:] - coupling.T @ influence
+        top_load = load[-row:] - load[:-row] @ influence
+    return top_stiffness, top_load
+
+
+def _join(blocks: Array, loads: Array) -> tuple[Array, Array]:
+    """Add up a layer's elements, row of nodes by row, without those on the axis, where φ = 0."""
+    rows, columns = loads.shape[1], _ORDER * len(loads) + 1
+    matrix, vector = np.zeros((rows, columns, rows, columns)), np.zeros((rows, columns))
+    for element, (block, load) in enumerate(zip(blocks, loads, strict=True)):
+        nodes = slice(_ORDER * element, _ORDER * (element + 1) + 1)
+        matrix[:, nodes, :, nodes] += block
+        vector[:, nodes] += load
+    return matrix[:, 1:, :, 1:].reshape(rows * (columns - 1), -1), vector[:, 1:].ravel()
+
+
+def _solve_scaled(matrix: Array, right: Array) -> Array:
+    """Solve with a unit diagonal: wet and nearly dry nodes differ by many orders of magnitude."""
+    scale = abs(matrix.diagonal())[:, None] ** -0.5
+    return scale * np.linalg.solve(scale * matrix * scale.T, scale * right)
 
 
 def _surface_integrals(edges: Array) -> tuple[Array, Array]:
-    """∫ φ ψ r dr and ∫ r ψ r dr over the surface, without the node on the axis."""
+    """∫ φ ψ r dr and ∫ r ψ r dr over the surface."""
     r, dr = _gauss(edges[:-1], edges[1:])
     values, _ = _basis(r, edges[:-1, None], np.diff(edges)[:, None])
-    nodes = _element_nodes(edges)
-    mass = np.zeros((nodes.max() + 1, nodes.max() + 1))
-    np.add.at(mass, (nodes[:, :, None], nodes[:, None, :]), _gram(dr * r, values))
-    moment = np.bincount(nodes.ravel(), np.einsum("eq,eqi->ei", dr * r**2, values).ravel())
-    return mass[1:, 1:], moment[1:]
+    moments = np.einsum("eq,eqi->ei", dr * r**2, values)
+    return _join(_gram(dr * r, values)[:, None, :, None], moments[:, None])

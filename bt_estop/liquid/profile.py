@@ -15,6 +15,7 @@ import numpy as np
 from bt_estop.errors import InputError
 from bt_estop.files.table import Column, read_table
 from bt_estop.liquid.modes import Modes
+from bt_estop.liquid.potential_flow import solve_modes
 from bt_estop.liquid.vessel import LARGEST_SIZE, Vessel, water_damping
 from bt_estop.quantities import Array, Distance
 
@@ -93,9 +94,6 @@ class Profile(Vessel):
         return math.atan2(abs(self.reach(high) - self.reach(low)), high - low)
 
     def modes(self, level: float, count: int) -> Modes:
-        # This brings in SciPy, which is slow to import and which `check` never needs.
-        from bt_estop.liquid.potential_flow import solve_modes
-
         wetted = self._row_below(level) + 1
         heights, radii = (*self.heights[:wetted], level), (*self.radii[:wetted], self.reach(level))
         rod_length, depth, share = (

@@ -1,0 +1,46 @@
+import pytest
+
+from bt_estop.errors import InputError
+from bt_estop.files.text import printable, read_text
+
+TEXT = "tilt: 5°\nname: café\n"
+WIDE = ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(TEXT.encode(encoding) for encoding in ["utf-8", "cp1252", *WIDE]),
+        *(("\ufeff" + TEXT).encode(encoding) for encoding in ["utf-8", *WIDE]),
+        TEXT.replace("\n", "\r\n").encode(),
+        TEXT.replace("\n", "\r").encode(),
+    ],
+)
+def test_encodings_and_line_ends_give_the_same_text(tmp_path, content):
+    (tmp_path / "f").write_bytes(content)
+    assert read_text(tmp_path / "f", len(content)) == TEXT
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"x" * 21, "larger than the limit of 20 bytes"),
+        (b"PK\x03\x04\x14\x00\x00\x00", "not text in a known encoding"),
+        (b"\xff\xfea\x00b", "not text in a known encoding"),
+    ],
+)
+def test_refusals(tmp_path, content, message):
+    (tmp_path / "f").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        read_text(tmp_path / "f", 20)
+
+
+def test_unreadable_paths_are_named(tmp_path):
+    with pytest.raises(InputError, match=r"cannot read .*gone\\x1b: No such file"):
+        read_text(tmp_path / "gone\x1b", 10)
+    with pytest.raises(InputError, match="Is a directory"):
+        read_text(tmp_path, 10)
+
+
+def test_printable_escapes_only_what_a_terminal_would_obey():
+    assert printable("é 5°\x1b[2J\n\u202e") == "é 5°\\x1b[2J\\n\\u202e"
