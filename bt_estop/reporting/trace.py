@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -69,7 +70,7 @@ class _Header:
                 block = np.loadtxt(plain, delimiter=self.delimiter, comments=None, ndmin=2)
                 if block.shape[1] == self.width and (np.abs(block) < _LARGEST).all():
                     return block[:, list(self.columns.values())]
-        rows = [row for row in split_rows("\n".join(lines))[0] if not row.comment]
+        rows = [row for row in split_rows(lines)[0] if not row.comment]
         numbers = [self._numbers(row.cells, skipped + row.line) for row in rows]
         return np.array(numbers).reshape(-1, len(self.columns))
 
@@ -89,7 +90,7 @@ class _Header:
 
 
 def _find_header(name: str, lines: list[str]) -> _Header:
-    rows, delimiter = split_rows("\n".join(lines[:_HEAD_LINES]))
+    rows, delimiter = split_rows(lines[:_HEAD_LINES])
     if not rows:
         raise InputError(f"{name} is empty: a trace has the columns {', '.join(_REQUIRED)}")
     known = {*_REQUIRED, *_JOINTS, *_SLOSH}
@@ -97,12 +98,9 @@ def _find_header(name: str, lines: list[str]) -> _Header:
     def named(row: Row) -> int:
         return len(known.intersection(map(str.lower, row.cells)))
 
-    if not any(read_number(cell) for row in rows for cell in row.cells):
-        # Only numbers show the delimiter, and a file may end before any.
-        rows, delimiter = (
-            [Row(row.line, lines[row.line - 1].split(","), False) for row in rows],
-            ",",
-        )
+    if all(len(list(filter(read_number, row.cells))) < 2 for row in rows):
+        # Only numbers show the delimiter, and a file may end before it has any.
+        rows = [row._replace(cells=re.findall(r"\w+", lines[row.line - 1])) for row in rows]
     row = max(rows, key=named)
     headings = [cell.lower() for cell in row.cells]
     groups = [group for group in (_JOINTS, _SLOSH) if set(group) & set(headings)]
@@ -118,7 +116,7 @@ def _find_header(name: str, lines: list[str]) -> _Header:
 def _drop_partial_row(lines: list[str], header: _Header) -> bool:
     """Remove the last row if its writer may not have finished it, and say whether it was."""
     last = next(index for index in reversed(range(len(lines))) if lines[index].strip())
-    rows, _ = split_rows("\n".join(lines[max(last - _HEAD_LINES, 0) : last + 1]))
+    rows, _ = split_rows(lines[max(last - _HEAD_LINES, 0) : last + 1])
     # Without a line end, even a row that has all its cells may have lost digits of the last.
     unended = last == len(lines) - 1 and any(map(str.isalnum, lines[last]))
     short = (

@@ -28,7 +28,7 @@ def show(browser, tmp_path):
     """Opens a trace's report offline. Any request or error on the page fails the test."""
     problems, output = [], tmp_path / "report.html"
     page = browser.new_page(offline=True)
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(60_000)
 
     def refuse(route):
         problems.append(f"requested {route.request.url}")
@@ -72,7 +72,8 @@ def test_the_scrubber_moves_the_replay_and_the_cursor(show, record):
     # 4° of slosh lifts the liquid by 40 mm × tan 4° at the wall.
     heights = page.evaluate("closeup.data.find((trace) => trace.name === 'surface').z")
     assert max(heights) - min(heights) == pytest.approx(2 * 0.002797, abs=2e-5)
-    tick = page.locator("#timeline .xtick text", has_text="0.3").bounding_box()
+    scrub(page, 0.4)
+    tick = page.locator("#timeline .xtick text", has_text="0.4").bounding_box()
     cursor = page.locator("#cursor").bounding_box()
     assert cursor["x"] == pytest.approx(tick["x"] + tick["width"] / 2, abs=2)
 

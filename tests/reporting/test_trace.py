@@ -68,6 +68,7 @@ FIRST, LAST = "0,0,0,0,0,1,0,0,0\n", "9,0,0,0,0,1,0,0,0\n"
         (HEADER, "no whole row"),
         (HEADER.strip(), "no whole row"),
         (HEADER + "0,0,0.1", "no whole row"),
+        (HEADER.replace(",", ";") + "0;", "no whole row"),
         (FIRST + LAST, "lacks the columns t, stopping, x, y, z, qw, qx, qy, qz"),
         ("x," + HEADER + "1," + FIRST, "more than one column named x"),
         (HEADER + FIRST + "1,0,nan,0,0,1,0,0,0\n" + LAST, "line 3: x must be a plain number"),
