@@ -13,11 +13,11 @@ from bt_estop.quantities import Array
 from bt_estop.reporting import palette
 from bt_estop.reporting.history import Entry, Lane, lanes, shorten
 from bt_estop.reporting.run import Run
-from bt_estop.reporting.thinning import extremes
+from bt_estop.reporting.thinning import evenly, extremes
 
 Json = dict[str, Any]
 
-_BUCKETS, _BRAKING_BUCKETS = 3000, 1000
+_BUCKETS, _BRAKING_BUCKETS, _SOLVE_MARKERS = 3000, 1000, 800
 _PLOT_HEIGHT, _LANE_HEIGHT, _TITLE_HEIGHT, _LINE_HEIGHT, _AXIS_HEIGHT = 88, 30, 36, 17, 46  # pixels
 _STATUS_STYLES = {
     "RUNNING": (palette.LIQUID, "line-ns"),
@@ -197,7 +197,9 @@ def _solve_panel(run: Run) -> _Panel | None:
     for kind, colour in colours.items():
         points = np.array([(e["t"], e["ms"]) for e in solves if e["kind"] == kind], dtype=float)
         if len(points):
-            times, spent = points[extremes(points[:, 1], _BUCKETS // 6)].round(3).T.tolist()
+            typical = evenly(np.arange(len(points)), _SOLVE_MARKERS)
+            rows = np.union1d(typical, extremes(points[:, 1], _SOLVE_MARKERS // 10))
+            times, spent = points[rows].round(3).T.tolist()
             hover = f"{kind} %{{y:.1f}} ms at %{{x:.3f}} s<extra></extra>"
             style = {"mode": "markers", "marker": {"color": colour, "size": 5}}
             traces.append({"x": times, "y": spent, "name": kind, "hovertemplate": hover} | style)
@@ -218,7 +220,7 @@ def _markers(points: list[tuple[float, float, str]], colour: str, symbol: str) -
 def _marks_panel(entries: list[Entry]) -> _Panel | None:
     traces = []
     for kind, style in _MARKS.items():
-        row = 1.0 if kind in ("warning", "log") else 0.0
+        row = 0.0 if kind in ("hazard", "fault") else 1.0
         if points := [(e.time, row, f"{kind}: {e.text}") for e in entries if e.kind == kind]:
             traces.append(_markers(points, *style))
     axis = {"visible": False, "range": [1.6, -0.6]}

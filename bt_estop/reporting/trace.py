@@ -102,7 +102,7 @@ def _find_header(name: str, lines: list[str]) -> _Header:
         # Only numbers show the delimiter, and a file may end before it has any.
         rows = [row._replace(cells=re.findall(r"\w+", lines[row.line - 1])) for row in rows]
     row = max(rows, key=named)
-    headings = [cell.lower() for cell in row.cells]
+    headings = [cell.lower().replace(" ", "_") for cell in row.cells]
     groups = [group for group in (_JOINTS, _SLOSH) if set(group) & set(headings)]
     wanted = _REQUIRED + [column for group in groups for column in group]
     if missing := [column for column in wanted if column not in headings]:

@@ -118,6 +118,9 @@ def _doubts(run: Run) -> list[str]:
         "The run left no summary, so how it ended is unknown.": run.events.summary is None,
         "Some of the run's events are lost.": run.events.damaged,
         "The trace does not cover the whole run.": not run.whole,
+        "The trace shows a stop that does not end at rest.": (
+            run.whole and any(stop.rest is None for stop in run.motion.stops)
+        ),
         "The events do not say what was carried.": (
             not run.containers and run.motion.slosh_deg is not None and run.motion.slosh_deg.any()
         ),

@@ -29,7 +29,7 @@ class Recording:
     def event(self, kind):
         return next(event for event in self.events if event["event"] == kind)
 
-    def add(self, time, kind, **fields):
+    def add(self, time, kind, /, **fields):
         self.events.insert(-1, {"t": time, "event": kind, **fields})
 
     def write(self):

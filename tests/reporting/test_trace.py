@@ -9,7 +9,7 @@ RESAVED = {
     "utf-16 tabs": lambda text: text.replace(",", "\t").encode("utf-16"),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
-    "capitals": lambda text: text.upper().encode(),
+    "capitals": lambda text: text.upper().replace("_", " ").encode(),
     "title and empty rows": lambda text: f"Café run\n\n{text},,,\n\n".encode("cp1252"),
     "quoted": lambda text: ('"' + text.replace(",", '","').replace("\n", '"\n"'))[:-1].encode(),
     "notes column": lambda text: text.replace("\n", ",note\n").encode(),

@@ -51,6 +51,7 @@ def _keep(recording, rows):
     [
         (lambda r: _keep(r, slice(500)), "does not cover the whole run"),
         (lambda r: _keep(r, abs(r.columns["t"] - 0.55) > 0.02), "does not cover the whole run"),
+        (lambda r: r.columns["stopping"][300:].fill(0), "does not end at rest"),
         (lambda r: r.add(0.3, "fault"), "events are lost"),
         (lambda r: r.events.remove(r.event("container")), "do not say what was carried"),
         (lambda r: r.columns.update(x=8 * r.columns["x"]), "speed reaches 235 % of its limit"),

@@ -1,6 +1,8 @@
 // The two 3D views: the whole motion, and the cup close up.
 
 const LINK_RADII = [0.055, 0.047, 0.047, 0.04, 0.04, 0.036];
+const OVERVIEW_EYE = [0.9, -1.6, 0.62];
+const CLOSEUP_EYE = [0.48, -0.85, 0.44];
 const MATT = { ambient: 0.8, diffuse: 0.3, specular: 0.05, fresnel: 0 };
 const FLAT = { ambient: 1, diffuse: 0, specular: 0, fresnel: 0 };
 
@@ -58,7 +60,15 @@ function makeReplay(replay, colours, overviewElement, closeupElement) {
     ];
   }
 
-  function layout(low, high, eye, grid) {
+  function camera(element, start) {
+    // The layout learns of a drag only when it ends, so playback would undo one in progress.
+    const live = element._fullLayout?.scene?._scene?.getCamera?.();
+    // Plotly fits the height of a view, so a narrow one needs the camera farther back.
+    const [x, y, z] = scale(start, Math.max(1, element.clientHeight / element.clientWidth));
+    return live ?? { eye: { x, y, z } };
+  }
+
+  function layout(low, high, camera, grid) {
     const sizes = subtract(high, low), longest = Math.max(...sizes);
     const [x, y, z] = scale(sizes, 1 / longest);
     const axis = (index) => ({
@@ -67,11 +77,11 @@ function makeReplay(replay, colours, overviewElement, closeupElement) {
       showbackground: index === 2, backgroundcolor: "#f3f5f8",
     });
     return {
-      margin: { l: 0, r: 0, t: 0, b: 0 }, showlegend: false, uirevision: "keep the user's camera",
+      margin: { l: 0, r: 0, t: 0, b: 0 }, showlegend: false,
       font: { size: 9, color: colours.muted },
       scene: {
         xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), aspectmode: "manual", aspectratio: { x, y, z },
-        camera: { eye: { x: eye[0], y: eye[1], z: eye[2] } }, hovermode: false, dragmode: "turntable",
+        camera, hovermode: false, dragmode: "turntable",
       },
     };
   }
@@ -96,21 +106,19 @@ function makeReplay(replay, colours, overviewElement, closeupElement) {
     line("braking", route((frame) => PHASES[replay.phase[frame]] === "braking"), colours.braking, 6),
   ];
   const config = { displayModeBar: false, scrollZoom: false, responsive: true };
-  // Plotly fits the height of a view, so a narrow one needs the camera farther back.
-  const back = (element, eye) => scale(eye, Math.max(1, element.clientHeight / element.clientWidth));
-  const [overviewEye, closeupEye] = [back(overviewElement, [0.85, -1.5, 0.6]), back(closeupElement, [0.38, -0.67, 0.36])];
 
   return (frame) => {
     const arm = replay.arm ? armTraces(frame) : [];
     const whole = [...paths, ...arm, ...cupTraces(frame, replay.position[frame])];
-    Plotly.react(overviewElement, whole, layout(low, high, overviewEye, true), config);
+    Plotly.react(overviewElement, whole, layout(low, high, camera(overviewElement, OVERVIEW_EYE), true), config);
 
     const cup = replay.cups[replay.cup[frame]], size = extent(cup);
     const middle = cup ? (cup.heights[0] + cup.heights.at(-1)) / 2 : 0;
     const near = cupTraces(frame, rotate(replay.quaternion[frame], [0, 0, -middle]));
     // Without any 3D trace, plotly would fall back to empty 2D axes.
     near.push(line("centre", [[0, 0, 0]], colours.grid, 1));
-    Plotly.react(closeupElement, near, layout([-size, -size, -size], [size, size, size], closeupEye, false), config);
+    const corner = [size, size, size], view = camera(closeupElement, CLOSEUP_EYE);
+    Plotly.react(closeupElement, near, layout(scale(corner, -1), corner, view, false), config);
   };
 }
 

@@ -103,7 +103,13 @@ Plotly.newPlot(plot, timeline.data, timeline.layout, {
   displayModeBar: false, responsive: true, doubleClick: "reset", showTips: false,
 });
 plot.on("plotly_relayout", placeCursor);
-plot.on("plotly_click", ({ points }) => seek(points[0].x));
+plot.addEventListener("click", (event) => {
+  const [from, to] = plot.layout.xaxis.range, { l, r } = plot.layout.margin;
+  const box = plot.getBoundingClientRect();
+  seek(from + ((to - from) * (event.clientX - box.left - l)) / (box.width - l - r));
+});
+// Plotly's 3D views swallow the wheel even with zooming off, which would trap the page's scrolling.
+element("views").addEventListener("wheel", (event) => event.stopPropagation(), { capture: true, passive: true });
 
 Object.assign(scrubber, { min: firstTime, max: lastTime });
 scrubber.addEventListener("input", () => seek(Number(scrubber.value)));
