@@ -13,6 +13,7 @@ from bt_estop.quantities import Array, Direction, Point, require_direction, requ
 _A = (0.0, 0.0, 0.0, 0.0825, -0.0825, 0.0, 0.088)
 _D = (0.333, 0.0, 0.316, 0.0, 0.384, 0.0, 0.107)
 _SIN_ALPHA = (0.0, -1.0, 1.0, 1.0, -1.0, 1.0, 1.0)
+_HAND_X = np.array([1.0, -1.0, 0.0]) / np.sqrt(2)
 
 SHOULDER = (0.0, 0.0, _D[0])
 FLANGE_REACH = 0.858  # m, the farthest that the flange gets from the shoulder
@@ -34,7 +35,7 @@ class Mount:
     Args:
         offset: Centre of the resting liquid surface.
         axis: Direction out of the container's opening. The default suits a flange that points down.
-        side: Roughly the container's x axis, along a box's length.
+        side: Roughly the container's x axis, along a box's length. By default the Franka Hand's.
     """
 
     offset: Point = (0.0, 0.0, 0.15)
@@ -47,7 +48,8 @@ class Mount:
     def transform(self) -> Array:
         """The container's frame in the flange's, shape (4, 4)."""
         axis = require_direction("mount axis", self.axis)
-        side = np.eye(3)[np.abs(axis).argmin()] if self.side is None else self.side
+        usual = _HAND_X if abs(axis @ _HAND_X) < 0.9 else (0.0, 0.0, 1.0)
+        side = usual if self.side is None else self.side
         across = np.cross(axis, require_direction("mount side", side))
         across = require_direction("the part of mount side across its axis", across.round(12))
         transform = np.eye(4)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bt_estop.liquid.container import Container
-from bt_estop.liquid.model import LiquidModel, LiquidState
-from bt_estop.quantities import TICK, Array
+from bt_estop.liquid.model import LiquidModel
+from bt_estop.quantities import Array
 
 # Twice the modes that the planner knows, so that the figures we report are not its own.
 ESTIMATE_MODES = 16
@@ -29,22 +29,19 @@ class Readings:
     seating: Array
 
 
-def observe(
-    model: LiquidModel, poses: Array, state: LiquidState, step: float = TICK
-) -> tuple[LiquidState, Readings]:
-    """Like `LiquidModel.run`, with the gauges boiled down to what people read."""
-    state, out = model.run(poses, state, step)
+def readings(model: LiquidModel, poses: Array, out: Array) -> Readings:
+    """What `LiquidModel.run` gave for `poses`, boiled down to what people read."""
     slope = np.zeros((len(out), 2))
     if model.gauges:
         slope = out[:, 2 + len(model.pendulums) if len(model.waves) else 1, :2]
     if model.gauges and not model.turns:
         # The gauges' first axis is the world's x projected across the container's axis.
-        yaw = np.exp(1j * np.arctan2(poses[1:-1, 2, 0], poses[1:-1, 1, 0]))
+        yaw = np.exp(1j * np.arctan2(poses[:, 2, 0], poses[:, 1, 0]))
         turned = (slope[:, 0] + 1j * slope[:, 1]) * yaw
         slope = np.column_stack([turned.real, turned.imag])
     angle = model.angles(out[:, 1:]).max(axis=1, initial=0.0)
     # A gauge points along the surface's normal, which leans away from where the liquid rises.
-    return state, Readings(angle, -slope, out[:, 0, 0])
+    return Readings(angle, -slope, out[:, 0, 0])
 
 
 def wave_slopes(container: Container, step: float, positions: Array, rotations: Array) -> Array:
@@ -56,4 +53,4 @@ def wave_slopes(container: Container, step: float, positions: Array, rotations: 
     poses = np.concatenate([positions[:, None], rotations.transpose(0, 2, 1)], axis=1)
     poses = np.ascontiguousarray(np.pad(poses, ((1, 1), (0, 0), (0, 0)), mode="edge"))
     model = LiquidModel.of(container, ESTIMATE_MODES).for_step(step)
-    return observe(model, poses, model.still(poses[0]), step)[1].slope
+    return readings(model, poses[1:-1], model.run(poses, model.still(poses[0]), step)[1]).slope

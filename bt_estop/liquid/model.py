@@ -27,6 +27,10 @@ class LiquidState:
         """A state that the integrator may overwrite."""
         return LiquidState(self.swings.copy(), self.slopes.copy())
 
+    def lowest(self, modes: int) -> LiquidState:
+        """The state as a model with only the lowest `modes` modes sees it."""
+        return LiquidState(self.swings, np.ascontiguousarray(self.slopes[:, :, :modes]))
+
 
 @dataclass(frozen=True, eq=False)
 class LiquidModel:
@@ -119,7 +123,9 @@ class LiquidModel:
             now -= (kicked - now) / 2  # rates are kept half a step behind
         return state
 
-    def run(self, poses: Array, state: LiquidState, step: float = TICK) -> tuple[LiquidState, Array]:
+    def run(
+        self, poses: Array, state: LiquidState, step: float = TICK
+    ) -> tuple[LiquidState, Array]:
         """Follow `poses`, given the state at the second. Returns the state at the last.
 
         Also returns, for each pose but the first and last, the seating in column 0 and the
@@ -128,7 +134,7 @@ class LiquidModel:
         state, out = state.copy(), np.zeros((len(poses) - 2, 1 + self.gauges, 3))
         times = np.arange(len(poses)) * step
         tables = (self.pendulums, self.waves, self.turns)
-        respond(times, poses, *tables, SHORT_SERIES, state.swings, state.slopes, out)
+        respond(times.astype(float), poses, *tables, SHORT_SERIES, state.swings, state.slopes, out)
         return state, out
 
     def ringing(self, pose: Array, state: LiquidState) -> Array:

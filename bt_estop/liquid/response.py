@@ -68,8 +68,8 @@ def respond(
         short: Each filling gets a gauge cut off after this many modes, then one with all.
         swings: The pendulums' state, changed in place, shape (pendulums, 2, 3).
         slopes: The modes' state, changed in place, shape (fillings, 2, modes, 2).
-        out: Shape (rows − 2, 1 + gauges or more, 3). Column 0 gets the seating, in g, and the
-            next ones the gauges, pendulums first.
+        out: Shape (rows − 2, 1 + gauges or more, 3). Column 0 gets the force at the origin in
+            g, along the axis (the seating) and then across it. The gauges follow, pendulums first.
     """
     for row in range(1, len(times) - 1):
         step, kick = times[row + 1] - times[row], (times[row + 1] - times[row - 1]) / 2
@@ -77,7 +77,7 @@ def respond(
         felt = shifted(curvature_at(poses, times, row, _POSITION), (0.0, 0.0, 1.0), GRAVITY)
         swerve = curvature_at(poses, times, row, _Z_AXIS)  # felt − depth · swerve is felt below
         axial, axial_swerve = dot(felt, axis), dot(swerve, axis)
-        store(out, row - 1, 0, (axial / GRAVITY, 0.0, 0.0))
+        store(out, row - 1, 0, scaled((axial, dot(felt, east), dot(felt, north)), 1 / GRAVITY))
 
         for index in range(len(pendulums)):
             normal, rate = load(swings, index, VALUE), load(swings, index, RATE)

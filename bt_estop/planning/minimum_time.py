@@ -1,0 +1,85 @@
+"""The default planner: the shortest stop, by sequential quadratic programming in joint space.
+
+Each round linearises about the last stop, solves for a change to its accelerations and duration,
+and checks the result. The best checked stop so far is the answer, so the search can be cut off
+after any round, and carried on by the next re-plan.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bt_estop.planning.braking import RAMP, Braking, Start
+from bt_estop.planning.problem import Effort, Kind, Stop, StopProblem
+from bt_estop.planning.qp import Solver, solve_daqp
+from bt_estop.planning.step import step
+
+# Durations of the gentle stops from which a fresh search sets out, tried until one leads to a safe
+# stop. The short ones are for a joint or a wall that leaves no room.
+_FIRST_GUESSES = (0.7, 0.35, 1.2, 0.15)  # s
+_ROUNDS = {Effort.QUICK: 3, Effort.PERSISTENT: 3, Effort.THOROUGH: 40}
+_RESCUE = (0.45, 7)  # seconds and rounds
+
+
+@dataclass(frozen=True)
+class MinimumTime:
+    """Plans a stop with `knots` free accelerations for each joint."""
+
+    solver: Solver = solve_daqp
+    knots: int = 12
+
+    def plan(
+        self, problem: StopProblem, start: Start, guess: Braking | None, effort: Effort
+    ) -> Stop:
+        """The best checked stop that `effort` finds, from `guess` if there is one."""
+        searches = [] if guess is None else [(guess, _ROUNDS[effort])]
+        if effort is Effort.THOROUGH or guess is None:
+            searches += [
+                (self._gentle(start, time), _ROUNDS[Effort.THOROUGH]) for time in _FIRST_GUESSES
+            ]
+        elif effort is Effort.PERSISTENT:
+            # Past some speed a stop quicker than the liquid's swing ceases to exist, and no small
+            # step leads from it to the slower kind.
+            searches.append((self._gentle(start, _RESCUE[0]), _RESCUE[1]))
+        best = None
+        for braking, rounds in searches:
+            found = self._search(problem, start, braking, rounds, effort is Effort.THOROUGH)
+            best = found if best is None or found.better_than(best) else best
+            if best.safe:
+                break
+        assert best is not None
+        return best
+
+    def _gentle(self, start: Start, duration: float) -> Braking:
+        """Braking shaped like sin², which hardly rings the liquid and so linearises well."""
+        times = np.concatenate([[0.0], np.linspace(RAMP, duration - RAMP, self.knots), [duration]])
+        bump = np.append(np.sin(np.pi * times[:-1] / duration) ** 2, 0.0)
+        return Braking(times, np.outer(-2 * bump / duration, start.velocity))
+
+    def _search(
+        self, problem: StopProblem, start: Start, guess: Braking, rounds: int, converge: bool
+    ) -> Stop:
+        best = current = problem.adopt(start, guess)
+        caution = 1.0
+        for index in range(rounds):
+            # A guess misses the limit only because the state has moved on, so the first step from
+            # it is as bold as one from a safe stop.
+            mending = not current.safe and (index > 0 or current.excess[Kind.SLOSH] > 1.5)
+            braking = step(problem, start, current, self.solver, caution, mending)
+            if braking is None:
+                break
+            trial = problem.check(start, braking)
+            settled = index > 2 and not mending and abs(trial.cost - current.cost) < 1e-4
+            if trial.safe:
+                caution = max(0.7 * caution, 0.3)
+            elif mending and trial.cost > current.cost:
+                caution *= 2
+            if not mending or trial.cost < 1.5 * current.cost + 1:
+                current = trial
+            if trial.better_than(best):
+                best = trial
+            if trial.safe and (settled or not converge):
+                break
+        return best

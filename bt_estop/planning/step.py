@@ -1,0 +1,109 @@
+"""One step toward a shorter stop: the QP that the linearisation leads to.
+
+Its variables are those of `Linearisation`, then one slack for each kind of bound. Acceleration
+limits and ending at rest are hard, so the QP always has an answer.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bt_estop.planning.braking import RAMP, Braking, Start
+from bt_estop.planning.linearisation import Linearisation, stretched
+from bt_estop.planning.problem import Kind, Stop, StopProblem
+from bt_estop.planning.qp import Program, Solver
+from bt_estop.quantities import Array
+
+LONGEST = 2.0  # s
+
+# Weights against a step's reward, the share of the duration that it saves. They were set by
+# profiling stops along transports and from random states; halving or doubling any changes little.
+_DAMPING, _STRETCH_DAMPING = 0.02, 1.0
+_CONE_CURVATURE, _SPILL_CURVATURE = 0.1, 4.0
+_SMOOTHING = 0.0005
+_MENDING_HASTE = 0.1
+
+# A bound gets a row once it is this near, in its unit; later passes add those still broken.
+_CUT_THRESHOLDS = (-0.15, 0.008, 0.008)
+
+
+def step(
+    problem: StopProblem, start: Start, stop: Stop, solver: Solver, caution: float, mending: bool
+) -> Braking | None:
+    """A better braking than that of `stop`, or None if the solver fails.
+
+    `caution` scales the damping of the step. A `mending` step cares little for stopping sooner,
+    and puts right what the check found.
+    """
+    braking, scale = stop.braking, problem.carrier.limits.acceleration
+    linear = Linearisation.about(problem, start, stop)
+    hessian, gradient = _objective(problem, stop, linear, caution, mending)
+    low, high = problem.acceleration_box(start, braking)
+    inner, spans = braking.accelerations[1:-1], np.diff(braking.times)[1:-1]
+    shorter = max(RAMP / spans.min() - 1, -0.25)
+    longer = max(min((LONGEST - braking.duration) / spans.sum(), 0.4), shorter + 1e-6)
+    rows, leftover = _rest(start, braking, scale)
+    slacks = np.zeros(len(Kind))
+    lower = np.concatenate([((low - inner) / scale).ravel(), [shorter], slacks, leftover])
+    upper = np.concatenate([((high - inner) / scale).ravel(), [longer], slacks + np.inf, leftover])
+
+    x, multipliers = np.zeros(len(gradient)), None
+    for attempt, threshold in enumerate(_CUT_THRESHOLDS):
+        cuts, limits = linear.cuts(x, threshold)
+        if attempt and not len(cuts):
+            break
+        rows, upper = np.concatenate([rows, cuts]), np.concatenate([upper, limits])
+        lower = np.concatenate([lower, np.full(len(cuts), -np.inf)])
+        if multipliers is not None:
+            multipliers = np.concatenate([multipliers, np.zeros(len(cuts))])
+        solution = solver(Program(hessian, gradient, rows, lower, upper), multipliers)
+        if solution is None:
+            if not attempt:
+                return None
+            break
+        x, multipliers = solution
+    accelerations = braking.accelerations.copy()
+    accelerations[1:-1] += x[: inner.size].reshape(inner.shape) * scale
+    change = min(max(float(x[inner.size]), shorter), longer)
+    return stretched(Braking(braking.times, accelerations), change).fitted(start, low, high)
+
+
+def _objective(
+    problem: StopProblem, stop: Stop, linear: Linearisation, caution: float, mending: bool
+) -> tuple[Array, Array]:
+    """Duration and the price of slack, both as shares of the duration, plus a little smoothing."""
+    braking = stop.braking
+    shares = braking.accelerations[1:-1] / problem.carrier.limits.acceleration
+    (knots, size), count = shares.shape, shares.size
+    changes = np.eye(knots - 1, knots, 1) - np.eye(knots - 1, knots)
+    smoothing = _SMOOTHING * (changes.T @ changes + np.eye(knots))
+    prices = problem.prices / braking.duration
+    # While slosh is over the limit its slack is dear, and its cones are as curved as they are dear.
+    over = float(stop.excess[Kind.SLOSH]) if mending else 0.0
+    haste = _MENDING_HASTE if mending else 1.0
+    spilling = _SPILL_CURVATURE * min(over, 1.0) / (1 + over)
+
+    hessian = np.diag(
+        np.concatenate([np.full(count, caution * _DAMPING), [caution * _STRETCH_DAMPING], prices])
+    )
+    hessian[: count + 1, : count + 1] += linear.curvature(
+        _CONE_CURVATURE * caution + spilling, _CONE_CURVATURE * caution + spilling / 10
+    )
+    for joint in range(size):
+        hessian[joint:count:size, joint:count:size] += smoothing
+    stretchable = (braking.times[-2] - braking.times[1]) / braking.duration
+    return hessian, np.concatenate(
+        [haste * (smoothing @ shares).ravel(), [haste * stretchable], prices]
+    )
+
+
+def _rest(start: Start, braking: Braking, scale: Array) -> tuple[Array, Array]:
+    """Rows and values of the equalities that bring each joint's final velocity to zero."""
+    weights, size = braking.weights(), len(scale)
+    count = (len(weights) - 2) * size
+    rows = np.zeros((size, count + 1 + len(Kind)))
+    for joint in range(size):
+        rows[joint, joint:count:size] = weights[1:-1]
+    rows[:, count] = (stretched(braking, 1.0).weights() - weights) @ braking.accelerations / scale
+    leftover = -(start.velocity + weights @ braking.accelerations) / scale
+    return rows / weights.max(), leftover / weights.max()
