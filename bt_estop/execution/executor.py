@@ -1,6 +1,6 @@
 """The interface between the owner of motion and whatever plays plans at 1 kHz.
 
-Time is counted in ticks of one millisecond of robot time, from 0 when the executor opens.
+Time is counted in ticks of one millisecond of robot time, from 0 when the executor starts.
 """
 
 from __future__ import annotations
@@ -31,6 +31,10 @@ class Plan:
         """Positions for ticks `first` to `last` inclusive, holding both ends."""
         return self.joints[np.clip(np.arange(first, last + 1), self.start, self.end) - self.start]
 
+    def continued(self, since: int, first: int, joints: Array) -> Plan:
+        """This plan from the tick `since`, with `joints` in its place from the tick `first`."""
+        return Plan(since, np.vstack([self.between(since, first - 1), joints]))
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:
@@ -57,15 +61,26 @@ class Executor(Protocol):
     def lead(self) -> int:
         """Ticks by which `submit` must come before the new plan parts from the old."""
 
-    def open(self, on_samples: Callable[[Samples], None], on_fault: Callable[[str], None]) -> Array:
-        """Check the arm and return its joint positions at rest, or raise `RobotError`.
+    @property
+    def realtime(self) -> bool:
+        """Whether robot time passes by itself. If not, only `sleep` moves it on."""
 
-        From then on `on_samples` gets every tick, moving or not, from one thread at a time.
+    @property
+    def initial_joints(self) -> Array:
+        """Where the arm stood when the executor was made."""
+
+    def start(self, on_samples: Callable[[Samples], None], on_fault: Callable[[str], None]) -> None:
+        """Start the clock.
+
+        `on_samples` gets every tick from 1 on, moving or not, from one thread at a time.
         `on_fault` gets the cause, once, if the connection is lost or the robot faults.
         """
 
     def now(self) -> int:
         """The newest tick whose command has been sent. Cheap, and safe from any thread."""
+
+    def sleep(self, ticks: int) -> None:
+        """Let about `ticks` pass."""
 
     def engage(self) -> None:
         """Get ready, at rest, for a motion's first plan. May block for a moment."""

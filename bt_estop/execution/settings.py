@@ -24,7 +24,7 @@ from bt_estop.quantities import (
 METHODS = ("default", "paper", "baseline")
 SOLVERS = ("daqp", "osqp")
 YIELDING = ("slosh", "wall")
-HOME = (0.0, 0.3, 0.0, -1.7, 0.0, 2.0, 0.7854)
+HOME = (0.321751, 0.245071, 0.0, -1.697267, 0.0, 1.942338, 1.107149)  # surface at (0.6, 0.2, 0.3)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,46 @@
+"""Prints a run's figures, and turns them into an exit status."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+from bt_estop.execution.summary import Summary
+from bt_estop.files.text import printable
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Print each warning on standard error."""
+    for warning in warnings:
+        print(f"warning: {printable(warning)}", file=sys.stderr)
+
+
+def show(summary: Summary, as_json: bool, **more: Any) -> int:
+    """Print the figures. Returns 3 if there was a fault, and otherwise 0."""
+    if as_json:
+        print(json.dumps(more | summary.as_dict()))
+    else:
+        for label, text in _rows(summary, more.get("status")):
+            print(f"{label:<15}{printable(text)}")
+    for fault in summary.faults:
+        print(f"bt-estop: {printable(fault)}", file=sys.stderr)
+    return 3 if summary.faults else 0
+
+
+def _rows(summary: Summary, status: str | None) -> Iterable[tuple[str, str]]:
+    if status:
+        yield "Tree", status
+        yield from (("Hazard", cause) for cause in summary.causes or ["none"])
+    if summary.stops > 1:
+        yield "Stops", f"{summary.stops}; the longest follows"
+    if summary.reaction_ms is not None:
+        yield "Reaction time", f"{summary.reaction_ms:.0f} ms"
+    if summary.stop_time is not None and summary.stop_distance is not None:
+        yield "Stop time", f"{summary.stop_time:.3f} s"
+        yield "Stop distance", f"{1e3 * summary.stop_distance:.1f} mm"
+    if summary.max_slosh_deg is not None:
+        yield "Peak slosh", f"{summary.peak_slosh_deg:.2f}° of {summary.max_slosh_deg:.2f}° allowed"
+    if summary.solve_ms["p50"] is not None:
+        yield "Re-plans", "median {p50:.1f} ms, p99 {p99:.1f} ms".format(**summary.solve_ms)

@@ -1,0 +1,45 @@
+"""A transport's claim on the arm."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from bt_estop.planning.errands import Errand
+
+
+class Phase(Enum):
+    """Where a job stands."""
+
+    WAITING = auto()  # for the arm to be free
+    PREPARING = auto()
+    MOVING = auto()
+    INTERRUPTED = auto()  # by a stop, after which it may or may not be allowed to carry on
+    DONE = auto()
+    FAILED = auto()
+
+
+@dataclass(eq=False)
+class Job:
+    """One run of a transport. Only the owner changes it, under its lock.
+
+    Attributes:
+        reason: Why it was interrupted or failed.
+        ticked: The tick on which the tree last asked for it.
+        since: The tick on which it was last given the arm.
+        permit: The owner's `permit` at that time; it may only carry on while that is unchanged.
+        progress: Where to rejoin its course.
+        pace: Share of full speed, lowered each time that the path ahead had no safe stop.
+        slow_to: Share of that which a warning allows.
+    """
+
+    name: str
+    errand: Errand
+    phase: Phase = Phase.WAITING
+    reason: str = ""
+    ticked: int = 0
+    since: int = 0
+    permit: int = 0
+    progress: float = 0.0
+    pace: float = 1.0
+    slow_to: float = 1.0

@@ -1,0 +1,106 @@
+"""Measures stops and finds faults in the motion as it goes by, in constant memory."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bt_estop.arm.carrier import POSITION, Carrier, rates
+from bt_estop.liquid.estimate import Readings
+from bt_estop.planning.workspace import Wall
+from bt_estop.quantities import MIN_SEATING, REST_SPEED, REST_SPIN, TICK, Array
+
+# How far past a bound a figure may read before it is a fault.
+_LIMIT_TOLERANCE = 1.005
+_SLOSH_TOLERANCE = math.radians(0.03)
+_WALL_TOLERANCE = 1e-3  # m
+
+
+@dataclass
+class Halt:
+    """One stop, from the tick on which it was called for.
+
+    Attributes:
+        braking_from: The last tick before the first braking command; None if it was at rest.
+        rest: The tick from which the container has been at rest so far.
+        distance: Metres travelled up to `rest`.
+        travelled: Metres travelled so far.
+    """
+
+    tick: int
+    braking_from: int | None = None
+    rest: int = 0
+    distance: float = 0.0
+    travelled: float = 0.0
+
+    @property
+    def duration(self) -> float:
+        """Seconds until rest."""
+        return round(max(self.rest - self.tick, 0) * TICK, 6)
+
+    @property
+    def reaction_ms(self) -> float | None:
+        """Milliseconds until the first braking command."""
+        return None if self.braking_from is None else float(self.braking_from + 1 - self.tick)
+
+
+class Judge:
+    """Keeps the worst of everything that it is shown."""
+
+    def __init__(self, carrier: Carrier, walls: Sequence[Wall], joints: Array) -> None:
+        """`joints` are those at ticks −1 and 0."""
+        self._carrier, self._walls = carrier, walls
+        self._recent = joints
+        self._use: dict[str, float] = {}
+        self._seating, self._intrusion = math.inf, 0.0
+        self._spill = (0.0, 0.0)
+        self.peak_slosh, self.slosh_limit = 0.0, math.inf
+
+    def see_motion(self, first: int, joints: Array, halt_at: Callable[[int], Halt | None]) -> None:
+        """Look at commanded `joints` from the tick `first` on."""
+        rows = np.vstack([self._recent, joints])
+        poses, before = self._carrier.poses(rows), len(self._recent)
+        self._recent = rows[-3:]
+        if len(rows) > 3:
+            for name, share in self._carrier.use(rows, poses).items():
+                self._use[name] = max(share, self._use.get(name, 0.0))
+        for wall in self._walls:
+            normal, offset = wall.half_space()
+            self._intrusion = max(self._intrusion, (poses[:, POSITION] @ normal).max() - offset)
+        speeds, _, spins, _ = np.linalg.norm(rates(poses[before - 2 :]), axis=2).T.tolist()
+        for tick, (speed, spin) in enumerate(zip(speeds, spins, strict=True), start=first - 1):
+            if halt := halt_at(tick):
+                halt.travelled += speed * TICK
+                if speed >= REST_SPEED or spin >= REST_SPIN:
+                    halt.rest, halt.distance = tick + 1, halt.travelled
+
+    def see_liquid(self, readings: Readings, limit: float) -> None:
+        """Look at the estimate for a container that allows the angle `limit`."""
+        if math.isinf(limit):
+            return
+        peak = float(readings.angle.max())
+        if peak >= self.peak_slosh:
+            self.peak_slosh, self.slosh_limit = peak, limit
+        if not peak - limit <= max(self._spill[0] - self._spill[1], _SLOSH_TOLERANCE):
+            self._spill = peak, limit
+        self._seating = min(self._seating, float(readings.seating.min()))
+
+    def faults(self) -> list[str]:
+        """What has been wrong so far."""
+        found = [
+            f"{name} reached {share:.1%} of its limit"
+            for name, share in self._use.items()
+            if not share <= (1.0 if name == "joint position" else _LIMIT_TOLERANCE)
+        ]
+        if self._spill[1]:
+            found.append(
+                "slosh reached {:.2f}°, over the limit of {:.2f}°".format(*np.degrees(self._spill))
+            )
+        if self._seating < MIN_SEATING / _LIMIT_TOLERANCE:
+            found.append(f"only {self._seating:.2f} g held the liquid in")
+        if self._intrusion > _WALL_TOLERANCE:
+            found.append(f"a wall was crossed by {1e3 * self._intrusion:.1f} mm")
+        return found

@@ -1,0 +1,113 @@
+"""Follows the arm's motion on every tick, and keeps the liquid estimate up to date."""
+
+from __future__ import annotations
+
+import threading
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bt_estop.arm.carrier import POSITION, Carrier
+from bt_estop.execution.executor import Samples
+from bt_estop.execution.payload import Payload
+from bt_estop.liquid.model import LiquidState
+from bt_estop.quantities import TICK, Array
+
+_ERROR_CUTOFF = 20.0  # Hz: well above any first mode, well below encoder noise
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The state at one tick.
+
+    Attributes:
+        joints: The commanded positions.
+        poses: The container's realised poses on the tick before and on this one.
+        taken: When it was made, by `time.monotonic`.
+    """
+
+    tick: int
+    joints: Array
+    poses: Array
+    payload: Payload
+    liquid: LiquidState
+    force: Array
+    contact: bool = False
+    taken: float = 0.0
+
+    @property
+    def position(self) -> Array:
+        """Centre of the resting liquid surface."""
+        return self.poses[1, POSITION].copy()
+
+    @property
+    def velocity(self) -> Array:
+        """Its velocity."""
+        return (self.poses[1, POSITION] - self.poses[0, POSITION]) / TICK
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """New samples, and the liquid on the tick before each of them; see `LiquidModel.run`."""
+
+    samples: Samples
+    payload: Payload
+    poses: Array
+    liquid: Array
+
+
+class Observer:
+    """Drives the estimate with the command plus the low-passed tracking error.
+
+    So the arm's lag reaches the estimate, but encoder noise, which differencing twice would blow
+    up, does not. Plans always start from the previous plan, never from measured joints.
+    """
+
+    def __init__(self, carrier: Carrier, payload: Payload, joints: Array) -> None:
+        """`joints` are those at ticks −1, 0 and 1."""
+        self._carrier = carrier
+        self._lock = threading.Lock()
+        self._filter: tuple[Array, Array] | None = None
+        poses, model = carrier.poses(joints), payload.estimated
+        liquid = model.carried(poses) if np.ptp(joints, axis=0).any() else model.still(poses[1])
+        self.estimate = Estimate(
+            0, joints[1], poses[:2], payload, liquid, np.zeros(3), taken=time.monotonic()
+        )
+
+    def feed(self, samples: Samples) -> Observation | None:
+        """Take in new ticks. Any seen before, as after an interrupted call, are dropped."""
+        with self._lock:
+            last = self.estimate
+            seen = last.tick + 1 - samples.start
+            if seen >= len(samples.commanded):
+                return None
+            joints = commanded = samples.commanded[seen:]
+            if samples.measured is not samples.commanded:
+                joints = commanded + self._low_passed(samples.measured[seen:] - commanded)
+            poses = np.concatenate([last.poses, self._carrier.poses(joints)])
+            liquid, response = last.payload.estimated.run(poses, last.liquid)
+            self.estimate = Estimate(
+                last.tick + len(joints), commanded[-1], poses[-2:], last.payload, liquid,
+                samples.force, samples.contact, time.monotonic(),
+            )  # fmt: skip
+        fresh = replace(
+            samples, start=last.tick + 1, commanded=commanded, measured=samples.measured[seen:]
+        )
+        return Observation(fresh, last.payload, poses[1:-1], response)
+
+    def hold(self, payload: Payload) -> None:
+        """Change what is held. Its liquid is taken to be still."""
+        with self._lock:
+            liquid = payload.estimated.still(self.estimate.poses[1])
+            self.estimate = replace(self.estimate, payload=payload, liquid=liquid)
+
+    def _low_passed(self, error: Array) -> Array:
+        from scipy.signal import bessel, sosfilt
+
+        if self._filter is None:
+            sections = bessel(3, _ERROR_CUTOFF, fs=1 / TICK, output="sos", norm="mag")
+            self._filter = sections, np.zeros((len(sections), 2, error.shape[1]))
+        filtered, memory = sosfilt(self._filter[0], error, axis=0, zi=self._filter[1])
+        self._filter = self._filter[0], memory
+        return filtered

@@ -1,0 +1,58 @@
+"""What the arm holds, and the models of it that each part needs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from bt_estop.errors import InputError
+from bt_estop.liquid.container import Container
+from bt_estop.liquid.estimate import ESTIMATE_MODES
+from bt_estop.liquid.model import LiquidModel
+from bt_estop.planning.problem import PLANNER_MODES
+from bt_estop.quantities import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Payload:
+    """A container, or an empty hand.
+
+    Attributes:
+        container: None for an empty hand.
+        surface_depth: How far the liquid surface is below the mount's origin.
+        planned: The liquid that stops are planned for.
+        estimated: The liquid that is followed and reported.
+        shaped: The liquid that transports are shaped for. An empty hand keeps the last one's,
+            so that it moves alike on the way there and back.
+        mass_depth: Depth of the first mode's mass in `shaped`.
+    """
+
+    container: Container | None
+    surface_depth: float
+    planned: LiquidModel
+    estimated: LiquidModel
+    shaped: LiquidModel
+    mass_depth: float
+
+    @classmethod
+    def of(
+        cls, container: Container | None, surface_depth: float = 0.0, last: Payload | None = None
+    ) -> Payload:
+        """Build the models. `last` is what was held before."""
+        planned = LiquidModel.of(container, PLANNER_MODES, surface_depth)
+        estimated = LiquidModel.of(container, ESTIMATE_MODES, surface_depth)
+        mass_depth = surface_depth + container.mass_depth if container else 0.0
+        payload = cls(container, surface_depth, planned, estimated, planned, mass_depth)
+        if container is None and last is not None:
+            return replace(payload, shaped=last.shaped, mass_depth=last.mass_depth)
+        return payload
+
+    def require_upright(self, pose: Array) -> None:
+        """Raise `InputError` if the liquid would already be over its limit at `pose`."""
+        tilt = math.acos(min(max(pose[3, 2], -1.0), 1.0))
+        if tilt > self.planned.allowed_slosh:
+            raise InputError(
+                f"the container is tilted by {math.degrees(tilt):.1f}° at rest, more than the "
+                f"{math.degrees(self.planned.allowed_slosh):.1f}° of slosh allowed: level the arm, "
+                "or correct the mount's axis"
+            )

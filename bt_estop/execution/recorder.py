@@ -1,0 +1,184 @@
+"""Judges and writes down a run, off the executor's thread."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from bt_estop.arm.carrier import Carrier
+from bt_estop.errors import InputError
+from bt_estop.execution.judge import Halt, Judge
+from bt_estop.execution.observer import Estimate, Observation
+from bt_estop.execution.summary import Summary, Timings
+from bt_estop.execution.trace_files import EVENTS_SUFFIX, FORMAT, LineFile, TraceFile, event_line
+from bt_estop.liquid.estimate import readings
+from bt_estop.planning.workspace import Wall
+from bt_estop.quantities import TICK, Array
+
+FilePath = str | os.PathLike[str] | None
+FLUSH_EVERY = 50  # ticks
+_RING_DOWN = 2000  # ticks for which the liquid is followed past the end
+
+
+class Recorder:
+    """Takes notes from any thread without blocking; `flush` does the work."""
+
+    def __init__(
+        self,
+        carrier: Carrier,
+        walls: Sequence[Wall],
+        joints: Array,
+        paths: tuple[FilePath, FilePath],
+        header: dict[str, Any],
+    ) -> None:
+        """`joints` are those at ticks −1 and 0; `paths` name the commanded and measured traces."""
+        if all(paths) and len({os.path.realpath(str(path)) for path in paths}) == 1:
+            raise InputError(f"the commanded and the measured trace cannot both be {paths[0]}")
+        self._traces: dict[int, TraceFile] = {}
+        self._event_files: list[LineFile] = []
+        with contextlib.ExitStack() as files:
+            for index, path in enumerate(paths):
+                if path is None:
+                    continue
+                trace = self._traces[index] = TraceFile(path, carrier)
+                files.callback(trace.file.close)
+                if trace.file.path.is_file():
+                    self._event_files.append(LineFile(f"{trace.file.path}{EVENTS_SUFFIX}"))
+                    files.callback(self._event_files[-1].close)
+            self.close = files.pop_all().close
+        self._judge = Judge(carrier, walls, joints[:2])
+        self._last_rows = [joints[1:2], joints[1:2]]
+        self._lock = threading.RLock()
+        self._observations: deque[Observation] = deque()
+        self._events: deque[dict[str, Any]] = deque([FORMAT | header])
+        self._marks: deque[tuple[int, Halt | None]] = deque()
+        self._halt: Halt | None = None
+        self._longest: Halt | None = None
+        self._stops = 0
+        self._causes: deque[str] = deque(maxlen=20)
+        self._failures: deque[str] = deque(maxlen=20)
+        self._timings = Timings()
+        self.on_failure: Callable[[str], None] = self._failures.append
+
+    def observed(self, observation: Observation) -> None:
+        """Note new ticks."""
+        self._observations.append(observation)
+
+    def event(self, tick: int, name: str, /, **fields: Any) -> None:
+        """Note something that happened."""
+        if self._event_files:
+            self._events.append({"t": tick / 1000, "event": name, **fields})
+
+    def mark(self, tick: int, halt: Halt | None) -> None:
+        """From `tick` on the arm is in this stop, or with None is transporting again."""
+        self._marks.append((tick, halt))
+
+    def stopped(self, tick: int, reason: str, direction: Array | None) -> None:
+        """Note a reason to stop."""
+        self._causes.append(reason)
+        toward = None if direction is None else direction.tolist()
+        self.event(tick, "hazard", reason=reason, direction=toward)
+
+    def failed(self, tick: int, message: str) -> None:
+        """Note a failure of the robot or of our own."""
+        if message not in self._failures:
+            self._failures.append(message)
+            self.event(tick, "fault", message=message)
+
+    def solved(self, tick: int, milliseconds: float, kind: str) -> None:
+        """Note how long a re-plan took."""
+        self._timings.add(milliseconds)
+        self.event(tick, "solve", ms=round(milliseconds, 3), kind=kind)
+
+    def flush(self) -> None:
+        """Judge and write what has been noted."""
+        with self._lock:
+            taken = [self._observations.popleft() for _ in range(len(self._observations))]
+            for _, group in groupby(taken, key=lambda observation: observation.payload):
+                self._record(list(group))
+            lines = [event_line(self._events.popleft()) for _ in range(len(self._events))]
+            for file in self._event_files:
+                self._write(file.write, lines)
+
+    def summary(self, estimate: Estimate | None = None) -> Summary:
+        """The figures so far. With `estimate`, of an arm at rest, its ring-down counts too."""
+        with self._lock:
+            self.flush()
+            judge = self._judge
+            if estimate is not None:
+                model, held = estimate.payload.estimated, estimate.poses[[0] + [1] * _RING_DOWN]
+                response = model.run(held, estimate.liquid)[1]
+                judge.see_liquid(readings(model, held[1:-1], response), model.allowed_slosh)
+            longest = self._longer(self._halt)
+            return Summary(
+                stops=self._stops,
+                stop_time=longest.duration if longest else None,
+                stop_distance=longest.distance if longest else None,
+                reaction_ms=longest.reaction_ms if longest else None,
+                peak_slosh_deg=math.degrees(judge.peak_slosh),
+                max_slosh_deg=(
+                    None if math.isinf(judge.slosh_limit) else math.degrees(judge.slosh_limit)
+                ),
+                solve_ms=self._timings.figures(),
+                causes=tuple(self._causes),
+                faults=(*self._failures, *judge.faults()),
+            )
+
+    def finish(self, tick: int, summary: Summary, status: str | None) -> None:
+        """Write the closing events."""
+        with self._lock:
+            self._enter(None)
+            self.event(
+                tick, "summary", **summary.as_dict(), **({"status": status} if status else {})
+            )
+            self.flush()
+
+    def _record(self, group: list[Observation]) -> None:
+        model, first = group[0].payload.estimated, group[0].samples.start
+        commanded = np.vstack([observation.samples.commanded for observation in group])
+        measured = np.vstack([observation.samples.measured for observation in group])
+        poses = np.concatenate([observation.poses for observation in group])
+        liquid = readings(model, poses, np.concatenate([each.liquid for each in group]))
+        stopping: list[bool] = []
+
+        def halt_at(tick: int) -> Halt | None:
+            while self._marks and self._marks[0][0] <= tick:
+                self._enter(self._marks.popleft()[1])
+            stopping.append(self._halt is not None)
+            return self._halt
+
+        self._judge.see_motion(first, commanded, halt_at)
+        self._judge.see_liquid(liquid, model.allowed_slosh)
+        # A tick's slosh needs the next tick's pose, so rows are written one tick behind.
+        for index, trace in self._traces.items():
+            rows = np.vstack([self._last_rows[index], (commanded, measured)[index]])
+            self._last_rows[index] = rows[-1:]
+            self._write(trace.write, first - 1, stopping, rows[:-1], liquid)
+
+    def _enter(self, halt: Halt | None) -> None:
+        if ended := self._halt:
+            self._longest = self._longer(ended)
+            self.event(
+                ended.tick + round(ended.duration / TICK), "rest", stop_time=ended.duration,
+                stop_distance=ended.distance, reaction_ms=ended.reaction_ms,
+            )  # fmt: skip
+        self._halt = halt
+        self._stops += halt is not None
+
+    def _longer(self, halt: Halt | None) -> Halt | None:
+        halts = [each for each in (self._longest, halt) if each]
+        return max(halts, key=lambda each: each.duration, default=None)
+
+    def _write(self, write: Callable[..., None], *arguments: object) -> None:
+        try:
+            write(*arguments)
+        except OSError as error:
+            self.on_failure(f"cannot write {error.filename}: {error.strerror}")

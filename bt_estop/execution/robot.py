@@ -1,0 +1,118 @@
+"""The arm as a tree and its user see it."""
+
+from __future__ import annotations
+
+import atexit
+import os
+from typing import TYPE_CHECKING, Literal
+
+from bt_estop.errors import InputError
+from bt_estop.execution.settings import RobotSettings
+from bt_estop.execution.summary import Summary
+from bt_estop.liquid.container import Container
+from bt_estop.quantities import (
+    TICK,
+    Array,
+    Direction,
+    require_choice,
+    require_direction,
+    require_number,
+)
+
+if TYPE_CHECKING:
+    import franky
+
+
+class Robot:
+    """An arm that carries a container. Give it to a tree with `tree.setup(robot=robot)`.
+
+    It is ready once made, and does not move until a transport is ticked. Close it, or use it in a
+    `with` block: that finishes any stop and the trace.
+
+    Args:
+        container: What it holds at first; None for an empty hand.
+        settings: The arm and how it stops. By default a simulated Panda.
+        clock: `wall` runs in real time. `virtual` is repeatable and passes only in `sleep`, which
+            `run` calls; it needs the simulated arm.
+        connection: A `franky.Robot` of your own, to use in place of `settings.host`.
+        trace: A CSV file for the commanded motion.
+        trace_measured: One for the measured motion.
+        name: A title for the run's report.
+    """
+
+    def __init__(
+        self,
+        container: Container | None = None,
+        settings: RobotSettings | None = None,
+        *,
+        clock: Literal["wall", "virtual"] = "wall",
+        connection: franky.Robot | None = None,
+        trace: str | os.PathLike[str] | None = None,
+        trace_measured: str | os.PathLike[str] | None = None,
+        name: str = "bt-estop",
+    ) -> None:
+        from bt_estop.execution.assembly import assemble
+
+        require_choice("clock", clock, ("wall", "virtual"))
+        if not isinstance(container, Container | None):
+            raise InputError(f"container must be a Container or None, not {container!r}")
+        self.settings = settings or RobotSettings()
+        self._rig = assemble(
+            container, self.settings, clock == "wall", connection, (trace, trace_measured), name
+        )
+        # Otherwise the end of the program would cut a real arm's motion off.
+        atexit.register(self.close)
+
+    def __enter__(self) -> Robot:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    @property
+    def time(self) -> float:
+        """Robot time, in seconds since it was made."""
+        return self._rig.executor.now() / 1000
+
+    @property
+    def position(self) -> Array:
+        """Centre of the resting liquid surface in the world frame."""
+        return self._rig.observer.estimate.position
+
+    @property
+    def container(self) -> Container | None:
+        """What it holds now."""
+        return self._rig.observer.estimate.payload.container
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether nothing moves or is about to."""
+        return self._rig.owner.at_rest
+
+    @property
+    def fault(self) -> str | None:
+        """The failure that keeps the arm from moving until `reset`, if any."""
+        return self._rig.owner.fault
+
+    def sleep(self, seconds: float) -> None:
+        """Let time pass, on either clock."""
+        self._rig.sleep(round(require_number("seconds", seconds, "non-negative") / TICK))
+
+    def stop(self, reason: str = "stop requested", direction: Direction | None = None) -> None:
+        """Start a stop, from any thread, without waiting for it. The transport then fails."""
+        self._rig.owner.stop(
+            reason, None if direction is None else require_direction("direction", direction)
+        )
+
+    def reset(self) -> None:
+        """Clear `fault`. This moves nothing."""
+        self._rig.owner.reset()
+
+    def summary(self) -> Summary:
+        """The figures of the run so far. They stay available after `close`."""
+        return self._rig.summary()
+
+    def close(self) -> None:
+        """Stop if need be, wait for rest, finish the trace and end every thread."""
+        self._rig.close()
+        atexit.unregister(self.close)

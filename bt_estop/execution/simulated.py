@@ -1,0 +1,110 @@
+"""The embedded simulated arm, which does exactly what it is told."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+
+import numpy as np
+
+from bt_estop.execution.executor import Plan, Samples
+from bt_estop.quantities import TICK, Array
+
+_FINGER_SPEED = 0.1  # m/s
+_REPORT_EVERY = 4  # ticks, on the wall clock
+
+
+class SimulatedArm:
+    """Plays plans on the wall clock or a virtual one.
+
+    Like a robot's controller, it does not depend on Python being awake: the wall clock decides
+    which ticks have been played, and the thread only reports them.
+    """
+
+    lead = 0
+
+    def __init__(self, plan: Plan, realtime: bool) -> None:
+        self.realtime = realtime
+        self.initial_joints: Array = plan.between(0, 0)[0]
+        self._plan = plan
+        self._reported = 0
+        self._virtual_now = 0
+        self._epoch = math.inf
+        self._lock = threading.Lock()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._play, name="bt-estop executor", daemon=True)
+        self._width = 0.08
+        self._grips: list[tuple[int, Future[bool]]] = []
+
+    def start(self, on_samples: Callable[[Samples], None], on_fault: Callable[[str], None]) -> None:
+        """Start the clock."""
+        self._on_samples, self._on_fault = on_samples, on_fault
+        self._epoch = time.monotonic()
+        if self.realtime:
+            self._thread.start()
+
+    def now(self) -> int:
+        """The newest tick that has been played."""
+        if self.realtime:
+            return int(max(time.monotonic() - self._epoch, 0.0) / TICK)
+        return self._virtual_now
+
+    def sleep(self, ticks: int) -> None:
+        """Let `ticks` pass."""
+        if self.realtime:
+            time.sleep(ticks * TICK)
+        else:
+            self._virtual_now += ticks
+            self._report()
+
+    def engage(self) -> None:
+        """The simulated arm is always ready."""
+
+    def submit(self, plan: Plan, parts_at: int) -> bool:
+        """Replace the running plan, unless the tick after `parts_at` has been played."""
+        with self._lock:
+            if self.now() > parts_at:
+                return False
+            self._plan = self._plan.continued(
+                min(self._reported, plan.start), plan.start, plan.joints
+            )
+            return True
+
+    def grip(self, width: float, force: float | None) -> Future[bool]:
+        """Succeeds once the fingers have had time to get there."""
+        future: Future[bool] = Future()
+        ticks = round(abs(width - self._width) / _FINGER_SPEED / TICK)
+        with self._lock:
+            self._width = width
+            self._grips.append((self.now() + ticks, future))
+        return future
+
+    def close(self) -> None:
+        """Let the running plan finish, then end the thread."""
+        self.sleep(max(self._plan.end - self.now(), 0) + 1)
+        self._closing.set()
+        if self._thread.is_alive():
+            self._thread.join(2.0)
+
+    def _play(self) -> None:
+        try:
+            while not self._closing.wait(_REPORT_EVERY * TICK):
+                self._report()
+            self._report()
+        except Exception as error:
+            self._on_fault(f"the executor failed: {error!r}")
+
+    def _report(self) -> None:
+        with self._lock:
+            now = self.now()
+            joints = self._plan.between(self._reported + 1, now)
+            arrived = [future for due, future in self._grips if due <= now]
+            self._grips = [grip for grip in self._grips if grip[0] > now]
+        for future in arrived:
+            future.set_result(True)
+        if len(joints):
+            self._on_samples(Samples(self._reported + 1, joints, joints, np.zeros(3)))
+            self._reported = now

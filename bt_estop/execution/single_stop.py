@@ -1,0 +1,118 @@
+"""One closed-loop stop from a given twist, with the same planner and threads as a tree's."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bt_estop.arm.carrier import POSITION, X_AXIS, Z_AXIS, Carrier
+from bt_estop.arm.geometry import Mount
+from bt_estop.errors import InputError
+from bt_estop.execution.executor import Plan
+from bt_estop.execution.payload import Payload
+from bt_estop.execution.recorder import FilePath
+from bt_estop.execution.rig import Rig
+from bt_estop.execution.settings import RobotSettings
+from bt_estop.execution.simulated import SimulatedArm
+from bt_estop.execution.solves import Proposal, Queued, solve
+from bt_estop.execution.summary import Summary
+from bt_estop.liquid.container import Container
+from bt_estop.planning.methods import Method
+from bt_estop.planning.problem import Effort, StopProblem
+from bt_estop.planning.workspace import Wall
+from bt_estop.quantities import TICK, Array, require_direction, require_number, require_vector
+
+# The first rows coast, so that differencing the trace gives back the twist and a liquid at rest.
+_COAST = 2  # ticks
+_HOPELESS = 3.0  # times a speed limit
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """An upright container in motion, its liquid at rest in it, at the moment a hazard fires.
+
+    Attributes:
+        twist: Velocity and spin of the surface centre in the world frame.
+        settings: The method, the solver, what gives way, and with `arm` the model and joints.
+        arm: Whether an arm carries it. If not it is free, under the Cartesian limits.
+        avoid: Points at the hazard.
+        walls: Normals n and distances d of n · (position − start) ≤ d.
+    """
+
+    container: Container
+    twist: tuple[float, ...]
+    settings: RobotSettings
+    arm: bool = False
+    avoid: tuple[float, ...] | None = None
+    walls: tuple[tuple[tuple[float, ...], float], ...] = ()
+
+    def posed(self) -> tuple[StopProblem, Payload, Plan]:
+        """The problem, and the motion up to the tick after the one from which it brakes."""
+        carrier, joints = self._carrier()
+        here = carrier.poses(joints[None])[0, POSITION]
+        walls = []
+        for normal, distance in self.walls:
+            unit = require_direction("a wall's normal", normal)
+            point = here + require_number("a wall's distance", distance, "non-negative") * unit
+            walls.append(Wall(tuple(point.tolist()), tuple(unit.tolist())))
+        avoid = None if self.avoid is None else require_direction("avoid", self.avoid)
+        payload = Payload.of(self.container)
+        holds = self.settings.gives_way == "slosh"
+        problem = StopProblem(carrier, payload.planned, tuple(walls), holds, avoid)
+        return problem, payload, _coasting(carrier, joints, require_vector("twist", self.twist, 6))
+
+    def _carrier(self) -> tuple[Carrier, Array]:
+        if not self.arm:
+            return Carrier.free(self.settings.model), np.zeros(6)
+        model, joints = self.settings.model, np.array(self.settings.joints, dtype=float)
+        flange = Carrier.arm(model, Mount(axis=(0, 0, 1), side=(1, 0, 0))).poses(joints[None])[0]
+        side, _, up = flange[X_AXIS : Z_AXIS + 1].T.tolist()  # the world's axes, seen from it
+        return Carrier.arm(model, Mount(axis=tuple(up), side=tuple(side))), joints
+
+
+def _coasting(carrier: Carrier, joints: Array, twist: Array) -> Plan:
+    jacobian = carrier.jacobian(joints)
+    inverse = np.linalg.pinv(jacobian, rcond=1e-9)
+    velocity = inverse @ twist
+    needed = float(np.abs(velocity / carrier.limits.velocity).max())
+    if carrier.cartesian:
+        speeds = np.linalg.norm(twist.reshape(2, 3), axis=1)
+        needed = float((speeds / carrier.limits.cartesian[::2]).max())
+    if not np.allclose(jacobian @ velocity, twist, atol=1e-6):
+        raise InputError("the arm is in a singular posture, and cannot have this twist")
+    if not needed <= _HOPELESS:
+        raise InputError(f"this twist needs {needed:.3g} times the speed limit")
+    acceleration = -inverse @ carrier.drift(joints, velocity)
+    acceleration /= max(1.0, np.abs(acceleration / carrier.limits.acceleration).max() / 0.95)
+    times = np.arange(-1, _COAST + 2)[:, None] * TICK
+    return Plan(-1, joints + velocity * times + acceleration * times**2 / 2)
+
+
+def simulate(scenario: Scenario, trace: FilePath = None) -> tuple[Summary, float]:
+    """Run the stop. Also returns the milliseconds spent on the plan that is ready at the start."""
+    problem, payload, coasting = scenario.posed()
+    settings = scenario.settings
+    method = Method.named(settings.method, settings.solver)
+    header = {
+        "name": "stop",
+        "model": settings.model,
+        "method": settings.method,
+        "arm": scenario.arm,
+    }
+    arm, traces = SimulatedArm(coasting, realtime=False), (trace, None)
+    rig = Rig(arm, problem, payload, method, settings.tick_timeout, traces, header, coasting)
+    owner = rig.owner
+    rig.start()
+    try:
+        snapshot = replace(owner.snapshot(), plan=coasting)
+        start, began = snapshot.start(coasting, _COAST)[0], time.perf_counter()
+        queued = Queued(_COAST, solve(method.braking, problem, start, None, Effort.THOROUGH))
+        first_plan_ms = 1e3 * (time.perf_counter() - began)
+        owner.stop("hazard", problem.avoid)
+        owner.by_method = True
+        owner.publish(owner.epoch, Proposal(snapshot.spliced(coasting, queued), _COAST, queued))
+    finally:
+        rig.close()
+    return rig.summary(), first_plan_ms

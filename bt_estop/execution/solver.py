@@ -1,0 +1,185 @@
+"""The solver thread: picks the task that is due, does it outside the lock, and publishes."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from bt_estop.errors import InputError
+from bt_estop.execution import solves
+from bt_estop.execution.executor import Executor
+from bt_estop.execution.job import Job, Phase
+from bt_estop.execution.owner import Owner
+from bt_estop.execution.recorder import Recorder
+from bt_estop.execution.solves import Journey, Queued, Snapshot
+from bt_estop.planning.methods import Method
+
+# The arm holds about STRETCH ticks of path, with a checked stop every BACKUP_EVERY along it.
+STRETCH = 200
+BACKUP_EVERY = 20
+_BLEND_LEAD = 2  # ticks
+_LONGEST_LEAD = 80  # ticks
+_NEXT_LOOK = 0.002  # s
+
+Task = Callable[[], None]
+
+
+class SolverThread:
+    """On the wall clock it looks for work by itself. On the virtual one `step` hands it over.
+
+    Attributes:
+        patience: Real seconds for which the virtual clock waits before it takes a solve as hung.
+    """
+
+    def __init__(
+        self, owner: Owner, executor: Executor, recorder: Recorder, method: Method
+    ) -> None:
+        self.method, self.patience = method, 10.0
+        self._owner, self._executor, self._recorder = owner, executor, recorder
+        self._woken, self._idle = threading.Event(), threading.Event()
+        self._idle.set()
+        self._handed: Task | None = None
+        self._closing = False
+        self._epoch, self._due = -1, 0
+        self._typical = float(method.latency) / 2  # ms
+        self._thread = threading.Thread(target=self._serve, name="bt-estop solver", daemon=True)
+        owner.prompt = method.guarded
+        if executor.realtime:
+            owner.wake = self._woken.set
+        self._thread.start()
+
+    def step(self) -> None:
+        """Do what is due at this tick of the virtual clock, and wait for it."""
+        if self._idle.is_set() and (task := self._next_task()):
+            self._idle.clear()
+            self._handed = task
+            self._woken.set()
+            self._idle.wait(self.patience)
+
+    def close(self) -> None:
+        """End the thread. One that hangs in a solve is a daemon, and ends when that returns."""
+        self._closing = True
+        self._woken.set()
+        self._thread.join(1.0)
+
+    def _serve(self) -> None:
+        realtime, task = self._executor.realtime, None
+        while not self._closing:
+            if task is None or not realtime:
+                self._woken.wait(_NEXT_LOOK if realtime and not self._owner.at_rest else None)
+            self._woken.clear()
+            task, self._handed = self._next_task() if realtime else self._handed, None
+            if task is None:
+                continue
+            try:
+                task()
+            except solves.BadAnswer as error:
+                self._owner.fail(f"the solver failed: {error}")
+            except Exception as error:
+                self._owner.fail(f"the solver failed: {type(error).__name__}: {error}")
+            self._idle.set()
+
+    def _next_task(self) -> Task | None:
+        owner = self._owner
+        with owner.lock:
+            now, job, journey, running = (
+                self._executor.now(),
+                owner.job,
+                owner.journey,
+                owner.running,
+            )
+            fresh, self._epoch = owner.epoch != self._epoch, owner.epoch
+            if now < self._due and not fresh:
+                return None
+            self._due = now + (0 if self._executor.realtime else self.method.latency)
+            if job and journey is None:
+                return partial(self._prepare, owner.epoch, owner.snapshot(), job)
+            if job and journey:
+                over = not owner.backups or owner.backups[-1].tick != journey.horizon
+                if over or journey.horizon + BACKUP_EVERY > now + STRETCH:
+                    self._due = now
+                    return None
+                return partial(self._renew, owner.epoch, owner.snapshot(), job, journey)
+            if running and not owner.fault and (owner.by_method or self.method.guarded):
+                return self._braking_task(now, running, fresh)
+            return None
+
+    def _braking_task(self, now: int, running: Queued, fresh: bool) -> Task | None:
+        owner, executor = self._owner, self._executor
+        lead = executor.lead + self._latency()
+        quick = executor.lead + _BLEND_LEAD if executor.realtime else lead
+        earlier = [backup for backup in owner.backups if backup.tick < running.tick]
+        if fresh and self.method.guarded and earlier and now + quick < running.tick:
+            return partial(
+                self._blend, owner.epoch, owner.snapshot(), (earlier[-1], running), quick
+            )
+        if now + lead >= running.end:
+            return None
+        self._due = now + max(self.method.period, self.method.latency)
+        return partial(self._replan, owner.epoch, owner.snapshot(), running, now + lead)
+
+    def _latency(self) -> int:
+        """Ticks to allow for a solve."""
+        if not self._executor.realtime:
+            return self.method.latency
+        return min(round(1.5 * self._typical) + 2, _LONGEST_LEAD)
+
+    def _prepare(self, epoch: int, snapshot: Snapshot, job: Job) -> None:
+        try:
+            journey = solves.prepare(snapshot, self.method, job.errand, job.progress, job.pace)
+        except InputError as error:
+            self._owner.refuse(epoch, f"{job.name}: {error}")
+            return
+        self._executor.engage()
+        for attempt in range(1, 6):  # on a busy machine the first plan may come too late
+            with self._owner.lock:
+                if epoch != self._owner.epoch:
+                    return
+                snapshot, now = self._owner.snapshot(), self._executor.now()
+            wait = STRETCH // 2 * attempt if self._executor.realtime else self.method.latency
+            origin = now + self._executor.lead + wait
+            self._renew(epoch, snapshot, job, replace(journey, origin=origin, horizon=origin))
+            if job.phase is not Phase.PREPARING or self._owner.objection:
+                break
+        if job.phase is Phase.PREPARING:
+            reason = self._owner.objection or "the solver is too slow to start it"
+            self._owner.refuse(epoch, f"{job.name}: {reason}")
+
+    def _renew(self, epoch: int, snapshot: Snapshot, job: Job, journey: Journey) -> None:
+        now, began = self._executor.now(), time.perf_counter()
+        # A solver that falls behind takes longer strides, and so spaces its stops wider.
+        horizon = max(journey.horizon + BACKUP_EVERY, now + STRETCH // 2 + 2 * self._latency())
+        journey.course.slow_to(job.slow_to, journey.time(journey.horizon + 3))
+        try:
+            proposal = solves.renew(snapshot, self.method, journey, horizon)
+        except InputError as error:
+            proposal = str(error)
+        self._timed(now, began, "backup")
+        if not isinstance(proposal, str):
+            self._owner.publish(epoch, proposal)
+        elif epoch == self._owner.epoch:
+            self._owner.objection = proposal
+
+    def _blend(
+        self, epoch: int, snapshot: Snapshot, pair: tuple[Queued, Queued], lead: int
+    ) -> None:
+        tick = self._executor.now() + lead
+        if tick < pair[1].tick and (proposal := solves.blend(snapshot, pair, tick)):
+            self._owner.publish(epoch, proposal)
+
+    def _replan(self, epoch: int, snapshot: Snapshot, running: Queued, tick: int) -> None:
+        now, began = self._executor.now(), time.perf_counter()
+        if tick >= running.tick and running.remainder(tick) is None:
+            return
+        proposal = solves.replan(snapshot, self.method, running, tick)
+        self._timed(now, began, "stop")
+        if proposal:
+            self._owner.publish(epoch, proposal)
+
+    def _timed(self, tick: int, began: float, kind: str) -> None:
+        milliseconds = 1e3 * (time.perf_counter() - began)
+        self._typical += 0.2 * (milliseconds - self._typical)
+        self._recorder.solved(tick, milliseconds, kind)

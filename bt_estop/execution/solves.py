@@ -1,0 +1,191 @@
+"""The solver thread's three tasks: prepare a transport, renew its queued stop, re-plan a stop.
+
+Each works from a snapshot and returns a checked proposal. Only the owner publishes.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bt_estop.errors import EstopError, InputError
+from bt_estop.execution.executor import Plan
+from bt_estop.execution.observer import Estimate
+from bt_estop.planning.braking import Braking, Start
+from bt_estop.planning.course import Course
+from bt_estop.planning.errands import Errand
+from bt_estop.planning.methods import Method
+from bt_estop.planning.problem import PLANNER_MODES, Effort, Stop, StopPlanner, StopProblem
+from bt_estop.planning.transport import SLOSH_SHARE, Departure
+from bt_estop.quantities import TICK, Array
+
+
+class BadAnswer(EstopError):
+    """The planner returned something that is no stop from the state that it was given."""
+
+
+@dataclass(frozen=True, eq=False)
+class Queued:
+    """A stop that leaves the plan after `tick`. `speed` is the container's at that tick."""
+
+    tick: int
+    stop: Stop
+    speed: float = 0.0
+
+    @property
+    def end(self) -> int:
+        """The tick by which it is at rest."""
+        return self.tick + len(self.stop.joints) - 2
+
+    def remainder(self, tick: int) -> Braking | None:
+        """What is left of it at `tick`; None if it has not begun, or is all but over."""
+        return self.stop.braking.after((tick - self.tick) * TICK) if tick >= self.tick else None
+
+
+@dataclass(frozen=True, eq=False)
+class Journey:
+    """A course under way.
+
+    Attributes:
+        origin: The tick of the course's time 0.
+        horizon: The last tick of it that has been handed to the arm.
+        tail: Its joint positions on that tick and the next.
+        guess: The stop from which to plan the next one.
+    """
+
+    departure: Departure
+    course: Course
+    origin: int
+    horizon: int
+    tail: Array
+    guess: Braking
+
+    def time(self, tick: int) -> float:
+        """The course's time at `tick`."""
+        return (tick - self.origin) * TICK
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A plan that follows the running one up to `parts_at`, and what it ends in."""
+
+    plan: Plan
+    parts_at: int
+    queued: Queued | None
+    journey: Journey | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The state from which the solver works."""
+
+    problem: StopProblem
+    plan: Plan
+    estimate: Estimate
+
+    def start(self, plan: Plan, tick: int) -> tuple[Start, Array, Array]:
+        """The state at `tick` if `plan` is played, and the poses and liquid on the way there."""
+        joints = plan.between(self.estimate.tick - 1, tick + 1)
+        poses = self.problem.carrier.poses(joints[:-1])
+        liquid, response = self.problem.liquid.run(
+            poses, self.estimate.liquid.lowest(PLANNER_MODES)
+        )
+        return Start(joints[-3:], liquid), poses, response
+
+    def spliced(self, plan: Plan, queued: Queued) -> Plan:
+        """`plan` with `queued` in place of its end."""
+        return plan.continued(self.estimate.tick - 1, queued.tick, queued.stop.joints[1:])
+
+
+def solve(
+    planner: StopPlanner, problem: StopProblem, start: Start, guess: Braking | None, effort: Effort
+) -> Stop:
+    """Ask the planner, and make sure that its answer belongs to the question."""
+    stop = planner.plan(problem, start, guess, effort)
+    if not np.isfinite(stop.joints).all():
+        raise BadAnswer("it returned numbers that are not finite")
+    if not np.allclose(stop.joints[:2], start.joints[:2], rtol=0.0, atol=1e-9):
+        raise BadAnswer("it returned a stale answer, for another state")
+    return stop
+
+
+def prepare(
+    snapshot: Snapshot, method: Method, errand: Errand, progress: float, pace: float
+) -> Journey:
+    """Time an errand from rest. The journey's ticks are set when it is first renewed."""
+    problem, estimate = snapshot.problem, snapshot.estimate
+    payload, joints = estimate.payload, estimate.joints
+    departure = Departure(
+        problem.carrier, joints, payload.shaped, payload.mass_depth, problem.walls
+    )
+    liquid = estimate.liquid.lowest(PLANNER_MODES)
+    # What still rings is counted by amplitude, since its phase is soon lost in real liquid.
+    spare = 0.98 - problem.rung(problem.liquid.ringing(departure.pose, liquid))
+    if spare < 0.02:
+        raise InputError(
+            "the liquid is ringing at its limit, so any motion could spill it: let it settle, "
+            "then set the container again"
+        )
+    slosh = min(SLOSH_SHARE, spare) * problem.slosh_share * payload.shaped.allowed_slosh
+    course = errand.course(departure, progress, pace, slosh)
+    still = Start(np.tile(joints, (3, 1)), liquid)
+    guess = solve(method.backup, problem, still, None, Effort.THOROUGH).braking
+    return Journey(departure, course, 0, 0, np.tile(joints, (2, 1)), guess)
+
+
+def renew(snapshot: Snapshot, method: Method, journey: Journey, horizon: int) -> Proposal | str:
+    """Carry the journey on to `horizon` with a stop behind it, or say why that is not safe."""
+    problem, old = snapshot.problem, journey.horizon
+    first, last = old + 1 - journey.origin, horizon + 1 - journey.origin
+    rows = np.vstack(
+        [journey.tail, journey.departure.follow(journey.course, journey.tail[1], first, last)]
+    )
+    plan = snapshot.plan.continued(snapshot.estimate.tick - 1, old, rows)
+    start, poses, response = snapshot.start(plan, horizon)
+    stretch = plan.between(old - 2, horizon + 1)
+    if objection := problem.objection(stretch, response[old - horizon :]):
+        return objection
+    journey = replace(journey, horizon=horizon, tail=rows[-2:])
+    if journey.course.over(journey.time(horizon - 2)):
+        return Proposal(plan, old, None, journey)
+    stop = solve(method.backup, problem, start, journey.guess, Effort.PERSISTENT)
+    if not stop.safe:
+        return "there is no safe stop from the path ahead"
+    # Half a step's extrapolation saves the next solve a round, and a whole one is unstable.
+    ahead = journey.guess.toward(stop.braking, 1.5).accelerations
+    journey = replace(journey, guess=Braking(stop.braking.times, ahead))
+    queued = Queued(horizon, stop, math.dist(poses[-1, 0], poses[-2, 0]) / TICK)
+    return Proposal(snapshot.spliced(plan, queued), old, queued, journey)
+
+
+def blend(snapshot: Snapshot, neighbours: Sequence[Queued], tick: int) -> Proposal | None:
+    """A stop from `tick`, between two queued ones, found by interpolating them and checking."""
+    before, after = neighbours
+    share = max(tick - before.tick, 0) / max(after.tick - before.tick, 1)
+    guess = before.stop.braking.toward(after.stop.braking, share)
+    queued = Queued(tick, snapshot.problem.adopt(snapshot.start(snapshot.plan, tick)[0], guess))
+    if not queued.stop.safe or queued.end > after.end:
+        return None
+    return Proposal(snapshot.spliced(snapshot.plan, queued), tick, queued)
+
+
+def replan(snapshot: Snapshot, method: Method, running: Queued, tick: int) -> Proposal | None:
+    """A stop from `tick` that is better than `running`, if one is found."""
+    problem, start = snapshot.problem, snapshot.start(snapshot.plan, tick)[0]
+    remainder = running.remainder(tick)
+    guess = remainder or (running.stop.braking if method.guarded else None)
+    queued = Queued(tick, solve(method.braking, problem, start, guess, Effort.QUICK))
+    if not method.guarded:
+        better = queued.stop.playable
+    elif remainder is None:
+        better = queued.stop.safe and queued.end <= running.end
+    else:
+        # A stop that was safe when it was checked is only ever given up for another safe one.
+        rival = problem.adopt(start, remainder)
+        better = queued.stop.better_than(rival, by=TICK)
+        better &= queued.stop.safe or not running.stop.safe
+        better &= queued.end <= running.end or not rival.safe or problem.avoid is not None
+    return Proposal(snapshot.spliced(snapshot.plan, queued), tick, queued) if better else None

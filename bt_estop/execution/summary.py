@@ -1,0 +1,65 @@
+"""The figures of a run."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What happened, measured from the motion and not taken from the plans.
+
+    Attributes:
+        stops: How many stops there were. The next three figures are the longest one's.
+        stop_time: Seconds from the hazard to rest.
+        stop_distance: Metres that the container travelled meanwhile.
+        reaction_ms: From the hazard to the first braking command.
+        peak_slosh_deg: The largest slosh of the run, ring-down included.
+        max_slosh_deg: The limit in force at that moment.
+        solve_ms: `p50`, `p99` and `max` of the time that a re-plan took.
+        causes: Why it stopped, oldest first; the last 20.
+        faults: Spills, broken limits and failures. Empty if all went well.
+    """
+
+    stops: int
+    stop_time: float | None
+    stop_distance: float | None
+    reaction_ms: float | None
+    peak_slosh_deg: float
+    max_slosh_deg: float | None
+    solve_ms: dict[str, float | None]
+    causes: tuple[str, ...]
+    faults: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        """The figures, ready for JSON."""
+        return asdict(self)
+
+
+class Timings:
+    """Percentiles of durations, to 1 %, in memory that does not grow."""
+
+    _SMALLEST, _RATIO, _BINS = 0.01, 1.01, 1700  # ms; reaches past three minutes
+
+    def __init__(self) -> None:
+        self._counts = np.zeros(self._BINS, dtype=np.int64)
+        self._largest = 0.0
+
+    def add(self, milliseconds: float) -> None:
+        """Count one duration."""
+        index = math.ceil(math.log(max(milliseconds / self._SMALLEST, 1.0), self._RATIO))
+        self._counts[min(index, self._BINS - 1)] += 1
+        self._largest = max(self._largest, milliseconds)
+
+    def figures(self) -> dict[str, float | None]:
+        """`p50`, `p99` and `max`, or None for each if nothing was counted."""
+        totals = np.cumsum(self._counts)
+        if not totals[-1]:
+            return dict.fromkeys(("p50", "p99", "max"))
+        bins = np.searchsorted(totals, totals[-1] * np.array([0.5, 0.99]))
+        p50, p99 = np.minimum(self._SMALLEST * self._RATIO**bins, self._largest).tolist()
+        return {"p50": round(p50, 3), "p99": round(p99, 3), "max": round(self._largest, 3)}

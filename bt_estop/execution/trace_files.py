@@ -1,0 +1,96 @@
+"""The files that a run writes; docs/reports.md describes their formats."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bt_estop.arm.carrier import POSITION, Carrier
+from bt_estop.errors import InputError
+from bt_estop.liquid.estimate import Readings
+from bt_estop.quantities import Array
+
+FORMAT = {"format": "bt-estop-run", "version": 1}
+EVENTS_SUFFIX = ".events.jsonl"
+
+
+class LineFile:
+    """A text file that only ever holds whole lines, and is left alone until the first is written."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self._size = 0
+        self._created = not self.path.exists()
+        try:
+            self._file = self.path.open("ab", buffering=0)
+        except OSError as error:
+            raise InputError(f"cannot write {self.path}: {error.strerror}") from None
+
+    def write(self, lines: Iterable[str]) -> None:
+        """Append `lines`. After an `OSError` the file keeps what it had, and takes no more."""
+        data = "".join(f"{line}\n" for line in lines).encode()
+        if self._file.closed or not data:
+            return
+        self._created = False
+        if not self._size:
+            self._cut()
+        try:
+            written = 0
+            while written < len(data):
+                written += self._file.write(data[written:])
+        except OSError as error:
+            self._cut()
+            self._file.close()
+            raise OSError(error.errno, error.strerror, str(self.path)) from None
+        self._size += written
+
+    def close(self) -> None:
+        """Close it, leaving nothing behind if it was never written to."""
+        self._file.close()
+        if self._created:
+            self.path.unlink(missing_ok=True)
+
+    def _cut(self) -> None:
+        with contextlib.suppress(OSError):  # pipes and devices cannot be cut
+            self._file.truncate(self._size)
+
+
+class TraceFile:
+    """One row for every tick."""
+
+    def __init__(self, path: str | os.PathLike[str], carrier: Carrier) -> None:
+        self.file = LineFile(path)
+        self._carrier = carrier
+        self._joints = 0 if carrier.sliding else carrier.size
+        self._quaternion = np.array([1.0, 0.0, 0.0, 0.0])
+
+    def write(self, first: int, stopping: list[bool], joints: Array, liquid: Readings) -> None:
+        """Append rows from the tick `first`, with every number in full."""
+        from scipy.spatial.transform import Rotation
+
+        poses = self._carrier.poses(joints)
+        quaternions = Rotation.from_matrix(poses[:, 1:].transpose(0, 2, 1)).as_quat()
+        quaternions = np.vstack([self._quaternion, np.roll(quaternions, 1, axis=1)])
+        flips = np.where(np.sum(quaternions[1:] * quaternions[:-1], axis=1) < 0, -1, 1)
+        quaternions = quaternions[1:] * np.cumprod(flips)[:, None]  # q and −q are the same turn
+        self._quaternion = quaternions[-1]
+        slosh = np.column_stack([np.degrees(liquid.angle), liquid.slope]).round(6)
+        table = np.hstack([poses[:, POSITION], quaternions, joints[:, : self._joints], slosh]) + 0.0
+        lines = [
+            f"{tick / 1000},{flag:d},{','.join(map(repr, row))}"
+            for tick, (flag, row) in enumerate(zip(stopping, table.tolist(), strict=True), first)
+        ]
+        names = "".join(f"q{joint + 1}," for joint in range(self._joints))
+        header = f"t,stopping,x,y,z,qw,qx,qy,qz,{names}slosh_deg,slosh_x,slosh_y"
+        self.file.write([header, *lines] if first == 0 else lines)
+
+
+def event_line(event: dict[str, Any]) -> str:
+    """One line of the events file. Control characters and non-ASCII text are escaped."""
+    return json.dumps(event, separators=(",", ":"))
