@@ -1,0 +1,170 @@
+"""The built-in transports. Positions are of the liquid surface's centre, in the world frame."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bt_estop.behaviours.node import resolved
+from bt_estop.behaviours.transport import Transport
+from bt_estop.errors import InputError
+from bt_estop.files.timed_path import read_timed_path
+from bt_estop.planning.errands import Errand, RouteErrand
+from bt_estop.planning.route import LONGEST, TOP_SPEED, Route, Trajectory
+from bt_estop.quantities import (
+    Angle,
+    Array,
+    Distance,
+    Duration,
+    Point,
+    Ratio,
+    Ref,
+    Speed,
+    require_number,
+    require_vector,
+)
+
+
+class Lissajous(Transport):
+    """The paper's path: centre + size · (cos s, sin s, sin 2s), once round, from rest to rest.
+
+    Args:
+        name: The node's name.
+        duration: Time for the lap. Parts that the arm cannot do so fast are slowed.
+        size: Half its extent along x, y and z.
+        centre: Its centre. By default it starts where the simulated arm does.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        duration: Duration = 4.4,
+        size: tuple[Distance, Distance, Distance] = (0.2, 0.2, 0.15),
+        centre: Point = (0.4, 0.2, 0.3),
+    ) -> None:
+        super().__init__(name)
+        self.duration = require_number("duration", duration, "positive")
+        if not 0.5 <= duration <= LONGEST:
+            raise InputError(f"duration must be from 0.5 to {LONGEST:g} s, not {duration:g} s")
+        self.size, self.centre = require_vector("size", size), require_vector("centre", centre)
+        require_number("size", self.size.min(), "non-negative")
+
+    def _errand(self, start: Array) -> Errand:
+        return RouteErrand(
+            lambda here: Route.lissajous(self.centre, self.size, here[3], self.duration)
+        )
+
+    def _known_points(self) -> Array:
+        return Route.lissajous(self.centre, self.size, 0.0, 0.5).points[:, :3]
+
+
+class MoveThrough(Transport):
+    """Go in straight lines through waypoints, as fast as the arm and the liquid allow.
+
+    Args:
+        name: The node's name.
+        waypoints: Where to go, in order. It comes to rest at the last.
+        blend: How near a waypoint it may start to round the corner. With 0 it rests at each.
+        speed: A cap on the speed.
+    """
+
+    _yaw: float | None = None
+
+    def __init__(
+        self,
+        name: str,
+        waypoints: Sequence[Point | Ref] | Ref,
+        blend: Distance = 0.01,
+        speed: Speed | None = None,
+    ) -> None:
+        super().__init__(name)
+        self.waypoints = waypoints if isinstance(waypoints, Ref) else _listed(waypoints)
+        self.blend = require_number("blend", blend, "non-negative")
+        self.speed = TOP_SPEED if speed is None else require_number("speed", speed, "positive")
+        self._known_points()
+
+    def _errand(self, start: Array) -> Errand:
+        points = [self._point(resolved(each)) for each in _listed(resolved(self.waypoints))]
+
+        def lay_out(here: Array) -> Route:
+            targets = np.vstack([here, np.column_stack([points, np.full(len(points), here[3])])])
+            if self._yaw is not None:
+                targets[-1, 3] += math.remainder(self._yaw - here[3], math.tau)
+            return Route.through(targets, self.speed, self.blend)
+
+        return RouteErrand(lay_out)
+
+    def _known_points(self) -> Array:
+        given = [] if isinstance(self.waypoints, Ref) else self.waypoints
+        return np.reshape(
+            [self._point(each) for each in given if not isinstance(each, Ref)], (-1, 3)
+        )
+
+    def _point(self, value: object) -> Array:
+        return require_vector("goal" if isinstance(self, MoveTo) else "a waypoint", value)
+
+
+class MoveTo(MoveThrough):
+    """Go in a straight line to a goal, as fast as the arm and the liquid allow.
+
+    Args:
+        name: The node's name.
+        goal: Where to come to rest.
+        yaw: Heading of the container's x axis there, reached the short way round. By default it
+            does not turn.
+        speed: A cap on the speed.
+    """
+
+    def __init__(
+        self, name: str, goal: Point | Ref, yaw: Angle | None = None, speed: Speed | None = None
+    ) -> None:
+        super().__init__(name, [goal], speed=speed)
+        self._yaw = None if yaw is None else require_number("yaw", yaw)
+
+
+class FollowPath(Transport):
+    """Follow a timed path from a CSV file, slowing only where the limits require.
+
+    Args:
+        name: The node's name.
+        file: Columns t, x, y, z, and optionally a yaw or a quaternion.
+        relative: Shift the path so that it starts where the container is.
+        scale: Shrink or grow it about its first point.
+        follow_yaw: Turn about the vertical as the file does.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        file: Path,
+        relative: bool = False,
+        scale: Ratio = 1.0,
+        follow_yaw: bool = False,
+    ) -> None:
+        super().__init__(name)
+        self._times, positions, yaw = read_timed_path(file)
+        if follow_yaw and yaw is None:
+            raise InputError(f"follow_yaw needs a yaw or a quaternion, and {file} has neither")
+        self._turn = yaw - yaw[0] if follow_yaw and yaw is not None else None
+        self._offsets = require_number("scale", scale, "non-negative") * (positions - positions[0])
+        self._first = None if relative else positions[0]
+        self.trajectory(positions[0])
+
+    def trajectory(self, start: Array) -> Trajectory:
+        """The file's path."""
+        first = start if self._first is None else self._first
+        return Trajectory(self._times, first + self._offsets, self._turn)
+
+    def _known_points(self) -> Array:
+        return np.empty((0, 3)) if self._first is None else self._first + self._offsets
+
+
+def _listed(waypoints: object) -> list[object]:
+    usable = isinstance(waypoints, Iterable) and not isinstance(waypoints, str)
+    points = list(waypoints) if usable and isinstance(waypoints, Iterable) else []
+    if not points:
+        raise InputError(f"waypoints must be a list of one or more points, not {waypoints!r}")
+    return points

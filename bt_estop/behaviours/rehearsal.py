@@ -1,0 +1,97 @@
+"""Plans a tree's transports without a robot, so that a bad path is found before anything moves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from py_trees.behaviour import Behaviour
+
+from bt_estop.behaviours.moves import FollowPath, Lissajous, MoveThrough
+from bt_estop.behaviours.payload import SetContainer
+from bt_estop.behaviours.transport import Transport
+from bt_estop.errors import InputError
+from bt_estop.execution.assembly import stop_problem
+from bt_estop.execution.payload import Payload
+from bt_estop.execution.settings import RobotSettings
+from bt_estop.liquid.container import Container
+from bt_estop.planning.course import RouteCourse
+from bt_estop.planning.problem import StopProblem
+from bt_estop.planning.transport import SLOSH_SHARE, Departure
+from bt_estop.quantities import TICK, Array
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """One transport as it would be run: joint positions for each tick, and its stops' setting."""
+
+    name: str
+    joints: Array
+    problem: StopProblem
+    payload: Payload
+
+    @property
+    def duration(self) -> float:
+        """Seconds from rest to rest."""
+        return (len(self.joints) - 1) * TICK
+
+
+def rehearse(
+    root: Behaviour,
+    container: Container | None,
+    settings: RobotSettings,
+    joints: Array | None = None,
+) -> list[Leg]:
+    """Plan each built-in transport in the order written, from where the one before it ends.
+
+    A transport whose path is not known yet is left out: a user's own, or one whose goal is not on
+    the blackboard. As a branch may be skipped, a path is only refused, with `InputError`, if it
+    fails from every place that the arm has been.
+    """
+    payload = Payload.of(container)
+    problem = stop_problem(settings, payload, real=settings.host != "sim")
+    visited = [np.array(settings.joints, dtype=float) if joints is None else joints]
+    legs: list[Leg] = []
+    certain = True
+    for node in root.iterate():
+        if isinstance(node, SetContainer):
+            payload = Payload.of(node.container, node.surface_depth, payload)
+            problem = replace(problem, liquid=payload.planned)
+        elif isinstance(node, Transport):
+            try:
+                leg = _first_leg(node, problem, payload, visited)
+            except InputError as error:
+                if certain:  # otherwise it may well start somewhere that is not known here
+                    raise InputError(f"{node.name}: {error}") from None
+                leg = None
+            certain &= leg is not None
+            if leg is not None:
+                legs.append(leg)
+                visited = [leg.joints[-1], *visited[:7]]
+    return legs
+
+
+def _first_leg(
+    node: Transport, problem: StopProblem, payload: Payload, starts: list[Array]
+) -> Leg | None:
+    if not isinstance(node, Lissajous | MoveThrough | FollowPath):
+        return None
+    errors = []
+    for joints in starts:
+        departure = Departure(
+            problem.carrier, joints, payload.shaped, payload.mass_depth, problem.walls
+        )
+        try:
+            errand = node._errand(departure.pose[0])
+        except InputError:
+            return None
+        slosh = SLOSH_SHARE * problem.slosh_share * payload.shaped.allowed_slosh
+        try:
+            course = errand.course(departure, 0.0, 1.0, slosh)
+            assert isinstance(course, RouteCourse)
+            rows = departure.follow(course, joints, 0, round(course.duration / TICK) + 2)
+        except InputError as error:
+            errors.append(error)
+        else:
+            return Leg(node.name, np.vstack([joints, rows]), problem, payload)
+    raise errors[0]

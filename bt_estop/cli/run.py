@@ -1,0 +1,141 @@
+"""`bt-estop run`: run a tree."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import os
+import signal
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from py_trees.behaviour import Behaviour
+from py_trees.common import Status
+
+from bt_estop.arm.limits import LIMITS
+from bt_estop.behaviours.runner import run
+from bt_estop.cli.figures import show, warn
+from bt_estop.errors import InputError
+from bt_estop.execution.robot import Robot
+from bt_estop.execution.settings import METHODS, RobotSettings
+from bt_estop.files.text import printable
+from bt_estop.loading.loader import load
+
+_MARKS = {Status.RUNNING: "*", Status.SUCCESS: "+", Status.FAILURE: "x", Status.INVALID: "-"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    add = parser.add_argument
+    add("tree", metavar="TREE", help="a YAML file, or the name of a shipped tree")
+    add("--robot", metavar="sim|HOST", help="the embedded simulated arm (default), or an address")
+    add("--clock", choices=("virtual", "wall"), help="virtual, the default on sim, is repeatable")
+    add("--arm", choices=sorted(LIMITS), help="overrides the tree's robot model")
+    add("--method", choices=METHODS, help="overrides the tree's stop method")
+    add("--no-realtime-kernel", action="store_true", help="drive a robot from a normal kernel")
+    add("--time-limit", type=float, metavar="SECONDS", help="stop and give up after this long")
+    add("--trace", metavar="F.csv", help="write the commanded motion")
+    add("--trace-measured", metavar="F.csv", help="write the measured motion")
+    add("--report", metavar="F.html", help="write a page that replays the run")
+    add("--plot", metavar="F.png", help="plot speed, tilt and slosh")
+    add("--json", action="store_true", help="print one JSON object, and not the tree")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    """Run the tree, showing it as it changes, and print the figures."""
+    tree = load(arguments.tree)
+    settings = _settings(tree.settings, arguments)
+    _require_outputs(arguments, tree.path)
+    warn(tree.container.warnings() if tree.container else [])
+    clock = arguments.clock or ("virtual" if settings.host == "sim" else "wall")
+    with tempfile.TemporaryDirectory() as scratch:
+        drawn = arguments.report or arguments.plot
+        trace = arguments.trace or (Path(scratch, "trace.csv") if drawn else None)
+        robot = Robot(
+            tree.container, settings, clock=clock, trace=trace,
+            trace_measured=arguments.trace_measured, name=tree.path.stem,
+        )  # fmt: skip
+        with robot:
+            status = _run(tree.root, robot, arguments)
+            with _signals_ignored():
+                robot.close()
+        summary = robot.summary()
+        exit_status = show(summary, arguments.json, status=status.name)
+        if status is Status.FAILURE and (tip := tree.root.tip()):
+            print(printable(f"bt-estop: '{tip.name}': {tip.feedback_message}"), file=sys.stderr)
+        if trace and drawn:
+            _draw(Path(trace), arguments)
+    return exit_status or int(status is not Status.SUCCESS)
+
+
+def _run(root: Behaviour, robot: Robot, arguments: argparse.Namespace) -> Status:
+    def display(node: Behaviour) -> None:
+        print(f"t = {robot.time:.2f} s", *_outline(node, 1), sep="\n", flush=True)
+
+    try:
+        # Users' nodes may print, and standard output is the JSON's alone.
+        with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+            on_change = None if arguments.json else display
+            return run(root, robot, time_limit=arguments.time_limit, on_change=on_change)
+    except Exception as error:
+        if robot._rig.status is None:  # it never ticked
+            cause = error if isinstance(error, InputError) else f"setting the tree up: {error!r}"
+            raise InputError(printable(str(cause))) from None
+        print(printable(f"bt-estop: the tree raised {error!r}"), file=sys.stderr)
+        return Status.FAILURE
+
+
+def _outline(node: Behaviour, depth: int) -> Iterator[str]:
+    said = node.feedback_message if node.status is not Status.INVALID else ""
+    yield printable(f"{'  ' * depth}[{_MARKS[node.status]}] {node.name}{said and f': {said}'}")
+    if node.status is Status.RUNNING or depth == 1:
+        for child in node.children:
+            yield from _outline(child, depth + 1)
+
+
+def _settings(settings: RobotSettings, arguments: argparse.Namespace) -> RobotSettings:
+    return replace(
+        settings,
+        model=arguments.arm or settings.model,
+        host=arguments.robot or settings.host,
+        method=arguments.method or settings.method,
+        realtime_kernel=settings.realtime_kernel and not arguments.no_realtime_kernel,
+    )
+
+
+def _require_outputs(arguments: argparse.Namespace, tree: Path) -> None:
+    """Find out before the arm moves that the results can be saved."""
+    taken = {tree.resolve(): "the tree"}
+    for option in ("trace", "trace_measured", "report", "plot"):
+        if (name := getattr(arguments, option)) is None:
+            continue
+        path, flag = Path(name).resolve(), f"--{option.replace('_', '-')}"
+        if path in taken:
+            raise InputError(f"{flag} would overwrite {taken[path]}: {name}")
+        if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise InputError(f"cannot write {name}: its folder is missing or closed, or it is one")
+        taken[path] = flag
+
+
+def _draw(trace: Path, arguments: argparse.Namespace) -> None:
+    if arguments.plot:
+        from bt_estop.reporting.plot import save_plot
+
+        save_plot(trace, arguments.plot)
+    if arguments.report:
+        from bt_estop.reporting.page import write_report
+
+        warn(write_report(trace, arguments.report))
+
+
+@contextlib.contextmanager
+def _signals_ignored() -> Iterator[None]:
+    """An impatient second Ctrl-C must not cost the end of the trace."""
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
