@@ -10,9 +10,10 @@ from typing import Any
 
 from bt_estop.arm.limits import LIMITS
 from bt_estop.errors import InputError
+from bt_estop.execution.trace_files import EVENTS_SUFFIX, FORMAT
 from bt_estop.files.text import printable, read_text
 
-FORMAT, VERSION = "bt-estop-run", 1
+_NAME, _VERSION = FORMAT["format"], FORMAT["version"]
 MAX_BYTES = 256 * 2**20
 _LARGEST = 1e12  # no time or size comes near this, and sums of such numbers stay finite
 
@@ -48,7 +49,7 @@ class Events:
 
 def events_path(trace_path: Path) -> Path:
     """Where the events of the trace at `trace_path` are kept."""
-    return Path(f"{trace_path}.events.jsonl")
+    return Path(f"{trace_path}{EVENTS_SUFFIX}")
 
 
 def read_events(path: Path) -> tuple[Events, list[str]]:
@@ -65,9 +66,9 @@ def read_events(path: Path) -> tuple[Events, list[str]]:
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     header = _parse(lines[0][1]) if lines else {}
     version = header.get("version")
-    if header.get("format") == FORMAT and _integer(version) and header["version"] > VERSION:
+    if header.get("format") == _NAME and _integer(version) and header["version"] > _VERSION:
         raise InputError(
-            f"{name} is of version {version}, and this release reads up to {VERSION}: "
+            f"{name} is of version {version}, and this release reads up to {_VERSION}: "
             "upgrade bt-estop, or move that file away to see the motion alone"
         )
     if not _HEADER(header):
@@ -141,8 +142,8 @@ def _record(**checks: _Check) -> _Check:
 
 _figure = _optional(_number)
 _HEADER = _record(
-    format=lambda value: value == FORMAT,
-    version=lambda value: value == VERSION,
+    format=lambda value: value == _NAME,
+    version=lambda value: value == _VERSION,
     name=_text,
     model=lambda value: _text(value) and value in LIMITS,
     method=_text,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from bt_estop.files.text import printable
@@ -54,13 +55,10 @@ def lanes(run: Run) -> tuple[list[Lane], int]:
     changes = defaultdict(list)
     for event in run.until_end("status"):
         changes[event["id"]].append(event)
-    depths: dict[int | None, int] = {}
     found = []
-    for tree in run.events.of("tree")[-1:]:
-        for node in tree["nodes"]:
-            depth = depths[node["id"]] = depths.get(node["parent"], -1) + 1
-            spans = _spans(changes[node["id"]], float(run.motion.times[-1]))
-            found.append(Lane(shorten(node["name"]), shorten(node["type"]), depth, spans))
+    for node, depth in _depth_first(run.events.of("tree")):
+        spans = _spans(changes[node["id"]], float(run.motion.times[-1]))
+        found.append(Lane(shorten(node["name"]), shorten(node["type"]), depth, spans))
 
     def activity(index: int) -> tuple[float, int]:
         spans = found[index].spans
@@ -77,6 +75,18 @@ def entries(run: Run) -> tuple[list[Entry], int]:
     kept = [event for _, event in sorted(ranked[:MAX_ENTRIES])]
     listed = [Entry(event["t"], event["event"], shorten(_describe(event))) for event in kept]
     return listed, len(events) - len(kept)
+
+
+def _depth_first(trees: list[Event]) -> Iterator[tuple[Event, int]]:
+    """The last tree's nodes and their depths, each parent directly above its children."""
+    children = defaultdict(list)
+    for node in trees[-1]["nodes"] if trees else []:
+        children[node["parent"]].append(node)
+    waiting = [(node, 0) for node in reversed(children[None])]
+    while waiting:
+        node, depth = waiting.pop()
+        yield node, depth
+        waiting += [(child, depth + 1) for child in reversed(children.pop(node["id"], []))]
 
 
 def _spans(changes: list[Event], end: float) -> list[Span]:

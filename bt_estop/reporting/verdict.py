@@ -85,13 +85,14 @@ def _slosh_figures(run: Run) -> list[Figure]:
     slosh, summary = run.motion.slosh_deg, run.events.summary
     if run.containers and np.isnan(run.allowed_slosh_deg).all():
         return []
-    if slosh is not None:
+    if summary and summary["peak_slosh_deg"] is not None and run.whole:
+        # Unlike the trace, the summary follows the liquid on after the last row.
+        peak, allowed = summary["peak_slosh_deg"], summary["max_slosh_deg"] or np.nan
+    elif slosh is not None:
         # With several containers, the peak that matters is the one nearest its own limit.
         row = np.nan_to_num(slosh / run.allowed_slosh_deg, nan=-1.0).argmax()
         allowed = run.allowed_slosh_deg[row]
         peak = slosh.max() if np.isnan(allowed) else slosh[row]
-    elif summary and summary["peak_slosh_deg"] is not None:
-        peak, allowed = summary["peak_slosh_deg"], summary["max_slosh_deg"] or np.nan
     else:
         return []
     note = "limit unknown" if np.isnan(allowed) else f"of {allowed:.3g}° allowed"

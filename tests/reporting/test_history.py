@@ -37,3 +37,10 @@ def test_a_flood_of_log_messages_hides_no_hazard(record):
     listed, unlisted = entries(read_run(recording.write()))
     assert [entry.kind for entry in listed[-2:]] == ["hazard", "rest"]
     assert unlisted == 3
+
+
+def test_children_come_directly_below_their_parent(record):
+    recording = record()
+    recording.event("tree")["nodes"].append({"id": 3, "parent": 1, "name": "Leg", "type": "Wait"})
+    shown, _ = lanes(read_run(recording.write()))
+    assert [lane.name for lane in shown] == ["Serve", "Carry", "Leg", "Brake"]

@@ -77,3 +77,11 @@ def test_an_empty_hand_cannot_spill(record):
     recording = record(peak=0.0)
     recording.event("container")["container"] = None
     assert judge(read_run(recording.write())).headline == "No fault"
+
+
+@pytest.mark.parametrize(("rows", "peak"), [(701, "4.60°"), (500, "4.00°")])
+def test_the_peak_counts_the_ring_down_unless_the_trace_is_cut(record, rows, peak):
+    recording = record()
+    recording.event("summary")["peak_slosh_deg"] = 4.6
+    _keep(recording, slice(rows))
+    assert headline_figures(read_run(recording.write()))[2].value == peak

@@ -73,7 +73,7 @@ function makeReplay(replay, colours, overviewElement, closeupElement) {
     const [x, y, z] = scale(sizes, 1 / longest);
     const axis = (index) => ({
       range: [low[index], high[index]], visible: grid, showspikes: false, nticks: 5,
-      title: { text: `${"xyz"[index]} (m)` }, gridcolor: colours.grid, zeroline: false,
+      title: { text: ["x (m)", "y (m)", ""][index] }, gridcolor: colours.grid, zeroline: false,
       showbackground: index === 2, backgroundcolor: "#f3f5f8",
     });
     return {
