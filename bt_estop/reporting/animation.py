@@ -24,10 +24,10 @@ from bt_estop.reporting.run import read_run
 from bt_estop.reporting.verdict import SLOSH_TOLERANCE_DEG
 
 _FPS, _SLOW_DOWN, _DPI = 20, 5, 80
+_MAX_FRAMES = 70  # keeps the file small: a long stop is slowed down less
 _LEAD_IN, _LEAD_OUT = 0.15, 0.4  # s of the run shown before the hazard and after rest
 _ASPECT = 1.3  # of each panel
 _HOLD = 1.5  # s for which the last frame stays
-_CAPTION = f"at 1/{_SLOW_DOWN} speed. The liquid must stay in the green band."
 
 
 def save_animation(traces: Mapping[str, str | Path], output_path: str | Path) -> None:
@@ -42,7 +42,10 @@ def save_animation(traces: Mapping[str, str | Path], output_path: str | Path) ->
     clock = figure.text(0.5, 0.02, "", ha="center", color=palette.MUTED, size=11)
     start = -min(_LEAD_IN, *(view.before for view in views))
     end = min(max(view.stop_time for view in views) + _LEAD_OUT, max(v.after for v in views))
-    moments = np.linspace(start, end, math.ceil((end - start) * _SLOW_DOWN * _FPS) + 1)
+    steps = min(math.ceil((end - start) * _SLOW_DOWN * _FPS) or 1, _MAX_FRAMES)
+    moments = np.linspace(start, end, steps + 1)
+    pace = (end - start) * _FPS / steps
+    caption = f"at {pace:.2g}× speed. The liquid must stay in the green band."
     boxes = [view.bounds(moments) for view in views]
     reach = 0.53 * max((np.ptp(box, axis=0) / [_ASPECT, 1]).max() for box in boxes)
     panels = figure.subplots(1, len(views), squeeze=False)[0]
@@ -60,7 +63,7 @@ def save_animation(traces: Mapping[str, str | Path], output_path: str | Path) ->
                     )
                     axes.set_title(shorten(title, 36), fontweight="bold", size=15, parse_math=False)
                     view.draw(axes, moment)
-                clock.set_text(f"{moment:+.2f} s from the hazard, {_CAPTION}")
+                clock.set_text(f"{moment:+.2f} s from the hazard, {caption}")
                 writer.grab_frame()
             for _ in range(round(_HOLD * _FPS)):
                 writer.grab_frame()
