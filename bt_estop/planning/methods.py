@@ -37,4 +37,4 @@ class Method:
         from bt_estop.planning.paper import PaperPlanner
 
         reference = PaperPlanner(slosh_aware=name == "paper")
-        return cls(planner, reference, period=50, latency=50, guarded=False)
+        return cls(planner, reference, period=50, latency=30, guarded=False)

@@ -100,9 +100,9 @@ def _task_axes(pose: Array, turns: bool) -> Array:
     """The orthogonal matrix from a world twist to the program's. A box gets its own heading."""
     heading = math.atan2(pose[X_AXIS, 1], pose[X_AXIS, 0]) if turns else 0.0
     cos, sin = math.cos(heading), math.sin(heading)
-    axes = np.zeros((6, 6))
-    axes[:3, :3] = [[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]
-    axes[3:, 3:] = [[-sin, cos, 0], [-cos, -sin, 0], [0, 0, 1]]
+    axes = np.eye(6)
+    axes[:2, :2] = [[cos, sin], [-sin, cos]]
+    axes[3:5, 3:5] = [[-sin, cos], [-cos, -sin]]
     return axes
 
 
@@ -126,9 +126,9 @@ def _first_mode(
     return Swing(rod, modes[:, DEPTH] - rod, liquid.allowed_slosh), normal, rate
 
 
-def _creeping(twists: Array) -> Array:
-    """Whether each twist is well below the thresholds of rest."""
-    return (np.linalg.norm(twists.reshape(-1, 2, 3), axis=2) < _CREEP).all(axis=1)
+def _creeping(twist: Array) -> bool:
+    """Whether a twist is well below the thresholds of rest."""
+    return bool((np.linalg.norm(twist.reshape(2, 3), axis=1) < _CREEP).all())
 
 
 def _in_joints(problem: StopProblem, start: Start, twists: Array) -> tuple[Array, Array]:
@@ -137,7 +137,7 @@ def _in_joints(problem: StopProblem, start: Start, twists: Array) -> tuple[Array
     Each step has a knot at either end, since the Jacobian changes under a control that is held.
     """
     carrier, share = problem.carrier, problem.acceleration_share
-    needed = len(np.trim_zeros(~_creeping(twists), "b")) + 1
+    needed = 1 + len(np.trim_zeros([not _creeping(twist) for twist in twists], "b"))
     joints, velocity = start.joints[1], start.velocity
     times, knots = [0.0], [start.acceleration]
 
@@ -157,7 +157,7 @@ def _in_joints(problem: StopProblem, start: Start, twists: Array) -> tuple[Array
         there, speed = ahead(RAMP / 2, knots[-1])
         jacobian, drift = rac.differential(carrier, there, speed)
         twist = jacobian @ speed
-        if index >= needed and _creeping(twist)[0] and np.abs(speed).max() < _JOINT_CREEP:
+        if index >= needed and _creeping(twist) and np.abs(speed).max() < _JOINT_CREEP:
             break
         # The program's control, unless RAC's slack has left the arm behind the plan.
         control = ((twists[index] if index < len(twists) else 0.0) - twist) / STEP

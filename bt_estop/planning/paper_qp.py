@@ -11,6 +11,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bt_estop.errors import EstopError
 from bt_estop.quantities import GRAVITY, Array
@@ -135,6 +136,7 @@ def solve(
 
     weights = np.zeros((steps, _STAGE))
     weights[:, CONTROLS + TWIST], weights[:, :CONTROLS] = 2.0, 4 * JERK_WEIGHT
+    weights[-1, :CONTROLS] /= 2  # the last control is in one difference, the others in two
     coupling = np.zeros((steps - 1, _STAGE))
     coupling[:, :CONTROLS] = -2 * JERK_WEIGHT
     gradient = np.zeros((steps, _STAGE))
@@ -179,7 +181,7 @@ def _inequalities(state: Array, swing: Swing | None, limits: Array) -> tuple[Arr
     return np.vstack([rows, sides]), np.append(lower, reach - np.inf), np.append(upper, reach)
 
 
-def _banded(own: Array, earlier: Array) -> tuple[Array, tuple[Array, Array]]:
+def _banded(own: Array, earlier: Array) -> tuple[Array, tuple[ArrayLike, ArrayLike]]:
     """Values and coordinates of the matrix with `own` on its diagonal and `earlier` below it."""
     blocks = np.concatenate([earlier, own], axis=2)
     step, row, column = np.nonzero(blocks)
