@@ -1,0 +1,1 @@
+"""Measurements of the product. Run them with `python -m benchmarks`."""

@@ -1,0 +1,80 @@
+"""Seeded random stops by the default method, and whether its exit status tells the truth."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from benchmarks.cases import GROUPS, LIMIT_ROOM, SMALLEST_GAIN, command, random_states
+from benchmarks.sheet import Sheet
+from benchmarks.trials import Verdict, independent, judged_by, stopped
+from bt_estop.execution.single_stop import Scenario
+
+SEED = 2026
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One stop. `admitted` are the faults for which the product exits with status 3."""
+
+    group: str
+    scenario: Scenario
+    admitted: tuple[str, ...]
+    verdict: Verdict
+
+
+def tally(outcomes: list[Outcome]) -> list[object]:
+    """A row of the table, without its title."""
+    times = [each.verdict.stop_time for each in outcomes if not each.verdict.faults]
+    hidden = sum(bool(each.verdict.faults) and not each.admitted for each in outcomes)
+    needless = sum(bool(each.admitted) and not each.verdict.faults for each in outcomes)
+    return [
+        len(outcomes),
+        len(times),
+        sum(bool(each.admitted) for each in outcomes),
+        *((hidden, needless) if independent() else ("–", "–")),
+        *(f"{np.percentile(times, share):.3f} s" if times else "–" for share in (50, 95, 100)),
+    ]
+
+
+def measure(sheet: Sheet) -> None:
+    """Every state is listed, as a command, if either side finds a fault in it."""
+    outcomes = []
+    for group, scenario in sheet.progress(islice(random_states(SEED), 12 if sheet.quick else 500)):
+        with stopped(scenario) as trial:
+            outcomes.append(Outcome(group, scenario, trial.summary.faults, trial.verdict()))
+    groups = {group: [each for each in outcomes if each.group == group] for group in GROUPS}
+
+    sheet.heading("Random stops")
+    sheet.text(
+        f"Seed {SEED}: both arms, to 0.8 m/s and 0.5 rad/s, cylinders of radius 15 to 60 mm filled "
+        f"0.3 to 3 radii deep, 2° to 12° allowed. Near a limit is within {LIMIT_ROOM} rad of one; "
+        f"near singular is a singular value of the Jacobian under {SMALLEST_GAIN}; too late is "
+        "a joint that would pass its end even at full braking. Times are of the stops without a "
+        f"fault. {judged_by()}"
+    )
+    sheet.table(
+        ["States", "Stops", "No fault", "Exit 3", "Exit 0 but faulted", "Exit 3 but passed",
+         "Median", "95 %", "Longest"],
+        [[title, *tally(members)] for title, members in (groups | {"all": outcomes}).items()],
+    )  # fmt: skip
+    if faulted := [each for each in outcomes if each.admitted or each.verdict.faults]:
+        sheet.table(
+            ["States", "The product says", "The judge says", "Command"],
+            [
+                [each.group, "; ".join(each.admitted) or "none", each.verdict.cells()[2],
+                 f"`{command(each.scenario)}`"]
+                for each in faulted
+            ],
+        )  # fmt: skip
+    with sheet.figure(7, 4) as figure:
+        axes = figure.subplots()
+        styles = [(title, members, {"s": 10}) for title, members in groups.items()]
+        for title, members, style in [*styles, ("faulted", faulted, {"marker": "x", "c": "red"})]:
+            speeds = [math.hypot(*each.scenario.twist[:3]) for each in members]
+            axes.scatter(speeds, [each.verdict.stop_time for each in members], label=title, **style)
+        axes.set(xlabel="speed (m/s)", ylabel="stop time (s)", ylim=(0, None))
+        axes.legend()

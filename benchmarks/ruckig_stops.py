@@ -1,0 +1,127 @@
+"""Ruckig's stop, at full braking and slowed until it spills nothing.
+
+Only its state-to-state interface is used, which runs locally. Its intermediate waypoints call a
+web service.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from benchmarks.cases import CUP, PAPER_TWIST, free, on_arm, scenario_start
+from benchmarks.sheet import Sheet
+from benchmarks.trials import Verdict, judge, judged_by, stopped
+from bt_estop.execution.single_stop import Scenario
+from bt_estop.planning.braking import Braking, Start
+from bt_estop.planning.methods import Method
+from bt_estop.planning.problem import Effort, Kind, Stop, StopProblem
+from bt_estop.quantities import TICK, Array
+
+_NEVER = 10**6  # ticks
+_FULL = 0.98  # of each limit, to leave room for sampling on ticks
+_LONGEST = 1.5  # s
+_NEARLY = 0.05  # an excess in the product's check that the judge might still pass
+
+
+@dataclass(frozen=True)
+class RuckigPlanner:
+    """Brings an arm's joints to rest together, or a free container's speed and spin apart.
+
+    Attributes:
+        share: Of the acceleration limits.
+        ramp: Seconds in which acceleration builds up. The least is what the jerk limits allow.
+        spin_share: Of a free container's limit on spin-up.
+    """
+
+    share: float = _FULL
+    ramp: float = 0.002
+    spin_share: float = _FULL
+
+    def braking(self, problem: StopProblem, start: Start) -> Braking:
+        """Ruckig's accelerations, a knot on each tick."""
+        import ruckig
+
+        size, limits = problem.carrier.size, problem.carrier.limits
+        request, trajectory = ruckig.InputParameter(size), ruckig.Trajectory(size)
+        most, request.synchronization = (
+            self.share * limits.acceleration,
+            ruckig.Synchronization.Time,
+        )
+        if problem.carrier.cartesian:
+            most = self._along_the_motion(start.velocity) * limits.acceleration
+            request.synchronization = ruckig.Synchronization.No
+        request.control_interface = ruckig.ControlInterface.Velocity
+        request.current_position = start.joints[1].tolist()
+        request.current_velocity = start.velocity.tolist()
+        request.current_acceleration = start.acceleration.tolist()
+        request.target_velocity = request.target_acceleration = [0.0] * size
+        request.max_acceleration, request.max_jerk = most.tolist(), (most / self.ramp).tolist()
+        result = ruckig.Ruckig(size).calculate(request, trajectory)
+        if result != ruckig.Result.Working:
+            raise RuntimeError(f"Ruckig reports {result}")
+        times = np.arange(math.ceil(trajectory.duration / TICK) + 1) * TICK
+        sampled = np.array([trajectory.at_time(time)[2] for time in times])
+        return Braking(times, sampled).fitted(start, -limits.acceleration, limits.acceleration)
+
+    def plan(
+        self, problem: StopProblem, start: Start, guess: Braking | None, effort: Effort
+    ) -> Stop:
+        """The checked stop."""
+        return problem.check(start, self.braking(problem, start))
+
+    def verdict(self, scenario: Scenario) -> Verdict:
+        """Play it once, with no re-plan, and judge the trace."""
+        with stopped(scenario, Method(self, self, _NEVER, _NEVER, guarded=False)) as trial:
+            return trial.verdict()
+
+    def _along_the_motion(self, twist: Array) -> Array:
+        """Each axis's share. Ruckig bounds axes, whereas the Cartesian limits bound norms."""
+        parts = np.abs(twist).reshape(2, 3) + 1e-3
+        parts /= np.linalg.norm(parts, axis=1, keepdims=True)
+        return (parts * [[self.share], [self.spin_share]]).ravel()
+
+
+def fastest_passing(scenario: Scenario, planners: Iterable[RuckigPlanner]) -> RuckigPlanner | None:
+    """The quickest of `planners` that the judge passes. The product's check sifts them first."""
+    problem, start = scenario_start(scenario)
+    brakings = [(planner.braking(problem, start), planner) for planner in planners]
+    for braking, planner in sorted(brakings, key=lambda pair: pair[0].duration):
+        if braking.duration > _LONGEST:
+            break
+        hopeful = problem.check(start, braking).excess[: Kind.MARGIN].max() < _NEARLY
+        if hopeful and not planner.verdict(scenario).faults:
+            return planner
+    return None
+
+
+def measure(sheet: Sheet) -> None:
+    """The paper's case, free and on an arm."""
+    count = 6 if sheet.quick else 18
+    shares, ramps = np.geomspace(0.05, 0.3, count), np.linspace(0.002, 0.5, count)
+    cases = {
+        "free": (free(CUP, PAPER_TWIST), np.geomspace(0.02, _FULL, count // 2)),
+        "Panda": (on_arm(), [_FULL]),
+    }
+    rows = []
+    for title, (scenario, spins) in sheet.progress(cases.items()):
+        rows.append([title, "Ruckig at full braking", *RuckigPlanner().verdict(scenario).cells()])
+        grid = [RuckigPlanner(*each) for each in product(shares, ramps, spins)]
+        if best := fastest_passing(scenario, grid):
+            setting = f"{best.share:.0%} of the acceleration, a {best.ramp:.2f} s ramp"
+            setting += "" if scenario.arm else f", {best.spin_share:.0%} of the spin-up"
+            rows.append([title, f"Ruckig slowed: {setting}", *best.verdict(scenario).cells()])
+        else:
+            rows.append([title, f"Ruckig slowed: none of {len(grid)} passes", "–", "–", "–"])
+        rows.append([title, "default", *judge(scenario).cells()])
+    sheet.heading("Ruckig")
+    sheet.text(
+        "The paper's twist and cup. A slowed stop is the quickest that passes on a grid of "
+        "settings. On the arm Ruckig works in joint space, where slowing the stop also lets the "
+        f"cup tip further. {judged_by()}"
+    )
+    sheet.table(["Container", "Stop", "Stop time", "Peak slosh", "Faults"], rows)
