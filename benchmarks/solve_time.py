@@ -53,5 +53,5 @@ def measure(sheet: Sheet) -> None:
         axes = figure.subplots()
         for label, taken in times.items():
             axes.ecdf(taken, label=", ".join(label))
-        axes.set(xscale="log", xlabel="re-plan time (ms)", ylabel="share of re-plans")
+        axes.set(xscale="log", xlim=(1, 300), xlabel="re-plan time (ms)", ylabel="share")
         figure.legend(loc="outside right center")
