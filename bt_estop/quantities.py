@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ REST_SPEED = 0.01  # m/s
 REST_SPIN = 0.05  # rad/s
 MIN_SEATING = 0.25  # share of gravity that must keep pressing the liquid into the container
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 Sign = Literal["any", "positive", "non-negative"]
 
 

@@ -115,6 +115,8 @@ class EmergencyStop(Decorator, RobotNode):
 
     def stop(self, new_status: Status) -> None:
         """End both children. A stop in progress goes on without them."""
+        if new_status is not Status.SUCCESS and self._watching:
+            self._rig.owner.stop_foreign(f"'{self.name}' was interrupted by the tree")
         try:
             super().stop(new_status)
         finally:
@@ -138,11 +140,13 @@ class EmergencyStop(Decorator, RobotNode):
         with self._lock:
             self._watching, self._slow_to, self._clear_since = False, 1.0, None
             self._rig.owner.lift(self, resume=False)
+            self._rig.owner.guard(self, active=False)
 
     def _watch(self) -> None:
         """Take in resets and failures, and check the hazards."""
         rig, monitor = self._rig, self._monitor
         assert monitor is not None
+        rig.owner.guard(self)
         if self._take_reset():
             monitor.reset()
         if self._overlooked:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,6 +27,9 @@ from bt_estop.quantities import (
     require_number,
     require_vector,
 )
+
+if TYPE_CHECKING:
+    from bt_estop.planning.transport import Departure
 
 
 class Lissajous(Transport):
@@ -54,7 +58,7 @@ class Lissajous(Transport):
 
     def _errand(self, start: Array) -> Errand:
         return RouteErrand(
-            lambda here: Route.lissajous(self.centre, self.size, here[3], self.duration)
+            lambda arm: Route.lissajous(self.centre, self.size, arm.target[3], self.duration)
         )
 
     def _known_points(self) -> Array:
@@ -89,11 +93,12 @@ class MoveThrough(Transport):
     def _errand(self, start: Array) -> Errand:
         points = [self._point(resolved(each)) for each in _listed(resolved(self.waypoints))]
 
-        def lay_out(here: Array) -> Route:
+        def lay_out(departure: Departure) -> Route:
+            here = departure.target
             targets = np.vstack([here, np.column_stack([points, np.full(len(points), here[3])])])
             if self._yaw is not None:
                 targets[-1, 3] += math.remainder(self._yaw - here[3], math.tau)
-            return Route.through(targets, self.speed, self.blend)
+            return Route.through(targets, self.speed, self.blend, departure.softness)
 
         return RouteErrand(lay_out)
 

@@ -13,11 +13,11 @@ from bt_estop.behaviours.transport import Transport
 from bt_estop.errors import InputError
 from bt_estop.execution.assembly import stop_problem
 from bt_estop.execution.payload import Payload
+from bt_estop.execution.rig import Rig
 from bt_estop.execution.settings import RobotSettings
 from bt_estop.liquid.container import Container
 from bt_estop.planning.course import RouteCourse
 from bt_estop.planning.problem import StopProblem
-from bt_estop.planning.transport import SLOSH_SHARE, Departure
 from bt_estop.quantities import TICK, Array
 
 
@@ -40,17 +40,20 @@ def rehearse(
     root: Behaviour,
     container: Container | None,
     settings: RobotSettings,
-    joints: Array | None = None,
+    rig: Rig | None = None,
 ) -> list[Leg]:
     """Plan each built-in transport in the order written, from where the one before it ends.
 
-    A transport whose path is not known yet is left out: a user's own, or one whose goal is not on
+    With `rig`, it starts from where that arm is, under the limits in force there. A transport whose path is not known yet is left out: a user's own, or one whose goal is not on
     the blackboard. As a branch may be skipped, a path is only refused, with `InputError`, if it
     fails from every place that the arm has been.
     """
     payload = Payload.of(container)
     problem = stop_problem(settings, payload, real=settings.host != "sim")
-    visited = [np.array(settings.joints, dtype=float) if joints is None else joints]
+    visited = [np.array(settings.joints, dtype=float)]
+    if rig is not None:
+        estimate, problem = rig.observer.estimate, rig.owner.problem
+        payload, visited = estimate.payload, [estimate.joints]
     legs: list[Leg] = []
     certain = True
     for node in root.iterate():
@@ -78,16 +81,13 @@ def _first_leg(
         return None
     errors = []
     for joints in starts:
-        departure = Departure(
-            problem.carrier, joints, payload.shaped, payload.mass_depth, problem.walls
-        )
+        departure = payload.departure(problem, joints)
         try:
             errand = node._errand(departure.pose[0])
         except InputError:
             return None
-        slosh = SLOSH_SHARE * problem.slosh_share * payload.shaped.allowed_slosh
         try:
-            course = errand.course(departure, 0.0, 1.0, slosh)
+            course = errand.course(departure, 0.0, 1.0)
             assert isinstance(course, RouteCourse)
             rows = departure.follow(course, joints, 0, round(course.duration / TICK) + 2)
         except InputError as error:

@@ -45,7 +45,7 @@ def run(
     status, reason = Status.INVALID, "the tree has finished"
     try:
         tree.setup(robot=robot)
-        rehearse(root, robot.container, robot.settings, rig.observer.estimate.joints)
+        rehearse(root, robot.container, robot.settings, rig)
     except BaseException:
         tree.shutdown()
         raise

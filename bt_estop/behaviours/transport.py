@@ -100,7 +100,7 @@ class Transport(RobotNode):
         trajectory = self.trajectory(start)
         if not isinstance(trajectory, Trajectory):
             raise InputError(f"trajectory() must return a Trajectory, not {trajectory!r}")
-        return RouteErrand(lambda here: Route.along(trajectory, here[3]))
+        return RouteErrand(lambda departure: Route.along(trajectory, departure.target[3]))
 
     def _steer(self, errand: Errand) -> None:
         """Update the errand, on every tick."""

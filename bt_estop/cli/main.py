@@ -52,6 +52,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except EstopError as error:
         print(f"bt-estop: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 3
+    except BrokenPipeError:  # whoever was reading has seen enough
+        sys.stdout = None
+        return 1
     except KeyboardInterrupt:
         print("bt-estop: interrupted", file=sys.stderr)
         return 1

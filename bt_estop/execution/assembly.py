@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,9 +27,17 @@ from bt_estop.quantities import TICK, Array
 if TYPE_CHECKING:
     import franky
 
-# What a real arm's plans leave unused, for franky's interpolation and the arm's lag.
-_REAL_SLOSH_SHARE = 0.85
-_REAL_ACCELERATION_SHARE = 0.88
+# A real arm's heavy joints trail their commands and its wrist hardly does, which parts tilt from
+# acceleration by an angle that grows with the joints' accelerations. So its motions are gentler,
+# and its stops keep slosh in reserve. docs/real-arm.md has what this was measured against.
+_REAL_ARM: dict[str, Any] = {
+    "slosh_share": 0.55,
+    "acceleration_share": 0.88,
+    "ring_share": 0.4,
+    "gentleness": 0.09,
+    "transport_share": 0.45,
+    "transport_softness": 1.4,
+}
 
 
 def stop_problem(settings: RobotSettings, payload: Payload, real: bool) -> StopProblem:
@@ -37,11 +45,7 @@ def stop_problem(settings: RobotSettings, payload: Payload, real: bool) -> StopP
     carrier = Carrier.arm(settings.model, settings.mount)
     holds = settings.gives_way == "slosh"
     problem = StopProblem(carrier, payload.planned, tuple(settings.walls), holds)
-    if real:
-        return replace(
-            problem, slosh_share=_REAL_SLOSH_SHARE, acceleration_share=_REAL_ACCELERATION_SHARE
-        )
-    return problem
+    return replace(problem, **_REAL_ARM) if real else problem
 
 
 def assemble(
@@ -60,17 +64,18 @@ def assemble(
         )
     payload, method = Payload.of(container), Method.named(settings.method, settings.solver)
     problem = stop_problem(settings, payload, real)
+    _warm_up(problem, method, np.array(settings.joints, dtype=float))
     with contextlib.ExitStack() as undo:
         executor: Executor
         if real:
             from bt_estop.execution.franka.connection import connect
 
-            executor = connect(settings, connection)
-            undo.callback(executor.close)
+            executor = arm = connect(settings, connection)
+            undo.callback(arm.close)
+            problem = replace(problem, carrier=replace(problem.carrier, limits=arm.limits))
         else:
             executor = SimulatedArm(Plan(0, np.array([settings.joints], dtype=float)), realtime)
         payload.require_upright(problem.carrier.poses(executor.initial_joints[None])[0])
-        _warm_up(problem, method, executor.initial_joints)
         header = {"name": name, "model": settings.model, "method": settings.method, "arm": True}
         rig = Rig(executor, problem, payload, method, settings.tick_timeout, traces, header)
         undo.pop_all()
@@ -81,6 +86,7 @@ def assemble(
 def _warm_up(problem: StopProblem, method: Method, joints: Array) -> None:
     """Compile, load and import everything now that would otherwise be done in mid-motion."""
     import scipy.ndimage
+    import scipy.signal
     import scipy.spatial.transform  # noqa: F401
 
     still = np.tile(joints, (4, 1))

@@ -12,6 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
+from bt_estop.arm.carrier import Carrier
 from bt_estop.quantities import Array
 
 
@@ -45,6 +46,7 @@ class Samples:
         measured: Joint positions that it reported, of the same shape.
         force: The newest external force in the world frame, in newtons, shape (3,).
         contact: Whether the arm reports contact.
+        ours: False while the arm does what the user's own code told it.
     """
 
     start: int
@@ -52,6 +54,7 @@ class Samples:
     measured: Array
     force: Array
     contact: bool = False
+    ours: bool = True
 
 
 class Executor(Protocol):
@@ -68,6 +71,14 @@ class Executor(Protocol):
     @property
     def initial_joints(self) -> Array:
         """Where the arm stood when the executor was made."""
+
+    @property
+    def switches_while_braking(self) -> bool:
+        """Whether a stop that has begun can still be replaced by a better one."""
+
+    @property
+    def foreign(self) -> str | None:
+        """The control mode of a motion that the user's own code has started, while it runs."""
 
     def start(self, on_samples: Callable[[Samples], None], on_fault: Callable[[str], None]) -> None:
         """Start the clock.
@@ -91,6 +102,9 @@ class Executor(Protocol):
         `plan.start` is never later than `now()`. Returns False, and leaves the old plan running,
         if it is too late for that.
         """
+
+    def take_over(self, plan: Plan, carrier: Carrier) -> None:
+        """Preempt a foreign motion, at once and in its own mode, with `plan` from its start."""
 
     def grip(self, width: float, force: float | None) -> Future[bool]:
         """Move the fingers to `width` metres, or grasp with `force` newtons. Does not block."""

@@ -54,17 +54,21 @@ class Judge:
         """`joints` are those at ticks −1 and 0."""
         self._carrier, self._walls = carrier, walls
         self._recent = joints
+        self._trusted = 0
         self._use: dict[str, float] = {}
         self._seating, self._intrusion = math.inf, 0.0
         self._spill = (0.0, 0.0)
         self.peak_slosh, self.slosh_limit = 0.0, math.inf
 
-    def see_motion(self, first: int, joints: Array, halt_at: Callable[[int], Halt | None]) -> None:
-        """Look at commanded `joints` from the tick `first` on."""
+    def see_motion(
+        self, first: int, joints: Array, halt_at: Callable[[int], Halt | None], ours: bool
+    ) -> None:
+        """Look at commanded `joints` from the tick `first` on. Limits count only if `ours`."""
         rows = np.vstack([self._recent, joints])
         poses, before = self._carrier.poses(rows), len(self._recent)
         self._recent = rows[-3:]
-        if len(rows) > 3:
+        self._trusted = self._trusted + 1 if ours else -1  # the seam after foreign rows is not ours
+        if len(rows) > 3 and self._trusted > 0:
             for name, share in self._carrier.use(rows, poses).items():
                 self._use[name] = max(share, self._use.get(name, 0.0))
         for wall in self._walls:

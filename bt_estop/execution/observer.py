@@ -12,9 +12,10 @@ from bt_estop.arm.carrier import POSITION, Carrier
 from bt_estop.execution.executor import Samples
 from bt_estop.execution.payload import Payload
 from bt_estop.liquid.model import LiquidState
-from bt_estop.quantities import TICK, Array
+from bt_estop.quantities import REST_SPEED, REST_SPIN, TICK, Array
 
 _ERROR_CUTOFF = 20.0  # Hz: well above any first mode, well below encoder noise
+_TRAIL = 30  # ticks
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +23,15 @@ class Estimate:
     """The state at one tick.
 
     Attributes:
-        joints: The commanded positions.
+        joints: The realised positions.
+        trail: The commanded ones, on the last few ticks.
         poses: The container's realised poses on the tick before and on this one.
         taken: When it was made, by `time.monotonic`.
     """
 
     tick: int
     joints: Array
+    trail: Array
     poses: Array
     payload: Payload
     liquid: LiquidState
@@ -40,6 +43,12 @@ class Estimate:
     def position(self) -> Array:
         """Centre of the resting liquid surface."""
         return self.poses[1, POSITION].copy()
+
+    @property
+    def still(self) -> bool:
+        """Whether the container is well below the speeds that count as rest."""
+        moved = np.abs(self.poses[1] - self.poses[0]) / TICK
+        return bool(moved[POSITION].max() < REST_SPEED / 2 and moved.max() < REST_SPIN / 2)
 
     @property
     def velocity(self) -> Array:
@@ -61,7 +70,7 @@ class Observer:
     """Drives the estimate with the command plus the low-passed tracking error.
 
     So the arm's lag reaches the estimate, but encoder noise, which differencing twice would blow
-    up, does not. Plans always start from the previous plan, never from measured joints.
+    up, does not. In motion a plan starts from the one before it, never from measured joints.
     """
 
     def __init__(self, carrier: Carrier, payload: Payload, joints: Array) -> None:
@@ -72,7 +81,14 @@ class Observer:
         poses, model = carrier.poses(joints), payload.estimated
         liquid = model.carried(poses) if np.ptp(joints, axis=0).any() else model.still(poses[1])
         self.estimate = Estimate(
-            0, joints[1], poses[:2], payload, liquid, np.zeros(3), taken=time.monotonic()
+            0,
+            joints[1],
+            np.tile(joints[1], (_TRAIL, 1)),
+            poses[:2],
+            payload,
+            liquid,
+            np.zeros(3),
+            taken=time.monotonic(),
         )
 
     def feed(self, samples: Samples) -> Observation | None:
@@ -87,8 +103,9 @@ class Observer:
                 joints = commanded + self._low_passed(samples.measured[seen:] - commanded)
             poses = np.concatenate([last.poses, self._carrier.poses(joints)])
             liquid, response = last.payload.estimated.run(poses, last.liquid)
+            trail = np.concatenate([last.trail, commanded])[-_TRAIL:]
             self.estimate = Estimate(
-                last.tick + len(joints), commanded[-1], poses[-2:], last.payload, liquid,
+                last.tick + len(joints), joints[-1], trail, poses[-2:], last.payload, liquid,
                 samples.force, samples.contact, time.monotonic(),
             )  # fmt: skip
         fresh = replace(

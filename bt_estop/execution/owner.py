@@ -7,6 +7,7 @@ short stretch of the path with a checked stop behind it, so whatever fails, doin
 from __future__ import annotations
 
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -38,6 +39,7 @@ class Owner:
         permit: Counts the stops after which nothing may carry on by itself.
         prompt: Whether a hazard takes the first queued stop, rather than wait for the method.
         led_in: Ticks that transports have spent planning, and getting to their paths.
+        taking_over: Whether a stop has been called for while a foreign motion runs.
         lost: Whether the robot can no longer be commanded.
         fault: The failure that keeps the arm from moving until `reset`.
     """
@@ -66,17 +68,23 @@ class Owner:
         self.lost = False
         self.led_in = 0
         self.prompt = True
+        self.taking_over = False
         self._executor, self._observer, self._recorder = executor, observer, recorder
         self._patience = round(tick_timeout / TICK)
         self._holds: set[object] = set()
+        self._guards: dict[object, int] = {}
         self._halt: Halt | None = None
+        self._foreign: str | None = None
+        self._pause, self._awake = 0.0, time.monotonic()
         self._supervised = 0
 
     @property
     def at_rest(self) -> bool:
         """Whether nothing moves or is about to."""
-        ended = self._observer.estimate.tick > self.plan.end + _SETTLE or self.plan.end == 0
-        return self.lost or (self.job is None and ended)
+        if self.lost or self.job or self._executor.foreign:
+            return self.lost
+        estimate = self._observer.estimate
+        return (estimate.tick > self.plan.end + _SETTLE or self.plan.end == 0) and estimate.still
 
     def drive(self, job: Job, slow_to: float = 1.0) -> None:
         """Keep `job` alive for another tick of the tree, and give it the arm when that is free."""
@@ -114,6 +122,20 @@ class Owner:
                 self.hold(holder)
             self._brake(reason, direction, by_method=True)
 
+    def stop_foreign(self, reason: str) -> None:
+        """Stop a foreign motion, if one runs and is not being stopped yet."""
+        with self.lock:
+            if self._executor.foreign and not self.taking_over:
+                self._brake(reason, None)
+
+    def guard(self, guard: object, active: bool = True) -> None:
+        """Note a tick of a decorator, which answers for any foreign motion while it is active."""
+        with self.lock:
+            if active:
+                self._guards[guard] = self._executor.now()
+            else:
+                self._guards.pop(guard, None)
+
     def hold(self, holder: object) -> None:
         """Let nothing start until `holder` calls `lift`."""
         with self.lock:
@@ -134,6 +156,7 @@ class Owner:
                 self.fault = message
                 self.permit += 1
                 self._brake(message, None, at=at)
+            self.stop_foreign(message)
 
     def lose(self, message: str) -> None:
         """The robot can no longer be commanded."""
@@ -152,14 +175,17 @@ class Owner:
         with self.lock:
             job, journey = self.job, self.journey
             since, self._supervised = self._supervised, tick
+            awake, self._awake = self._awake, time.monotonic()
+            self._pause = max(self._pause, self._awake - awake if self._executor.realtime else 0.0)
             if job is None:
+                self._supervise_foreign(tick)
                 return
             if journey is None or journey.time(since) < journey.course.departure:
                 self.led_in += tick - since
             if journey is None and tick - job.since > PREPARE_PATIENCE:
                 self.fail("the solver hung while preparing a transport")
             elif journey is not None and tick >= journey.horizon:
-                self._run_out(job, journey, frozen=(tick - since) * TICK)
+                self._run_out(job, journey)
             elif tick - job.ticked > self._patience:
                 self.fail(f"the tree stalled: no tick for {(tick - job.ticked) * TICK:.2f} s")
 
@@ -191,14 +217,41 @@ class Owner:
     def _carry_on(self, job: Job, journey: Journey, queued: Queued | None) -> None:
         if job.phase is Phase.PREPARING:
             job.phase, self.backups = Phase.MOVING, []
-            if self._halt:
-                self._recorder.mark(journey.origin, None)
-                self._recorder.event(journey.origin, "resume")
-            self._halt = self.avoid = None
+            self._move_on(journey.origin)
         now = self._executor.now()
         passed = sum(backup.tick < now for backup in self.backups)
         self.backups = self.backups[max(passed - 1, 0) :] + ([queued] if queued else [])
-        self.journey, self.objection = journey, None
+        self.journey, self.objection, self._pause = journey, None, 0.0
+
+    def _move_on(self, tick: int) -> None:
+        if self._halt:
+            self._recorder.mark(tick, None)
+            self._recorder.event(tick, "resume")
+        self._halt = self.avoid = None
+
+    def _supervise_foreign(self, tick: int) -> None:
+        before, self._foreign = self._foreign, self._executor.foreign
+        if self._foreign is None:
+            self.taking_over = False
+            return
+        if before is None:
+            self._move_on(tick)
+            self.running = None
+            self.wake()
+        if self.taking_over or not self._guards:
+            return
+        if self._foreign == "Torques":
+            self.fail(
+                "torque control cannot be guarded, as there is no spill-free stop in it: use a "
+                "joint or Cartesian motion"
+            )
+        elif (silence := tick - max(self._guards.values())) > self._patience:
+            self.fail(f"the tree stalled: no tick for {silence * TICK:.2f} s")
+
+    def took_over(self, tick: int) -> None:
+        """A foreign motion has been preempted after `tick`."""
+        if self._halt:
+            self._halt.braking_from = tick
 
     def _queue(self, queued: Queued) -> None:
         self.running = queued
@@ -206,7 +259,7 @@ class Owner:
             earlier = queued.tick if halt.braking_from is None else halt.braking_from
             halt.braking_from = min(earlier, queued.tick)
 
-    def _run_out(self, job: Job, journey: Journey, frozen: float) -> None:
+    def _run_out(self, job: Job, journey: Journey) -> None:
         """The stretch has been played: the course is over, or its queued stop has begun."""
         if not self.backups or self.backups[-1].tick != journey.horizon:
             job.phase, self.job, self.journey, self.backups = Phase.DONE, None, None, []
@@ -215,8 +268,8 @@ class Owner:
             job.pace *= _SLOWER
             if job.pace < _SLOWEST:
                 job.phase = Phase.FAILED
-        elif frozen > 0.1:
-            self.fail(f"Python was frozen for {frozen:.2f} s", journey.horizon)
+        elif self._pause > 0.1:
+            self.fail(f"Python was frozen for {self._pause:.2f} s", journey.horizon)
         else:
             self.fail("the solver hung, or was starved of processor time", journey.horizon)
 
@@ -240,6 +293,9 @@ class Owner:
                 self._recorder.mark(at, self._halt)
         self.avoid = self.avoid if direction is None else direction
         if job is None:
+            if self._executor.foreign and not self.taking_over:
+                self.taking_over, self.epoch = True, self.epoch + 1
+                self.wake()
             return
         self.epoch += 1
         job.phase, job.reason, self.job, self.journey = Phase.INTERRUPTED, reason, None, None

@@ -9,7 +9,8 @@ from bt_estop.errors import InputError
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.estimate import ESTIMATE_MODES
 from bt_estop.liquid.model import LiquidModel
-from bt_estop.planning.problem import PLANNER_MODES
+from bt_estop.planning.problem import PLANNER_MODES, StopProblem
+from bt_estop.planning.transport import SLOSH_SHARE, Departure
 from bt_estop.quantities import Array
 
 
@@ -46,6 +47,14 @@ class Payload:
         if container is None and last is not None:
             return replace(payload, shaped=last.shaped, mass_depth=last.mass_depth)
         return payload
+
+    def departure(self, problem: StopProblem, joints: Array, spare: float = 1.0) -> Departure:
+        """The arm at rest at `joints`, with the share `spare` of the slosh limit still free."""
+        slosh = min(SLOSH_SHARE, spare) * self.shaped.allowed_slosh
+        return Departure(
+            problem.carrier, joints, self.shaped, self.mass_depth, slosh, problem.walls,
+            problem.transport_share, problem.transport_softness,
+        )  # fmt: skip
 
     def require_upright(self, pose: Array) -> None:
         """Raise `InputError` if the liquid would already be over its limit at `pose`."""

@@ -155,7 +155,7 @@ class Recorder:
             stopping.append(self._halt is not None)
             return self._halt
 
-        self._judge.see_motion(first, commanded, halt_at)
+        self._judge.see_motion(first, commanded, halt_at, all(each.samples.ours for each in group))
         self._judge.see_liquid(liquid, model.allowed_slosh)
         # A tick's slosh needs the next tick's pose, so rows are written one tick behind.
         for index, trace in self._traces.items():

@@ -90,6 +90,7 @@ class Rig:
         with self.owner.lock:
             if self.owner.job:
                 self.owner.release(self.owner.job, reason)
+            self.owner.stop_foreign(reason)
         deadline = time.monotonic() + _SETTLE_PATIENCE
         while not self.owner.at_rest and not self._closing.is_set():
             self.sleep(_VIRTUAL_STEP)

@@ -10,6 +10,7 @@ from concurrent.futures import Future
 
 import numpy as np
 
+from bt_estop.arm.carrier import Carrier
 from bt_estop.execution.executor import Plan, Samples
 from bt_estop.quantities import TICK, Array
 
@@ -25,6 +26,8 @@ class SimulatedArm:
     """
 
     lead = 0
+    foreign = None
+    switches_while_braking = True
 
     def __init__(self, plan: Plan, realtime: bool) -> None:
         self.realtime = realtime
@@ -72,6 +75,10 @@ class SimulatedArm:
                 min(self._reported, plan.start), plan.start, plan.joints
             )
             return True
+
+    def take_over(self, plan: Plan, carrier: Carrier) -> None:
+        """Nothing else can move the simulated arm, so this is just a plan."""
+        self.submit(plan, self.now())
 
     def grip(self, width: float, force: float | None) -> Future[bool]:
         """Succeeds once the fingers have had time to get there."""

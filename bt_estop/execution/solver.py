@@ -10,18 +10,23 @@ from functools import partial
 
 from bt_estop.errors import InputError
 from bt_estop.execution import solves
-from bt_estop.execution.executor import Executor
+from bt_estop.execution.executor import Executor, Plan
+from bt_estop.execution.foreign import foreign_problem, present_state
 from bt_estop.execution.job import Job, Phase
 from bt_estop.execution.owner import Owner
 from bt_estop.execution.recorder import Recorder
 from bt_estop.execution.solves import Journey, Queued, Snapshot
+from bt_estop.planning.braking import Braking, gentle_braking
 from bt_estop.planning.methods import Method
+from bt_estop.planning.problem import Effort
 
 # The arm holds about STRETCH ticks of path, with a checked stop every BACKUP_EVERY along it.
 STRETCH = 200
 BACKUP_EVERY = 20
 _BLEND_LEAD = 2  # ticks
 _LONGEST_LEAD = 80  # ticks
+_WARM_EVERY = 40  # ticks between solves for a foreign motion
+_BLIND_STOP = 1.5  # s
 _NEXT_LOOK = 0.002  # s
 
 Task = Callable[[], None]
@@ -43,6 +48,7 @@ class SolverThread:
         self._idle.set()
         self._handed: Task | None = None
         self._closing = False
+        self._warm: Braking | None = None
         self._epoch, self._due = -1, 0
         self._typical = float(method.latency) / 2  # ms
         self._thread = threading.Thread(target=self._serve, name="bt-estop solver", daemon=True)
@@ -103,6 +109,11 @@ class SolverThread:
                     self._due = now
                     return None
                 return partial(self._renew, owner.epoch, owner.snapshot(), job, journey)
+            if (mode := self._executor.foreign) and not owner.lost:
+                self._due = now + _WARM_EVERY
+                if owner.taking_over and not fresh:
+                    return None
+                return partial(self._follow_foreign, mode, owner.taking_over)
             if running and not owner.fault and (owner.by_method or self.method.guarded):
                 return self._braking_task(now, running, fresh)
             return None
@@ -116,7 +127,7 @@ class SolverThread:
             return partial(
                 self._blend, owner.epoch, owner.snapshot(), (earlier[-1], running), quick
             )
-        if now + lead >= running.end:
+        if now + lead >= (running.end if executor.switches_while_braking else running.tick):
             return None
         self._due = now + max(self.method.period, self.method.latency)
         return partial(self._replan, owner.epoch, owner.snapshot(), running, now + lead)
@@ -178,6 +189,24 @@ class SolverThread:
         self._timed(now, began, "stop")
         if proposal:
             self._owner.publish(epoch, proposal)
+
+    def _follow_foreign(self, mode: str, brake: bool) -> None:
+        owner, warm = self._owner, self._warm
+        problem, began = foreign_problem(owner.snapshot().problem, mode), time.perf_counter()
+        try:
+            start = present_state(problem, owner.snapshot().estimate)
+            self._warm = warm = solves.solve(
+                self.method.backup, problem, start, warm, Effort.PERSISTENT
+            ).braking
+            self._timed(self._executor.now(), began, "stop" if brake else "backup")
+        finally:
+            # Even a failed solve ends in a stop, if only an unchecked, gentle one.
+            if brake:
+                estimate = owner.snapshot().estimate
+                start = present_state(problem, estimate)
+                stop = problem.adopt(start, warm or gentle_braking(start, _BLIND_STOP, 12))
+                self._executor.take_over(Plan(estimate.tick - 1, stop.joints), problem.carrier)
+                owner.took_over(self._executor.now())
 
     def _timed(self, tick: int, began: float, kind: str) -> None:
         milliseconds = 1e3 * (time.perf_counter() - began)

@@ -19,7 +19,7 @@ from bt_estop.planning.course import Course
 from bt_estop.planning.errands import Errand
 from bt_estop.planning.methods import Method
 from bt_estop.planning.problem import PLANNER_MODES, Effort, Stop, StopPlanner, StopProblem
-from bt_estop.planning.transport import SLOSH_SHARE, Departure
+from bt_estop.planning.transport import Departure
 from bt_estop.quantities import TICK, Array
 
 
@@ -29,11 +29,17 @@ class BadAnswer(EstopError):
 
 @dataclass(frozen=True, eq=False)
 class Queued:
-    """A stop that leaves the plan after `tick`. `speed` is the container's at that tick."""
+    """A stop that leaves the plan after `tick`.
+
+    Attributes:
+        speed: The container's speed at that tick.
+        slosh: The share of the limit that the liquid was using up to then.
+    """
 
     tick: int
     stop: Stop
     speed: float = 0.0
+    slosh: float = 0.0
 
     @property
     def end(self) -> int:
@@ -118,21 +124,18 @@ def prepare(
     """Time an errand from rest. The journey's ticks are set when it is first renewed."""
     problem, estimate = snapshot.problem, snapshot.estimate
     payload, joints = estimate.payload, estimate.joints
-    departure = Departure(
-        problem.carrier, joints, payload.shaped, payload.mass_depth, problem.walls
-    )
     liquid = estimate.liquid.lowest(PLANNER_MODES)
     # What still rings is counted by amplitude, since its phase is soon lost in real liquid.
-    spare = 0.98 - problem.rung(problem.liquid.ringing(departure.pose, liquid))
-    if spare < 0.02:
+    rung = problem.rung(problem.liquid.ringing(estimate.poses[1], liquid)) * problem.slosh_share
+    if rung > 0.96:
         raise InputError(
             "the liquid is ringing at its limit, so any motion could spill it: let it settle, "
             "then set the container again"
         )
-    slosh = min(SLOSH_SHARE, spare) * problem.slosh_share * payload.shaped.allowed_slosh
-    course = errand.course(departure, progress, pace, slosh)
+    departure = payload.departure(problem, joints, spare=0.98 - rung)
+    course = errand.course(departure, progress, pace)
     still = Start(np.tile(joints, (3, 1)), liquid)
-    guess = solve(method.backup, problem, still, None, Effort.THOROUGH).braking
+    guess = solve(method.backup, problem.given(rung), still, None, Effort.THOROUGH).braking
     return Journey(departure, course, 0, 0, np.tile(joints, (2, 1)), guess)
 
 
@@ -151,13 +154,14 @@ def renew(snapshot: Snapshot, method: Method, journey: Journey, horizon: int) ->
     journey = replace(journey, horizon=horizon, tail=rows[-2:])
     if journey.course.over(journey.time(horizon - 2)):
         return Proposal(plan, old, None, journey)
-    stop = solve(method.backup, problem, start, journey.guess, Effort.PERSISTENT)
+    slosh = problem.slosh(response)
+    stop = solve(method.backup, problem.given(slosh), start, journey.guess, Effort.PERSISTENT)
     if not stop.safe:
         return "there is no safe stop from the path ahead"
     # Half a step's extrapolation saves the next solve a round, and a whole one is unstable.
     ahead = journey.guess.toward(stop.braking, 1.5).accelerations
     journey = replace(journey, guess=Braking(stop.braking.times, ahead))
-    queued = Queued(horizon, stop, math.dist(poses[-1, 0], poses[-2, 0]) / TICK)
+    queued = Queued(horizon, stop, math.dist(poses[-1, 0], poses[-2, 0]) / TICK, slosh)
     return Proposal(snapshot.spliced(plan, queued), old, queued, journey)
 
 
@@ -166,7 +170,8 @@ def blend(snapshot: Snapshot, neighbours: Sequence[Queued], tick: int) -> Propos
     before, after = neighbours
     share = max(tick - before.tick, 0) / max(after.tick - before.tick, 1)
     guess = before.stop.braking.toward(after.stop.braking, share)
-    queued = Queued(tick, snapshot.problem.adopt(snapshot.start(snapshot.plan, tick)[0], guess))
+    problem, start = snapshot.problem.given(after.slosh), snapshot.start(snapshot.plan, tick)[0]
+    queued = replace(after, tick=tick, stop=problem.adopt(start, guess))
     if not queued.stop.safe or queued.end > after.end:
         return None
     return Proposal(snapshot.spliced(snapshot.plan, queued), tick, queued)
@@ -174,10 +179,12 @@ def blend(snapshot: Snapshot, neighbours: Sequence[Queued], tick: int) -> Propos
 
 def replan(snapshot: Snapshot, method: Method, running: Queued, tick: int) -> Proposal | None:
     """A stop from `tick` that is better than `running`, if one is found."""
-    problem, start = snapshot.problem, snapshot.start(snapshot.plan, tick)[0]
+    problem, start = snapshot.problem.given(running.slosh), snapshot.start(snapshot.plan, tick)[0]
     remainder = running.remainder(tick)
     guess = remainder or (running.stop.braking if method.guarded else None)
-    queued = Queued(tick, solve(method.braking, problem, start, guess, Effort.QUICK))
+    queued = replace(
+        running, tick=tick, stop=solve(method.braking, problem, start, guess, Effort.QUICK)
+    )
     if not method.guarded:
         better = queued.stop.playable
     elif remainder is None:

@@ -96,6 +96,13 @@ class Braking:
         return Braking(self.times, accelerations)
 
 
+def gentle_braking(start: Start, duration: float, knots: int) -> Braking:
+    """Braking shaped like sin², which hardly rings the liquid and so linearises well."""
+    times = np.concatenate([[0.0], np.linspace(RAMP, duration - RAMP, knots), [duration]])
+    bump = np.append(np.sin(np.pi * times[:-1] / duration) ** 2, 0.0)
+    return Braking(times, np.outer(-2 * bump / duration, start.velocity))
+
+
 @compiled
 def integrate(
     knots: Array, accelerations: Array, position: Array, velocity: Array, times: Array, out: Array

@@ -1,8 +1,9 @@
 """Compiled loops that measure everything a stop is bounded by, and how it reacts to a change.
 
 Each bounded quantity is a *channel*, a 3-vector per row. In order: seating, the slosh gauges, the
-lean of the force at the surface, planes, joint positions, joint speeds, and the four Cartesian rates where they bind. A channel
-with a sign of 0 is bounded in length, and any other in sign × its first component.
+lean of the force at the surface, planes, joint positions, joint speeds, and the four Cartesian
+rates where they bind. A channel with a sign of 0 is bounded in length, and any other in
+sign × its first component.
 """
 
 from __future__ import annotations

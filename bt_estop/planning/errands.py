@@ -18,25 +18,25 @@ if TYPE_CHECKING:
 class Errand(Protocol):
     """Something for the arm to do."""
 
-    def course(self, departure: Departure, progress: float, pace: float, slosh: float) -> Course:
-        """How to do what is left after `progress`, adding at most the angle `slosh`."""
+    def course(self, departure: Departure, progress: float, pace: float) -> Course:
+        """How to do what is left after `progress`, at the share `pace` of full speed."""
 
 
 class RouteErrand:
-    """Follow a route, which `lay_out` makes from the target at which the errand first starts."""
+    """Follow a route, which `lay_out` makes from where the errand first starts."""
 
-    def __init__(self, lay_out: Callable[[Array], Route]) -> None:
+    def __init__(self, lay_out: Callable[[Departure], Route]) -> None:
         self._lay_out = lay_out
         self._route: Route | None = None
 
-    def course(self, departure: Departure, progress: float, pace: float, slosh: float) -> Course:
+    def course(self, departure: Departure, progress: float, pace: float) -> Course:
         """Rejoin the route at its nearest point within a stop's length past `progress`."""
         here = departure.target
-        route = self._route or self._lay_out(here)
+        route = self._route or self._lay_out(departure)
         if progress > 0:
             times = np.minimum(progress + np.linspace(0.0, 0.5, 51), route.duration)
             progress = float(times[np.linalg.norm(route(times) - here, axis=1).argmin()])
-        course = departure.timed(route, progress, pace, slosh)
+        course = departure.timed(route, progress, pace)
         self._route = course.route  # `progress` counts in the time of the route as it was slowed
         return course
 
@@ -49,7 +49,7 @@ class StreamErrand:
         self.set_point: Array | None = None
         self.last = False
 
-    def course(self, departure: Departure, progress: float, pace: float, slosh: float) -> Course:
+    def course(self, departure: Departure, progress: float, pace: float) -> Course:
         """Start chasing from where the container is."""
 
         def newest() -> tuple[Array | None, bool]:

@@ -15,7 +15,7 @@ import numpy as np
 from bt_estop.compiled import compiled, dot, load, scaled
 from bt_estop.planning.braking import Braking, Start, integrate
 from bt_estop.planning.channels import differentiate, measure, resample
-from bt_estop.planning.problem import RING_SHARE, Kind, Stop, StopProblem
+from bt_estop.planning.problem import Kind, Stop, StopProblem
 from bt_estop.quantities import TICK, Array
 
 _LONGEST_STEP = 0.009  # s
@@ -92,7 +92,14 @@ class Linearisation:
             bounds.kind, len(self.problem.liquid.pendulums), x, threshold, rows, upper,
         )  # fmt: skip
         count += _cut_ringing(
-            self.ringing, self.ringing_slopes, limits, x, threshold, rows[count:], upper[count:]
+            self.ringing,
+            self.ringing_slopes,
+            limits,
+            self.problem.ring_share,
+            x,
+            threshold,
+            rows[count:],
+            upper[count:],
         )
         return rows[:count], upper[:count]
 
@@ -189,6 +196,7 @@ def _cut_ringing(
     ringing: Array,
     slopes: Array,
     limits: Array,
+    share: float,
     x: Array,
     threshold: float,
     rows: Array,
@@ -198,7 +206,7 @@ def _cut_ringing(
     for index in range(len(limits)):
         for column in range(len(x)):
             rows[count, column] = -1.0 if column == variables + _MARGIN else 0.0
-        upper[count], total = RING_SHARE, 0.0
+        upper[count], total = share, 0.0
         for term in range(ringing.shape[1]):
             length = 1e-18
             for part in range(4):
@@ -210,6 +218,6 @@ def _cut_ringing(
                 upper[count] -= weight * ringing[index, term, part]
                 for variable in range(variables):
                     rows[count, variable] += weight * slopes[variable, index, term, part]
-        if total - RING_SHARE - x[variables + _MARGIN] > threshold:
+        if total - share - x[variables + _MARGIN] > threshold:
             count += 1
     return count

@@ -9,9 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from bt_estop.planning.braking import RAMP, Braking, Start
+from bt_estop.planning.braking import Braking, Start, gentle_braking
 from bt_estop.planning.problem import Effort, Kind, Stop, StopProblem
 from bt_estop.planning.qp import Solver, solve_daqp
 from bt_estop.planning.step import step
@@ -37,12 +35,13 @@ class MinimumTime:
         searches = [] if guess is None else [(guess, _ROUNDS[effort])]
         if effort is Effort.THOROUGH or guess is None:
             searches += [
-                (self._gentle(start, time), _ROUNDS[Effort.THOROUGH]) for time in _FIRST_GUESSES
+                (gentle_braking(start, time, self.knots), _ROUNDS[Effort.THOROUGH])
+                for time in _FIRST_GUESSES
             ]
         elif effort is Effort.PERSISTENT:
             # Past some speed a stop quicker than the liquid's swing ceases to exist, and no small
             # step leads from it to the slower kind.
-            searches.append((self._gentle(start, _RESCUE[0]), _RESCUE[1]))
+            searches.append((gentle_braking(start, _RESCUE[0], self.knots), _RESCUE[1]))
         best = None
         for braking, rounds in searches:
             found = self._search(problem, start, braking, rounds, effort is Effort.THOROUGH)
@@ -51,12 +50,6 @@ class MinimumTime:
                 break
         assert best is not None
         return best
-
-    def _gentle(self, start: Start, duration: float) -> Braking:
-        """Braking shaped like sin², which hardly rings the liquid and so linearises well."""
-        times = np.concatenate([[0.0], np.linspace(RAMP, duration - RAMP, self.knots), [duration]])
-        bump = np.append(np.sin(np.pi * times[:-1] / duration) ** 2, 0.0)
-        return Braking(times, np.outer(-2 * bump / duration, start.velocity))
 
     def _search(
         self, problem: StopProblem, start: Start, guess: Braking, rounds: int, converge: bool

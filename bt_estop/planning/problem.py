@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, IntEnum, auto
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Protocol
 
 import numpy as np
@@ -21,7 +21,13 @@ PLANNER_MODES = 8
 # The modes left out of a series are driven by the force at the surface. Keeping its lean from the
 # axis within this many slosh limits keeps them small: see docs/method.md.
 LEAN = 2.5
-RING_SHARE = 0.7  # of the slosh limit that may be left ringing, so that the arm can move on
+
+
+@cache
+def roughness_matrix(knots: int) -> Array:
+    """M such that aᵀ M a sums the squares of a joint's accelerations, and ten times those of their changes."""
+    changes = np.diff(np.eye(knots), axis=0)
+    return 10 * changes.T @ changes + np.eye(knots)
 
 
 class Kind(IntEnum):
@@ -58,7 +64,7 @@ class Stop:
         joints: Positions from the tick before its start until rest, shape (ticks, joints).
         distance: Length of the container's path, in metres.
         excess: How far past acceptance each kind of bound is, in its unit; 0 where it holds.
-        cost: Its duration plus the price of the excess, in seconds. Lower is better.
+        cost: Its duration, marked up for roughness, plus the price of the excess. Lower is better.
         values: The channels on each tick.
         ringing: What is left swinging at the end; see `ring_down`.
     """
@@ -98,7 +104,11 @@ class StopProblem:
         walls_hold: Whether the slosh limit gives way to a wall, rather than the reverse.
         avoid: Unit vector toward the hazard, if known.
         slosh_share: Share of the slosh limit to plan for; the rest covers an arm's tracking error.
+        ring_share: Share of that which may be left ringing, so that the arm can move on.
         acceleration_share: Share of the acceleration limits to plan with.
+        gentleness: Weight on the squared accelerations and their changes, beside the duration.
+        transport_share: Share of the acceleration limits that the transport before it may use.
+        transport_softness: How many times longer than usual that takes to get up to speed.
     """
 
     carrier: Carrier
@@ -107,7 +117,11 @@ class StopProblem:
     walls_hold: bool = True
     avoid: Array | None = None
     slosh_share: float = 1.0
+    ring_share: float = 0.7
     acceleration_share: float = 0.995
+    gentleness: float = 0.0002
+    transport_share: float = 0.8
+    transport_softness: float = 1.0
 
     @cached_property
     def prices(self) -> Array:
@@ -126,9 +140,14 @@ class StopProblem:
         return liquid.pendulums, liquid.waves, liquid.turns, np.reshape(normals, (-1, 3)), joints
 
     @cached_property
+    def full_limits(self) -> Array:
+        """The length of each gauge at the slosh limit, less 1 % for the model's own error."""
+        return self.liquid.gauge_limits(0.99 * self.liquid.allowed_slosh)
+
+    @cached_property
     def slosh_limits(self) -> Array:
         """The accepted length of each gauge."""
-        return self.liquid.gauge_limits(0.99 * self.slosh_share * self.liquid.allowed_slosh)
+        return self.slosh_share * self.full_limits
 
     @cached_property
     def ringing_limits(self) -> Array:
@@ -169,13 +188,22 @@ class StopProblem:
         shares = np.linalg.norm(ringing, axis=2).sum(axis=1) / self.ringing_limits
         return float(shares.max(initial=0.0))
 
+    def given(self, slosh: float) -> StopProblem:
+        """The problem when the share `slosh` of the limit is taken already: the reserve shrinks."""
+        share = min(slosh + 0.25, 1.0)
+        return replace(self, slosh_share=share) if share > self.slosh_share else self
+
+    def slosh(self, response: Array) -> float:
+        """The largest share of the limit in what `LiquidModel.run` returned."""
+        return float((np.linalg.norm(response[:, 1:], axis=2) / self.full_limits).max(initial=0.0))
+
     def objection(self, joints: Array, response: Array) -> str | None:
         """What is wrong with a stretch of transport, given `LiquidModel.run` along it."""
         poses = self.carrier.poses(joints)
         for name, share in self.carrier.use(joints, poses).items():
             if not share <= (1.0 if name == "joint position" else self.acceleration_share):
                 return f"the path ahead needs {share:.0%} of the {name} limit"
-        if not (np.linalg.norm(response[:, 1:], axis=2) <= self.slosh_limits).all():
+        if not self.slosh(response) <= 1:
             return "the path ahead would spill"
         if self.liquid.gauges and response[:, 0, 0].min() < MIN_SEATING:
             return "the path ahead would throw the liquid out"
@@ -213,14 +241,17 @@ class StopProblem:
         np.maximum.at(excess, bounds.kind.astype(int), over)
         rung = self.rung(ringing)
         excess[Kind.SLOSH] = np.maximum(excess[Kind.SLOSH], rung - 1.0)
-        excess[Kind.MARGIN] = np.maximum(excess[Kind.MARGIN], rung - RING_SHARE - 0.05)
+        excess[Kind.MARGIN] = np.maximum(excess[Kind.MARGIN], rung - self.ring_share - 0.05)
         # The rows after the last knot are held, so a braking that does not reach rest shows here
         # as a jump in acceleration.
         use = self.carrier.use(np.vstack([joints, joints[-1]]), poses)
         excess[Kind.ARM] = np.maximum(np.max(list(use.values())) - 1.0, 0.0)
         distance = float(np.linalg.norm(np.diff(poses[1:, 0], axis=0), axis=1).sum())
-        cost = float(np.nan_to_num(braking.duration + self.prices @ excess, nan=math.inf,
-                                   posinf=math.inf))  # fmt: skip
+        shares = braking.accelerations / self.carrier.limits.acceleration
+        roughness = np.sum(shares * (roughness_matrix(len(shares)) @ shares))
+        cost = braking.duration * math.exp(min(self.gentleness * roughness / 2, 9.0))
+        cost += float(self.prices @ excess)
+        cost = math.inf if math.isnan(cost) else cost
         return Stop(braking, joints, distance, excess, cost, values, ringing)
 
 

@@ -58,10 +58,10 @@ class Stroke:
     duration: float
 
     @classmethod
-    def covering(cls, change: Array, speed: float = TOP_SPEED) -> Stroke:
+    def covering(cls, change: Array, speed: float, softness: float = 1.0) -> Stroke:
         """A brisk stroke for a change of target, with the tilt's acceleration near 8 rad/s²."""
         length = max(math.hypot(*change[:3], _YAW_RADIUS * change[3]), 1e-3)
-        ramp = min((0.7 * length) ** 0.25, (0.7 * speed) ** (1 / 3))
+        ramp = softness * min((0.7 * length) ** 0.25, (0.7 * speed) ** (1 / 3))
         return cls(ramp, ramp + max(length / speed, ramp))
 
     def __call__(self, times: Array) -> Array:
@@ -116,10 +116,10 @@ class Route:
         return Route(self(clock)), clock
 
     @classmethod
-    def through(cls, targets: Array, speed: float, blend: float) -> Route:
+    def through(cls, targets: Array, speed: float, blend: float, softness: float) -> Route:
         """Straight lines between `targets`, rounding each corner within `blend` metres of it."""
         changes = np.diff(targets, axis=0)
-        strokes = [Stroke.covering(change, speed) for change in changes]
+        strokes = [Stroke.covering(change, speed, softness) for change in changes]
 
         def tail(index: int) -> float:  # how long the last `blend` metres of a stroke take
             times = np.linspace(0.0, strokes[index].ramp, 50)

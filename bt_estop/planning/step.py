@@ -10,7 +10,7 @@ import numpy as np
 
 from bt_estop.planning.braking import RAMP, Braking, Start
 from bt_estop.planning.linearisation import Linearisation, stretched
-from bt_estop.planning.problem import Kind, Stop, StopProblem
+from bt_estop.planning.problem import Kind, Stop, StopProblem, roughness_matrix
 from bt_estop.planning.qp import Program, Solver
 from bt_estop.quantities import Array
 
@@ -20,7 +20,6 @@ LONGEST = 2.0  # s
 # profiling stops along transports and from random states; halving or doubling any changes little.
 _DAMPING, _STRETCH_DAMPING = 0.02, 1.0
 _CONE_CURVATURE, _SPILL_CURVATURE = 0.1, 4.0
-_SMOOTHING = 0.0005
 _MENDING_HASTE = 0.1
 
 # A bound gets a row once it is this near, in its unit; later passes add those still broken.
@@ -73,10 +72,9 @@ def _objective(
 ) -> tuple[Array, Array]:
     """Duration and the price of slack, both as shares of the duration, plus a little smoothing."""
     braking = stop.braking
-    shares = braking.accelerations[1:-1] / problem.carrier.limits.acceleration
-    (knots, size), count = shares.shape, shares.size
-    changes = np.eye(knots - 1, knots, 1) - np.eye(knots - 1, knots)
-    smoothing = _SMOOTHING * (changes.T @ changes + np.eye(knots))
+    shares = braking.accelerations / problem.carrier.limits.acceleration
+    size, count = shares.shape[1], shares[1:-1].size
+    smoothing = problem.gentleness * roughness_matrix(len(shares))[1:-1]
     prices = problem.prices / braking.duration
     # While slosh is over the limit its slack is dear, and its cones are as curved as they are dear.
     over = float(stop.excess[Kind.SLOSH]) if mending else 0.0
@@ -90,7 +88,7 @@ def _objective(
         _CONE_CURVATURE * caution + spilling, _CONE_CURVATURE * caution + spilling / 10
     )
     for joint in range(size):
-        hessian[joint:count:size, joint:count:size] += smoothing
+        hessian[joint:count:size, joint:count:size] += smoothing[:, 1:-1]
     stretchable = (braking.times[-2] - braking.times[1]) / braking.duration
     return hessian, np.concatenate(
         [haste * (smoothing @ shares).ravel(), [haste * stretchable], prices]

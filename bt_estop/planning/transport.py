@@ -24,7 +24,6 @@ from bt_estop.quantities import GRAVITY, TICK, Array
 # Shares of each limit that a transport may use. The rest is kept for the stop.
 SLOSH_SHARE = 0.22
 _SPEED_SHARE = 0.9
-_ACCELERATION_SHARE = 0.8
 _LEAST_SEATING = 0.55  # g
 
 _UP = np.array([0.0, 0.0, 1.0])
@@ -48,14 +47,20 @@ class Departure:
         joints: Where it stands.
         liquid: The liquid that the motion is shaped for.
         mass_depth: How far its first mode's mass lies below the container frame's origin.
+        slosh: The angle that the transport may add to what is there.
         walls: Planes not to cross.
+        acceleration_share: Share of the acceleration limits that it may use.
+        softness: How many times longer than usual it takes to get up to speed.
     """
 
     carrier: Carrier
     joints: Array
     liquid: LiquidModel
     mass_depth: float
+    slosh: float
     walls: tuple[Wall, ...] = ()
+    acceleration_share: float = 0.8
+    softness: float = 1.0
 
     @property
     def pose(self) -> Array:
@@ -96,12 +101,12 @@ class Departure:
             raise _unreachable(poses[len(reached) + 1])
         return reached
 
-    def timed(self, route: Route, joined: float, pace: float, slosh: float) -> RouteCourse:
+    def timed(self, route: Route, joined: float, pace: float) -> RouteCourse:
         """The course along `route` at `pace`, slowed wherever the limits require.
 
-        `slosh` is the angle that the transport may add. Raises `InputError` if slowing won't do.
+        Raises `InputError` if slowing won't do.
         """
-        here, tilt, lead_pace = self.target, self.tilt, 1.0
+        here, tilt, lead_pace = self.target, self.tilt, 0.8 / self.softness
         if tilt > math.radians(80):
             raise InputError(
                 f"the container is tilted by {math.degrees(tilt):.0f}°: check the mount's axis"
@@ -112,7 +117,7 @@ class Departure:
             course = RouteCourse(timed, here, tilt, joined, pace, lead_pace)
             times = np.arange(-2, course.duration / _TRIAL_STEP + 4) * _TRIAL_STEP
             poses = self.poses(course, times, _TRIAL_STEP)
-            needs, cause = self._needed_slowing(poses, tilt + slosh)
+            needs, cause = self._needed_slowing(poses, tilt + self.slosh)
             if needs.max() <= 1:
                 break
             needs = np.where(needs > 1, np.minimum(1.03 * needs, 1.6), 1.0)
@@ -145,7 +150,8 @@ class Departure:
         waves = liquid.angles(out[:, 1:]).max(axis=1, initial=0.0) / slosh
         factors = {  # each share grows with its own power of the pace
             "a joint's speed limit": use["velocity"] / _SPEED_SHARE,
-            "a joint's acceleration limit": (use["acceleration"] / _ACCELERATION_SHARE) ** (1 / 3),
+            "a joint's acceleration limit": (use["acceleration"] / self.acceleration_share)
+            ** (1 / 3),
             "the least seating": np.sqrt(sag),
             "the slosh limit": waves ** (1 / 3),
         }

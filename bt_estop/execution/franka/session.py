@@ -1,0 +1,140 @@
+"""One run of franky's control loop, and the motions that are lined up in it.
+
+A new plan does not preempt the running motion, since Python cannot say on which tick that would
+happen. It is attached as a reaction to the robot's clock, which franky's own thread evaluates. One
+that is attached too late never fires, and the stop already queued runs out.
+"""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import franky
+
+from bt_estop.arm.limits import Limits
+from bt_estop.errors import RobotError
+from bt_estop.execution.executor import Plan
+from bt_estop.execution.franka.feed import Report
+from bt_estop.execution.franka.waypoints import joint_velocity_motion, standing_motion
+from bt_estop.quantities import TICK
+
+_WINDOW = 25  # ticks in which a switch may still fire; the robot aborts after 20 lost packets
+_STANDBY = 1500  # ticks for which it waits for a first plan
+_PATIENCE = 2.0  # s
+# Each motion keeps the next alive, so a long chain is now and then replaced by a fresh one.
+_LONGEST_CHAIN = 400
+
+
+@dataclass(frozen=True, eq=False)
+class _Switch:
+    tick: int  # of its first command
+    motion: Any
+    seen: list[bool]  # apart from the motion, since a cycle through C++ is never collected
+
+    @property
+    def fired(self) -> bool:
+        return self.seen[0]
+
+
+class Session:
+    """Starts joint velocity control, standing still. It ends by itself when its last plan does.
+
+    Attributes:
+        reports: What franky has told of each tick, for the executor to take.
+        newest: The tick of the last of them.
+    """
+
+    def __init__(self, connection: franky.Robot, epoch: int, limits: Limits) -> None:
+        """`epoch` is the robot's clock at tick 0, in milliseconds."""
+        self.reports: deque[Report] = deque()
+        self.newest = -1
+        self.heard = time.monotonic()
+        self._connection, self._epoch, self._limits = connection, epoch, limits
+        self._began: int | None = None
+        self._switches = [self._switch(0, standing_motion(_STANDBY))]
+        self._links = 0
+
+    def begin(self) -> None:
+        """Enter control, and wait for the first tick of it."""
+        self._connection.move(self._switches[0].motion, asynchronous=True)
+        if not self._await(0):
+            raise RobotError("the arm did not start its control loop")
+
+    def submit(self, plan: Plan, parts_at: int) -> bool:
+        """Line `plan` up to take over after `parts_at`. False if it is too late for that."""
+        switch = self._switch(parts_at + 1, joint_velocity_motion(plan, parts_at, self._limits))
+        assert self._began is not None
+        opens = (switch.tick - self._began - 0.5) * TICK
+        clock = franky.Measure.ABS_TIME
+        due = (clock >= opens) & (clock < opens + _WINDOW * TICK)
+        while len(self._switches) > 1 and self._switches[1].fired:
+            del self._switches[0]
+        kept = [each for each in self._switches if each.tick <= switch.tick]
+        if not kept or not self._connection.is_in_control or self._exact_tick() >= parts_at:
+            return False
+        # If packets are lost, a switch that this one overrides may come up on the same tick.
+        for host in self._switches[len(kept) - 1 : len(kept) + 2]:
+            host.motion.add_reaction(franky.JointVelocityReaction(due, switch.motion))
+        if self._exact_tick() >= switch.tick:  # held up meanwhile: only the reports can tell
+            self._await(switch.tick + _WINDOW)
+            if not switch.fired:
+                return False
+        self._switches = [*kept, switch]
+        self._links += 1
+        if self._links > _LONGEST_CHAIN and parts_at > self.newest + 4 * _WINDOW:
+            self._start_afresh(plan)
+        return True
+
+    def missed_switch(self) -> bool:
+        """Whether a plan that was accepted has failed to take over."""
+        overdue = [each for each in self._switches if each.tick + _WINDOW < self.newest]
+        return bool(overdue) and not any(each.fired for each in self._switches[len(overdue) - 1 :])
+
+    def finish(self) -> None:
+        """End at once, if it is only standing by."""
+        if len(self._switches) == 1 and not self._links:
+            self._switches[0].motion.add_reaction(
+                franky.JointVelocityReaction(True, standing_motion(0))
+            )
+
+    def forget(self) -> None:
+        """Let go of the motions, once control has ended."""
+        self._switches = []
+
+    def _start_afresh(self, plan: Plan) -> None:
+        """Preempt with the same plan, from now. A tick or two of error is pulled back."""
+        asked = time.monotonic()
+        tick = self._exact_tick() + 2
+        switch = self._switch(tick + 1, joint_velocity_motion(plan, tick, self._limits))
+        if time.monotonic() - asked < 4 * TICK:
+            self._connection.move(switch.motion, asynchronous=True)
+            self._switches, self._links = [switch], 1
+
+    def _switch(self, tick: int, motion: Any) -> _Switch:
+        switch = _Switch(tick, motion, [False])
+        motion.register_callback(partial(self._report, switch.seen))
+        return switch
+
+    def _report(
+        self, seen: list[bool], state: Any, step: Any, own: Any, since: Any, command: Any
+    ) -> None:
+        tick = state.time.to_msec() - self._epoch
+        self._began = tick - since.to_msec()
+        seen[0], self.newest, self.heard = True, tick, time.monotonic()
+        self.reports.append(Report(tick, command.dq, state))
+
+    def _exact_tick(self) -> int:
+        """Reports queue up while Python is busy; the robot's state does not."""
+        return self._connection.state.time.to_msec() - self._epoch
+
+    def _await(self, tick: int) -> bool:
+        deadline = time.monotonic() + _PATIENCE
+        while self.newest < tick and time.monotonic() < deadline:
+            if not self._connection.is_in_control and time.monotonic() - self.heard > 0.2:
+                break
+            time.sleep(TICK)
+        return self.newest >= tick
