@@ -13,7 +13,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
-from unittest import mock
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -127,12 +126,9 @@ class Trial:
 @contextlib.contextmanager
 def stopped(scenario: Scenario, method: Method | None = None) -> Iterator[Trial]:
     """Do what `bt-estop stop` does, with `method` in place of the one that the scenario names."""
-    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as patches:
-        if method:
-            patches.enter_context(mock.patch.object(Method, "named", return_value=method))
+    with tempfile.TemporaryDirectory() as folder:
         trace = Path(folder, "trace.csv")
-        summary = simulate(scenario, trace)[0]
-        patches.close()
+        summary = simulate(scenario, trace, method)[0]
         yield Trial(scenario.container, scenario.settings.model, summary, trace)
 
 

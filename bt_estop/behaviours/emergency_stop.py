@@ -127,6 +127,8 @@ class EmergencyStop(Decorator, RobotNode):
 
     def tip(self) -> Behaviour | None:
         """The deepest node that was ticked."""
+        if self._alarm is not None and self._braking.status is not Status.RUNNING:
+            return self if self.status is not Status.INVALID else None
         return self._braking.tip() or super().tip()
 
     def _enter(self) -> None:

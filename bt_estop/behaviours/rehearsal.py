@@ -9,7 +9,7 @@ from py_trees.behaviour import Behaviour
 
 from bt_estop.behaviours.moves import FollowPath, Lissajous, MoveThrough
 from bt_estop.behaviours.payload import SetContainer
-from bt_estop.behaviours.transport import Transport
+from bt_estop.behaviours.transport import StreamingTransport, Transport
 from bt_estop.errors import InputError
 from bt_estop.execution.assembly import stop_problem
 from bt_estop.execution.payload import Payload
@@ -25,10 +25,15 @@ from bt_estop.quantities import TICK, Array
 class Leg:
     """One transport as it would be run: joint positions for each tick, and its stops' setting."""
 
-    name: str
+    node: Transport
     joints: Array
     problem: StopProblem
     payload: Payload
+
+    @property
+    def name(self) -> str:
+        """The transport's name."""
+        return self.node.name
 
     @property
     def duration(self) -> float:
@@ -41,12 +46,17 @@ def rehearse(
     container: Container | None,
     settings: RobotSettings,
     rig: Rig | None = None,
+    users_too: bool = False,
 ) -> list[Leg]:
-    """Plan each built-in transport in the order written, from where the one before it ends.
+    """Plan each transport in the order written, from where the one before it ends.
 
-    With `rig`, it starts from where that arm is, under the limits in force there. A transport whose path is not known yet is left out: a user's own, or one whose goal is not on
-    the blackboard. As a branch may be skipped, a path is only refused, with `InputError`, if it
-    fails from every place that the arm has been.
+    One whose path is not known yet is left out: a stream, or one whose goal is not on the
+    blackboard. As a branch may be skipped, a path is only refused, with `InputError`, if it fails
+    from every place that the arm has lately been.
+
+    Args:
+        rig: Start from where this arm is, under the limits in force there.
+        users_too: Also call the `trajectory` of users' transports, which a run calls only once.
     """
     payload = Payload.of(container)
     problem = stop_problem(settings, payload, real=settings.host != "sim")
@@ -62,7 +72,8 @@ def rehearse(
             problem = replace(problem, liquid=payload.planned)
         elif isinstance(node, Transport):
             try:
-                leg = _first_leg(node, problem, payload, visited)
+                known = users_too or isinstance(node, Lissajous | MoveThrough | FollowPath)
+                leg = _first_leg(node, problem, payload, visited) if known else None
             except InputError as error:
                 if certain:  # otherwise it may well start somewhere that is not known here
                     raise InputError(f"{node.name}: {error}") from None
@@ -77,7 +88,7 @@ def rehearse(
 def _first_leg(
     node: Transport, problem: StopProblem, payload: Payload, starts: list[Array]
 ) -> Leg | None:
-    if not isinstance(node, Lissajous | MoveThrough | FollowPath):
+    if isinstance(node, StreamingTransport):
         return None
     errors = []
     for joints in starts:
@@ -93,5 +104,5 @@ def _first_leg(
         except InputError as error:
             errors.append(error)
         else:
-            return Leg(node.name, np.vstack([joints, rows]), problem, payload)
+            return Leg(node, np.vstack([joints, rows]), problem, payload)
     raise errors[0]

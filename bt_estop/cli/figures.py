@@ -42,5 +42,5 @@ def _rows(summary: Summary, status: str | None) -> Iterable[tuple[str, str]]:
         yield "Stop distance", f"{1e3 * summary.stop_distance:.1f} mm"
     if summary.max_slosh_deg is not None:
         yield "Peak slosh", f"{summary.peak_slosh_deg:.2f}° of {summary.max_slosh_deg:.2f}° allowed"
-    if summary.solve_ms["p50"] is not None:
-        yield "Re-plans", "median {p50:.1f} ms, p99 {p99:.1f} ms".format(**summary.solve_ms)
+    if (median := summary.solve_ms["p50"]) is not None:
+        yield "Re-plans", f"median {median:.1f} ms, p99 {summary.solve_ms['p99']:.1f} ms"

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import os
 import signal
 import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from py_trees.behaviour import Behaviour
 from py_trees.common import Status
@@ -18,6 +18,7 @@ from py_trees.common import Status
 from bt_estop.arm.limits import LIMITS
 from bt_estop.behaviours.runner import run
 from bt_estop.cli.figures import show, warn
+from bt_estop.cli.outputs import require_outputs
 from bt_estop.errors import InputError
 from bt_estop.execution.robot import Robot
 from bt_estop.execution.settings import METHODS, RobotSettings
@@ -48,9 +49,9 @@ def execute(arguments: argparse.Namespace) -> int:
     """Run the tree, showing it as it changes, and print the figures."""
     tree = load(arguments.tree)
     settings = _settings(tree.settings, arguments)
-    _require_outputs(arguments, tree.path)
+    require_outputs(arguments, tree.path, "trace", "trace_measured", "report", "plot")
     warn(tree.container.warnings() if tree.container else [])
-    clock = arguments.clock or ("virtual" if settings.host == "sim" else "wall")
+    clock: Any = arguments.clock or ("virtual" if settings.host == "sim" else "wall")
     with tempfile.TemporaryDirectory() as scratch:
         drawn = arguments.report or arguments.plot
         trace = arguments.trace or (Path(scratch, "trace.csv") if drawn else None)
@@ -104,20 +105,6 @@ def _settings(settings: RobotSettings, arguments: argparse.Namespace) -> RobotSe
         method=arguments.method or settings.method,
         realtime_kernel=settings.realtime_kernel and not arguments.no_realtime_kernel,
     )
-
-
-def _require_outputs(arguments: argparse.Namespace, tree: Path) -> None:
-    """Find out before the arm moves that the results can be saved."""
-    taken = {tree.resolve(): "the tree"}
-    for option in ("trace", "trace_measured", "report", "plot"):
-        if (name := getattr(arguments, option)) is None:
-            continue
-        path, flag = Path(name).resolve(), f"--{option.replace('_', '-')}"
-        if path in taken:
-            raise InputError(f"{flag} would overwrite {taken[path]}: {name}")
-        if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
-            raise InputError(f"cannot write {name}: its folder is missing or closed, or it is one")
-        taken[path] = flag
 
 
 def _draw(trace: Path, arguments: argparse.Namespace) -> None:

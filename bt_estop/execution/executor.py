@@ -74,7 +74,7 @@ class Executor(Protocol):
 
     @property
     def switches_while_braking(self) -> bool:
-        """Whether a stop that has begun can still be replaced by a better one."""
+        """Whether a stop that has begun is worth replacing by one that is merely shorter."""
 
     @property
     def foreign(self) -> str | None:

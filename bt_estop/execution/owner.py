@@ -312,7 +312,7 @@ class Owner:
         for backup in self.backups:
             if backup.tick == journey.horizon:  # the arm holds this one already
                 self._queue(backup)
-            elif promptly and backup.tick >= now + self._executor.lead:
-                proposal = Proposal(snapshot.spliced(self.plan, backup), backup.tick, backup)
-                if self.publish(self.epoch, proposal):
-                    return
+                return
+            in_reach = promptly and backup.tick >= now + self._executor.lead
+            if in_reach and self.publish(self.epoch, snapshot.proposal(backup)):
+                return

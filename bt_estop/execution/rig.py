@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 import threading
 import time
@@ -17,11 +18,11 @@ from bt_estop.execution.solver import BACKUP_EVERY, SolverThread
 from bt_estop.execution.summary import Summary
 from bt_estop.liquid.container import Container
 from bt_estop.planning.methods import Method
-from bt_estop.planning.problem import StopProblem
+from bt_estop.planning.problem import DETOUR_TIME, StopProblem
 from bt_estop.quantities import TICK
 
 _VIRTUAL_STEP = 5  # ticks
-_TRACE_TAIL = 60  # ticks of rest at the end of a trace
+_TRACE_TAIL = 100  # ticks of rest at the end of a trace
 _SETTLE_PATIENCE = 20.0  # s, real
 # Python's default lets a busy thread keep the interpreter for 5 ms each time the solver lets go.
 _SWITCH_INTERVAL = 2e-4  # s
@@ -71,6 +72,7 @@ class Rig:
         self.executor.start(self._on_samples, self.owner.lose)
         if self.executor.realtime:
             sys.setswitchinterval(min(self._switch_interval, _SWITCH_INTERVAL))
+            gc.freeze()  # a full collection of the libraries' objects stops Python for 0.15 s
             self._flusher.start()
 
     def sleep(self, ticks: int) -> None:
@@ -98,7 +100,7 @@ class Rig:
                 self.owner.lose("the arm did not report coming to rest")
 
     def stop_ahead(self) -> tuple[float, float]:
-        """Bounds on the time and distance of a stop that was called for now."""
+        """The time of a stop called for now, detour included, and its distance without one."""
         owner = self.owner
         if owner.job is None or not owner.backups:
             running = owner.running
@@ -108,7 +110,7 @@ class Rig:
         reaction = (self.executor.lead + BACKUP_EVERY) * TICK
         soon = owner.backups[:4]
         return (
-            reaction + max(backup.stop.braking.duration for backup in soon),
+            reaction + max(backup.stop.braking.duration for backup in soon) + DETOUR_TIME,
             max(reaction * backup.speed + backup.stop.distance for backup in soon),
         )
 
@@ -155,6 +157,7 @@ class Rig:
         if self._flusher.is_alive():
             self._flusher.join(2.0)
             sys.setswitchinterval(self._switch_interval)
+            gc.unfreeze()
         self.recorder.finish(self.executor.now(), self.summary(), self.status)
         self._final = self.summary()
         self.owner.lost = True

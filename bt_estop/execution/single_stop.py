@@ -16,11 +16,12 @@ from bt_estop.execution.recorder import FilePath
 from bt_estop.execution.rig import Rig
 from bt_estop.execution.settings import RobotSettings
 from bt_estop.execution.simulated import SimulatedArm
-from bt_estop.execution.solves import Proposal, Queued, solve
+from bt_estop.execution.solves import Queued, solve
 from bt_estop.execution.summary import Summary
 from bt_estop.liquid.container import Container
+from bt_estop.planning.braking import Start
 from bt_estop.planning.methods import Method
-from bt_estop.planning.problem import Effort, StopProblem
+from bt_estop.planning.problem import DETOUR_DISTANCE, DETOUR_TIME, Effort, Stop, StopProblem
 from bt_estop.planning.workspace import Wall
 from bt_estop.quantities import TICK, Array, require_direction, require_number, require_vector
 
@@ -58,6 +59,8 @@ class Scenario:
             point = here + require_number("a wall's distance", distance, "non-negative") * unit
             walls.append(Wall(tuple(point.tolist()), tuple(unit.tolist())))
         avoid = None if self.avoid is None else require_direction("avoid", self.avoid)
+        if avoid is not None and self.settings.method != "default":
+            raise InputError(f"the method '{self.settings.method}' cannot avoid a direction")
         payload = Payload.of(self.container)
         holds = self.settings.gives_way == "slosh"
         problem = StopProblem(carrier, payload.planned, tuple(walls), holds, avoid)
@@ -90,11 +93,26 @@ def _coasting(carrier: Carrier, joints: Array, twist: Array) -> Plan:
     return Plan(-1, joints + velocity * times + acceleration * times**2 / 2)
 
 
-def simulate(scenario: Scenario, trace: FilePath = None) -> tuple[Summary, float]:
+def _first_plan(method: Method, problem: StopProblem, start: Start) -> Stop:
+    """The plain stop, or with a direction the best detour from it that is short enough."""
+    plain = solve(method.braking, replace(problem, avoid=None), start, None, Effort.THOROUGH)
+    if problem.avoid is None:
+        return plain
+    for share in (1.0, 0.6, 0.3, 0.1):
+        bounded = problem.with_detour(plain, share * DETOUR_TIME, share * DETOUR_DISTANCE)
+        stop = solve(method.braking, bounded, start, plain.braking, Effort.THOROUGH)
+        if stop.distance <= plain.distance + DETOUR_DISTANCE and stop.safe >= plain.safe:
+            return stop
+    return plain
+
+
+def simulate(
+    scenario: Scenario, trace: FilePath = None, method: Method | None = None
+) -> tuple[Summary, float]:
     """Run the stop. Also returns the milliseconds spent on the plan that is ready at the start."""
     problem, payload, coasting = scenario.posed()
     settings = scenario.settings
-    method = Method.named(settings.method, settings.solver)
+    method = method or Method.named(settings.method, settings.solver)
     header = {
         "name": "stop",
         "model": settings.model,
@@ -108,11 +126,11 @@ def simulate(scenario: Scenario, trace: FilePath = None) -> tuple[Summary, float
     try:
         snapshot = replace(owner.snapshot(), plan=coasting)
         start, began = snapshot.start(coasting, _COAST)[0], time.perf_counter()
-        queued = Queued(_COAST, solve(method.braking, problem, start, None, Effort.THOROUGH))
+        queued = Queued(_COAST, _first_plan(method, problem, start), detour=(0.0, 0.0))
         first_plan_ms = 1e3 * (time.perf_counter() - began)
         owner.stop("hazard", problem.avoid)
         owner.by_method = True
-        owner.publish(owner.epoch, Proposal(snapshot.spliced(coasting, queued), _COAST, queued))
+        owner.publish(owner.epoch, snapshot.proposal(queued))
     finally:
         rig.close()
     return rig.summary(), first_plan_ms

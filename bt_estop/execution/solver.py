@@ -127,14 +127,15 @@ class SolverThread:
             return partial(
                 self._blend, owner.epoch, owner.snapshot(), (earlier[-1], running), quick
             )
-        if now + lead >= (running.end if executor.switches_while_braking else running.tick):
+        switchable = executor.switches_while_braking or owner.avoid is not None
+        if now + lead >= (running.end if switchable else running.tick):
             return None
         self._due = now + max(self.method.period, self.method.latency)
         return partial(self._replan, owner.epoch, owner.snapshot(), running, now + lead)
 
     def _latency(self) -> int:
         """Ticks to allow for a solve."""
-        if not self._executor.realtime:
+        if not (self._executor.realtime and self.method.guarded):
             return self.method.latency
         return min(round(1.5 * self._typical) + 2, _LONGEST_LEAD)
 

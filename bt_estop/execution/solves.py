@@ -18,9 +18,19 @@ from bt_estop.planning.braking import Braking, Start
 from bt_estop.planning.course import Course
 from bt_estop.planning.errands import Errand
 from bt_estop.planning.methods import Method
-from bt_estop.planning.problem import PLANNER_MODES, Effort, Stop, StopPlanner, StopProblem
+from bt_estop.planning.problem import (
+    DETOUR_DISTANCE,
+    DETOUR_TIME,
+    PLANNER_MODES,
+    Effort,
+    Stop,
+    StopPlanner,
+    StopProblem,
+)
 from bt_estop.planning.transport import Departure
 from bt_estop.quantities import TICK, Array
+
+_DISTANCE_TOLERANCE = 1e-3  # m
 
 
 class BadAnswer(EstopError):
@@ -34,12 +44,14 @@ class Queued:
     Attributes:
         speed: The container's speed at that tick.
         slosh: The share of the limit that the liquid was using up to then.
+        detour: Seconds and metres that a re-plan may still add, to keep away from a hazard.
     """
 
     tick: int
     stop: Stop
     speed: float = 0.0
     slosh: float = 0.0
+    detour: tuple[float, float] = (DETOUR_TIME, DETOUR_DISTANCE)
 
     @property
     def end(self) -> int:
@@ -105,6 +117,10 @@ class Snapshot:
         """`plan` with `queued` in place of its end."""
         return plan.continued(self.estimate.tick - 1, queued.tick, queued.stop.joints[1:])
 
+    def proposal(self, queued: Queued) -> Proposal:
+        """To leave the running plan for `queued`."""
+        return Proposal(self.spliced(self.plan, queued), queued.tick, queued)
+
 
 def solve(
     planner: StopPlanner, problem: StopProblem, start: Start, guess: Braking | None, effort: Effort
@@ -158,9 +174,7 @@ def renew(snapshot: Snapshot, method: Method, journey: Journey, horizon: int) ->
     stop = solve(method.backup, problem.given(slosh), start, journey.guess, Effort.PERSISTENT)
     if not stop.safe:
         return "there is no safe stop from the path ahead"
-    # Half a step's extrapolation saves the next solve a round, and a whole one is unstable.
-    ahead = journey.guess.toward(stop.braking, 1.5).accelerations
-    journey = replace(journey, guess=Braking(stop.braking.times, ahead))
+    journey = replace(journey, guess=journey.guess.next_guess(stop.braking))
     queued = Queued(horizon, stop, math.dist(poses[-1, 0], poses[-2, 0]) / TICK, slosh)
     return Proposal(snapshot.spliced(plan, queued), old, queued, journey)
 
@@ -174,25 +188,29 @@ def blend(snapshot: Snapshot, neighbours: Sequence[Queued], tick: int) -> Propos
     queued = replace(after, tick=tick, stop=problem.adopt(start, guess))
     if not queued.stop.safe or queued.end > after.end:
         return None
-    return Proposal(snapshot.spliced(snapshot.plan, queued), tick, queued)
+    return snapshot.proposal(queued)
 
 
 def replan(snapshot: Snapshot, method: Method, running: Queued, tick: int) -> Proposal | None:
     """A stop from `tick` that is better than `running`, if one is found."""
     problem, start = snapshot.problem.given(running.slosh), snapshot.start(snapshot.plan, tick)[0]
     remainder = running.remainder(tick)
-    guess = remainder or (running.stop.braking if method.guarded else None)
-    queued = replace(
-        running, tick=tick, stop=solve(method.braking, problem, start, guess, Effort.QUICK)
-    )
     if not method.guarded:
-        better = queued.stop.playable
-    elif remainder is None:
-        better = queued.stop.safe and queued.end <= running.end
-    else:
-        # A stop that was safe when it was checked is only ever given up for another safe one.
-        rival = problem.adopt(start, remainder)
-        better = queued.stop.better_than(rival, by=TICK)
-        better &= queued.stop.safe or not running.stop.safe
-        better &= queued.end <= running.end or not rival.safe or problem.avoid is not None
-    return Proposal(snapshot.spliced(snapshot.plan, queued), tick, queued) if better else None
+        queued = Queued(tick, solve(method.braking, problem, start, remainder, Effort.QUICK))
+        return snapshot.proposal(queued) if queued.stop.playable else None
+    spare_time, spare_distance = running.detour if problem.avoid is not None else (0.0, 0.0)
+    guess = remainder or running.stop.braking
+    rival = problem.adopt(start, remainder) if remainder else running.stop
+    if problem.avoid is not None:
+        problem = problem.with_detour(rival, max(spare_time - 2 * TICK, 0.0), spare_distance)
+    stop = solve(method.braking, problem, start, guess, Effort.QUICK)
+    if remainder and not stop.better_than(rival, by=TICK):
+        return None
+    later, farther = (Queued(tick, stop).end - running.end) * TICK, stop.distance - rival.distance
+    # A stop that was safe when it was checked is only ever given up for another safe one.
+    if running.stop.safe and not stop.safe:
+        return None
+    if rival.safe and (later > spare_time or farther > spare_distance + _DISTANCE_TOLERANCE):
+        return None
+    detour = running.detour[0] - later, running.detour[1] - farther
+    return snapshot.proposal(replace(running, tick=tick, stop=stop, detour=detour))

@@ -21,7 +21,7 @@ EVENTS_SUFFIX = ".events.jsonl"
 
 
 class LineFile:
-    """A text file that only ever holds whole lines, and is left alone until the first is written."""
+    """A text file that only holds whole lines, and is left alone until the first is written."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)

@@ -31,7 +31,7 @@ class Readings:
 
 def readings(model: LiquidModel, poses: Array, out: Array) -> Readings:
     """What `LiquidModel.run` gave for `poses`, boiled down to what people read."""
-    slope = np.zeros((len(out), 2))
+    slope: Array = np.zeros((len(out), 2))
     if model.gauges:
         slope = out[:, 2 + len(model.pendulums) if len(model.waves) else 1, :2]
     if model.gauges and not model.turns:

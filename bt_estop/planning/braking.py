@@ -81,6 +81,13 @@ class Braking:
             self.accelerations + share * (other.accelerations - self.accelerations),
         )
 
+    def next_guess(self, found: Braking) -> Braking:
+        """Having led to `found`, the guess for a stop from a little further along the path.
+
+        Half a step's extrapolation saves the next solve a round, and a whole one is unstable.
+        """
+        return Braking(found.times, self.toward(found, 1.5).accelerations)
+
     def fitted(self, start: Start, low: Array, high: Array) -> Braking:
         """The nearest braking that begins as `start` does and ends exactly at rest.
 

@@ -1,8 +1,8 @@
 """Compiled loops that measure everything a stop is bounded by, and how it reacts to a change.
 
 Each bounded quantity is a *channel*, a 3-vector per row. In order: seating, the slosh gauges, the
-lean of the force at the surface, planes, joint positions, joint speeds, and the four Cartesian
-rates where they bind. A channel with a sign of 0 is bounded in length, and any other in
+lean of the force at the surface, displacement, planes, joint positions, joint speeds, and the four
+Cartesian rates where they bind. A channel with a sign of 0 is bounded in length, and any other in
 sign × its first component.
 """
 
@@ -46,12 +46,15 @@ def measure(
     pendulums, waves, turns, normals, limits = tables
     respond(times, poses, pendulums, waves, turns, SHORT_SERIES, swings, slopes, values)
     ring_down(poses, pendulums, waves, turns, swings, slopes, ringing)
-    first_plane, size = 2 + len(pendulums) + 2 * len(waves), joints.shape[1]
+    first_plane, size = 3 + len(pendulums) + 2 * len(waves), joints.shape[1]
     first_joint = first_plane + len(normals)
     for row in range(1, len(times) - 1):
         seating, east, north = load(values, row - 1, 0)
         lean = scaled((east, north, 0.0), 1.0 / max(seating, MIN_SEATING))
-        store(values, row - 1, first_plane - 1, lean)
+        store(values, row - 1, first_plane - 2, lean)
+        store(
+            values, row - 1, first_plane - 1, shifted(load(poses, row, 0), load(poses, 1, 0), -1.0)
+        )
         for plane in range(len(normals)):
             normal = (normals[plane, 0], normals[plane, 1], normals[plane, 2])
             values[row - 1, first_plane + plane, 0] = dot(normal, load(poses, row, 0))

@@ -18,6 +18,9 @@ from bt_estop.planning.workspace import Wall
 from bt_estop.quantities import MIN_SEATING, TICK, Array
 
 PLANNER_MODES = 8
+# What a stop may add to the plain one to keep away from a hazard. Unbounded, it would swerve for
+# a third of a metre to save a millimetre.
+DETOUR_TIME, DETOUR_DISTANCE = 0.1, 0.1  # s, m
 # The modes left out of a series are driven by the force at the surface. Keeping its lean from the
 # axis within this many slosh limits keeps them small: see docs/method.md.
 LEAN = 2.5
@@ -25,7 +28,7 @@ LEAN = 2.5
 
 @cache
 def roughness_matrix(knots: int) -> Array:
-    """M such that aᵀ M a sums the squares of a joint's accelerations, and ten times those of their changes."""
+    """M such that aᵀ M a = Σ a² + 10 Σ (change in a)², for one joint's accelerations a."""
     changes = np.diff(np.eye(knots), axis=0)
     return 10 * changes.T @ changes + np.eye(knots)
 
@@ -37,7 +40,7 @@ class Kind(IntEnum):
     SEATING = 1
     SLOSH = 2
     WALL = 3
-    MARGIN = 4  # ringing and lean: wanted, but never at the price of a spill
+    MARGIN = 4  # ringing, lean and displacement: wanted, but never at the price of a spill
     APPROACH = 5
 
 
@@ -103,6 +106,8 @@ class StopProblem:
         walls: Planes not to cross.
         walls_hold: Whether the slosh limit gives way to a wall, rather than the reverse.
         avoid: Unit vector toward the hazard, if known.
+        longest: Seconds that it may take.
+        farthest: Metres from its start that it may go.
         slosh_share: Share of the slosh limit to plan for; the rest covers an arm's tracking error.
         ring_share: Share of that which may be left ringing, so that the arm can move on.
         acceleration_share: Share of the acceleration limits to plan with.
@@ -116,6 +121,8 @@ class StopProblem:
     walls: tuple[Wall, ...] = ()
     walls_hold: bool = True
     avoid: Array | None = None
+    longest: float = 2.0
+    farthest: float = math.inf
     slosh_share: float = 1.0
     ring_share: float = 0.7
     acceleration_share: float = 0.995
@@ -164,6 +171,7 @@ class StopProblem:
         rows += [(0.0, 0.98 * limit, limit, limit, Kind.SLOSH) for limit in self.slosh_limits]
         lean = LEAN * self.liquid.allowed_slosh if len(self.liquid.waves) else never
         rows += [(0.0, 0.95 * lean, lean, min(lean, 1.0), Kind.MARGIN)]
+        rows += [(0.0, self.farthest, self.farthest + 0.005, 0.02, Kind.MARGIN)]
         for wall in self.walls:
             offset = wall.half_space()[1]
             rows += [(1.0, offset, offset + 3e-4, 0.01, Kind.WALL)]
@@ -187,6 +195,12 @@ class StopProblem:
         """The share of the accepted slosh that `ringing` can ever reach."""
         shares = np.linalg.norm(ringing, axis=2).sum(axis=1) / self.ringing_limits
         return float(shares.max(initial=0.0))
+
+    def with_detour(self, plain: Stop, time: float, distance: float) -> StopProblem:
+        """The problem of a stop that may outlast and outrun `plain` by so much."""
+        # A curved path is longer than its displacement, which is what the planner can bound.
+        farthest = plain.distance + 0.6 * distance
+        return replace(self, longest=plain.braking.duration + time, farthest=farthest)
 
     def given(self, slosh: float) -> StopProblem:
         """The problem when the share `slosh` of the limit is taken already: the reserve shrinks."""

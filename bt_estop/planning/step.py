@@ -14,8 +14,6 @@ from bt_estop.planning.problem import Kind, Stop, StopProblem, roughness_matrix
 from bt_estop.planning.qp import Program, Solver
 from bt_estop.quantities import Array
 
-LONGEST = 2.0  # s
-
 # Weights against a step's reward, the share of the duration that it saves. They were set by
 # profiling stops along transports and from random states; halving or doubling any changes little.
 _DAMPING, _STRETCH_DAMPING = 0.02, 1.0
@@ -40,13 +38,14 @@ def step(
     low, high = problem.acceleration_box(start, braking)
     inner, spans = braking.accelerations[1:-1], np.diff(braking.times)[1:-1]
     shorter = max(RAMP / spans.min() - 1, -0.25)
-    longer = max(min((LONGEST - braking.duration) / spans.sum(), 0.4), shorter + 1e-6)
+    longer = max(min((problem.longest - braking.duration) / spans.sum(), 0.4), shorter + 1e-6)
     rows, leftover = _rest(start, braking, scale)
     slacks = np.zeros(len(Kind))
     lower = np.concatenate([((low - inner) / scale).ravel(), [shorter], slacks, leftover])
     upper = np.concatenate([((high - inner) / scale).ravel(), [longer], slacks + np.inf, leftover])
 
-    x, multipliers = np.zeros(len(gradient)), None
+    x: Array = np.zeros(len(gradient))
+    multipliers = None
     for attempt, threshold in enumerate(_CUT_THRESHOLDS):
         cuts, limits = linear.cuts(x, threshold)
         if attempt and not len(cuts):

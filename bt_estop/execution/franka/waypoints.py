@@ -34,17 +34,6 @@ def aimed(velocities: Array, limits: Array, jerk_limits: Array) -> Array:
     return np.clip(targets, -0.999 * limits, 0.999 * limits)
 
 
-def waypoint_ticks(plan: Plan, parts_at: int) -> Array:
-    """Ticks from `parts_at` on, `SPACING` apart, the last of them at rest."""
-    return np.arange(parts_at, max(plan.end, parts_at) + SPACING + 1, SPACING)
-
-
-def joint_velocities(plan: Plan, parts_at: int) -> Array:
-    """The velocity that leads up to each of `waypoint_ticks`."""
-    ticks = waypoint_ticks(plan, parts_at)
-    return np.diff(plan.between(parts_at - 1, int(ticks[-1])), axis=0)[::SPACING] / TICK
-
-
 def velocity_motion(
     waypoint: Callable[..., Any], motion: Callable[..., Any], targets: Any, rest: Any
 ) -> Any:
@@ -55,7 +44,8 @@ def velocity_motion(
 
 def joint_velocity_motion(plan: Plan, parts_at: int, limits: Limits) -> Any:
     """What `plan` does after `parts_at`."""
-    targets = aimed(joint_velocities(plan, parts_at), limits.velocity, limits.jerk)
+    joints = plan.between(parts_at - 1, max(plan.end, parts_at) + SPACING)
+    targets = aimed(np.diff(joints, axis=0)[::SPACING] / TICK, limits.velocity, limits.jerk)
     classes = franky.JointVelocityWaypoint, franky.JointVelocityWaypointMotion
     return velocity_motion(*classes, targets, np.zeros(7))
 

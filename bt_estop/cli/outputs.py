@@ -1,0 +1,25 @@
+"""Checks the files that a command will write, before it does anything else."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from pathlib import Path
+
+from bt_estop.errors import InputError
+
+
+def require_outputs(arguments: argparse.Namespace, tree: Path, *options: str) -> None:
+    """Raise `InputError` unless each of `options` names a file of its own that can be written."""
+    taken = {tree.resolve(): "the tree"}
+    for option in options:
+        if (name := getattr(arguments, option)) is None:
+            continue
+        path, flag = Path(name).resolve(), f"--{option.replace('_', '-')}"
+        if path in taken:
+            raise InputError(f"{flag} would overwrite {taken[path]}: {name}")
+        if path.is_dir():
+            raise InputError(f"cannot write {name}: it is a folder")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise InputError(f"cannot write {name}: its folder is missing or not writable")
+        taken[path] = flag
