@@ -17,10 +17,12 @@ Vector = tuple[float, float, float]
 
 def compiled(function: Function) -> Function:
     """Compile `function`. Division by zero gives inf or NaN, which the checks then refuse."""
+    # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning.
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
     try:
-        kernel = numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        kernel = numba.njit(function, cache=True, **options)
     except RuntimeError:  # nowhere to write the cache
-        kernel = numba.njit(function, nogil=True, error_model="numpy")
+        kernel = numba.njit(function, **options)
     return cast(Function, kernel)
 
 

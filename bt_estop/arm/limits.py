@@ -47,15 +47,21 @@ class Limits:
 
         `joints` has shape (rows, joints) and is differenced, so each order is one row shorter.
         """
-        velocity = np.diff(joints, axis=0) / step
-        acceleration = np.diff(velocity, axis=0) / step
+        # A joint a row makes each pass a few long loops instead of many short ones.
+        place = np.ascontiguousarray(joints.T)
+        low, high = self.low[:, None], self.high[:, None]
+        velocity = (place[:, 1:] - place[:, :-1]) / step
+        acceleration = (velocity[:, 1:] - velocity[:, :-1]) / step
+        allowed = self.velocity[:, None]
+        if self.taper is not None:
+            allowed = self.allowed_speed(place[:, 1:].T, velocity.T).T
         shares = {
-            "position": (2 * joints - self.high - self.low) / (self.high - self.low),
-            "velocity": velocity / self.allowed_speed(joints[1:], velocity),
-            "acceleration": acceleration / self.acceleration,
-            "jerk": np.diff(acceleration, axis=0) / step / self.jerk,
+            "position": (2 * place - (high + low)) / (high - low),
+            "velocity": velocity / allowed,
+            "acceleration": acceleration / self.acceleration[:, None],
+            "jerk": (acceleration[:, 1:] - acceleration[:, :-1]) / (step * self.jerk[:, None]),
         }
-        return {name: np.abs(share).max(axis=1) for name, share in shares.items()}
+        return {name: np.abs(share).max(axis=0) for name, share in shares.items()}
 
 
 LIMITS = {

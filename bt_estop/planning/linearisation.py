@@ -18,7 +18,7 @@ from bt_estop.planning.channels import differentiate, measure, resample
 from bt_estop.planning.problem import Kind, Stop, StopProblem
 from bt_estop.quantities import TICK, Array
 
-_LONGEST_STEP = 0.009  # s
+_LONGEST_STEP = 0.015  # s
 _MARGIN, _KINDS = int(Kind.MARGIN), len(Kind)
 
 
@@ -45,7 +45,7 @@ class Linearisation:
         """Linearise, keeping the coupling to vertical acceleration and to the tilt."""
         braking, carrier = stop.braking, problem.carrier
         spans = np.diff(braking.times)
-        step = min(_LONGEST_STEP, 0.3 / max(problem.liquid.frequency, 1.0))
+        step = min(_LONGEST_STEP, 0.35 / max(problem.liquid.frequency, 1.0))
         parts = np.clip(np.ceil(spans / step), 2, 8).astype(int)
         places = np.append(0.0, np.cumsum(np.repeat(1 / parts, parts)))
         liquid = problem.liquid.for_step(float((spans / parts).max()))
@@ -131,13 +131,13 @@ def _telling(peaks: Array) -> set[int]:
 @compiled
 def _add_gram(slopes: Array, out: Array) -> None:
     """out += slopes · slopesᵀ, without waking a BLAS thread pool."""
-    columns = slopes.T.copy()
-    for column in range(len(columns)):
-        for i in range(len(out)):
-            factor = columns[column, i]
-            if factor != 0.0:
-                for j in range(len(out)):
-                    out[i, j] += factor * columns[column, j]
+    for i in range(len(out)):
+        for j in range(i + 1):
+            total = 0.0
+            for column in range(slopes.shape[1]):
+                total += slopes[i, column] * slopes[j, column]
+            out[i, j] += total
+            out[j, i] = out[i, j]
 
 
 @compiled

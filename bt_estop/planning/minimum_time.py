@@ -26,7 +26,7 @@ class MinimumTime:
     """Plans a stop with `knots` free accelerations for each joint."""
 
     solver: Solver = solve_daqp
-    knots: int = 12
+    knots: int = 11
 
     def plan(
         self, problem: StopProblem, start: Start, guess: Braking | None, effort: Effort

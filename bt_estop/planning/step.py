@@ -21,7 +21,7 @@ _CONE_CURVATURE, _SPILL_CURVATURE = 0.1, 4.0
 _MENDING_HASTE = 0.1
 
 # A bound gets a row once it is this near, in its unit; later passes add those still broken.
-_CUT_THRESHOLDS = (-0.15, 0.008, 0.008)
+_CUT_THRESHOLDS = (-0.15, 0.012, 0.012)
 
 
 def step(

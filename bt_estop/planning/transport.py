@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class Departure:
     acceleration_share: float = 0.8
     softness: float = 1.0
 
-    @property
+    @cached_property
     def pose(self) -> Array:
         """The container's pose."""
         return self.carrier.poses(self.joints[None])[0]
