@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from bt_estop.planning.route import Trajectory
     from bt_estop.planning.workspace import Wall
     from bt_estop.quantities import Ref
+    from bt_estop.reporting.page import write_report
+    from bt_estop.reporting.plot import save_plot
 
 _MODULES = {
     "arm.geometry": "Mount",
@@ -71,6 +73,8 @@ _MODULES = {
     "planning.route": "Trajectory",
     "planning.workspace": "Wall",
     "quantities": "Ref",
+    "reporting.page": "write_report",
+    "reporting.plot": "save_plot",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 __all__ = sorted(_HOMES)

@@ -22,7 +22,12 @@ from bt_estop.quantities import TICK, Array
 
 PREPARE_PATIENCE = 30_000  # ticks
 _SETTLE = 5  # ticks after a plan's end before the arm counts as at rest
+_FROZEN = 0.15  # s
 _SLOWER, _SLOWEST = 0.6, 0.2
+
+
+def _stalled(ticks: int) -> str:
+    return f"the tree stalled: no tick for {ticks * TICK:.2f} s"
 
 
 class Owner:
@@ -187,7 +192,7 @@ class Owner:
             elif journey is not None and tick >= journey.horizon:
                 self._run_out(job, journey)
             elif tick - job.ticked > self._patience:
-                self.fail(f"the tree stalled: no tick for {(tick - job.ticked) * TICK:.2f} s")
+                self.fail(self._frozen() or _stalled(tick - job.ticked))
 
     def snapshot(self) -> Snapshot:
         """What the solver needs. Call it under the lock."""
@@ -246,7 +251,7 @@ class Owner:
                 "joint or Cartesian motion"
             )
         elif (silence := tick - max(self._guards.values())) > self._patience:
-            self.fail(f"the tree stalled: no tick for {silence * TICK:.2f} s")
+            self.fail(_stalled(silence))
 
     def took_over(self, tick: int) -> None:
         """A foreign motion has been preempted after `tick`."""
@@ -268,10 +273,13 @@ class Owner:
             job.pace *= _SLOWER
             if job.pace < _SLOWEST:
                 job.phase = Phase.FAILED
-        elif self._pause > 0.1:
-            self.fail(f"Python was frozen for {self._pause:.2f} s", journey.horizon)
         else:
-            self.fail("the solver hung, or was starved of processor time", journey.horizon)
+            starved = "the solver hung, or was starved of processor time"
+            self.fail(self._frozen() or starved, journey.horizon)
+
+    def _frozen(self) -> str | None:
+        """Says so, if the executor's own thread could not run since the last renewal either."""
+        return f"Python was frozen for {self._pause:.2f} s" if self._pause > _FROZEN else None
 
     def _brake(
         self,

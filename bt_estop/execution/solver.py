@@ -21,8 +21,10 @@ from bt_estop.planning.methods import Method
 from bt_estop.planning.problem import Effort
 
 # The arm holds about STRETCH ticks of path, with a checked stop every BACKUP_EVERY along it.
-STRETCH = 200
+STRETCH = 280
 BACKUP_EVERY = 20
+_CATCH_UP = 60  # ticks by which the stretch may run short before stops are spaced wider
+_FIRST_WAIT = 60  # ticks allowed for a transport's first plan
 _BLEND_LEAD = 2  # ticks
 _LONGEST_LEAD = 80  # ticks
 _WARM_EVERY = 40  # ticks between solves for a foreign motion
@@ -151,7 +153,7 @@ class SolverThread:
                 if epoch != self._owner.epoch:
                     return
                 snapshot, now = self._owner.snapshot(), self._executor.now()
-            wait = STRETCH // 2 * attempt if self._executor.realtime else self.method.latency
+            wait = _FIRST_WAIT * attempt**2 if self._executor.realtime else self.method.latency
             origin = now + self._executor.lead + wait
             self._renew(epoch, snapshot, job, replace(journey, origin=origin, horizon=origin))
             if job.phase is not Phase.PREPARING or self._owner.objection:
@@ -163,7 +165,7 @@ class SolverThread:
     def _renew(self, epoch: int, snapshot: Snapshot, job: Job, journey: Journey) -> None:
         now, began = self._executor.now(), time.perf_counter()
         # A solver that falls behind takes longer strides, and so spaces its stops wider.
-        horizon = max(journey.horizon + BACKUP_EVERY, now + STRETCH // 2 + 2 * self._latency())
+        horizon = max(journey.horizon + BACKUP_EVERY, now + STRETCH - _CATCH_UP)
         journey.course.slow_to(job.slow_to, journey.time(journey.horizon + 3))
         try:
             proposal = solves.renew(snapshot, self.method, journey, horizon)

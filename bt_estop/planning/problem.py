@@ -24,6 +24,8 @@ DETOUR_TIME, DETOUR_DISTANCE = 0.1, 0.1  # s, m
 # The modes left out of a series are driven by the force at the surface. Keeping its lean from the
 # axis within this many slosh limits keeps them small: see docs/method.md.
 LEAN = 2.5
+_TAIL_RESERVE = 0.09  # of the limit on the whole series, for what they add all the same
+_MOST_RINGING = 0.9  # of the limit; above it the arm could not move on
 
 
 @cache
@@ -154,7 +156,9 @@ class StopProblem:
     @cached_property
     def slosh_limits(self) -> Array:
         """The accepted length of each gauge."""
-        return self.slosh_share * self.full_limits
+        limits = self.slosh_share * self.full_limits
+        limits[len(self.liquid.pendulums) + 1 :: 2] *= 1 - _TAIL_RESERVE
+        return limits
 
     @cached_property
     def ringing_limits(self) -> Array:
@@ -254,7 +258,7 @@ class StopProblem:
         over = (sizes(values, bounds.sign).max(axis=0) - bounds.accepted) / bounds.unit
         np.maximum.at(excess, bounds.kind.astype(int), over)
         rung = self.rung(ringing)
-        excess[Kind.SLOSH] = np.maximum(excess[Kind.SLOSH], rung - 1.0)
+        excess[Kind.SLOSH] = np.maximum(excess[Kind.SLOSH], rung - _MOST_RINGING)
         excess[Kind.MARGIN] = np.maximum(excess[Kind.MARGIN], rung - self.ring_share - 0.05)
         # The rows after the last knot are held, so a braking that does not reach rest shows here
         # as a jump in acceleration.

@@ -9,7 +9,7 @@ import math
 from py_trees.behaviour import Behaviour
 from py_trees.common import Access, Status
 
-from bt_estop.hazards.protocol import Alarm, Situation
+from bt_estop import Alarm, Situation
 from bt_estop.quantities import Speed, require_number
 
 

@@ -1,0 +1,210 @@
+"""The fault matrix: each failure, at points along the Lissajous path, on both executors."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from py_trees.common import Status
+from py_trees.decorators import Decorator, Retry
+
+import bt_estop
+from benchmarks.sheet import Sheet
+from benchmarks.simulator import franky_sim
+from benchmarks.trials import Trial, judged_by
+
+
+@dataclass
+class Scene:
+    """What a fault may tamper with. `undo` is unwound once the tree has ended."""
+
+    robot: bt_estop.Robot
+    buttons: tuple[bt_estop.Manual, bt_estop.Manual]
+    undo: contextlib.ExitStack
+
+    def sabotage(self, answer: Callable[..., object]) -> None:
+        """From now on the planner returns `answer(its honest answer)`."""
+        solver = self.robot._rig.solver
+        honest = solver.method.backup
+
+        class Sabotaged:
+            def plan(self, *question):
+                return answer(honest.plan(*question))
+
+        solver.method = replace(solver.method, backup=Sabotaged(), braking=Sabotaged())
+
+
+def _raises(scene: Scene) -> None:
+    scene.sabotage(lambda stop: 1 / 0)
+
+
+def _hangs(scene: Scene) -> None:
+    released = threading.Event()
+    scene.undo.callback(released.set)
+    scene.robot._rig.solver.patience = 0.3
+    scene.sabotage(lambda stop: released.wait(60) and stop)
+
+
+def _returns_nan(scene: Scene) -> None:
+    scene.sabotage(lambda stop: replace(stop, joints=stop.joints * np.nan))
+
+
+def _returns_stale(scene: Scene) -> None:
+    first: dict[str, object] = {}
+    scene.sabotage(lambda stop: first.setdefault("answer", stop))
+
+
+def _stalls(scene: Scene) -> None:
+    scene.robot.sleep(1.5)
+
+
+def _freezes(scene: Scene) -> None:
+    ctypes.PyDLL(None).usleep(1_500_000)  # PyDLL keeps the interpreter lock
+
+
+def _signals(number: int, times: int) -> Callable[[Scene], None]:
+    def send(scene: Scene) -> None:
+        for _ in range(times):
+            signal.raise_signal(number)
+
+    return send
+
+
+def _two_hazards(scene: Scene) -> None:
+    scene.buttons[0].trigger("the first hazard")
+    scene.robot.sleep(0.08)
+    scene.buttons[1].trigger("the second hazard", direction=(0, 1, 0))
+
+
+def _loads_the_cpu(scene: Scene) -> None:
+    spin = "import time\nend = time.time() + 20\nwhile time.time() < end: pass"
+    process = scene.undo.enter_context(subprocess.Popen([sys.executable, "-c", spin]))
+    scene.undo.callback(process.kill)
+    timer = threading.Timer(0.4, scene.buttons[0].trigger, ["a hazard under load"])
+    timer.start()
+    scene.undo.callback(timer.cancel)
+
+
+def _fills_the_disk(scene: Scene) -> None:
+    with open("/dev/full", "wb") as full:
+        os.dup2(full.fileno(), scene.robot._rig.recorder._traces[0].file._file.fileno())
+
+
+# Each fault, and a pattern for the cause that must be reported.
+FAULTS: dict[str, tuple[Callable[[Scene], None], str]] = {
+    "the solver raises": (_raises, "solver failed: ZeroDivisionError"),
+    "the solver hangs": (_hangs, "solver hung"),
+    "the solver returns NaN": (_returns_nan, "not finite"),
+    "the solver returns a stale answer": (_returns_stale, "stale answer"),
+    "the tree stalls": (_stalls, "tree stalled"),
+    "Python freezes": (_freezes, "Python was frozen"),
+    "SIGINT": (_signals(signal.SIGINT, 1), "SIGINT"),
+    "SIGINT twice": (_signals(signal.SIGINT, 2), "SIGINT"),
+    "SIGTERM": (_signals(signal.SIGTERM, 1), "SIGTERM"),
+    "a second hazard during the stop": (_two_hazards, "second hazard"),
+    "another process loads the CPU": (_loads_the_cpu, "under load|starved"),
+    "the trace's disk fills": (_fills_the_disk, "No space left"),
+}
+NEED_REAL_TIME = ("Python freezes", "another process loads the CPU")
+
+
+class _Trap(Decorator):
+    """Springs a fault once, `after` seconds along the path."""
+
+    def __init__(self, child, scene: Scene, fault: Callable[[Scene], None], after: float) -> None:
+        super().__init__("Trap", child)
+        self._scene, self._fault, self._after = scene, fault, after
+        self.sprung: float | None = None
+
+    def initialise(self) -> None:
+        self._entered = self._scene.robot._rig.path_time
+
+    def update(self) -> Status:
+        robot = self._scene.robot
+        if self.sprung is None and robot._rig.path_time - self._entered >= self._after:
+            self.sprung = robot.time
+            self._fault(self._scene)
+        return self.decorated.status
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A run with a fault in it. `commanded` is cut short if its disk filled."""
+
+    status: Status
+    sprung: float
+    commanded: Trial
+    measured: Trial
+
+    @property
+    def time_to_rest(self) -> float:
+        """Seconds from the fault until the measured motion last exceeded 0.01 m/s."""
+        speeds = np.linalg.norm(np.diff(self.measured.poses[:, 0], axis=0), axis=1) * 1000
+        return float(np.flatnonzero(speeds >= 0.01)[-1] + 1) / 1000 - self.sprung
+
+
+@contextlib.contextmanager
+def suffered(
+    fault: Callable[[Scene], None], after: float, host: str, clock: str
+) -> Iterator[Outcome]:
+    """Run the Lissajous path under Retry, with `fault` striking `after` seconds along it."""
+    tree = bt_estop.load("lissajous")
+    model = "panda" if host == "sim" else "fr3"
+    settings = replace(tree.settings, host=host, model=model, realtime_kernel=False)
+    with tempfile.TemporaryDirectory() as folder:
+        traces = Path(folder, "commanded.csv"), Path(folder, "measured.csv")
+        robot = bt_estop.Robot(
+            tree.container, settings, clock=clock, trace=traces[0], trace_measured=traces[1]
+        )
+        with robot, contextlib.ExitStack() as undo:
+            scene = Scene(robot, (bt_estop.Manual(), bt_estop.Manual()), undo)
+            guard = bt_estop.EmergencyStop("Guard", bt_estop.Lissajous("Carry", 4), scene.buttons)
+            trap = _Trap(Retry("Retry", guard, num_failures=10), scene, fault, after)
+            status = bt_estop.run(trap, robot)
+        assert trap.sprung is not None, f"it ended before the fault: {robot.summary()}"
+        trials = (Trial(tree.container, model, robot.summary(), trace) for trace in traces)
+        yield Outcome(status, trap.sprung, *trials)
+
+
+def measure(sheet: Sheet) -> None:
+    """Tabulate the worst of each fault."""
+    sheet.heading("Fault matrix")
+    sheet.text(f"On the wall clock. Slosh is that of the measured trace. {judged_by()}")
+    points = {"sim": np.linspace(0.45, 3.6, 6), "franky": np.linspace(0.7, 3.9, 4)}
+    rows = []
+    for name, (fault, pattern) in sheet.progress(FAULTS.items()):
+        row: list[object] = [name]
+        for executor, times in points.items():
+            figures = []
+            for after in times[1:2] if sheet.quick else times:
+                with contextlib.ExitStack() as stack:
+                    host = "sim" if executor == "sim" else stack.enter_context(franky_sim()).host
+                    outcome = stack.enter_context(suffered(fault, after, host, "wall"))
+                    verdict, causes = outcome.measured.verdict(), outcome.measured.summary.causes
+                    moving = any("still moving" in each for each in verdict.faults)
+                    good = (
+                        verdict.slosh_deg <= 5
+                        and not moving
+                        and re.search(pattern, "".join(causes))
+                    )
+                    figures.append((bool(good), outcome.time_to_rest, verdict.slosh_deg))
+            good, rest, slosh = np.array(figures).T
+            row += [
+                f"{good.sum():.0f} of {len(good)}",
+                f"{rest.max():.2f} s",
+                f"{slosh.max():.2f}°",
+            ]
+        rows.append(row)
+    columns = ["At rest, unspilled, reported", "Longest to rest", "Peak slosh"]
+    sheet.table(["Fault", *(f"{name}: {column}" for name in points for column in columns)], rows)

@@ -1,0 +1,68 @@
+import json
+import math
+
+import pytest
+from oracle import Trace
+from py_trees.blackboard import Blackboard
+from py_trees.common import Status
+from py_trees.trees import BehaviourTree
+
+import bt_estop as bt
+from bt_estop.cli.main import main
+
+
+@pytest.fixture(autouse=True)
+def empty_blackboard():
+    Blackboard.clear()
+
+
+@pytest.fixture
+def cup():
+    return bt.Container(bt.Cylinder(0.04), 0.1, max_slosh=math.radians(5))
+
+
+class Bench:
+    """A tree on a simulated arm, ticked by hand at 100 Hz."""
+
+    def __init__(self, root, container, path, **options):
+        self.robot = bt.Robot(container, trace=path, **{"clock": "virtual", **options})
+        self.tree, self._path = BehaviourTree(root), path
+        self.tree.setup(robot=self.robot)
+
+    def tick(self, seconds=20.0, to_the_end=True):
+        for _ in range(round(seconds * 100)):
+            self.tree.tick()
+            self.robot.sleep(0.01)
+            if to_the_end and self.tree.root.status is not Status.RUNNING:
+                break
+        return self.tree.root.status
+
+    def trace(self):
+        self.robot.close()
+        return Trace(self._path)
+
+
+@pytest.fixture
+def bench(cup, tmp_path):
+    made = []
+
+    def make(root, container=cup, **options):
+        made.append(Bench(root, container, tmp_path / f"trace{len(made)}.csv", **options))
+        return made[-1]
+
+    yield make
+    for each in made:
+        each.tree.shutdown()
+        each.robot.close()
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs the command line in this process: its status, any JSON, and standard error."""
+
+    def run(*words):
+        status = main([word for each in words for word in str(each).split()])
+        out, err = capsys.readouterr()
+        return status, json.loads(out) if out.startswith("{") else out, err
+
+    return run

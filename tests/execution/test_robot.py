@@ -1,0 +1,116 @@
+import json
+import sys
+import threading
+
+import numpy as np
+import pytest
+from oracle import Trace
+from py_trees.common import Status
+from scipy.spatial.transform import Rotation
+
+import bt_estop as bt
+from bt_estop.arm.carrier import Carrier
+from bt_estop.execution.executor import Plan, Samples
+from bt_estop.execution.observer import Observer
+from bt_estop.execution.payload import Payload
+from bt_estop.execution.settings import HOME
+from bt_estop.execution.simulated import SimulatedArm
+from bt_estop.execution.summary import Timings
+
+
+def test_every_plan_that_the_arm_is_handed_ends_at_rest_without_a_spill(bench, cup, tmp_path):
+    run, plans = bench(bt.EmergencyStop("Guard", bt.Lissajous("Carry", 4), [bt.Elapsed(1.3)])), []
+    executor = run.robot._rig.executor
+    submit = executor.submit
+    executor.submit = lambda plan, parts_at: plans.append(plan) or submit(plan, parts_at)
+    run.tick()
+    played, carrier = run.trace().joints, Carrier.arm("panda", bt.Mount())
+    assert len(plans) > 60
+    for plan in plans[::4]:
+        start = max(plan.start, 0)
+        joints = np.vstack([played[:start], plan.between(start, plan.end + 60)])
+        poses = carrier.poses(joints)
+        turns = Rotation.from_matrix(poses[:, 1:].transpose(0, 2, 1)).as_quat()
+        table = np.column_stack([np.zeros((len(joints), 2)), poses[:, 0], turns, joints])
+        header = "t,stopping,x,y,z,qx,qy,qz,qw,q1,q2,q3,q4,q5,q6,q7"
+        np.savetxt(tmp_path / "plan.csv", table, delimiter=",", header=header, comments="")
+        Trace(tmp_path / "plan.csv").assert_safe()
+
+
+def test_the_virtual_clock_is_repeatable(bench):
+    traces = []
+    for _ in range(2):
+        run = bench(bt.EmergencyStop("Guard", bt.Lissajous("Carry", 4), [bt.Elapsed(0.5)]))
+        run.tick()
+        traces.append(run.trace().joints)
+    assert np.array_equal(*traces)
+
+
+def test_stop_from_outside_fails_the_transport_and_close_leaves_nothing_behind(cup):
+    threads, interval = set(threading.enumerate()), sys.getswitchinterval()
+    with bt.Robot(cup) as robot:
+        timer = threading.Timer(0.5, robot.stop, ["enough"])
+        timer.start()
+        assert bt.run(bt.Lissajous("Carry"), robot) is Status.FAILURE
+        timer.join()
+    assert "enough" in robot.summary().causes
+    assert set(threading.enumerate()) <= threads
+    assert sys.getswitchinterval() == interval
+
+
+def test_a_fault_blocks_every_transport_until_reset(bench):
+    run = bench(bt.MoveTo("Go", (0.6, 0.0, 0.3)))
+    run.tick(0.3)
+    run.robot.sleep(1)
+    assert "stalled" in run.robot.fault
+    assert run.tick(0.2, to_the_end=False) is Status.FAILURE
+    run.robot.reset()
+    assert run.tick() is Status.SUCCESS
+
+
+def test_run_gives_up_at_the_time_limit(cup):
+    with bt.Robot(cup, clock="virtual") as robot:
+        assert bt.run(bt.Lissajous("Carry"), robot, time_limit=0.5) is Status.INVALID
+        assert robot.at_rest
+    assert robot.summary().causes == ("the time limit of 0.5 s ran out",)
+
+
+def test_users_text_stays_text_in_the_events(cup, tmp_path):
+    text = 'a "b"\n\x1b[2J=SUM(1)'
+    with bt.Robot(cup, clock="virtual", trace=tmp_path / "t.csv") as robot:
+        bt.run(bt.Log(text, text), robot)
+    raw = (tmp_path / "t.csv.events.jsonl").read_text()
+    assert "\x1b" not in raw
+    assert {"t": 0.0, "event": "log", "message": text} in map(json.loads, raw.splitlines())
+
+
+def test_a_late_plan_is_refused():
+    arm = SimulatedArm(Plan(0, np.zeros((1, 7))), realtime=False)
+    seen = []
+    arm.start(seen.append, pytest.fail)
+    arm.sleep(10)
+    assert not arm.submit(Plan(0, np.ones((30, 7))), parts_at=9)
+    arm.sleep(10)
+    assert not seen[-1].commanded.any()
+
+
+def test_the_estimate_follows_a_tracking_error_but_not_encoder_noise(cup):
+    carrier, commanded = Carrier.arm("panda", bt.Mount()), np.tile(HOME, (1000, 1))
+    wobble = np.zeros((1000, 7))
+    wobble[:, 0] = 2e-4 * (1 - np.cos(21.25 * np.arange(1000) / 1000))
+    peaks = []
+    for error in (wobble, np.random.default_rng(0).normal(0, 1e-5, (1000, 7))):
+        observer = Observer(carrier, Payload.of(cup), commanded[:3])
+        seen = observer.feed(Samples(1, commanded, commanded + error, np.zeros(3)))
+        peaks.append(np.degrees(np.linalg.norm(seen.liquid[:, 1:], axis=2).max()))
+    resonance = np.degrees(2e-4 * np.hypot(0.6, 0.2) / 0.0217 * 21.25 / 2)  # a second's growth
+    assert peaks[0] == pytest.approx(resonance, rel=0.15)
+    assert peaks[1] < 0.05
+
+
+def test_timings_give_percentiles_to_one_per_cent():
+    timings, values = Timings(), np.random.default_rng(0).lognormal(1, 1, 5000)
+    for value in values:
+        timings.add(value)
+    expected = [*np.percentile(values, [50, 99]), values.max()]
+    assert list(timings.figures().values()) == pytest.approx(expected, rel=0.02)
