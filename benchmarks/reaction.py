@@ -104,8 +104,8 @@ def measure(sheet: Sheet) -> None:
     )
     early = cycles // 10
     sheet.text(
-        f"{summary.stops} stops, {np.isnan(delays)[:, 0].sum()} of them begun by a stall before the "
-        f"trigger, with a peak slosh of "
+        f"{summary.stops} stops, {np.isnan(delays)[:, 0].sum()} of them begun by a stall "
+        "before the trigger, with a peak slosh of "
         f"{summary.peak_slosh_deg:.2f}°. Resident memory: {memory[early]:.1f} MB after "
         f"{early + 1} cycles, {memory[-1]:.1f} MB after {cycles}. Threads: {before} before, "
         f"{min(threads)} to {max(threads)} between cycles, {threading.active_count()} after."

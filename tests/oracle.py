@@ -58,7 +58,7 @@ class Trace:
         return max(np.flatnonzero(self.moving)[-1] + 1 - self.hazard, 0) / 1e3
 
     def slosh(self, rod, hinge=0.0):
-        """Peak angle in degrees of a spherical pendulum, by midpoint steps of its angular velocity."""
+        """Peak degrees of a spherical pendulum, by midpoint steps of its angular velocity."""
         axis = self.rotation.apply([0, 0, 1])
         felt = np.diff(self.position - hinge * axis, 2, axis=0) * 1e6 + [0, 0, G]
         felt = np.vstack([felt[:1], felt, np.tile([0, 0, G], (700, 1))]) / rod

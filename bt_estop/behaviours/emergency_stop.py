@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
+import re
 import threading
+from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
@@ -66,6 +68,7 @@ class EmergencyStop(Decorator, RobotNode):
         self._watching = self._preempted = self._overlooked = False
         self._reset_asked = self._acknowledged = False
         self._flag_was = True
+        self._reported: deque[str] = deque(maxlen=16)
         self._clear_since: float | None = None
         self._entered = 0.0
 
@@ -196,10 +199,12 @@ class EmergencyStop(Decorator, RobotNode):
 
     def _fire(self, alarm: Alarm, broken: bool = False) -> None:
         with self._lock:
-            owner = self._rig.owner
+            # A reason's figures change from tick to tick, which does not make it another hazard.
+            owner, kind = self._rig.owner, re.sub(r"[-\d.]+", "", alarm.reason)
             if broken and owner.fault:
                 owner.hold(self)  # the owner has stopped already, and said why
-            elif self._alarm is None or self._clear_since is not None:
+            elif kind not in self._reported or self._clear_since is not None:
+                self._reported.append(kind)
                 direction = alarm.direction and require_direction("direction", alarm.direction)
                 owner.stop(alarm.reason, direction, holder=self)
             if self._alarm is None or broken:
@@ -274,6 +279,7 @@ class EmergencyStop(Decorator, RobotNode):
         with self._lock:
             self._alarm, self._broken = None, False
             self._preempted = self._acknowledged = False
+            self._reported.clear()
             self._braking.stop(Status.INVALID)
             self._rig.owner.lift(self, resume)
 

@@ -49,6 +49,7 @@ def run(
     except BaseException:
         tree.shutdown()
         raise
+    rig.recorder.begin()
     with _Signals() as signals:
         try:
             status, reason = _tick(tree, robot, time_limit, on_change, signals)

@@ -83,6 +83,7 @@ def _run(root: Behaviour, robot: Robot, arguments: argparse.Namespace) -> Status
             return run(root, robot, time_limit=arguments.time_limit, on_change=on_change)
     except Exception as error:
         if robot._rig.status is None:  # it never ticked
+            robot._rig.recorder.close()
             cause = error if isinstance(error, InputError) else f"setting the tree up: {error!r}"
             raise InputError(printable(str(cause))) from None
         print(printable(f"bt-estop: the tree raised {error!r}"), file=sys.stderr)

@@ -107,6 +107,7 @@ class Owner:
                 job.phase, job.since, job.permit = Phase.PREPARING, job.ticked, self.permit
                 self.plan = Plan(0, self._observer.estimate.joints[None])
                 self.job, self.running, self.objection = job, None, None
+                self._recorder.begin()
                 self.epoch += 1
                 self.wake()
 

@@ -25,6 +25,7 @@ from bt_estop.quantities import TICK, Array
 
 FilePath = str | os.PathLike[str] | None
 FLUSH_EVERY = 50  # ticks
+_LONGEST_WAIT = 20_000  # ticks after which writing begins in any case
 _RING_DOWN = 2000  # ticks for which the liquid is followed past the end
 
 
@@ -66,11 +67,17 @@ class Recorder:
         self._causes: deque[str] = deque(maxlen=20)
         self._failures: deque[str] = deque(maxlen=20)
         self._timings = Timings()
+        self._begun = False
         self.on_failure: Callable[[str], None] = self._failures.append
+
+    def begin(self) -> None:
+        """Start writing. Until then the files keep what they held, in case the run is refused."""
+        self._begun = True
 
     def observed(self, observation: Observation) -> None:
         """Note new ticks."""
         self._observations.append(observation)
+        self._begun |= observation.samples.start > _LONGEST_WAIT
 
     def event(self, tick: int, name: str, /, **fields: Any) -> None:
         """Note something that happened."""
@@ -101,6 +108,8 @@ class Recorder:
     def flush(self) -> None:
         """Judge and write what has been noted."""
         with self._lock:
+            if not self._begun:
+                return
             taken = [self._observations.popleft() for _ in range(len(self._observations))]
             for _, group in groupby(taken, key=lambda observation: observation.payload):
                 self._record(list(group))
@@ -111,6 +120,7 @@ class Recorder:
     def summary(self, estimate: Estimate | None = None) -> Summary:
         """The figures so far. With `estimate`, of an arm at rest, its ring-down counts too."""
         with self._lock:
+            self.begin()
             self.flush()
             judge = self._judge
             if estimate is not None:

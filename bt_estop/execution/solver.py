@@ -124,8 +124,11 @@ class SolverThread:
         owner, executor = self._owner, self._executor
         lead = executor.lead + self._latency()
         quick = executor.lead + _BLEND_LEAD if executor.realtime else lead
+        if owner.avoid is not None and self.method.guarded:
+            lead += self._latency()  # a detour takes several rounds
         earlier = [backup for backup in owner.backups if backup.tick < running.tick]
         if fresh and self.method.guarded and earlier and now + quick < running.tick:
+            self._due = now
             return partial(
                 self._blend, owner.epoch, owner.snapshot(), (earlier[-1], running), quick
             )

@@ -18,6 +18,8 @@ from bt_estop.planning.step import step
 # stop. The short ones are for a joint or a wall that leaves no room.
 _FIRST_GUESSES = (0.7, 0.35, 1.2, 0.15)  # s
 _ROUNDS = {Effort.QUICK: 3, Effort.PERSISTENT: 3, Effort.THOROUGH: 40}
+# A detour is far from the plain stop, and a few rounds must end on a safe one.
+_DETOUR_CAUTION = 20.0
 _RESCUE = (0.45, 7)  # seconds and rounds
 
 
@@ -44,7 +46,13 @@ class MinimumTime:
             searches.append((gentle_braking(start, _RESCUE[0], self.knots), _RESCUE[1]))
         best = None
         for braking, rounds in searches:
-            found = self._search(problem, start, braking, rounds, effort is Effort.THOROUGH)
+            found = self._search(
+                problem,
+                start,
+                braking,
+                rounds,
+                effort is Effort.THOROUGH or problem.avoid is not None,
+            )
             best = found if best is None or found.better_than(best) else best
             if best.safe:
                 break
@@ -55,7 +63,11 @@ class MinimumTime:
         self, problem: StopProblem, start: Start, guess: Braking, rounds: int, converge: bool
     ) -> Stop:
         best = current = problem.adopt(start, guess)
-        caution = 1.0
+        caution = (
+            _DETOUR_CAUTION
+            if problem.avoid is not None and rounds < _ROUNDS[Effort.THOROUGH]
+            else 1.0
+        )
         for index in range(rounds):
             # A guess misses the limit only because the state has moved on, so the first step from
             # it is as bold as one from a safe stop.

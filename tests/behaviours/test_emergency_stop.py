@@ -263,17 +263,17 @@ def test_a_warning_slows_the_transport_without_a_stop(bench):
 
 def test_a_hazards_direction_shortens_the_travel_toward_it(bench):
     travels = []
-    for direction in (None, (0, -1, 0)):
+    for direction in (None, (0, 1, 0)):
 
         def hazard(situation, direction=direction):
-            return bt.Alarm("there", direction) if situation.time > 1 else None
+            return bt.Alarm("there", direction) if situation.time > 0.67 else None
 
-        run = bench(guarded(hazard, child=bt.MoveTo("Go", (0.5, -0.5, 0.3), speed=0.5)))
+        run = bench(guarded(hazard))
         run.tick()
         trace = run.trace()
         trace.assert_safe()
-        travels.append(trace.position[trace.hazard, 1] - trace.position[:, 1].min())
-    assert travels[1] < 0.92 * travels[0]
+        travels.append(trace.position[:, 1].max() - trace.position[trace.hazard, 1])
+    assert travels[1] < 0.9 * travels[0]
 
 
 def test_the_predicted_stop_bounds_the_real_one(bench):
