@@ -177,34 +177,36 @@ def suffered(
         yield Outcome(status, trap.sprung, *trials)
 
 
+def _trial(name: str, after: float, franky: bool) -> tuple[float, float, str | None]:
+    """Seconds to rest, peak slosh, and what went wrong if anything did."""
+    fault, pattern = FAULTS[name]
+    with contextlib.ExitStack() as stack:
+        host = stack.enter_context(franky_sim()).host if franky else "sim"
+        outcome = stack.enter_context(suffered(fault, after, host, "wall"))
+        slosh, causes = outcome.measured.verdict().slosh_deg, outcome.measured.summary.causes
+        rest = outcome.time_to_rest
+        rested = outcome.sprung + rest < (len(outcome.measured.poses) - 50) / 1000
+    if slosh <= 5 and rested and re.search(pattern, " ".join(causes)):
+        return rest, slosh, None
+    return rest, slosh, f"{name}, {after:.2f} s, {host}: {slosh:.2f}°, at rest: {rested}, {causes}"
+
+
 def measure(sheet: Sheet) -> None:
     """Tabulate the worst of each fault."""
     sheet.heading("Fault matrix")
     sheet.text(f"On the wall clock. Slosh is that of the measured trace. {judged_by()}")
-    points = {"sim": np.linspace(0.45, 3.6, 6), "franky": np.linspace(0.7, 3.9, 4)}
-    rows = []
-    for name, (fault, pattern) in sheet.progress(FAULTS.items()):
-        row: list[object] = [name]
+    points = {"sim": np.linspace(0.45, 3.6, 6), "franky": np.linspace(0.7, 4.6, 4)}
+    rows, misses = [], []
+    for name in sheet.progress(FAULTS):
+        rows.append([name])
         for executor, times in points.items():
-            figures = []
-            for after in times[1:2] if sheet.quick else times:
-                with contextlib.ExitStack() as stack:
-                    host = "sim" if executor == "sim" else stack.enter_context(franky_sim()).host
-                    outcome = stack.enter_context(suffered(fault, after, host, "wall"))
-                    verdict, causes = outcome.measured.verdict(), outcome.measured.summary.causes
-                    moving = any("still moving" in each for each in verdict.faults)
-                    good = (
-                        verdict.slosh_deg <= 5
-                        and not moving
-                        and re.search(pattern, "".join(causes))
-                    )
-                    figures.append((bool(good), outcome.time_to_rest, verdict.slosh_deg))
-            good, rest, slosh = np.array(figures).T
-            row += [
-                f"{good.sum():.0f} of {len(good)}",
-                f"{rest.max():.2f} s",
-                f"{slosh.max():.2f}°",
-            ]
-        rows.append(row)
-    columns = ["At rest, unspilled, reported", "Longest to rest", "Peak slosh"]
+            chosen = times[:1] if sheet.quick else times
+            trials = [_trial(name, after, executor == "franky") for after in chosen]
+            rest, slosh, wrong = zip(*trials, strict=True)
+            misses += filter(None, wrong)
+            passed = f"{wrong.count(None)} of {len(wrong)}"
+            rows[-1] += [passed, f"{max(rest):.2f} s", f"{max(slosh):.2f}°"]
+    columns = ["at rest, unspilled, reported", "longest to rest", "peak slosh"]
     sheet.table(["Fault", *(f"{name}: {column}" for name in points for column in columns)], rows)
+    for miss in misses:
+        sheet.text(f"Missed: {miss}")

@@ -8,8 +8,6 @@ import sys
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from py_trees.blackboard import Blackboard
-
 from bt_estop.arm.limits import LIMITS
 from bt_estop.behaviours.emergency_stop import EmergencyStop
 from bt_estop.behaviours.transport import Transport
@@ -19,6 +17,7 @@ from bt_estop.files.text import printable
 from bt_estop.hazards.proximity import WALKING_SPEED
 from bt_estop.hazards.simple import Elapsed, Flag, Heartbeat
 from bt_estop.hazards.touch import Contact
+from bt_estop.loading import inspection
 from bt_estop.loading.loader import TreeFile, load
 from bt_estop.quantities import require_number
 
@@ -46,7 +45,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     """Print the bounds. Exit 3 if a gate fails, or a point is unsafe or cannot be surveyed."""
-    from bt_estop.behaviours.rehearsal import rehearse
     from bt_estop.reporting.envelope import envelopes
 
     for name in (*_INPUTS, *(f"max_{gate}" for gate in _GATES)):
@@ -58,9 +56,7 @@ def execute(arguments: argparse.Namespace) -> int:
     settings = replace(tree.settings, model=arguments.arm or tree.settings.model, host=host)
     if settings.method != "default":
         raise InputError(f"only the default method has an envelope, not '{settings.method}'")
-    for key, value in tree.blackboard.items():
-        Blackboard.set(key, value)
-    legs = rehearse(tree.root, tree.container, settings, users_too=True)
+    legs = inspection.legs(replace(tree, settings=settings), users_too=True)
     if not legs:
         raise InputError(f"{tree.path} has no transport whose path is known before it runs")
     found = envelopes(legs, settings, detour=_may_give_direction(tree))

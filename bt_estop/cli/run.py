@@ -12,10 +12,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from py_trees.behaviour import Behaviour
-from py_trees.common import Status
-
 from bt_estop.arm.limits import LIMITS
+from bt_estop.behaviours.display import status_lines
 from bt_estop.behaviours.runner import run
 from bt_estop.cli.figures import show, warn
 from bt_estop.cli.outputs import require_outputs
@@ -23,9 +21,8 @@ from bt_estop.errors import InputError
 from bt_estop.execution.robot import Robot
 from bt_estop.execution.settings import METHODS, RobotSettings
 from bt_estop.files.text import printable
-from bt_estop.loading.loader import load
-
-_MARKS = {Status.RUNNING: "*", Status.SUCCESS: "+", Status.FAILURE: "x", Status.INVALID: "-"}
+from bt_estop.loading.inspection import doubts
+from bt_estop.loading.loader import TreeFile, load
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +47,7 @@ def execute(arguments: argparse.Namespace) -> int:
     tree = load(arguments.tree)
     settings = _settings(tree.settings, arguments)
     require_outputs(arguments, tree.path, "trace", "trace_measured", "report", "plot")
-    warn(tree.container.warnings() if tree.container else [])
+    warn(dict.fromkeys(doubts(tree)))
     clock: Any = arguments.clock or ("virtual" if settings.host == "sim" else "wall")
     with tempfile.TemporaryDirectory() as scratch:
         drawn = arguments.report or arguments.plot
@@ -60,42 +57,36 @@ def execute(arguments: argparse.Namespace) -> int:
             trace_measured=arguments.trace_measured, name=tree.path.stem,
         )  # fmt: skip
         with robot:
-            status = _run(tree.root, robot, arguments)
+            status = _run(tree, robot, arguments)
             with _signals_ignored():
                 robot.close()
         summary = robot.summary()
-        exit_status = show(summary, arguments.json, status=status.name)
-        if status is Status.FAILURE and (tip := tree.root.tip()):
+        exit_status = show(summary, arguments.json, status=status)
+        if status == "FAILURE" and (tip := tree.root.tip()):
             print(printable(f"bt-estop: '{tip.name}': {tip.feedback_message}"), file=sys.stderr)
         if trace and drawn:
             _draw(Path(trace), arguments)
-    return exit_status or int(status is not Status.SUCCESS)
+    return exit_status or int(status != "SUCCESS")
 
 
-def _run(root: Behaviour, robot: Robot, arguments: argparse.Namespace) -> Status:
-    def display(node: Behaviour) -> None:
-        print(f"t = {robot.time:.2f} s", *_outline(node, 1), sep="\n", flush=True)
+def _run(tree: TreeFile, robot: Robot, arguments: argparse.Namespace) -> str:
+    """The name of the status in which the tree ends."""
+
+    def display(_: object) -> None:
+        print(f"t = {robot.time:.2f} s", *status_lines(tree.root), sep="\n", flush=True)
 
     try:
         # Users' nodes may print, and standard output is the JSON's alone.
         with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
             on_change = None if arguments.json else display
-            return run(root, robot, time_limit=arguments.time_limit, on_change=on_change)
+            return run(tree.root, robot, time_limit=arguments.time_limit, on_change=on_change).name
     except Exception as error:
         if robot._rig.status is None:  # it never ticked
             robot._rig.recorder.close()
             cause = error if isinstance(error, InputError) else f"setting the tree up: {error!r}"
             raise InputError(printable(str(cause))) from None
         print(printable(f"bt-estop: the tree raised {error!r}"), file=sys.stderr)
-        return Status.FAILURE
-
-
-def _outline(node: Behaviour, depth: int) -> Iterator[str]:
-    said = node.feedback_message if node.status is not Status.INVALID else ""
-    yield printable(f"{'  ' * depth}[{_MARKS[node.status]}] {node.name}{said and f': {said}'}")
-    if node.status is Status.RUNNING or depth == 1:
-        for child in node.children:
-            yield from _outline(child, depth + 1)
+        return "FAILURE"
 
 
 def _settings(settings: RobotSettings, arguments: argparse.Namespace) -> RobotSettings:

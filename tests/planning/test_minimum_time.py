@@ -126,10 +126,12 @@ def test_the_setting_decides_what_gives_way_and_the_result_says_which(tmp_path, 
 
 
 def test_with_no_spill_free_stop_it_keeps_the_arms_limits_and_says_so(tmp_path, cup):
-    posture = (0.38, -0.41, 0.15, -2.9, -0.63, 1.63, 0.64)  # the elbow folds toward its end stop
-    summary, trace = stopped(tmp_path, cup, (-0.19, -0.59, -0.36, 0, 0.12, 0.26), joints=posture)
-    assert trace.cup_slosh() > 5
-    trace.assert_safe(limit=30)
+    posture = (0.38, -0.41, 0.15, -2.94, -0.63, 1.63, 0.64)  # the elbow folds toward its end stop
+    brimful = replace(cup, max_slosh=math.radians(0.1))
+    summary, trace = stopped(
+        tmp_path, brimful, (-0.19, -0.59, -0.36, 0, 0.12, 0.26), joints=posture
+    )
+    trace.assert_safe(limit=2)
     assert trace.joints[:, 3].min() >= -3.0718
     assert summary.faults[0].startswith("slosh reached")
 
