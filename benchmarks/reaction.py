@@ -30,8 +30,10 @@ def _cycle(robot: bt_estop.Robot, delay: float) -> tuple[float, float]:
     goal = _GOALS[int(robot.position[1] < 0)]
     guard = bt_estop.EmergencyStop("Guard", bt_estop.MoveTo("Move", goal), [button])
 
+    over = threading.Event()
+
     def press() -> None:
-        while np.linalg.norm(robot._rig.observer.estimate.velocity) < 0.1 and not robot.fault:
+        while np.linalg.norm(robot._rig.observer.estimate.velocity) < 0.1 and not over.is_set():
             time.sleep(0.005)
         time.sleep(delay)
         pressed.append(time.monotonic())
@@ -45,8 +47,11 @@ def _cycle(robot: bt_estop.Robot, delay: float) -> tuple[float, float]:
 
     presser = threading.Thread(target=press)
     presser.start()
-    status = bt_estop.run(EternalGuard("Peer", guard, poll), robot)
-    presser.join()
+    try:
+        status = bt_estop.run(EternalGuard("Peer", guard, poll), robot)
+    finally:
+        over.set()
+        presser.join()
     if status is not Status.FAILURE:
         raise RuntimeError(f"the cycle did not end in a stop: {robot.summary()}")
     if robot.fault:  # the machine held the solver up for so long that the queued stop ran first

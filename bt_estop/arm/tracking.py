@@ -9,14 +9,16 @@ from bt_estop.compiled import compiled, cross, dot, load, shifted
 from bt_estop.quantities import Array
 
 _NEWTON_STEPS = 3  # always the same number, so that rounding does not show as jerk
+# Left alone, the third joint wanders over many moves until the shoulder is singular.
+_SWIVEL = 2
 _TOLERANCE = 1e-6
 
 
 def track(carrier: Carrier, joints: Array, poses: Array, step: float) -> Array:
     """Joint positions for poses[1:], continuing from `joints` at poses[0].
 
-    The spare joint is used to keep away from the end stops. The result is cut short at the first
-    pose that cannot be reached.
+    The spare joint is used to keep the elbow up and away from the end stops. The result is cut
+    short at the first pose that cannot be reached.
     """
     out = np.empty((len(poses) - 1, carrier.size))
     low, high = carrier.limits.low, carrier.limits.high
@@ -48,7 +50,7 @@ def _track(
         eagerness = dot(moved, moved) / (dot(moved, moved) + (0.3 * step) ** 2)
         for joint in range(size):
             offset = (joints[0, joint] - middle[joint]) / reach[joint]
-            joints[0, joint] -= 1.5 * step * eagerness * offset**5
+            joints[0, joint] -= 1.5 * step * eagerness * (offset**5 + (joint == _SWIVEL) * offset)
         miss = 0.0
         for _ in range(_NEWTON_STEPS):
             forward(links, sliding, joints, pose, columns)

@@ -145,13 +145,13 @@ class EmergencyStop(Decorator, RobotNode):
         with self._lock:
             self._watching, self._slow_to, self._clear_since = False, 1.0, None
             self._rig.owner.lift(self, resume=False)
-            self._rig.owner.guard(self, active=False)
+            self._rig.owner.foreign.guards.pop(self, None)
 
     def _watch(self) -> None:
         """Take in resets and failures, and check the hazards."""
         rig, monitor = self._rig, self._monitor
         assert monitor is not None
-        rig.owner.guard(self)
+        rig.owner.foreign.guards[self] = rig.executor.now()
         if self._take_reset():
             monitor.reset()
         if self._overlooked:

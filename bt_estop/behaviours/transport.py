@@ -118,7 +118,7 @@ class Transport(RobotNode):
 class StreamingTransport(Transport):
     """Follows set-points that are only known as it goes. To write one, override `set_point`.
 
-    The container trails them by about 0.6 s, which is what makes any sequence of them slosh-free.
+    The container trails them by about 0.7 s, which is what makes any sequence of them slosh-free.
 
     Args:
         name: The node's name.

@@ -6,6 +6,12 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from bt_estop.planning.errands import Errand
+from bt_estop.quantities import TICK
+
+
+def stalled(ticks: int) -> str:
+    """The cause to report when the tree has been silent for `ticks`."""
+    return f"the tree stalled: no tick for {ticks * TICK:.2f} s"
 
 
 class Phase(Enum):

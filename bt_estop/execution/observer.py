@@ -103,6 +103,8 @@ class Observer:
                 joints = commanded + self._low_passed(samples.measured[seen:] - commanded)
             poses = np.concatenate([last.poses, self._carrier.poses(joints)])
             liquid, response = last.payload.estimated.run(poses, last.liquid)
+            if samples.measured is not samples.commanded:
+                liquid = last.payload.estimated.damped(liquid, poses[-2:], len(joints) * TICK)
             trail = np.concatenate([last.trail, commanded])[-_TRAIL:]
             self.estimate = Estimate(
                 last.tick + len(joints), joints[-1], trail, poses[-2:], last.payload, liquid,

@@ -12,7 +12,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from bt_estop.execution.executor import Executor, Plan
-from bt_estop.execution.job import Job, Phase
+from bt_estop.execution.foreign import ForeignWatch
+from bt_estop.execution.job import Job, Phase, stalled
 from bt_estop.execution.judge import Halt
 from bt_estop.execution.observer import Observer
 from bt_estop.execution.recorder import Recorder
@@ -24,10 +25,6 @@ PREPARE_PATIENCE = 30_000  # ticks
 _SETTLE = 5  # ticks after a plan's end before the arm counts as at rest
 _FROZEN = 0.15  # s
 _SLOWER, _SLOWEST = 0.6, 0.2
-
-
-def _stalled(ticks: int) -> str:
-    return f"the tree stalled: no tick for {ticks * TICK:.2f} s"
 
 
 class Owner:
@@ -44,7 +41,7 @@ class Owner:
         permit: Counts the stops after which nothing may carry on by itself.
         prompt: Whether a hazard takes the first queued stop, rather than wait for the method.
         led_in: Ticks that transports have spent planning, and getting to their paths.
-        taking_over: Whether a stop has been called for while a foreign motion runs.
+        foreign: The state of any motion that the user's own code commands.
         lost: Whether the robot can no longer be commanded.
         fault: The failure that keeps the arm from moving until `reset`.
     """
@@ -73,13 +70,11 @@ class Owner:
         self.lost = False
         self.led_in = 0
         self.prompt = True
-        self.taking_over = False
+        self.foreign = ForeignWatch()
         self._executor, self._observer, self._recorder = executor, observer, recorder
         self._patience = round(tick_timeout / TICK)
         self._holds: set[object] = set()
-        self._guards: dict[object, int] = {}
         self._halt: Halt | None = None
-        self._foreign: str | None = None
         self._pause, self._awake = 0.0, time.monotonic()
         self._supervised = 0
 
@@ -131,16 +126,8 @@ class Owner:
     def stop_foreign(self, reason: str) -> None:
         """Stop a foreign motion, if one runs and is not being stopped yet."""
         with self.lock:
-            if self._executor.foreign and not self.taking_over:
+            if self._executor.foreign and not self.foreign.taking_over:
                 self._brake(reason, None)
-
-    def guard(self, guard: object, active: bool = True) -> None:
-        """Note a tick of a decorator, which answers for any foreign motion while it is active."""
-        with self.lock:
-            if active:
-                self._guards[guard] = self._executor.now()
-            else:
-                self._guards.pop(guard, None)
 
     def hold(self, holder: object) -> None:
         """Let nothing start until `holder` calls `lift`."""
@@ -193,7 +180,7 @@ class Owner:
             elif journey is not None and tick >= journey.horizon:
                 self._run_out(job, journey)
             elif tick - job.ticked > self._patience:
-                self.fail(self._frozen() or _stalled(tick - job.ticked))
+                self.fail(self._frozen() or stalled(tick - job.ticked))
 
     def snapshot(self) -> Snapshot:
         """What the solver needs. Call it under the lock."""
@@ -213,6 +200,11 @@ class Owner:
             elif proposal.queued:
                 self._queue(proposal.queued)
             return True
+
+    def took_over(self, tick: int) -> None:
+        """A foreign motion has been preempted after `tick`."""
+        if self._halt:
+            self._halt.braking_from = tick
 
     def refuse(self, epoch: int, reason: str) -> None:
         """The job cannot be done."""
@@ -236,28 +228,12 @@ class Owner:
         self._halt = self.avoid = None
 
     def _supervise_foreign(self, tick: int) -> None:
-        before, self._foreign = self._foreign, self._executor.foreign
-        if self._foreign is None:
-            self.taking_over = False
-            return
-        if before is None:
+        if self.foreign.begins(self._executor.foreign):
             self._move_on(tick)
             self.running = None
             self.wake()
-        if self.taking_over or not self._guards:
-            return
-        if self._foreign == "Torques":
-            self.fail(
-                "torque control cannot be guarded, as there is no spill-free stop in it: use a "
-                "joint or Cartesian motion"
-            )
-        elif (silence := tick - max(self._guards.values())) > self._patience:
-            self.fail(_stalled(silence))
-
-    def took_over(self, tick: int) -> None:
-        """A foreign motion has been preempted after `tick`."""
-        if self._halt:
-            self._halt.braking_from = tick
+        if complaint := self.foreign.complaint(tick, self._patience):
+            self.fail(complaint)
 
     def _queue(self, queued: Queued) -> None:
         self.running = queued
@@ -302,8 +278,8 @@ class Owner:
                 self._recorder.mark(at, self._halt)
         self.avoid = self.avoid if direction is None else direction
         if job is None:
-            if self._executor.foreign and not self.taking_over:
-                self.taking_over, self.epoch = True, self.epoch + 1
+            if self._executor.foreign and not self.foreign.taking_over:
+                self.foreign.taking_over, self.epoch = True, self.epoch + 1
                 self.wake()
             return
         self.epoch += 1

@@ -113,9 +113,9 @@ class SolverThread:
                 return partial(self._renew, owner.epoch, owner.snapshot(), job, journey)
             if (mode := self._executor.foreign) and not owner.lost:
                 self._due = now + _WARM_EVERY
-                if owner.taking_over and not fresh:
+                if owner.foreign.taking_over and not fresh:
                     return None
-                return partial(self._follow_foreign, mode, owner.taking_over)
+                return partial(self._follow_foreign, mode, owner.foreign.taking_over)
             if running and not owner.fault and (owner.by_method or self.method.guarded):
                 return self._braking_task(now, running, fresh)
             return None

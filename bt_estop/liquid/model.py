@@ -14,6 +14,7 @@ from bt_estop.quantities import GRAVITY, TICK, Array
 # The modal series converges slowly under sharp pulses, and real water damps its tail by an
 # unknown amount. So the limit is held for two cut-offs, a short one and the whole series.
 SHORT_SERIES = 5
+_LEAST_DAMPING = 0.002  # water in a cup has about 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +137,16 @@ class LiquidModel:
         tables = (self.pendulums, self.waves, self.turns)
         respond(times.astype(float), poses, *tables, SHORT_SERIES, state.swings, state.slopes, out)
         return state, out
+
+    def damped(self, state: LiquidState, poses: Array, duration: float) -> LiquidState:
+        """`state` after a few milliseconds of drag on the pendulums, given the last two poses.
+
+        Driven by a real arm's jitter, undamped ones would creep up to the limit over a long day.
+        """
+        state, turning = state.copy(), (poses[1, 3] - poses[0, 3]) / TICK
+        drag = 2 * _LEAST_DAMPING * np.sqrt(GRAVITY * self.pendulums[:, :1])
+        state.swings[:, RATE] += np.expm1(-drag * duration) * (state.swings[:, RATE] - turning)
+        return state
 
     def ringing(self, pose: Array, state: LiquidState) -> Array:
         """The vectors of `ring_down` for a container left at `pose`."""
