@@ -21,6 +21,7 @@ GRAVITY = 9.81  # m/s²
 TICK = 0.001  # s, the control period
 REST_SPEED = 0.01  # m/s
 REST_SPIN = 0.05  # rad/s
+SLOSH_TOLERANCE_DEG = 0.03  # how far past its limit slosh may read before it is a fault
 MIN_SEATING = 0.25  # share of gravity that must keep pressing the liquid into the container
 
 Array = NDArray[np.floating[Any]]

@@ -15,13 +15,12 @@ from matplotlib.patches import Polygon
 
 from bt_estop.errors import InputError
 from bt_estop.files.text import printable
-from bt_estop.quantities import Array
+from bt_estop.quantities import SLOSH_TOLERANCE_DEG, Array
 from bt_estop.reporting import palette
 from bt_estop.reporting.cup import cup_of
 from bt_estop.reporting.history import shorten
 from bt_estop.reporting.output import write_output
 from bt_estop.reporting.run import read_run
-from bt_estop.reporting.verdict import SLOSH_TOLERANCE_DEG
 
 _FPS, _SLOW_DOWN, _DPI = 20, 5, 80
 _MAX_FRAMES = 70  # keeps the file small: a long stop is slowed down less

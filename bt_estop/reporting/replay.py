@@ -8,12 +8,11 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from bt_estop.arm.geometry import franka_links
-from bt_estop.quantities import Array
+from bt_estop.quantities import SLOSH_TOLERANCE_DEG, Array
 from bt_estop.reporting.cup import Cup, cup_of
 from bt_estop.reporting.motion import Motion
 from bt_estop.reporting.run import Run
 from bt_estop.reporting.thinning import Rows, evenly, extremes
-from bt_estop.reporting.verdict import SLOSH_TOLERANCE_DEG
 
 _EVEN_FRAMES, _BRAKING_FRAMES, _PEAK_BUCKETS = 6000, 3000, 300
 

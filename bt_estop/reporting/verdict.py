@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
+from bt_estop.quantities import SLOSH_TOLERANCE_DEG
 from bt_estop.reporting.run import Run
 
-SLOSH_TOLERANCE_DEG = 0.05
 _LIMIT_TOLERANCE = 1.01
 
 
