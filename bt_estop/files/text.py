@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import logging
 import os
 
 from bt_estop.errors import InputError
@@ -22,6 +23,9 @@ _ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
+_FALLBACK = "cp1252"
+
+logger = logging.getLogger(__name__)
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
@@ -32,18 +36,32 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
     Raises:
         InputError: If the file cannot be read, is larger than `max_bytes`, or is not text.
     """
-    name = printable(os.fspath(path))
-    try:
-        with open(path, "rb") as file:
-            content = file.read(max_bytes + 1)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None
-    if len(content) > max_bytes:
-        raise InputError(f"{name} is larger than the limit of {max_bytes:,} bytes")
-    text = _decode(content)
-    if text is None or "\0" in text:
-        raise InputError(f"{name} is not text in a known encoding: save it as UTF-8 text")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return _read(path, max_bytes)[0]
+
+
+def read_source(path: str | os.PathLike[str], max_bytes: int) -> str:
+    """`read_text` for a file that holds names. Warns if their letters had to be guessed."""
+    text, encoding = _read(path, max_bytes)
+    if encoding == _FALLBACK:
+        for number, line in enumerate(text.split("\n"), 1):
+            # The degree sign is the same byte in the other Windows alphabets.
+            if not line.replace("°", "").isascii():
+                logger.warning(
+                    "%s is not UTF-8, so line %d was read in Windows code page 1252 as '%s': "
+                    "if that is garbled, save the file as UTF-8",
+                    printable(os.fspath(path)), number, printable(line.strip()[:60]),
+                )  # fmt: skip
+                break
+    return text
+
+
+def read_recording(path: str | os.PathLike[str], max_bytes: int) -> tuple[str, bool]:
+    """`read_text` for a file that a run appends to, and whether its end was lost.
+
+    After a power cut, a file system may leave zero bytes in place of the last writes.
+    """
+    text = _read(path, max_bytes, padding="\0")[0]
+    return text.rstrip("\0"), text.endswith("\0")
 
 
 def printable(text: str) -> str:
@@ -54,12 +72,28 @@ def printable(text: str) -> str:
     )
 
 
-def _decode(content: bytes) -> str | None:
+def _read(path: str | os.PathLike[str], max_bytes: int, padding: str = "") -> tuple[str, str]:
+    """The text and its encoding. Only `padding` at the very end may be zero bytes."""
+    name = printable(os.fspath(path))
+    try:
+        with open(path, "rb") as file:
+            content = file.read(max_bytes + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None
+    if len(content) > max_bytes:
+        raise InputError(f"{name} is larger than the limit of {max_bytes:,} bytes")
+    text, encoding = _decode(content)
+    if text is None or "\0" in text.rstrip(padding):
+        raise InputError(f"{name} is not text in a known encoding: save it as UTF-8 text")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), encoding
+
+
+def _decode(content: bytes) -> tuple[str | None, str]:
     marked = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
     known = marked or _ZERO_PATTERNS.get(tuple(byte == 0 for byte in content[:4]))
-    for encoding in [known] if known else ["utf-8", "cp1252"]:
+    for encoding in [known] if known else ["utf-8", _FALLBACK]:
         try:
-            return content.decode(encoding)
+            return content.decode(encoding), encoding
         except UnicodeDecodeError:
             continue
-    return None
+    return None, ""

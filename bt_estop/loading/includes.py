@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from bt_estop.errors import InputError
-from bt_estop.files.text import read_text
+from bt_estop.files.text import read_source
 from bt_estop.loading.document import parse
 from bt_estop.loading.kinds import Context, File
 from bt_estop.loading.limits import MAX_BYTES, MAX_INCLUDES, Budget
@@ -35,7 +35,7 @@ def read_sections(file: Path) -> dict[str, Value]:
     """The `robot`, `container`, `blackboard`, `subtrees` and `tree` that `file` ends up with."""
     sections: dict[str, Value] = {}
     tables: dict[str, dict[str, Entry]] = {}
-    for (section, key), entry in _Reader().read(file, read_text(file, MAX_BYTES)).items():
+    for (section, key), entry in _Reader().read(file, read_source(file, MAX_BYTES)).items():
         if section in _MERGED_BY_KEY:
             tables.setdefault(section, {})[key] = entry
         else:
@@ -111,7 +111,7 @@ def _included_text(file: Path, at: Location) -> str:
         listed = sorted(siblings) if os.path.isdir(file.parent) else []
         raise LoadError(at, unknown("file", file.name, listed, f"there is no file {file}"))
     try:
-        return read_text(file, MAX_BYTES)
+        return read_source(file, MAX_BYTES)
     except InputError as error:
         raise LoadError(at, str(error)) from None
 

@@ -11,7 +11,7 @@ from typing import Any
 from bt_estop.arm.limits import LIMITS
 from bt_estop.errors import InputError
 from bt_estop.execution.trace_files import EVENTS_SUFFIX, FORMAT
-from bt_estop.files.text import printable, read_text
+from bt_estop.files.text import printable, read_recording
 
 _NAME, _VERSION = FORMAT["format"], FORMAT["version"]
 MAX_BYTES = 256 * 2**20
@@ -60,7 +60,7 @@ def read_events(path: Path) -> tuple[Events, list[str]]:
     """
     name = printable(path.name)
     try:
-        text = read_text(path, MAX_BYTES)
+        text, _ = read_recording(path, MAX_BYTES)
     except InputError as error:
         return Events(), [f"showing the motion alone, without the run's events: {error}"]
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]

@@ -12,7 +12,7 @@ import numpy as np
 from bt_estop.errors import InputError
 from bt_estop.files.cells import read_number
 from bt_estop.files.rows import Row, split_rows
-from bt_estop.files.text import printable, read_text
+from bt_estop.files.text import printable, read_recording
 from bt_estop.quantities import Array
 from bt_estop.reporting.motion import Motion
 
@@ -34,9 +34,11 @@ def read_trace(path: Path) -> tuple[Motion, list[str]]:
         InputError: Columns are missing, or a row before the last is unusable.
     """
     name = printable(str(path))
-    lines = read_text(path, MAX_BYTES).split("\n")
+    text, padded = read_recording(path, MAX_BYTES)
+    lines = text.split("\n")
+    del text  # a long trace should not be held twice
     header = _find_header(name, lines)
-    cut = _drop_partial_row(lines, header)
+    cut = _drop_partial_row(lines, header) or padded
     blocks = [
         header.read(lines[first : first + _BLOCK_LINES], first)
         for first in range(header.line, len(lines), _BLOCK_LINES)

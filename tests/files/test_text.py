@@ -1,7 +1,7 @@
 import pytest
 
 from bt_estop.errors import InputError
-from bt_estop.files.text import printable, read_text
+from bt_estop.files.text import printable, read_recording, read_source, read_text
 
 TEXT = "tilt: 5°\nname: café\n"
 WIDE = ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
@@ -44,3 +44,28 @@ def test_unreadable_paths_are_named(tmp_path):
 
 def test_printable_escapes_only_what_a_terminal_would_obey():
     assert printable("é 5°\x1b[2J\n\u202e") == "é 5°\\x1b[2J\\n\\u202e"
+
+
+@pytest.mark.parametrize(
+    ("content", "warned"),
+    [
+        ("a: 1\nname: Стоп\n".encode("cp1251"), True),
+        ("a: 1\nname: Стоп\n".encode(), False),
+        ("tilt: 5°\n".encode("cp1251"), False),
+    ],
+)
+def test_names_in_a_guessed_code_page_get_a_warning(tmp_path, caplog, content, warned):
+    (tmp_path / "f").write_bytes(content)
+    read_source(tmp_path / "f", 100)
+    assert ("line 2 was read in Windows code page 1252 as 'name: Ñòîï'" in caplog.text) == warned
+    assert len(caplog.records) == warned
+
+
+def test_only_a_recording_may_have_zero_bytes_and_only_at_its_end(tmp_path):
+    (tmp_path / "f").write_bytes(b"1,2,3\n\0\0")
+    assert read_recording(tmp_path / "f", 20) == ("1,2,3\n", True)
+    with pytest.raises(InputError, match="not text"):
+        read_text(tmp_path / "f", 20)
+    (tmp_path / "f").write_bytes(b"1,2,3\n\0\0,4\n")
+    with pytest.raises(InputError, match="not text"):
+        read_recording(tmp_path / "f", 20)

@@ -54,3 +54,12 @@ def test_another_kind_of_file_gives_no_events(tmp_path, content):
     events, (warning,) = read_events(path)
     assert events.model is None
     assert warning.startswith("showing the motion alone")
+
+
+def test_zero_bytes_left_by_a_crash_lose_only_the_last_event(record):
+    recording = record()
+    recording.write()
+    recording.events_path.write_bytes(recording.events_path.read_bytes()[:-5] + bytes(4096))
+    events, (warning,) = read_events(recording.events_path)
+    assert len(events.entries) == len(recording.events) - 1
+    assert "cut short" in warning

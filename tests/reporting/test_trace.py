@@ -92,3 +92,13 @@ def test_a_bad_row_far_down_is_named_by_its_line(record):
     recording.columns["z"][2345] = np.inf
     with pytest.raises(InputError, match="line 2347: z"):
         read_trace(recording.write())
+
+
+@pytest.mark.parametrize(("lost", "rows"), [(0, 4), (3, 3)])
+def test_zero_bytes_left_by_a_crash_are_a_cut(record, lost, rows):
+    path = record(duration=0.003).write()
+    content = path.read_bytes()
+    path.write_bytes(content[: len(content) - lost] + bytes(4096))
+    motion, (warning,) = read_trace(path)
+    assert len(motion.times) == rows
+    assert "cut short" in warning
