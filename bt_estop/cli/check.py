@@ -6,6 +6,7 @@ import argparse
 import json
 import sys
 
+from bt_estop.cli.figures import warn
 from bt_estop.files.text import printable
 from bt_estop.loading.inspection import doubts, legs, outline
 from bt_estop.loading.loader import load
@@ -40,8 +41,7 @@ def execute(arguments: argparse.Namespace) -> int:
     # A console's code page may lack a character of a user's name for a node.
     encoding = sys.stdout.encoding or "utf-8"
     print("\n".join(map(printable, lines)).encode(encoding, "backslashreplace").decode(encoding))
-    for warning in warnings:
-        print(f"warning: {printable(warning)}", file=sys.stderr)
+    warn(warnings)
     return 0
 
 

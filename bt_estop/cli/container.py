@@ -5,10 +5,10 @@ from __future__ import annotations
 import argparse
 import json
 import math
-import sys
 from pathlib import Path
 from typing import Any
 
+from bt_estop.cli.figures import warn
 from bt_estop.errors import InputError
 from bt_estop.files.text import printable
 from bt_estop.liquid.container import DEFAULT_MARGIN, Container, require_margin
@@ -58,8 +58,7 @@ def execute(arguments: argparse.Namespace) -> int:
     }
     if arguments.draw:
         _draw(arguments.draw, shape, level, allowed_slosh)
-    for warning in warnings:
-        print(f"bt-estop: warning: {warning}", file=sys.stderr)
+    warn(warnings)
     print(json.dumps(facts) if arguments.json else _as_text(facts))
     return 0
 

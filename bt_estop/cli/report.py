@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from pathlib import Path
 
+from bt_estop.cli.figures import warn
 from bt_estop.files.text import printable
 from bt_estop.reporting.page import write_report
 
@@ -18,7 +18,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    for warning in write_report(arguments.trace, arguments.output):
-        print(f"bt-estop: warning: {warning}", file=sys.stderr)
+    warn(write_report(arguments.trace, arguments.output))
     print(f"Wrote {printable(str(arguments.output))}")
     return 0

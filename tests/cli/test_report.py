@@ -10,7 +10,7 @@ def test_a_cut_trace_is_reported_with_a_warning(tmp_path, capsys):
     trace.write_text(HEADER + "0,0,0,0,0,1,0,0,0\n0.001,0,0,0,0,1,0,0,0\n0.002,0,0.")
     assert main(["report", str(trace), "--output", str(page)]) == 0
     warning = "t.csv is cut short: reporting up to its last whole row, at 0.001 s"
-    assert f"bt-estop: warning: {warning}\n" in capsys.readouterr().err
+    assert f"warning: {warning}" in capsys.readouterr().err.splitlines()
     assert warning in page.read_text(encoding="utf-8")
 
 
