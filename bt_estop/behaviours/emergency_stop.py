@@ -65,8 +65,9 @@ class EmergencyStop(Decorator, RobotNode):
         self._lock = threading.RLock()  # alarms and resets come from any thread
         self._alarm: Alarm | None = None
         self._broken = False  # by a failure, from which only a reset leads on
-        self._watching = self._preempted = self._overlooked = False
+        self._watching = self._preempted = self._overlooked = self._latched = False
         self._reset_asked = self._acknowledged = False
+        self._announced_since = False  # an alarm that a pending reset cannot have answered
         self._flag_was = True
         self._reported: deque[str] = deque(maxlen=16)
         self._clear_since: float | None = None
@@ -79,7 +80,7 @@ class EmergencyStop(Decorator, RobotNode):
 
     def reset(self) -> None:
         """Release the latch at the next tick. Safe from any thread; moves nothing by itself."""
-        self._reset_asked = self._alarm is not None
+        self._reset_asked, self._announced_since = self._alarm is not None, False
 
     def setup(self, **kwargs: Any) -> None:
         """Start watching the hazards."""
@@ -99,7 +100,7 @@ class EmergencyStop(Decorator, RobotNode):
 
     def tick(self) -> Iterator[Behaviour]:
         """Hazards first, then either the child or the stop."""
-        if self.status is not Status.RUNNING:
+        if not self._watching:
             self._enter()
         self._watch()
         status = None
@@ -118,7 +119,7 @@ class EmergencyStop(Decorator, RobotNode):
 
     def stop(self, new_status: Status) -> None:
         """End both children. A stop in progress goes on without them."""
-        if new_status is not Status.SUCCESS and self._watching:
+        if new_status is not Status.SUCCESS and self._watching and not self._latched:
             self._rig.owner.stop_foreign(f"'{self.name}' was interrupted by the tree")
         try:
             super().stop(new_status)
@@ -138,7 +139,7 @@ class EmergencyStop(Decorator, RobotNode):
         self._entered, self._overlooked = self._rig.path_time, True
         with self._lock:
             self._watching = True
-            if self._alarm is not None:
+            if self._alarm is not None and not self._latched:
                 self._rig.owner.hold(self)
 
     def _leave(self) -> None:
@@ -175,7 +176,8 @@ class EmergencyStop(Decorator, RobotNode):
             # Only a rising edge counts, so a stuck button cannot defeat the latch.
             flag = Blackboard.exists(self.reset_key) and _is_true(Blackboard.get(self.reset_key))
             asked, self._flag_was = asked or (flag and not self._flag_was), flag
-        if not asked or self._alarm is None:
+        overruled, self._announced_since = self._announced_since, False
+        if not asked or overruled or self._alarm is None:
             return False
         self._rig.owner.reset()
         self._acknowledged = True
@@ -194,6 +196,7 @@ class EmergencyStop(Decorator, RobotNode):
 
     def _announced(self, alarm: Alarm) -> None:
         with self._lock:
+            self._announced_since = True
             if self._watching:
                 self._fire(alarm)
 
@@ -201,9 +204,10 @@ class EmergencyStop(Decorator, RobotNode):
         with self._lock:
             # A reason's figures change from tick to tick, which does not make it another hazard.
             owner, kind = self._rig.owner, re.sub(r"[-\d.]+", "", alarm.reason)
+            moving = owner.job is not None and not self._latched  # as on re-entry in a Parallel
             if broken and owner.fault:
                 owner.hold(self)  # the owner has stopped already, and said why
-            elif kind not in self._reported or self._clear_since is not None:
+            elif kind not in self._reported or self._clear_since is not None or moving:
                 self._reported.append(kind)
                 direction = alarm.direction and require_direction("direction", alarm.direction)
                 owner.stop(alarm.reason, direction, holder=self)
@@ -239,13 +243,14 @@ class EmergencyStop(Decorator, RobotNode):
         if not self._preempted or (self._broken and self.decorated.status is Status.RUNNING):
             self._preempted, self._braking.reason = True, self._alarm.reason
             self._preempt()
-        yield from self._braking.tick()
+        if not self._latched:  # once latched, any motion is another branch's
+            yield from self._braking.tick()
         reason = printable(self._alarm.reason)
         if self._braking.status is Status.RUNNING:
             self.feedback_message = f"stopping: {reason}"
             return Status.RUNNING
         if not self._may_resume:
-            self.feedback_message = f"latched: {reason}"
+            self._latched, self.feedback_message = True, f"latched: {reason}"
             if self._acknowledged:  # reset while braking: fail once, so that the tree hears of it
                 self._clear(resume=False)
             return Status.FAILURE
@@ -278,7 +283,7 @@ class EmergencyStop(Decorator, RobotNode):
     def _clear(self, resume: bool) -> None:
         with self._lock:
             self._alarm, self._broken = None, False
-            self._preempted = self._acknowledged = False
+            self._preempted = self._acknowledged = self._latched = False
             self._reported.clear()
             self._braking.stop(Status.INVALID)
             self._rig.owner.lift(self, resume)

@@ -28,8 +28,8 @@ class _Grip(RobotNode):
 
     def update(self) -> Status:
         if self._result is None:
-            if not self.robot.at_rest:
-                self.feedback_message = "waiting for the arm to be at rest"
+            if not self.robot.at_rest or (self._rig.owner.held and not self.robot.fault):
+                self.feedback_message = "waiting for the arm"
                 return Status.RUNNING
             if fault := self.robot.fault:
                 self.feedback_message = fault

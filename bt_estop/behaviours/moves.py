@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bt_estop.behaviours.node import resolved
+from bt_estop.behaviours.node import require_list, resolved
 from bt_estop.behaviours.transport import Transport
 from bt_estop.errors import InputError
 from bt_estop.files.timed_path import read_timed_path
@@ -85,13 +85,18 @@ class MoveThrough(Transport):
         speed: Speed | None = None,
     ) -> None:
         super().__init__(name)
-        self.waypoints = waypoints if isinstance(waypoints, Ref) else _listed(waypoints)
+        self.waypoints = (
+            waypoints if isinstance(waypoints, Ref) else require_list("waypoints", waypoints)
+        )
         self.blend = require_number("blend", blend, "non-negative")
         self.speed = TOP_SPEED if speed is None else require_number("speed", speed, "positive")
         self._known_points()
 
     def _errand(self, start: Array) -> Errand:
-        points = [self._point(resolved(each)) for each in _listed(resolved(self.waypoints))]
+        points = [
+            self._point(resolved(each))
+            for each in require_list("waypoints", resolved(self.waypoints))
+        ]
 
         def lay_out(departure: Departure) -> Route:
             here = departure.target
@@ -165,11 +170,3 @@ class FollowPath(Transport):
 
     def _known_points(self) -> Array:
         return np.empty((0, 3)) if self._first is None else self._first + self._offsets
-
-
-def _listed(waypoints: object) -> list[object]:
-    usable = isinstance(waypoints, Iterable) and not isinstance(waypoints, str)
-    points = list(waypoints) if usable and isinstance(waypoints, Iterable) else []
-    if not points:
-        raise InputError(f"waypoints must be a list of one or more points, not {waypoints!r}")
-    return points

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from py_trees.behaviour import Behaviour
@@ -44,6 +45,14 @@ class RobotNode(Behaviour):
             pace = min(pace, node._slow_to) if isinstance(node, RobotNode) else pace
             node = node.parent
         return pace
+
+
+def require_list(name: str, value: object) -> list[Any]:
+    """Return `value` as a list that is not empty, or raise `InputError`."""
+    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else []
+    if not items:
+        raise InputError(f"{name} must be a list that is not empty, not {value!r}")
+    return items
 
 
 def resolved(value: object) -> object:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from py_trees.behaviour import Behaviour
 from py_trees.blackboard import Blackboard
 from py_trees.common import Access, Status
 
+from bt_estop.behaviours.node import require_list
 from bt_estop.errors import InputError
 from bt_estop.hazards.reading import Reading, require_key
 from bt_estop.quantities import Delay, Point, Ref, Speed, require_number, require_vector
@@ -41,9 +42,9 @@ class SimulatedPerson(Behaviour):
         super().__init__(name)
         points = [
             require_vector(f"waypoints[{index}]", point)
-            for index, point in enumerate(_require_list("waypoints", waypoints))
+            for index, point in enumerate(require_list("waypoints", waypoints))
         ]
-        stays = [0.0] * len(points) if pauses is None else _require_list("pauses", pauses)
+        stays = [0.0] * len(points) if pauses is None else require_list("pauses", pauses)
         if len(stays) != len(points):
             raise InputError(
                 f"pauses must have one value for each of the {len(points)} waypoints, "
@@ -86,10 +87,3 @@ class SimulatedPerson(Behaviour):
         if self._robot is None:
             raise InputError(f"'{self.name}' needs the robot: call tree.setup(robot=robot)")
         return self._robot.time
-
-
-def _require_list(name: str, value: object) -> list[Any]:
-    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else []
-    if not items:
-        raise InputError(f"{name} must be a list that is not empty, not {value!r}")
-    return items

@@ -63,6 +63,8 @@ def run(
             if status is Status.INVALID:
                 robot.stop(reason)
             rig.settle(reason)
+            if root.status is Status.RUNNING:
+                root.stop(Status.INVALID)
             tree.shutdown()
     return status
 

@@ -35,6 +35,7 @@ class Transport(RobotNode):
     """
 
     _job: Job | None = None
+    _requests = 0
 
     def trajectory(self, start: Array) -> Trajectory:
         """The path to follow, given the position of the liquid surface's centre now.
@@ -57,6 +58,8 @@ class Transport(RobotNode):
 
     def tick(self) -> Iterator[Behaviour]:
         """Tick as usual, but stop the arm if a subclass raises."""
+        if self.status is not Status.RUNNING:
+            self._requests = self._rig.owner.requests
         try:
             yield from super().tick()
         except (Exception, KeyboardInterrupt) as error:
@@ -83,7 +86,9 @@ class Transport(RobotNode):
                 if not owner.at_rest:
                     self.feedback_message = _MESSAGES[Phase.WAITING]
                     return Status.RUNNING
-                self._job = Job(self.name, self._errand(self.robot.position))
+                self._job = Job(
+                    self.name, self._errand(self.robot.position), requests=self._requests
+                )
             job = self._job
             self._steer(job.errand)
         except InputError as error:

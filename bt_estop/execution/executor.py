@@ -65,6 +65,10 @@ class Executor(Protocol):
         """Ticks by which `submit` must come before the new plan parts from the old."""
 
     @property
+    def settling(self) -> int:
+        """Ticks after a plan's end by which the arm is free for another motion."""
+
+    @property
     def realtime(self) -> bool:
         """Whether robot time passes by itself. If not, only `sleep` moves it on."""
 

@@ -34,6 +34,7 @@ class Job:
         ticked: The tick on which the tree last asked for it.
         since: The tick on which it was last given the arm.
         permit: The owner's `permit` at that time; it may only carry on while that is unchanged.
+        requests: The owner's `requests` when its node was entered; a later one cancels it.
         progress: Where to rejoin its course.
         pace: Share of full speed, lowered each time that the path ahead had no safe stop.
         slow_to: Share of that which a warning allows.
@@ -46,6 +47,7 @@ class Job:
     ticked: int = 0
     since: int = 0
     permit: int = 0
+    requests: int = 0
     progress: float = 0.0
     pace: float = 1.0
     slow_to: float = 1.0

@@ -11,11 +11,11 @@ import numpy as np
 from bt_estop.arm.carrier import POSITION, Carrier, rates
 from bt_estop.liquid.estimate import Readings
 from bt_estop.planning.workspace import Wall
-from bt_estop.quantities import MIN_SEATING, REST_SPEED, REST_SPIN, TICK, Array
+from bt_estop.quantities import MIN_SEATING, REST_SPEED, REST_SPIN, SLOSH_TOLERANCE_DEG, TICK, Array
 
 # How far past a bound a figure may read before it is a fault.
 _LIMIT_TOLERANCE = 1.005
-_SLOSH_TOLERANCE = math.radians(0.03)
+_SLOSH_TOLERANCE = math.radians(SLOSH_TOLERANCE_DEG)
 _WALL_TOLERANCE = 1e-3  # m
 
 

@@ -22,7 +22,6 @@ from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import TICK, Array
 
 PREPARE_PATIENCE = 30_000  # ticks
-_SETTLE = 5  # ticks after a plan's end before the arm counts as at rest
 _FROZEN = 0.15  # s
 _SLOWER, _SLOWEST = 0.6, 0.2
 
@@ -39,6 +38,7 @@ class Owner:
         objection: Why the last attempt to carry the journey on was not safe.
         epoch: Counts the changes that make a solve in progress pointless.
         permit: Counts the stops after which nothing may carry on by itself.
+        requests: Counts the calls of `stop` that no decorator made.
         prompt: Whether a hazard takes the first queued stop, rather than wait for the method.
         led_in: Ticks that transports have spent planning, and getting to their paths.
         foreign: The state of any motion that the user's own code commands.
@@ -65,7 +65,7 @@ class Owner:
         self.avoid: Array | None = None
         self.by_method = False
         self.objection: str | None = None
-        self.epoch = self.permit = 0
+        self.epoch = self.permit = self.requests = 0
         self.fault: str | None = None
         self.lost = False
         self.led_in = 0
@@ -84,7 +84,14 @@ class Owner:
         if self.lost or self.job or self._executor.foreign:
             return self.lost
         estimate = self._observer.estimate
-        return (estimate.tick > self.plan.end + _SETTLE or self.plan.end == 0) and estimate.still
+        return (
+            estimate.tick > self.plan.end + self._executor.settling or self.plan.end == 0
+        ) and estimate.still
+
+    @property
+    def held(self) -> bool:
+        """Whether a decorator is keeping anything from starting."""
+        return bool(self._holds)
 
     def drive(self, job: Job, slow_to: float = 1.0) -> None:
         """Keep `job` alive for another tick of the tree, and give it the arm when that is free."""
@@ -94,6 +101,8 @@ class Owner:
                 return
             if self.fault:
                 job.phase, job.reason = Phase.FAILED, self.fault
+            elif job.phase is Phase.WAITING and job.requests != self.requests:
+                job.phase, job.reason = Phase.FAILED, "stop requested"
             elif self._holds:
                 return
             elif job.phase is Phase.INTERRUPTED and job.permit != self.permit:
@@ -118,6 +127,7 @@ class Owner:
         """Stop for a hazard. With a `holder`, nothing starts until that calls `lift`."""
         with self.lock:
             if holder is None:
+                self.requests += 1
                 self.permit += 1
             else:
                 self.hold(holder)
@@ -232,6 +242,8 @@ class Owner:
             self._move_on(tick)
             self.running = None
             self.wake()
+        if self._holds or self.fault:
+            self.stop_foreign(self.fault or "a motion began during a stop")
         if complaint := self.foreign.complaint(tick, self._patience):
             self.fail(complaint)
 

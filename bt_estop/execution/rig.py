@@ -142,6 +142,7 @@ class Rig:
         """Bring the arm to rest, finish the files and end every thread."""
         if self._closing.is_set():
             return
+        self.owner.hold(self)
         self.settle("the robot was closed")
         tail, deadline = self.executor.now() + _TRACE_TAIL, time.monotonic() + 2.0
         while self.observer.estimate.tick < tail and not self.owner.lost:

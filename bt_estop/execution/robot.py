@@ -99,7 +99,10 @@ class Robot:
         self._rig.sleep(round(require_number("seconds", seconds, "non-negative") / TICK))
 
     def stop(self, reason: str = "stop requested", direction: Direction | None = None) -> None:
-        """Start a stop, from any thread, without waiting for it. The transport then fails."""
+        """Start a stop, from any thread, without waiting for it.
+
+        Every transport that is running or waiting fails. It does not latch: for that, use `Manual`.
+        """
         self._rig.owner.stop(
             reason, None if direction is None else require_direction("direction", direction)
         )

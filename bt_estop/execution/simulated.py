@@ -26,6 +26,7 @@ class SimulatedArm:
     """
 
     lead = 0
+    settling = 5
     foreign = None
     switches_while_braking = True
 
@@ -36,7 +37,7 @@ class SimulatedArm:
         self._reported = 0
         self._virtual_now = 0
         self._epoch = math.inf
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()  # a signal handler may call for a stop
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._play, name="bt-estop executor", daemon=True)
         self._width = 0.08

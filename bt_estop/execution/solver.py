@@ -79,10 +79,10 @@ class SolverThread:
             if task is None or not realtime:
                 self._woken.wait(_NEXT_LOOK if realtime and not self._owner.at_rest else None)
             self._woken.clear()
-            task, self._handed = self._next_task() if realtime else self._handed, None
-            if task is None:
-                continue
             try:
+                task, self._handed = self._next_task() if realtime else self._handed, None
+                if task is None:
+                    continue
                 task()
             except solves.BadAnswer as error:
                 self._owner.fail(f"the solver failed: {error}")
@@ -93,12 +93,8 @@ class SolverThread:
     def _next_task(self) -> Task | None:
         owner = self._owner
         with owner.lock:
-            now, job, journey, running = (
-                self._executor.now(),
-                owner.job,
-                owner.journey,
-                owner.running,
-            )
+            now, running = self._executor.now(), owner.running
+            job, journey = owner.job, owner.journey
             fresh, self._epoch = owner.epoch != self._epoch, owner.epoch
             if now < self._due and not fresh:
                 return None

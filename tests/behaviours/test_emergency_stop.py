@@ -288,3 +288,71 @@ def test_the_predicted_stop_bounds_the_real_one(bench):
 def test_ticking_without_a_robot_says_what_to_do():
     with pytest.raises(bt.InputError, match=r"call tree.setup\(robot=robot\)"):
         guarded().tick_once()
+
+
+@pytest.mark.parametrize("by_key", [False, True])
+def test_a_reset_does_not_answer_a_trigger_that_comes_after_it(bench, by_key):
+    button = bt.Manual()
+    guard = guarded(button, child=bt.MoveTo("Go", ACROSS), resume_on_reset=True, reset_key="ok")
+    run = bench(guard)
+    run.tick(0.3)
+    button.trigger("first")
+    run.tick(0.6)
+    button.clear()
+    run.tick(0.02)
+    Blackboard.set("ok", True) if by_key else guard.reset()
+    button.trigger("second")
+    assert run.tick(1) is Status.RUNNING
+    assert run.robot.at_rest
+
+
+def test_a_guard_that_is_entered_again_brakes_a_parallel_transport(bench):
+    button = bt.Manual()
+    guard = guarded(button, child=behaviours.Running("Busy"), resume_after=1)
+    glance = decorators.FailureIsSuccess("Glance", bt.Timeout("Timeout", guard, 0.1))
+    watch = decorators.Repeat("Repeat", sequence(glance, bt.Wait("Wait", 0.2)), 99)
+    run = bench(parallel(watch, bt.MoveTo("Go", ACROSS)))
+    button.trigger()
+    assert run.tick(2) is Status.FAILURE
+    assert run.robot.position == pytest.approx([0.6, 0.2, 0.3], abs=0.02)
+
+
+def test_a_latched_guard_lets_the_fallback_of_a_reactive_selector_finish(bench):
+    choices = [guarded(bt.Elapsed(0)), bt.MoveTo("Retreat", ACROSS)]
+    assert bench(composites.Selector("Choice", False, choices)).tick(4) is Status.SUCCESS
+
+
+def test_the_gripper_waits_while_a_parallel_guard_does(bench):
+    guard = guarded(bt.Elapsed(0, lasting=0.6), child=behaviours.Running("Busy"), resume_after=0)
+    run = bench(parallel(guard, bt.OpenGripper("Open", 0.07)))
+    assert run.tick(0.5) is Status.RUNNING
+    assert run.tick(0.5) is Status.SUCCESS
+
+
+def test_a_stop_request_also_fails_a_transport_that_is_still_waiting(bench):
+    first, second = bt.MoveTo("First", (0.6, 0.19, 0.3)), bt.MoveTo("Second", ACROSS)
+    run = bench(sequence(first, second))
+    while first.status is not Status.SUCCESS:
+        run.tick(0.01)
+    run.robot.stop()
+    assert run.tick() is Status.FAILURE
+    assert run.robot.position == pytest.approx([0.6, 0.19, 0.3], abs=1e-3)
+
+
+def test_a_foreign_motion_that_shows_up_after_the_hazard_is_taken_over(bench):
+    run = bench(guarded(bt.Elapsed(0), child=behaviours.Running("Busy"), resume_after=1))
+    executor, taken = run.robot._rig.executor, []
+    executor.take_over = lambda plan, carrier: taken.append(plan)
+    run.tick(0.05)
+    executor.foreign = "JointVelocities"
+    run.tick(0.1)
+    executor.foreign = None
+    assert len(taken) == 1
+
+
+def test_run_invalidates_a_tree_that_it_cuts_short(cup):
+    step = Step(10**6)
+    with bt.Robot(cup, clock="virtual") as robot:
+        bt.run(guarded(child=parallel(step, bt.MoveTo("Go", ACROSS))), robot, time_limit=0.3)
+        assert step.history == ["initialise", "INVALID"]
+        assert bt.run(bt.MoveTo("Next", (0.6, 0.15, 0.3)), robot, time_limit=3) is Status.SUCCESS

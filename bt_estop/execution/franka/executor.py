@@ -25,6 +25,7 @@ from bt_estop.quantities import TICK, Array
 
 _REPORT_EVERY = 0.004  # s
 _QUIET = 0.02  # s without a report, out of control, after which a session is over
+_HANDOVER = 15  # looks without a report after which a running control loop is not ours
 _SILENCE = 250  # looks without news after which the robot is taken as lost
 _CLOSE_PATIENCE = 5.0  # s
 _KINDS = ("velocity", "acceleration", "jerk")
@@ -39,6 +40,7 @@ class FrankaArm:
     """
 
     lead = 3
+    settling = 45  # franky holds the last waypoint, then leaves control
     realtime = True
     # franky starts a motion from the acceleration that the robot reports, and where that lags, a
     # switch in the middle of hard braking breaks the jerk limit.
@@ -96,9 +98,13 @@ class FrankaArm:
     def take_over(self, plan: Plan, carrier: Carrier) -> None:
         """Preempt a foreign motion in its own mode."""
         if (mode := self._connection.current_control_signal_type) is not None:
-            motion = stop_motion(mode.name, plan, carrier, self._connection.state)
-            self._connection.move(motion, asynchronous=True)
             self._took_over = True
+            try:
+                motion = stop_motion(mode.name, plan, carrier, self._connection.state)
+                self._connection.move(motion, asynchronous=True)
+            except Exception:
+                self._connection.stop()  # a spill is better than an arm that carries on
+                raise
 
     def grip(self, width: float, force: float | None) -> Future[bool]:
         """Move the fingers."""
@@ -135,7 +141,7 @@ class FrankaArm:
         try:
             while not self._closing.wait(TICK if self.foreign else _REPORT_EVERY):
                 session = self._session
-                reports = self._take(session) if session else self._poll()
+                reports = self._take(session, silent) if session else self._poll()
                 samples = self._feed.samples(reports, ours=self.foreign is None)
                 silent = 0 if samples else silent + 1
                 if samples:
@@ -147,7 +153,7 @@ class FrankaArm:
         except Exception as error:
             self._on_fault(f"robot error: {' '.join(str(error).split())}")
 
-    def _take(self, session: Session) -> list[Report]:
+    def _take(self, session: Session, silent: int) -> list[Report]:
         reports = [session.reports.popleft() for _ in range(len(session.reports))]
         if session.missed_switch():
             raise RobotError("too many packets were lost, and the arm has made its queued stop")
@@ -157,6 +163,9 @@ class FrankaArm:
             if session.newest >= 0 and not session.reports:
                 self._session = None
                 session.forget()
+        elif quiet and silent > _HANDOVER and session.outlived():
+            self._session = None  # the user's own motion followed on with no gap
+            session.forget()
         return reports
 
     def _poll(self) -> list[Report]:

@@ -94,6 +94,10 @@ class Session:
         overdue = [each for each in self._switches if each.tick + _WINDOW < self.newest]
         return bool(overdue) and not any(each.fired for each in self._switches[len(overdue) - 1 :])
 
+    def outlived(self) -> bool:
+        """Whether the robot's clock has run well past the last of this session's ticks."""
+        return self.newest >= 0 and self._exact_tick() > self.newest + 2 * _WINDOW
+
     def finish(self) -> None:
         """End at once, if it is only standing by."""
         if len(self._switches) == 1 and not self._links:
