@@ -56,7 +56,7 @@ def measure(sheet: Sheet) -> None:
         summaries, verdicts = zip(
             *(_run(model, after) for after in sheet.progress(times)), strict=True
         )
-        worst = [max(getattr(each, name) for each in summaries) for name in _FIGURES]
+        worst = {name: max(getattr(each, name) for each in summaries) for name in _FIGURES}
         faults = sum(bool(a.faults or b.faults) for a, b in zip(summaries, verdicts, strict=True))
         apart = np.abs([
             (a.stop_time - b.stop_time, a.peak_slosh_deg - b.slosh_deg)
@@ -64,7 +64,7 @@ def measure(sheet: Sheet) -> None:
         ]).max(axis=0)  # fmt: skip
         rows.append([
             model, f"{faults} of {len(times)}",
-            *(f"{found:.3f} of {bounds[name]:.3f}" for found, name in zip(worst, _FIGURES, strict=True)),
+            *(f"{worst[name]:.3f} of {bounds[name]:.3f}" for name in _FIGURES),
             f"{1e3 * apart[0]:.0f} ms, {apart[1]:.2f}°", f"{_run(model, 99)[1].slosh_deg:.2f}°",
             f"{took:.0f} s",
         ])  # fmt: skip

@@ -36,6 +36,7 @@ class Transport(RobotNode):
 
     _job: Job | None = None
     _requests = 0
+    _seen_at = -1
 
     def trajectory(self, start: Array) -> Trajectory:
         """The path to follow, given the position of the liquid surface's centre now.
@@ -98,6 +99,9 @@ class Transport(RobotNode):
         owner.drive(job, self._allowed_pace())
         phase = job.phase
         self.feedback_message = _MESSAGES.get(phase) or printable(job.reason)
+        if job.ticked == self._seen_at and not self._rig.executor.realtime:
+            self.feedback_message += "; the virtual clock only moves in robot.sleep()"
+        self._seen_at = job.ticked
         return {Phase.DONE: Status.SUCCESS, Phase.FAILED: Status.FAILURE}.get(phase, Status.RUNNING)
 
     def _errand(self, start: Array) -> Errand:

@@ -17,7 +17,7 @@ from bt_estop.execution.job import Job, Phase, stalled
 from bt_estop.execution.judge import Halt
 from bt_estop.execution.observer import Observer
 from bt_estop.execution.recorder import Recorder
-from bt_estop.execution.solves import Journey, Proposal, Queued, Snapshot
+from bt_estop.execution.solves import Journey, Objection, Proposal, Queued, Snapshot
 from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import TICK, Array
 
@@ -64,7 +64,7 @@ class Owner:
         self.running: Queued | None = None
         self.avoid: Array | None = None
         self.by_method = False
-        self.objection: str | None = None
+        self.objection: Objection | None = None
         self.epoch = self.permit = self.requests = 0
         self.fault: str | None = None
         self.lost = False
@@ -75,6 +75,7 @@ class Owner:
         self._patience = round(tick_timeout / TICK)
         self._holds: set[object] = set()
         self._halt: Halt | None = None
+        self._announced = ""
         self._pause, self._awake = 0.0, time.monotonic()
         self._supervised = 0
 
@@ -258,7 +259,7 @@ class Owner:
         if not self.backups or self.backups[-1].tick != journey.horizon:
             job.phase, self.job, self.journey, self.backups = Phase.DONE, None, None, []
         elif self.objection:
-            self._brake(f"{job.name}: {self.objection}", None, at=journey.horizon)
+            self._brake(f"{job.name}: {self.objection.reason}", None, at=journey.horizon)
             job.pace *= _SLOWER
             if job.pace < _SLOWEST:
                 job.phase = Phase.FAILED
@@ -283,7 +284,8 @@ class Owner:
         at = now if at is None else at
         if moving and journey and self.backups and self.backups[-1].tick == journey.horizon:
             at = min(at, journey.horizon)  # the queued stop may have begun unnoticed
-        if announce:
+        if announce and (self._halt is None or reason != self._announced):
+            self._announced = reason
             self._recorder.stopped(at, reason, direction)
             if self._halt is None:
                 self._halt = Halt(at)

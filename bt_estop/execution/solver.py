@@ -24,6 +24,7 @@ from bt_estop.planning.problem import Effort
 STRETCH = 280
 BACKUP_EVERY = 20
 _CATCH_UP = 60  # ticks by which the stretch may run short before stops are spaced wider
+_LONGEST_STRIDE = 100  # ticks; further on, the last stop is a poor guess for the next
 _FIRST_WAIT = 60  # ticks allowed for a transport's first plan
 _BLEND_LEAD = 2  # ticks
 _LONGEST_LEAD = 80  # ticks
@@ -144,7 +145,7 @@ class SolverThread:
         try:
             journey = solves.prepare(snapshot, self.method, job.errand, job.progress, job.pace)
         except InputError as error:
-            self._owner.refuse(epoch, f"{job.name}: {error}")
+            self._owner.refuse(epoch, str(error))
             return
         self._executor.engage()
         for attempt in range(1, 6):  # on a busy machine the first plan may come too late
@@ -155,23 +156,29 @@ class SolverThread:
             wait = _FIRST_WAIT * attempt**2 if self._executor.realtime else self.method.latency
             origin = now + self._executor.lead + wait
             self._renew(epoch, snapshot, job, replace(journey, origin=origin, horizon=origin))
-            if job.phase is not Phase.PREPARING or self._owner.objection:
-                break
-        if job.phase is Phase.PREPARING:
-            reason = self._owner.objection or "the solver is too slow to start it"
-            self._owner.refuse(epoch, f"{job.name}: {reason}")
+            if job.phase is not Phase.PREPARING:
+                return
+        objection = self._owner.objection
+        self._owner.refuse(epoch, objection.reason if objection else "the solver is too slow")
 
     def _renew(self, epoch: int, snapshot: Snapshot, job: Job, journey: Journey) -> None:
         now, began = self._executor.now(), time.perf_counter()
         # A solver that falls behind takes longer strides, and so spaces its stops wider.
-        horizon = max(journey.horizon + BACKUP_EVERY, now + STRETCH - _CATCH_UP)
+        stride = min(
+            max(now + STRETCH - _CATCH_UP - journey.horizon, BACKUP_EVERY), _LONGEST_STRIDE
+        )
+        if objection := self._owner.objection:
+            stride, journey = (
+                BACKUP_EVERY,
+                replace(journey, guess=objection.nearest or journey.guess),
+            )
         journey.course.slow_to(job.slow_to, journey.time(journey.horizon + 3))
         try:
-            proposal = solves.renew(snapshot, self.method, journey, horizon)
+            proposal = solves.renew(snapshot, self.method, journey, journey.horizon + stride)
         except InputError as error:
-            proposal = str(error)
+            proposal = solves.Objection(str(error))
         self._timed(now, began, "backup")
-        if not isinstance(proposal, str):
+        if isinstance(proposal, solves.Proposal):
             self._owner.publish(epoch, proposal)
         elif epoch == self._owner.epoch:
             self._owner.objection = proposal

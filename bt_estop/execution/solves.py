@@ -97,6 +97,14 @@ class Proposal:
 
 
 @dataclass(frozen=True, eq=False)
+class Objection:
+    """Why a journey cannot go on as yet, and the stop from which to search further."""
+
+    reason: str
+    nearest: Braking | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Snapshot:
     """The state from which the solver works."""
 
@@ -155,7 +163,9 @@ def prepare(
     return Journey(departure, course, 0, 0, np.tile(joints, (2, 1)), guess)
 
 
-def renew(snapshot: Snapshot, method: Method, journey: Journey, horizon: int) -> Proposal | str:
+def renew(
+    snapshot: Snapshot, method: Method, journey: Journey, horizon: int
+) -> Proposal | Objection:
     """Carry the journey on to `horizon` with a stop behind it, or say why that is not safe."""
     problem, old = snapshot.problem, journey.horizon
     first, last = old + 1 - journey.origin, horizon + 1 - journey.origin
@@ -166,14 +176,14 @@ def renew(snapshot: Snapshot, method: Method, journey: Journey, horizon: int) ->
     start, poses, response = snapshot.start(plan, horizon)
     stretch = plan.between(old - 2, horizon + 1)
     if objection := problem.objection(stretch, response[old - horizon :]):
-        return objection
+        return Objection(objection)
     journey = replace(journey, horizon=horizon, tail=rows[-2:])
     if journey.course.over(journey.time(horizon - 2)):
         return Proposal(plan, old, None, journey)
     slosh = problem.slosh(response)
     stop = solve(method.backup, problem.given(slosh), start, journey.guess, Effort.PERSISTENT)
     if not stop.safe:
-        return "there is no safe stop from the path ahead"
+        return Objection("there is no safe stop from the path ahead", stop.braking)
     journey = replace(journey, guess=journey.guess.next_guess(stop.braking))
     queued = Queued(horizon, stop, math.dist(poses[-1, 0], poses[-2, 0]) / TICK, slosh)
     return Proposal(snapshot.spliced(plan, queued), old, queued, journey)

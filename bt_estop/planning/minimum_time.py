@@ -17,9 +17,10 @@ from bt_estop.planning.step import step
 # Durations of the gentle stops from which a fresh search sets out, tried until one leads to a safe
 # stop. The short ones are for a joint or a wall that leaves no room.
 _FIRST_GUESSES = (0.7, 0.35, 1.2, 0.15)  # s
-_ROUNDS = {Effort.QUICK: 3, Effort.PERSISTENT: 3, Effort.THOROUGH: 40}
+_ROUNDS = {Effort.QUICK: 3, Effort.PERSISTENT: 8, Effort.THOROUGH: 40}
 # A detour is far from the plain stop, and a few rounds must end on a safe one.
 _DETOUR_CAUTION = 20.0
+_QUICK_STOP = 0.25  # s
 _RESCUE = (0.45, 7)  # seconds and rounds
 
 
@@ -40,7 +41,7 @@ class MinimumTime:
                 (gentle_braking(start, time, self.knots), _ROUNDS[Effort.THOROUGH])
                 for time in _FIRST_GUESSES
             ]
-        elif effort is Effort.PERSISTENT:
+        elif effort is Effort.PERSISTENT and guess.duration < _RESCUE[0]:
             # Past some speed a stop quicker than the liquid's swing ceases to exist, and no small
             # step leads from it to the slower kind.
             searches.append((gentle_braking(start, _RESCUE[0], self.knots), _RESCUE[1]))
@@ -81,6 +82,8 @@ class MinimumTime:
                 caution = max(0.7 * caution, 0.3)
             elif mending and trial.cost > current.cost:
                 caution *= 2
+                if not converge and index >= 2 and guess.duration < _QUICK_STOP:
+                    break  # no stop this quick exists
             if not mending or trial.cost < 1.5 * current.cost + 1:
                 current = trial
             if trial.better_than(best):

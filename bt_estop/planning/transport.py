@@ -178,4 +178,7 @@ def _point(pose: Array) -> str:
 
 
 def _unreachable(pose: Array) -> InputError:
-    return InputError(f"the path is unreachable at {_point(pose)} with the container upright")
+    return InputError(
+        f"the path is unreachable at {_point(pose)} with the container upright at that heading; "
+        "another route or yaw may get there"
+    )

@@ -149,3 +149,10 @@ def test_a_side_mount_and_a_lowered_surface(bench, cup):
     assert run.tick() is Status.FAILURE
     assert run.robot.summary().faults == ()
     assert run.robot.summary().stop_time > 0.2
+
+
+def test_a_small_slosh_limit_does_not_keep_a_move_from_finishing(bench):
+    brimful = bt.Container(bt.Cylinder(0.04), 0.1, max_slosh=math.radians(1))
+    run = bench(bt.MoveTo("Go", (0.5, -0.3, 0.4)), brimful)
+    assert run.tick() is Status.SUCCESS
+    run.trace().assert_safe(limit=1)
