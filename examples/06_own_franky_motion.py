@@ -14,8 +14,8 @@ connection = franky.Robot(sys.argv[1], realtime_config=franky.RealtimeConfig.Ign
 
 class Swing(Behaviour):
     def initialise(self):
-        gently = franky.RelativeDynamicsFactor(0.5, 0.04, 0.001)  # it must not spill by itself
-        motion = franky.JointVelocityMotion([0.4, 0, 0, 0, 0, 0, 0], franky.Duration(1000), gently)
+        gently = franky.RelativeDynamicsFactor(0.5, 0.03, 0.001)  # it must not spill by itself
+        motion = franky.JointVelocityMotion([0.4, 0, 0, 0, 0, 0, 0], franky.Duration(3000), gently)
         connection.move(motion, asynchronous=True)
 
     def update(self):

@@ -1,7 +1,7 @@
 """Watching and stopping a motion that the user's own code commands through franky.
 
 Its future is unknown, so no stop can be queued behind it. The solver keeps a stop from the present
-state warm instead, and a hazard has it fitted to the newest state and sent at once.
+state warm instead, and a hazard has it solved once more and sent.
 """
 
 from __future__ import annotations
@@ -10,14 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from bt_estop.execution.executor import Plan
 from bt_estop.execution.job import stalled
-from bt_estop.execution.observer import Estimate
-from bt_estop.planning.braking import Start
-from bt_estop.planning.problem import PLANNER_MODES, StopProblem
+from bt_estop.execution.solves import Snapshot
+from bt_estop.planning.problem import PLANNER_MODES
 from bt_estop.quantities import TICK
 
 # The position modes follow a plan only roughly, so theirs is slower still.
 _ROUGH_SLOSH_SHARE = 0.6
+_MOST_TAKEN = 0.55  # of the slosh limit, so that some reserve is always left
 
 
 class ForeignWatch:
@@ -52,18 +53,22 @@ class ForeignWatch:
         return stalled(tick - max(ticked)) if tick - max(ticked) > patience else None
 
 
-def foreign_problem(problem: StopProblem, mode: str) -> StopProblem:
-    """`problem` for a stop in the control mode `mode`."""
+def foreign_snapshot(snapshot: Snapshot, mode: str, ahead: int) -> Snapshot:
+    """`snapshot` for a stop in the control mode `mode`, with a guess of the next `ahead` ticks.
+
+    The guess keeps the acceleration that fits the recent commands.
+    """
+    problem, estimate = snapshot.problem, snapshot.estimate
     carrier = replace(problem.carrier, cartesian=mode.startswith("Cartesian"))
     share = problem.slosh_share * (1.0 if mode.endswith("Velocities") else _ROUGH_SLOSH_SHARE)
-    return replace(problem, carrier=carrier, slosh_share=share)
+    # Nothing made this motion slosh-free, and fighting its ringing would take a rough stop.
+    ringing = problem.liquid.ringing(estimate.poses[1], estimate.liquid.lowest(PLANNER_MODES))
+    taken = min(problem.rung(ringing) * problem.slosh_share, _MOST_TAKEN)
+    problem = replace(problem, carrier=carrier, slosh_share=share).given(taken)
 
-
-def present_state(problem: StopProblem, estimate: Estimate) -> Start:
-    """The state now, with velocity and acceleration fitted to the recent commands."""
-    times = np.arange(1.0 - len(estimate.trail), 1.0) * TICK
-    _, velocity, half = np.polynomial.polynomial.polyfit(times, estimate.trail, 2)
-    limit = problem.acceleration_share * problem.carrier.limits.acceleration / 2
-    around = np.array([[-TICK], [0.0], [TICK]])
-    joints = estimate.joints + velocity * around + np.clip(half, -limit, limit) * around**2
-    return Start(joints, estimate.liquid.lowest(PLANNER_MODES))
+    past = np.arange(1.0 - len(estimate.trail), 1.0) * TICK
+    _, velocity, half = np.polynomial.polynomial.polyfit(past, estimate.trail, 2)
+    most = problem.acceleration_share * carrier.limits.acceleration / 2
+    times = np.arange(-1.0, ahead + 2)[:, None] * TICK
+    joints = estimate.joints + velocity * times + np.clip(half, -most, most) * times**2
+    return Snapshot(problem, Plan(estimate.tick - 1, joints), estimate)

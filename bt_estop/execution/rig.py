@@ -155,7 +155,7 @@ class Rig:
         self._closing.set()
         self.solver.close()
         self.executor.close()
-        if self._flusher.is_alive():
+        if self.executor.realtime:
             self._flusher.join(2.0)
             sys.setswitchinterval(self._switch_interval)
             gc.unfreeze()

@@ -11,7 +11,7 @@ from functools import partial
 from bt_estop.errors import InputError
 from bt_estop.execution import solves
 from bt_estop.execution.executor import Executor, Plan
-from bt_estop.execution.foreign import foreign_problem, present_state
+from bt_estop.execution.foreign import foreign_snapshot
 from bt_estop.execution.job import Job, Phase
 from bt_estop.execution.owner import Owner
 from bt_estop.execution.recorder import Recorder
@@ -200,22 +200,22 @@ class SolverThread:
             self._owner.publish(epoch, proposal)
 
     def _follow_foreign(self, mode: str, brake: bool) -> None:
-        owner, warm = self._owner, self._warm
-        problem, began = foreign_problem(owner.snapshot().problem, mode), time.perf_counter()
+        ahead, began = self._executor.lead + self._latency(), time.perf_counter()
+        snapshot = foreign_snapshot(self._owner.snapshot(), mode, ahead)
+        problem, tick = snapshot.problem, snapshot.estimate.tick + ahead
+        start, stop = snapshot.start(snapshot.plan, tick)[0], None
         try:
-            start = present_state(problem, owner.snapshot().estimate)
-            self._warm = warm = solves.solve(
-                self.method.backup, problem, start, warm, Effort.PERSISTENT
-            ).braking
+            stop = solves.solve(self.method.backup, problem, start, self._warm, Effort.PERSISTENT)
+            self._warm = stop.braking
             self._timed(self._executor.now(), began, "stop" if brake else "backup")
         finally:
-            # Even a failed solve ends in a stop, if only an unchecked, gentle one.
+            # Even a failed solve ends in a stop, if only a gentle one that may spill.
             if brake:
-                estimate = owner.snapshot().estimate
-                start = present_state(problem, estimate)
-                stop = problem.adopt(start, warm or gentle_braking(start, _BLIND_STOP, 12))
-                self._executor.take_over(Plan(estimate.tick - 1, stop.joints), problem.carrier)
-                owner.took_over(self._executor.now())
+                stop = stop or problem.adopt(start, gentle_braking(start, _BLIND_STOP, 12))
+                plan, now = snapshot.proposal(Queued(tick, stop)).plan, self._executor.now()
+                rest = Plan(now - 1, plan.between(now - 1, max(plan.end, now + 1)))
+                self._executor.take_over(rest, problem.carrier)
+                self._owner.took_over(max(tick, now))
 
     def _timed(self, tick: int, began: float, kind: str) -> None:
         milliseconds = 1e3 * (time.perf_counter() - began)
