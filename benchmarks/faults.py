@@ -195,7 +195,7 @@ def measure(sheet: Sheet) -> None:
     """Tabulate the worst of each fault."""
     sheet.heading("Fault matrix")
     sheet.text(f"On the wall clock. Slosh is that of the measured trace. {judged_by()}")
-    points = {"sim": np.linspace(0.45, 3.6, 5), "franky": np.linspace(0.7, 3.9, 3)}
+    points = {"sim": np.linspace(0.45, 3.6, 5), "franky": np.linspace(0.7, 5.0, 3)}
     rows, misses = [], []
     for name in sheet.progress(FAULTS):
         rows.append([name])

@@ -31,9 +31,8 @@ def measure(sheet: Sheet) -> None:
         settings = replace(scenario.settings, **CHOICES[title])
         with stopped(replace(scenario, settings=settings)) as trial:
             times[title, "while braking"] += trial.solves("stop") if state else []
-    for title in sheet.progress(list(CHOICES)[: 1 if sheet.quick else 2]):
-        with lissajous_run(**CHOICES[title]) as trial:
-            times[title, "behind a transport"] += trial.solves("backup")
+    with lissajous_run() as trial:
+        times["default, DAQP", "behind a transport"] += trial.solves("backup")
 
     sheet.heading("Re-plan time")
     sheet.text(

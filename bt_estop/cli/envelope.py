@@ -59,7 +59,7 @@ def execute(arguments: argparse.Namespace) -> int:
     legs = inspection.legs(replace(tree, settings=settings), users_too=True)
     if not legs:
         raise InputError(f"{tree.path} has no transport whose path is known before it runs")
-    found = envelopes(legs, settings, detour=_may_give_direction(tree))
+    found = envelopes(legs, detour=_may_give_direction(tree))
 
     delay = arguments.sensor_delay + 1 / settings.tick_rate
     rows = [_figures(each, arguments, delay) for each in found]

@@ -31,11 +31,11 @@ if TYPE_CHECKING:
 # acceleration by an angle that grows with the joints' accelerations. So its motions are gentler,
 # and its stops keep slosh in reserve. docs/real-arm.md has what this was measured against.
 _REAL_ARM: dict[str, Any] = {
-    "slosh_share": 0.55,
+    "slosh_share": 0.45,
     "acceleration_share": 0.88,
     "ring_share": 0.4,
     "gentleness": 0.09,
-    "transport_share": 0.45,
+    "transport_share": 0.33,
     "transport_softness": 1.4,
 }
 

@@ -18,7 +18,7 @@ from bt_estop.quantities import TICK
 
 # The position modes follow a plan only roughly, so theirs is slower still.
 _ROUGH_SLOSH_SHARE = 0.6
-_MOST_TAKEN = 0.55  # of the slosh limit, so that some reserve is always left
+_MOST_TAKEN = 0.6  # of the slosh limit, so that some reserve is always left
 
 
 class ForeignWatch:

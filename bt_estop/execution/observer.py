@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Estimate:
         joints: The realised positions.
         trail: The commanded ones, on the last few ticks.
         poses: The container's realised poses on the tick before and on this one.
+        position: Centre of the resting liquid surface; `velocity` is its rate.
         taken: When it was made, by `time.monotonic`.
     """
 
@@ -38,22 +39,22 @@ class Estimate:
     force: Array
     contact: bool = False
     taken: float = 0.0
+    position: Array = field(init=False)
+    velocity: Array = field(init=False)
 
-    @property
-    def position(self) -> Array:
-        """Centre of the resting liquid surface."""
-        return self.poses[1, POSITION].copy()
+    def __post_init__(self) -> None:
+        # Worked out here, so that a tick of the tree need not. Hazards share them.
+        position = self.poses[1, POSITION].copy()
+        velocity = (position - self.poses[0, POSITION]) / TICK
+        position.flags.writeable = velocity.flags.writeable = False
+        object.__setattr__(self, "position", position)
+        object.__setattr__(self, "velocity", velocity)
 
     @property
     def still(self) -> bool:
         """Whether the container is well below the speeds that count as rest."""
         moved = np.abs(self.poses[1] - self.poses[0]) / TICK
         return bool(moved[POSITION].max() < REST_SPEED / 2 and moved.max() < REST_SPIN / 2)
-
-    @property
-    def velocity(self) -> Array:
-        """Its velocity."""
-        return (self.poses[1, POSITION] - self.poses[0, POSITION]) / TICK
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,7 +77,7 @@ class Robot:
     @property
     def position(self) -> Array:
         """Centre of the resting liquid surface in the world frame."""
-        return self._rig.observer.estimate.position
+        return self._rig.observer.estimate.position.copy()
 
     @property
     def container(self) -> Container | None:

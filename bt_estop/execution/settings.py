@@ -40,7 +40,7 @@ class RobotSettings:
         walls: Planes that transports and stops must not cross.
         gives_way: What is given up when a wall and the slosh limit cannot both hold.
         method: The stop planner.
-        solver: The QP solver of the default method.
+        solver: The default method's QP solver once a hazard has fired.
         tick_rate: How often `run` ticks the tree.
         tick_timeout: Stop if a moving transport has not been ticked for this long.
     """

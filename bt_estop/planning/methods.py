@@ -30,10 +30,12 @@ class Method:
 
     @classmethod
     def named(cls, name: str, solver: str = "daqp") -> Method:
-        """The method `default`, `paper` or `baseline`, with `solver` behind the default planner."""
-        planner = MinimumTime(SOLVERS[solver])
+        """The method `default`, `paper` or `baseline`, with `solver` behind the default's stops."""
+        planner = MinimumTime()  # OSQP cannot renew the queued stop as fast as the arm uses it up
         if name == "default":
-            return cls(planner, planner, latency=10 if solver == "daqp" else 60)
+            return cls(
+                planner, MinimumTime(SOLVERS[solver]), latency=10 if solver == "daqp" else 60
+            )
         from bt_estop.planning.paper import PaperPlanner
 
         reference = PaperPlanner(slosh_aware=name == "paper")

@@ -208,7 +208,7 @@ class StopProblem:
 
     def given(self, slosh: float) -> StopProblem:
         """The problem when the share `slosh` of the limit is taken already: the reserve shrinks."""
-        share = min(slosh + 0.25, 1.0)
+        share = min(slosh + 0.2, 1.0)
         return replace(self, slosh_share=share) if share > self.slosh_share else self
 
     def slosh(self, response: Array) -> float:

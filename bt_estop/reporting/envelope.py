@@ -13,7 +13,6 @@ import numpy as np
 from tqdm import tqdm
 
 from bt_estop.behaviours.rehearsal import Leg
-from bt_estop.execution.settings import RobotSettings
 from bt_estop.execution.solver import BACKUP_EVERY
 from bt_estop.hazards.proximity import separation_distance
 from bt_estop.planning.methods import Method
@@ -78,9 +77,9 @@ class Envelope:
         )
 
 
-def envelopes(legs: Sequence[Leg], settings: RobotSettings, detour: bool) -> list[Envelope]:
+def envelopes(legs: Sequence[Leg], detour: bool) -> list[Envelope]:
     """Survey every leg on all cores, with a progress bar on standard error."""
-    planner = Method.named("default", settings.solver).backup
+    planner = Method.named("default").backup
     shares = []
     for leg in legs:
         ticks = range(1, len(leg.joints) - 1, BACKUP_EVERY)

@@ -26,7 +26,7 @@ def test_the_lissajous_tree(command, simulator, tmp_path):
     commanded, measured = Trace(tmp_path / "c.csv"), Trace(tmp_path / "m.csv")
     assert (status, figures["causes"]) == (0, ["0.667 s elapsed"])
     commanded.assert_safe("fr3")
-    assert commanded.speed[commanded.hazard] > 0.25
+    assert commanded.speed[commanded.hazard] > 0.2
     assert commanded.stop_time <= 0.55
     assert measured.cup_slosh() <= 5
     assert figures["peak_slosh_deg"] == pytest.approx(measured.cup_slosh(), abs=0.5)
