@@ -83,7 +83,9 @@ def measure(sheet: Sheet) -> None:
     sheet.heading("Stops on franky-sim")
     sheet.text(judged_by())
     rows = []
-    for after in sheet.progress([0.667] if sheet.quick else [0.667] * 3 + [*np.linspace(1.2, 5.6, 9)]):
+    for after in sheet.progress(
+        [0.667] if sheet.quick else [0.667] * 3 + [*np.linspace(1.2, 5.6, 9)]
+    ):
         with (
             franky_sim() as simulator,
             suffered(

@@ -52,6 +52,7 @@ class Rig:
         self.solver = SolverThread(self.owner, executor, self.recorder, method)
         self.status: str | None = None
         self._final: Summary | None = None
+        self._stop_time = 0.0
         self._closing = threading.Event()
         self._flusher = threading.Thread(target=self._flush, name="bt-estop recorder", daemon=True)
         self._switch_interval = sys.getswitchinterval()
@@ -102,17 +103,18 @@ class Rig:
     def stop_ahead(self) -> tuple[float, float]:
         """The time of a stop called for now, detour included, and its distance without one."""
         owner = self.owner
-        if owner.job is None or not owner.backups:
-            running = owner.running
-            if running is None or owner.at_rest:
-                return 0.0, 0.0
-            return max(running.end - self.executor.now(), 0) * TICK, running.stop.distance
-        reaction = (self.executor.lead + BACKUP_EVERY) * TICK
         soon = owner.backups[:4]
-        return (
-            reaction + max(backup.stop.braking.duration for backup in soon) + DETOUR_TIME,
-            max(reaction * backup.speed + backup.stop.distance for backup in soon),
-        )
+        if owner.job is None or not soon:
+            running = owner.running
+            if running is None:
+                return 0.0, 0.0
+            # The time is kept until the arm moves on. Were it 0, someone who stays where they
+            # stopped the arm would seem far enough away, and it would set off and stop again.
+            return self._stop_time, 0.0 if owner.at_rest else running.stop.distance
+        reaction = (self.executor.lead + BACKUP_EVERY) * TICK
+        longest = max(backup.stop.braking.duration for backup in soon)
+        self._stop_time = reaction + longest + DETOUR_TIME
+        return self._stop_time, max(reaction * each.speed + each.stop.distance for each in soon)
 
     def hold(self, container: Container | None, surface_depth: float) -> bool:
         """Change what the arm holds. False, with nothing changed, while it moves."""

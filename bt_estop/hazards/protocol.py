@@ -36,7 +36,8 @@ class Situation:
         elapsed: Time since the decorator was entered, less any lead-in to a path's start.
         position: Centre of the resting liquid surface, shape (3,).
         velocity: Its velocity, shape (3,).
-        stop_time: How long a stop from here would take, reaction included; 0 at rest.
+        stop_time: How long a stop from here would take, reaction included. After a stop it
+            stays as it was until the arm moves on; otherwise it is 0 at rest.
         stop_distance: How far the container would travel in that time.
         force: External force on the arm, shape (3,).
         contact: Whether the robot reports contact.

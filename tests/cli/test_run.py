@@ -39,6 +39,7 @@ def test_the_serving_tree_stops_for_the_person_and_finishes(command, tmp_path):
     trace.assert_safe()
     assert status == 0
     assert figures["causes"][0].startswith("a person is")
+    assert figures["stops"] == 1, "it set off again while the person was still near"
     assert trace.speed[trace.hazard] > 0.2
     assert trace.position[-1] == pytest.approx([0.6, 0.2, 0.3], abs=1e-5)
 
