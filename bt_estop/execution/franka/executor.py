@@ -24,7 +24,8 @@ from bt_estop.execution.franka.takeover import stop_motion
 from bt_estop.quantities import TICK, Array
 
 _REPORT_EVERY = 0.004  # s
-_QUIET = 0.02  # s without a report, out of control, after which a session is over
+_QUIET = 3  # looks without a report, out of control, after which a session is over
+_BACKLOG = 100  # the same while its last plan has not been reported to its end
 _HANDOVER = 15  # looks without a report after which a running control loop is not ours
 _SILENCE = 250  # looks without news after which the robot is taken as lost
 _CLOSE_PATIENCE = 5.0  # s
@@ -157,13 +158,15 @@ class FrankaArm:
         reports = [session.reports.popleft() for _ in range(len(session.reports))]
         if session.missed_switch():
             raise RobotError("too many packets were lost, and the arm has made its queued stop")
-        quiet = not reports and time.monotonic() - session.heard > _QUIET
+        # After a freeze, control may be long over while its reports still queue for Python.
+        quiet = not reports and silent > _QUIET
+        patience = _BACKLOG if session.newest < session.ends else 0
         if quiet and not self._connection.is_in_control:
             self._connection.join_motion(0.5)  # raises whatever ended it
-            if session.newest >= 0 and not session.reports:
+            if session.newest >= 0 and not session.reports and silent > patience:
                 self._session = None
                 session.forget()
-        elif quiet and silent > _HANDOVER and session.outlived():
+        elif quiet and silent > _HANDOVER + patience and session.outlived():
             self._session = None  # the user's own motion followed on with no gap
             session.forget()
         return reports

@@ -46,12 +46,13 @@ class Session:
     Attributes:
         reports: What franky has told of each tick, for the executor to take.
         newest: The tick of the last of them.
+        ends: The tick on which the last plan that was accepted is at rest.
     """
 
     def __init__(self, connection: franky.Robot, epoch: int, limits: Limits) -> None:
         """`epoch` is the robot's clock at tick 0, in milliseconds."""
         self.reports: deque[Report] = deque()
-        self.newest = -1
+        self.newest = self.ends = -1
         self.heard = time.monotonic()
         self._connection, self._epoch, self._limits = connection, epoch, limits
         self._began: int | None = None
@@ -84,7 +85,7 @@ class Session:
             if not switch.fired:
                 return False
         self._switches = [*kept, switch]
-        self._links += 1
+        self._links, self.ends = self._links + 1, plan.end
         if self._links > _LONGEST_CHAIN and parts_at > self.newest + 4 * _WINDOW:
             self._start_afresh(plan)
         return True
