@@ -147,7 +147,8 @@ def prepare(
 ) -> Journey:
     """Time an errand from rest. The journey's ticks are set when it is first renewed."""
     problem, estimate = snapshot.problem, snapshot.estimate
-    payload, joints = estimate.payload, estimate.joints
+    # Not the estimate's joints: on a real arm they jitter, and the step would be an acceleration.
+    payload, joints = estimate.payload, snapshot.plan.joints[-1]
     liquid = estimate.liquid.lowest(PLANNER_MODES)
     # What still rings is counted by amplitude, since its phase is soon lost in real liquid.
     rung = problem.rung(problem.liquid.ringing(estimate.poses[1], liquid)) * problem.slosh_share
