@@ -90,6 +90,11 @@ class Owner:
         ) and estimate.still
 
     @property
+    def stop_queued(self) -> bool:
+        """Whether a journey's stretch ends in a stop, and not at the end of its course."""
+        return bool(self.journey and self.backups and self.backups[-1].tick == self.journey.horizon)
+
+    @property
     def held(self) -> bool:
         """Whether a decorator is keeping anything from starting."""
         return bool(self._holds)
@@ -256,7 +261,7 @@ class Owner:
 
     def _run_out(self, job: Job, journey: Journey) -> None:
         """The stretch has been played: the course is over, or its queued stop has begun."""
-        if not self.backups or self.backups[-1].tick != journey.horizon:
+        if not self.stop_queued:
             job.phase, self.job, self.journey, self.backups = Phase.DONE, None, None, []
         elif self.objection:
             self._brake(f"{job.name}: {self.objection.reason}", None, at=journey.horizon)
@@ -282,7 +287,7 @@ class Owner:
         now, job, journey = self._executor.now(), self.job, self.journey
         moving = job is not None and job.phase is Phase.MOVING
         at = now if at is None else at
-        if moving and journey and self.backups and self.backups[-1].tick == journey.horizon:
+        if moving and journey and self.stop_queued:
             at = min(at, journey.horizon)  # the queued stop may have begun unnoticed
         if announce and (self._halt is None or reason != self._announced):
             self._announced = reason

@@ -103,8 +103,7 @@ class SolverThread:
             if job and journey is None:
                 return partial(self._prepare, owner.epoch, owner.snapshot(), job)
             if job and journey:
-                over = not owner.backups or owner.backups[-1].tick != journey.horizon
-                if over or journey.horizon + BACKUP_EVERY > now + STRETCH:
+                if not owner.stop_queued or journey.horizon + BACKUP_EVERY > now + STRETCH:
                     self._due = now
                     return None
                 return partial(self._renew, owner.epoch, owner.snapshot(), job, journey)
@@ -168,10 +167,8 @@ class SolverThread:
             max(now + STRETCH - _CATCH_UP - journey.horizon, BACKUP_EVERY), _LONGEST_STRIDE
         )
         if objection := self._owner.objection:
-            stride, journey = (
-                BACKUP_EVERY,
-                replace(journey, guess=objection.nearest or journey.guess),
-            )
+            stride = BACKUP_EVERY
+            journey = replace(journey, guess=objection.nearest or journey.guess)
         journey.course.slow_to(job.slow_to, journey.time(journey.horizon + 3))
         try:
             proposal = solves.renew(snapshot, self.method, journey, journey.horizon + stride)
