@@ -19,8 +19,8 @@ from scipy.spatial.transform import Rotation
 
 import bt_estop
 from bt_estop import Container, Cylinder, Rod, Summary
+from bt_estop.execution.recording.trace_files import EVENTS_SUFFIX
 from bt_estop.execution.single_stop import Scenario, simulate
-from bt_estop.execution.trace_files import EVENTS_SUFFIX
 from bt_estop.liquid.estimate import ESTIMATE_MODES, readings
 from bt_estop.liquid.model import LiquidModel
 from bt_estop.planning.methods import Method

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from bt_estop.behaviours.runner import run
     from bt_estop.behaviours.transport import StreamingTransport, Transport
     from bt_estop.errors import EstopError, InputError, RobotError
+    from bt_estop.execution.recording.summary import Summary
     from bt_estop.execution.robot import Robot
     from bt_estop.execution.settings import RobotSettings
-    from bt_estop.execution.summary import Summary
     from bt_estop.hazards.function import Predicate
     from bt_estop.hazards.logic import AllOf, AnyOf, Debounce, Hysteresis, Not
     from bt_estop.hazards.manual import Manual
@@ -56,7 +56,7 @@ _MODULES = {
     "errors": "EstopError InputError RobotError",
     "execution.robot": "Robot",
     "execution.settings": "RobotSettings",
-    "execution.summary": "Summary",
+    "execution.recording.summary": "Summary",
     "hazards.function": "Predicate",
     "hazards.logic": "AllOf AnyOf Debounce Hysteresis Not",
     "hazards.manual": "Manual",

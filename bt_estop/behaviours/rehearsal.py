@@ -22,7 +22,7 @@ from bt_estop.quantities import TICK, Array
 
 
 @dataclass(frozen=True, eq=False)
-class Leg:
+class Rehearsal:
     """One transport as it would be run: joint positions for each tick, and its stops' setting."""
 
     node: Transport
@@ -47,7 +47,7 @@ def rehearse(
     settings: RobotSettings,
     rig: Rig | None = None,
     users_too: bool = False,
-) -> list[Leg]:
+) -> list[Rehearsal]:
     """Plan each transport in the order written, from where the one before it ends.
 
     One whose path is not known yet is left out: a stream, or one whose goal is not on the
@@ -64,7 +64,7 @@ def rehearse(
     if rig is not None:
         estimate, problem = rig.observer.estimate, rig.owner.problem
         payload, visited = estimate.payload, [estimate.joints]
-    legs: list[Leg] = []
+    rehearsals: list[Rehearsal] = []
     certain = True
     for node in root.iterate():
         if isinstance(node, SetContainer):
@@ -73,21 +73,21 @@ def rehearse(
         elif isinstance(node, Transport):
             try:
                 known = users_too or isinstance(node, Lissajous | MoveThrough | FollowPath)
-                leg = _first_leg(node, problem, payload, visited) if known else None
+                rehearsal = _first_rehearsal(node, problem, payload, visited) if known else None
             except InputError as error:
                 if certain:  # otherwise it may well start somewhere that is not known here
                     raise InputError(f"{node.name}: {error}") from None
-                leg = None
-            certain &= leg is not None
-            if leg is not None:
-                legs.append(leg)
-                visited = [leg.joints[-1], *visited[:7]]
-    return legs
+                rehearsal = None
+            certain &= rehearsal is not None
+            if rehearsal is not None:
+                rehearsals.append(rehearsal)
+                visited = [rehearsal.joints[-1], *visited[:7]]
+    return rehearsals
 
 
-def _first_leg(
+def _first_rehearsal(
     node: Transport, problem: StopProblem, payload: Payload, starts: list[Array]
-) -> Leg | None:
+) -> Rehearsal | None:
     if isinstance(node, StreamingTransport):
         return None
     errors = []
@@ -104,5 +104,5 @@ def _first_leg(
         except InputError as error:
             errors.append(error)
         else:
-            return Leg(node, np.vstack([joints, rows]), problem, payload)
+            return Rehearsal(node, np.vstack([joints, rows]), problem, payload)
     raise errors[0]

@@ -13,7 +13,7 @@ from py_trees.common import Status
 from bt_estop.arm.geometry import FLANGE_REACH, SHOULDER
 from bt_estop.behaviours.node import RobotNode
 from bt_estop.errors import InputError
-from bt_estop.execution.job import Job, Phase
+from bt_estop.execution.deciding.job import Job, Phase
 from bt_estop.execution.settings import RobotSettings
 from bt_estop.files.text import printable
 from bt_estop.planning.errands import Errand, RouteErrand, StreamErrand

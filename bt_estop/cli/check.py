@@ -8,7 +8,7 @@ import sys
 
 from bt_estop.cli.figures import warn
 from bt_estop.files.text import printable
-from bt_estop.loading.inspection import doubts, legs, outline
+from bt_estop.loading.inspection import doubts, outline, rehearsals
 from bt_estop.loading.loader import load
 
 
@@ -25,7 +25,9 @@ def execute(arguments: argparse.Namespace) -> int:
     """Print the tree and its warnings. Warnings alone do not fail it."""
     tree = load(arguments.tree)
     warnings = list(dict.fromkeys(doubts(tree)))
-    transports = [(leg.name, leg.duration) for leg in legs(tree)] if arguments.paths else []
+    transports = (
+        [(each.name, each.duration) for each in rehearsals(tree)] if arguments.paths else []
+    )
     if arguments.json:
         report = {"file": str(tree.path), "nodes": len(tree.origins), "warnings": warnings}
         times = [{"name": name, "duration": duration} for name, duration in transports]

@@ -56,15 +56,15 @@ def execute(arguments: argparse.Namespace) -> int:
     settings = replace(tree.settings, model=arguments.arm or tree.settings.model, host=host)
     if settings.method != "default":
         raise InputError(f"only the default method has an envelope, not '{settings.method}'")
-    legs = inspection.legs(replace(tree, settings=settings), users_too=True)
-    if not legs:
+    rehearsals = inspection.rehearsals(replace(tree, settings=settings), users_too=True)
+    if not rehearsals:
         raise InputError(f"{tree.path} has no transport whose path is known before it runs")
-    found = envelopes(legs, detour=_may_give_direction(tree))
+    found = envelopes(rehearsals, detour=_may_give_direction(tree))
 
     delay = arguments.sensor_delay + 1 / settings.tick_rate
     rows = [_figures(each, arguments, delay) for each in found]
     worst = {key: max(row[key] for row in rows) for key in (*_GATES, "peak_slosh_deg")}
-    surveyed = {leg.node for leg in legs}
+    surveyed = {rehearsal.node for rehearsal in rehearsals}
     faults = [
         f"'{node.name}' was left out: its path is not known before it runs"
         for node in tree.root.iterate()

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from bt_estop.execution.summary import Summary
+from bt_estop.execution.recording.summary import Summary
 from bt_estop.files.text import printable
 
 

@@ -11,12 +11,12 @@ import numpy as np
 from bt_estop.arm.carrier import Carrier
 from bt_estop.arm.tracking import track
 from bt_estop.errors import InputError
-from bt_estop.execution.executor import Executor, Plan
 from bt_estop.execution.payload import Payload
-from bt_estop.execution.recorder import FilePath
+from bt_estop.execution.playing.executor import Executor, Plan
+from bt_estop.execution.playing.simulated import SimulatedArm
+from bt_estop.execution.recording.recorder import FilePath
 from bt_estop.execution.rig import Rig
 from bt_estop.execution.settings import RobotSettings
-from bt_estop.execution.simulated import SimulatedArm
 from bt_estop.liquid.container import Container
 from bt_estop.planning.braking import Start
 from bt_estop.planning.methods import Method
@@ -68,7 +68,7 @@ def assemble(
     with contextlib.ExitStack() as undo:
         executor: Executor
         if real:
-            from bt_estop.execution.franka.connection import connect
+            from bt_estop.execution.playing.franka.connection import connect
 
             executor = arm = connect(settings, connection)
             undo.callback(arm.close)

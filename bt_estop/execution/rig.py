@@ -9,13 +9,13 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from bt_estop.execution.executor import Executor, Plan, Samples
-from bt_estop.execution.observer import Observer
-from bt_estop.execution.owner import Owner
+from bt_estop.execution.deciding.owner import Owner
+from bt_estop.execution.deciding.solver_thread import BACKUP_EVERY, SolverThread
 from bt_estop.execution.payload import Payload
-from bt_estop.execution.recorder import FLUSH_EVERY, FilePath, Recorder
-from bt_estop.execution.solver import BACKUP_EVERY, SolverThread
-from bt_estop.execution.summary import Summary
+from bt_estop.execution.playing.executor import Executor, Plan, Samples
+from bt_estop.execution.playing.observer import Observer
+from bt_estop.execution.recording.recorder import FLUSH_EVERY, FilePath, Recorder
+from bt_estop.execution.recording.summary import Summary
 from bt_estop.liquid.container import Container
 from bt_estop.planning.methods import Method
 from bt_estop.planning.problem import DETOUR_TIME, StopProblem

@@ -7,8 +7,8 @@ import os
 from typing import TYPE_CHECKING, Literal
 
 from bt_estop.errors import InputError
+from bt_estop.execution.recording.summary import Summary
 from bt_estop.execution.settings import RobotSettings
-from bt_estop.execution.summary import Summary
 from bt_estop.liquid.container import Container
 from bt_estop.quantities import (
     TICK,

@@ -10,14 +10,14 @@ import numpy as np
 from bt_estop.arm.carrier import POSITION, X_AXIS, Z_AXIS, Carrier
 from bt_estop.arm.geometry import Mount
 from bt_estop.errors import InputError
-from bt_estop.execution.executor import Plan
+from bt_estop.execution.deciding.tasks import Queued, solve
 from bt_estop.execution.payload import Payload
-from bt_estop.execution.recorder import FilePath
+from bt_estop.execution.playing.executor import Plan
+from bt_estop.execution.playing.simulated import SimulatedArm
+from bt_estop.execution.recording.recorder import FilePath
+from bt_estop.execution.recording.summary import Summary
 from bt_estop.execution.rig import Rig
 from bt_estop.execution.settings import RobotSettings
-from bt_estop.execution.simulated import SimulatedArm
-from bt_estop.execution.solves import Queued, solve
-from bt_estop.execution.summary import Summary
 from bt_estop.liquid.container import Container
 from bt_estop.planning.braking import Start
 from bt_estop.planning.methods import Method

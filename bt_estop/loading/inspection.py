@@ -15,7 +15,7 @@ from bt_estop.loading.loader import TreeFile
 from bt_estop.loading.location import shorten
 
 if TYPE_CHECKING:
-    from bt_estop.behaviours.rehearsal import Leg
+    from bt_estop.behaviours.rehearsal import Rehearsal
 
 _SETTINGS_WIDTH = 120
 
@@ -60,7 +60,7 @@ def _is_guarded(node: Behaviour) -> bool:
     return False
 
 
-def legs(tree: TreeFile, users_too: bool = False) -> list[Leg]:
+def rehearsals(tree: TreeFile, users_too: bool = False) -> list[Rehearsal]:
     """Plan the transports, with the file's initial values on the blackboard; see `rehearse`."""
     # Planning needs the numerical libraries, which take longer to import than a check may.
     from bt_estop.behaviours.rehearsal import rehearse

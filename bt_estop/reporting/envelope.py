@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from tqdm import tqdm
 
-from bt_estop.behaviours.rehearsal import Leg
-from bt_estop.execution.solver import BACKUP_EVERY
+from bt_estop.behaviours.rehearsal import Rehearsal
+from bt_estop.execution.deciding.solver_thread import BACKUP_EVERY
 from bt_estop.hazards.proximity import separation_distance
 from bt_estop.planning.methods import Method
 from bt_estop.planning.problem import DETOUR_DISTANCE, DETOUR_TIME
@@ -45,17 +45,17 @@ class Envelope:
     unsafe: list[float]
 
     @classmethod
-    def of(cls, leg: Leg, probes: Sequence[Probe], detour: bool) -> Envelope:
+    def of(cls, rehearsal: Rehearsal, probes: Sequence[Probe], detour: bool) -> Envelope:
         """Add to each probe the wait for the next queued stop, the allowance and any detour."""
         wait = BACKUP_EVERY * TICK
         table = np.array([(each.duration, each.distance, each.slosh) for each in probes])
         time, distance, slosh = (table * _ALLOWANCE).T
-        limit = leg.payload.planned.allowed_slosh
+        limit = rehearsal.payload.planned.allowed_slosh
         # The planner keeps to the limit, so the allowance does not reach past it.
         slosh = np.maximum(np.minimum(slosh, limit), table[:, 2])
         speed = np.array([probe.speed for probe in probes])
         return cls(
-            leg.name,
+            rehearsal.name,
             np.array([probe.tick * TICK for probe in probes]),
             speed,
             time + wait + detour * DETOUR_TIME,
@@ -77,24 +77,29 @@ class Envelope:
         )
 
 
-def envelopes(legs: Sequence[Leg], detour: bool) -> list[Envelope]:
-    """Survey every leg on all cores, with a progress bar on standard error."""
+def envelopes(rehearsals: Sequence[Rehearsal], detour: bool) -> list[Envelope]:
+    """Survey every rehearsal on all cores, with a progress bar on standard error."""
     planner = Method.named("default").backup
     shares = []
-    for leg in legs:
-        ticks = range(1, len(leg.joints) - 1, BACKUP_EVERY)
+    for rehearsal in rehearsals:
+        ticks = range(1, len(rehearsal.joints) - 1, BACKUP_EVERY)
         for first in range(0, len(ticks), _SHARE):
             part = ticks[first : first + _SHARE]
-            joints = leg.joints[: part[-1] + 2]
-            shares.append((leg, Survey(planner, leg.problem, joints, leg.payload.estimated, part)))
-    probes: dict[Leg, list[Probe]] = {leg: [] for leg in legs}
+            joints = rehearsal.joints[: part[-1] + 2]
+            shares.append(
+                (
+                    rehearsal,
+                    Survey(planner, rehearsal.problem, joints, rehearsal.payload.estimated, part),
+                )
+            )
+    probes: dict[Rehearsal, list[Probe]] = {rehearsal: [] for rehearsal in rehearsals}
     workers = min(os.cpu_count() or 1, len(shares))
     with (
         ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool,
         tqdm(total=sum(len(survey.ticks) for _, survey in shares), unit=" stops") as progress,
     ):
         results = pool.map(Survey.run, [survey for _, survey in shares])
-        for (leg, _), found in zip(shares, results, strict=True):
-            probes[leg] += found
+        for (rehearsal, _), found in zip(shares, results, strict=True):
+            probes[rehearsal] += found
             progress.update(len(found))
-    return [Envelope.of(leg, probes[leg], detour) for leg in legs]
+    return [Envelope.of(rehearsal, probes[rehearsal], detour) for rehearsal in rehearsals]

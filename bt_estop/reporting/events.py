@@ -10,7 +10,7 @@ from typing import Any
 
 from bt_estop.arm.limits import LIMITS
 from bt_estop.errors import InputError
-from bt_estop.execution.trace_files import EVENTS_SUFFIX, FORMAT
+from bt_estop.execution.recording.trace_files import EVENTS_SUFFIX, FORMAT
 from bt_estop.files.text import printable, read_recording
 
 _NAME, _VERSION = FORMAT["format"], FORMAT["version"]

@@ -8,7 +8,7 @@ from py_trees import composites, decorators
 from py_trees.common import ParallelPolicy, Status
 
 import bt_estop as bt
-from bt_estop.execution.job import Phase
+from bt_estop.execution.deciding.job import Phase
 
 SEEDS = range(10)
 

@@ -5,7 +5,7 @@ import franky
 import pytest
 
 import bt_estop as bt
-from bt_estop.execution.franka.connection import require_mode
+from bt_estop.execution.playing.franka.connection import require_mode
 
 RUN = "run lissajous --arm fr3 --robot"
 

@@ -13,7 +13,7 @@ from py_trees.composites import Sequence
 import bt_estop as bt
 from benchmarks.faults import FAULTS, suffered
 from benchmarks.franka import MODES, own_motion_stopped
-from bt_estop.execution.franka import session
+from bt_estop.execution.playing.franka import session
 
 pytestmark = real_time
 FR3 = bt.RobotSettings("fr3")

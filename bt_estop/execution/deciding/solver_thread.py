@@ -9,13 +9,13 @@ from dataclasses import replace
 from functools import partial
 
 from bt_estop.errors import InputError
-from bt_estop.execution import solves
-from bt_estop.execution.executor import Executor, Plan
-from bt_estop.execution.foreign import foreign_snapshot
-from bt_estop.execution.job import Job, Phase
-from bt_estop.execution.owner import Owner
-from bt_estop.execution.recorder import Recorder
-from bt_estop.execution.solves import Journey, Queued, Snapshot
+from bt_estop.execution.deciding import tasks
+from bt_estop.execution.deciding.foreign import foreign_snapshot
+from bt_estop.execution.deciding.job import Job, Phase
+from bt_estop.execution.deciding.owner import Owner
+from bt_estop.execution.deciding.tasks import Journey, Queued, Snapshot
+from bt_estop.execution.playing.executor import Executor, Plan
+from bt_estop.execution.recording.recorder import Recorder
 from bt_estop.planning.braking import Braking, gentle_braking
 from bt_estop.planning.methods import Method
 from bt_estop.planning.problem import Effort
@@ -85,7 +85,7 @@ class SolverThread:
                 if task is None:
                     continue
                 task()
-            except solves.BadAnswer as error:
+            except tasks.BadAnswer as error:
                 self._owner.fail(f"the solver failed: {error}")
             except Exception as error:
                 self._owner.fail(f"the solver failed: {type(error).__name__}: {error}")
@@ -142,7 +142,7 @@ class SolverThread:
 
     def _prepare(self, epoch: int, snapshot: Snapshot, job: Job) -> None:
         try:
-            journey = solves.prepare(snapshot, self.method, job.errand, job.progress, job.pace)
+            journey = tasks.prepare(snapshot, self.method, job.errand, job.progress, job.pace)
         except InputError as error:
             self._owner.refuse(epoch, str(error))
             return
@@ -171,11 +171,11 @@ class SolverThread:
             journey = replace(journey, guess=objection.nearest or journey.guess)
         journey.course.slow_to(job.slow_to, journey.time(journey.horizon + 3))
         try:
-            proposal = solves.renew(snapshot, self.method, journey, journey.horizon + stride)
+            proposal = tasks.renew(snapshot, self.method, journey, journey.horizon + stride)
         except InputError as error:
-            proposal = solves.Objection(str(error))
+            proposal = tasks.Objection(str(error))
         self._timed(now, began, "backup")
-        if isinstance(proposal, solves.Proposal):
+        if isinstance(proposal, tasks.Proposal):
             self._owner.publish(epoch, proposal)
         elif epoch == self._owner.epoch:
             self._owner.objection = proposal
@@ -184,14 +184,14 @@ class SolverThread:
         self, epoch: int, snapshot: Snapshot, pair: tuple[Queued, Queued], lead: int
     ) -> None:
         tick = self._executor.now() + lead
-        if tick < pair[1].tick and (proposal := solves.blend(snapshot, pair, tick)):
+        if tick < pair[1].tick and (proposal := tasks.blend(snapshot, pair, tick)):
             self._owner.publish(epoch, proposal)
 
     def _replan(self, epoch: int, snapshot: Snapshot, running: Queued, tick: int) -> None:
         now, began = self._executor.now(), time.perf_counter()
         if tick >= running.tick and running.remainder(tick) is None:
             return
-        proposal = solves.replan(snapshot, self.method, running, tick)
+        proposal = tasks.replan(snapshot, self.method, running, tick)
         self._timed(now, began, "stop")
         if proposal:
             self._owner.publish(epoch, proposal)
@@ -202,7 +202,7 @@ class SolverThread:
         problem, tick = snapshot.problem, snapshot.estimate.tick + ahead
         start, stop = snapshot.start(snapshot.plan, tick)[0], None
         try:
-            stop = solves.solve(self.method.backup, problem, start, self._warm, Effort.PERSISTENT)
+            stop = tasks.solve(self.method.backup, problem, start, self._warm, Effort.PERSISTENT)
             self._warm = stop.braking
             self._timed(self._executor.now(), began, "stop" if brake else "backup")
         finally:

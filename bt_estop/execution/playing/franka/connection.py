@@ -10,7 +10,7 @@ from bt_estop.execution.settings import RobotSettings
 if TYPE_CHECKING:
     import franky
 
-    from bt_estop.execution.franka.executor import FrankaArm
+    from bt_estop.execution.playing.franka.executor import FrankaArm
 
 _MODE_ADVICE = {
     "Guiding": "let go of the guiding buttons",
@@ -31,7 +31,7 @@ def connect(settings: RobotSettings, connection: franky.Robot | None) -> FrankaA
             "driving a robot needs franky-control: install bt-estop with its 'franky' extra. "
             "The package that is called just 'franky' is another project; remove it if present"
         ) from None
-    from bt_estop.execution.franka.executor import FrankaArm
+    from bt_estop.execution.playing.franka.executor import FrankaArm
 
     if connection is None:
         connection = _open(settings)

@@ -15,12 +15,12 @@ import numpy as np
 from bt_estop.arm.carrier import Carrier
 from bt_estop.arm.limits import LIMITS
 from bt_estop.errors import RobotError
-from bt_estop.execution.executor import Plan, Samples
-from bt_estop.execution.franka.connection import require_full_dynamics, require_mode
-from bt_estop.execution.franka.feed import Feed, Report
-from bt_estop.execution.franka.hand import Hand
-from bt_estop.execution.franka.session import Session
-from bt_estop.execution.franka.takeover import stop_motion
+from bt_estop.execution.playing.executor import Plan, Samples
+from bt_estop.execution.playing.franka.connection import require_full_dynamics, require_mode
+from bt_estop.execution.playing.franka.feed import Feed, Report
+from bt_estop.execution.playing.franka.hand import Hand
+from bt_estop.execution.playing.franka.session import Session
+from bt_estop.execution.playing.franka.takeover import stop_motion
 from bt_estop.quantities import TICK, Array
 
 _REPORT_EVERY = 0.004  # s

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bt_estop.errors import EstopError, InputError
-from bt_estop.execution.executor import Plan
-from bt_estop.execution.observer import Estimate
+from bt_estop.execution.playing.executor import Plan
+from bt_estop.execution.playing.observer import Estimate
 from bt_estop.planning.braking import Braking, Start
 from bt_estop.planning.course import Course
 from bt_estop.planning.errands import Errand

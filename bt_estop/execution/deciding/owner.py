@@ -11,13 +11,13 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from bt_estop.execution.executor import Executor, Plan
-from bt_estop.execution.foreign import ForeignWatch
-from bt_estop.execution.job import Job, Phase, stalled
-from bt_estop.execution.judge import Halt
-from bt_estop.execution.observer import Observer
-from bt_estop.execution.recorder import Recorder
-from bt_estop.execution.solves import Journey, Objection, Proposal, Queued, Snapshot
+from bt_estop.execution.deciding.foreign import ForeignWatch
+from bt_estop.execution.deciding.job import Job, Phase, stalled
+from bt_estop.execution.deciding.tasks import Journey, Objection, Proposal, Queued, Snapshot
+from bt_estop.execution.playing.executor import Executor, Plan
+from bt_estop.execution.playing.observer import Observer
+from bt_estop.execution.recording.judge import Halt
+from bt_estop.execution.recording.recorder import Recorder
 from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import TICK, Array
 

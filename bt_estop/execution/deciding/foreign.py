@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bt_estop.execution.executor import Plan
-from bt_estop.execution.job import stalled
-from bt_estop.execution.solves import Snapshot
+from bt_estop.execution.deciding.job import stalled
+from bt_estop.execution.deciding.tasks import Snapshot
+from bt_estop.execution.playing.executor import Plan
 from bt_estop.planning.problem import PLANNER_MODES
 from bt_estop.quantities import TICK
 

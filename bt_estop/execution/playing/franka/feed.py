@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bt_estop.execution.executor import Samples
+from bt_estop.execution.playing.executor import Samples
 from bt_estop.quantities import TICK, Array
 
 _SMOOTHING = 0.85  # per tick

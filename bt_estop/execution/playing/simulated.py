@@ -11,7 +11,7 @@ from concurrent.futures import Future
 import numpy as np
 
 from bt_estop.arm.carrier import Carrier
-from bt_estop.execution.executor import Plan, Samples
+from bt_estop.execution.playing.executor import Plan, Samples
 from bt_estop.quantities import TICK, Array
 
 _FINGER_SPEED = 0.1  # m/s

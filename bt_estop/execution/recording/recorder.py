@@ -15,10 +15,16 @@ import numpy as np
 
 from bt_estop.arm.carrier import Carrier
 from bt_estop.errors import InputError
-from bt_estop.execution.judge import Halt, Judge
-from bt_estop.execution.observer import Estimate, Observation
-from bt_estop.execution.summary import Summary, Timings
-from bt_estop.execution.trace_files import EVENTS_SUFFIX, FORMAT, LineFile, TraceFile, event_line
+from bt_estop.execution.playing.observer import Estimate, Observation
+from bt_estop.execution.recording.judge import Halt, Judge
+from bt_estop.execution.recording.summary import Summary, Timings
+from bt_estop.execution.recording.trace_files import (
+    EVENTS_SUFFIX,
+    FORMAT,
+    LineFile,
+    TraceFile,
+    event_line,
+)
 from bt_estop.liquid.estimate import readings
 from bt_estop.planning.workspace import Wall
 from bt_estop.quantities import TICK, Array

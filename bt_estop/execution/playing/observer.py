@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bt_estop.arm.carrier import POSITION, Carrier
-from bt_estop.execution.executor import Samples
 from bt_estop.execution.payload import Payload
+from bt_estop.execution.playing.executor import Samples
 from bt_estop.liquid.model import LiquidState
 from bt_estop.quantities import REST_SPEED, REST_SPIN, TICK, Array
 

@@ -17,9 +17,9 @@ import franky
 
 from bt_estop.arm.limits import Limits
 from bt_estop.errors import RobotError
-from bt_estop.execution.executor import Plan
-from bt_estop.execution.franka.feed import Report
-from bt_estop.execution.franka.waypoints import joint_velocity_motion, standing_motion
+from bt_estop.execution.playing.executor import Plan
+from bt_estop.execution.playing.franka.feed import Report
+from bt_estop.execution.playing.franka.waypoints import joint_velocity_motion, standing_motion
 from bt_estop.quantities import TICK
 
 _WINDOW = 25  # ticks in which a switch may still fire; the robot aborts after 20 lost packets

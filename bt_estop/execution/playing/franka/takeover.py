@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 
 from bt_estop.arm.carrier import POSITION, Carrier, rates
 from bt_estop.arm.geometry import franka_links
-from bt_estop.execution.executor import Plan
-from bt_estop.execution.franka import waypoints
+from bt_estop.execution.playing.executor import Plan
+from bt_estop.execution.playing.franka import waypoints
 from bt_estop.quantities import TICK, Array
 
 _CARTESIAN_JERK = np.repeat([4500.0, 8500.0], 3)  # the FR3's, the lower of the two arms'

@@ -14,7 +14,7 @@ import franky
 import numpy as np
 
 from bt_estop.arm.limits import Limits
-from bt_estop.execution.executor import Plan
+from bt_estop.execution.playing.executor import Plan
 from bt_estop.quantities import TICK, Array
 
 SPACING = 10  # ticks between waypoints

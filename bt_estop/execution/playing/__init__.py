@@ -1,0 +1,1 @@
+"""Playing plans at 1 kHz, and following what the arm and the liquid do."""
