@@ -13,7 +13,6 @@ from bt_estop.behaviours.node import require_list, resolved
 from bt_estop.behaviours.transport import Transport
 from bt_estop.errors import InputError
 from bt_estop.files.timed_path import read_timed_path
-from bt_estop.planning.errands import Errand, RouteErrand
 from bt_estop.planning.route import LONGEST, TOP_SPEED, Route, Trajectory
 from bt_estop.quantities import (
     Angle,
@@ -29,7 +28,7 @@ from bt_estop.quantities import (
 )
 
 if TYPE_CHECKING:
-    from bt_estop.planning.transport import Departure
+    from bt_estop.planning.transport import LayOut, TransportPlanner
 
 
 class Lissajous(Transport):
@@ -56,10 +55,8 @@ class Lissajous(Transport):
         self.size, self.centre = require_vector("size", size), require_vector("centre", centre)
         require_number("size", self.size.min(), "non-negative")
 
-    def _errand(self, start: Array) -> Errand:
-        return RouteErrand(
-            lambda arm: Route.lissajous(self.centre, self.size, arm.target[3], self.duration)
-        )
+    def _lay_out(self, start: Array) -> LayOut:
+        return lambda arm: Route.lissajous(self.centre, self.size, arm.target[3], self.duration)
 
     def _known_points(self) -> Array:
         return Route.lissajous(self.centre, self.size, 0.0, 0.5).points[:, :3]
@@ -92,20 +89,20 @@ class MoveThrough(Transport):
         self.speed = TOP_SPEED if speed is None else require_number("speed", speed, "positive")
         self._known_points()
 
-    def _errand(self, start: Array) -> Errand:
+    def _lay_out(self, start: Array) -> LayOut:
         points = [
             self._point(resolved(each))
             for each in require_list("waypoints", resolved(self.waypoints))
         ]
 
-        def lay_out(departure: Departure) -> Route:
-            here = departure.target
+        def lay_out(planner: TransportPlanner) -> Route:
+            here = planner.target
             targets = np.vstack([here, np.column_stack([points, np.full(len(points), here[3])])])
             if self._yaw is not None:
                 targets[-1, 3] += math.remainder(self._yaw - here[3], math.tau)
-            return Route.through(targets, self.speed, self.blend, departure.softness)
+            return Route.through(targets, self.speed, self.blend, planner.softness)
 
-        return RouteErrand(lay_out)
+        return lay_out
 
     def _known_points(self) -> Array:
         given = [] if isinstance(self.waypoints, Ref) else self.waypoints

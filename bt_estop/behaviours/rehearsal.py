@@ -92,15 +92,15 @@ def _first_rehearsal(
         return None
     errors = []
     for joints in starts:
-        departure = payload.departure(problem, joints)
+        planner = payload.planner(problem, joints)
         try:
-            errand = node._errand(departure.pose[0])
+            lay_out = node._lay_out(planner.pose[0])
         except InputError:
             return None
         try:
-            course = errand.course(departure, 0.0, 1.0)
+            course = planner.course(lay_out(planner))
             assert isinstance(course, RouteCourse)
-            rows = departure.follow(course, joints, 0, round(course.duration / TICK) + 2)
+            rows = planner.follow(course, joints, 0, round(course.duration / TICK) + 2)
         except InputError as error:
             errors.append(error)
         else:

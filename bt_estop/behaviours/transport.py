@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +17,12 @@ from bt_estop.errors import InputError
 from bt_estop.execution.deciding.job import Job, Phase
 from bt_estop.execution.settings import RobotSettings
 from bt_estop.files.text import printable
-from bt_estop.planning.errands import Errand, RouteErrand, StreamErrand
+from bt_estop.planning.course import Stream
 from bt_estop.planning.route import Route, Trajectory
 from bt_estop.quantities import Array, Speed, require_number, require_vector
+
+if TYPE_CHECKING:
+    from bt_estop.planning.transport import LayOut
 
 _MESSAGES = {
     Phase.WAITING: "waiting for the arm",
@@ -88,10 +92,10 @@ class Transport(RobotNode):
                     self.feedback_message = _MESSAGES[Phase.WAITING]
                     return Status.RUNNING
                 self._job = Job(
-                    self.name, self._errand(self.robot.position), requests=self._requests
+                    self.name, self._lay_out(self.robot.position), requests=self._requests
                 )
             job = self._job
-            self._steer(job.errand)
+            self._steer()
         except InputError as error:
             self.feedback_message = printable(str(error))
             self._release(f"{self.name}: {error}")
@@ -104,15 +108,15 @@ class Transport(RobotNode):
         self._seen_at = job.ticked
         return {Phase.DONE: Status.SUCCESS, Phase.FAILED: Status.FAILURE}.get(phase, Status.RUNNING)
 
-    def _errand(self, start: Array) -> Errand:
+    def _lay_out(self, start: Array) -> LayOut:
         """What to ask of the arm. Anything slow is left for the solver thread to call."""
         trajectory = self.trajectory(start)
         if not isinstance(trajectory, Trajectory):
             raise InputError(f"trajectory() must return a Trajectory, not {trajectory!r}")
-        return RouteErrand(lambda departure: Route.along(trajectory, departure.target[3]))
+        return lambda planner: Route.along(trajectory, planner.target[3])
 
-    def _steer(self, errand: Errand) -> None:
-        """Update the errand, on every tick."""
+    def _steer(self) -> None:
+        """Update the path, on every tick."""
 
     def _known_points(self) -> Array:
         """Points that the path is sure to visit, shape (points, 3)."""
@@ -145,16 +149,16 @@ class StreamingTransport(Transport):
         """
         raise InputError(f"{type(self).__name__} must override set_point()")
 
-    def _errand(self, start: Array) -> Errand:
+    def _lay_out(self, start: Array) -> LayOut:
         self._started = self.robot.time
-        return StreamErrand(self.speed)
+        stream = self._stream = Stream(self.speed)
+        return lambda planner: stream
 
-    def _steer(self, errand: Errand) -> None:
-        assert isinstance(errand, StreamErrand)
-        if errand.last:
+    def _steer(self) -> None:
+        if self._stream.ended:
             return
         point = self.set_point(self.robot.time - self._started)
         if point is None:
-            errand.last = True
+            self._stream.ended = True
         else:
-            errand.set_point = require_vector("a set-point", point)
+            self._stream.set_point = require_vector("a set-point", point)

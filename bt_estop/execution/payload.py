@@ -10,7 +10,7 @@ from bt_estop.liquid.container import Container
 from bt_estop.liquid.estimate import ESTIMATE_MODES
 from bt_estop.liquid.model import LiquidModel
 from bt_estop.planning.problem import PLANNER_MODES, StopProblem
-from bt_estop.planning.transport import SLOSH_SHARE, Departure
+from bt_estop.planning.transport import SLOSH_SHARE, TransportPlanner
 from bt_estop.quantities import Array
 
 
@@ -48,10 +48,10 @@ class Payload:
             return replace(payload, shaped=last.shaped, mass_depth=last.mass_depth)
         return payload
 
-    def departure(self, problem: StopProblem, joints: Array, spare: float = 1.0) -> Departure:
-        """The arm at rest at `joints`, with the share `spare` of the slosh limit still free."""
+    def planner(self, problem: StopProblem, joints: Array, spare: float = 1.0) -> TransportPlanner:
+        """For the arm at rest at `joints`, with the share `spare` of the slosh limit still free."""
         slosh = min(SLOSH_SHARE, spare) * self.shaped.allowed_slosh
-        return Departure(
+        return TransportPlanner(
             problem.carrier, joints, self.shaped, self.mass_depth, slosh, problem.walls,
             problem.transport_share, problem.transport_softness,
         )  # fmt: skip

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from bt_estop.planning.route import (
     DEGREE,
+    PACE_RAMP,
     SPACING,
     Route,
     Stroke,
@@ -18,21 +18,32 @@ from bt_estop.planning.route import (
 )
 from bt_estop.quantities import Array
 
-_PACE_RAMP = 1.0  # s over which a change of pace is spread
+SLOW_SPAN = 1.0  # s of progress for which a lowered pace holds
 _NEGLIGIBLE = 2e-4  # m or rad of offset that needs no lead-in
 _STREAM_SMOOTHING = 0.8  # s
 
 
+class Stream:
+    """Set-points that the tree's thread replaces as it goes, until `ended` is set."""
+
+    def __init__(self, speed: float) -> None:
+        self.speed = speed
+        self.set_point: Array | None = None
+        self.ended = False
+
+
 class Course(Protocol):
-    """Targets over time. Those already handed out never change."""
+    """Targets over time. Those already handed out never change.
 
-    @property
-    def lead_in(self) -> Stroke:
-        """The stroke over which the container is levelled and brought to the path."""
+    Attributes:
+        lead_in: The stroke over which the container is levelled and brought to the path.
+        sets_off: When it sets off along the path itself.
+        slowed_for: The limit for which some of it is slower than asked, if any.
+    """
 
-    @property
-    def departure(self) -> float:
-        """When it sets off along the path itself."""
+    lead_in: Stroke
+    sets_off: float
+    slowed_for: str
 
     def targets(self, times: Array) -> Array:
         """Targets of shape (len(times), 4) at rising `times`."""
@@ -58,76 +69,70 @@ def _lead_in(offset: Array, tilt: float, pace: float) -> tuple[Stroke, float]:
 
 
 class RouteCourse:
-    """Goes to a route, then along it from `joined` seconds in, at `pace` times its own speed."""
+    """Goes to a route's start, then along it at `pace` times its own speed.
+
+    `own` holds, for each of the route's points, the time on the route that was asked for.
+    """
+
+    slowed_for = ""
 
     def __init__(
-        self, route: Route, here: Array, tilt: float, joined: float, pace: float, lead_pace: float
+        self, route: Route, own: Array, here: Array, tilt: float, pace: float, lead_pace: float
     ) -> None:
-        self.route, self._pace, self._share = route, pace, 1.0
-        self._offset = here - route(np.array([joined]))[0]
-        self.lead_in, self.departure = _lead_in(self._offset, tilt, lead_pace)
+        self._route, self._own, self._pace, self._share = route, own, pace, 1.0
+        self._offset = here - route.points[0]
+        self.lead_in, self.sets_off = _lead_in(self._offset, tilt, lead_pace)
         # The route's clock reads origin + rate · time, plus a smooth ramp for each change of rate.
-        self._origin, self._rate = -pace * self.departure, pace
-        self._changes: list[tuple[float, float, float]] = []
-        if joined > 0:
-            self._origin, self._rate = joined, 0.0
-            self._changes.append((self.departure, pace, _PACE_RAMP / pace))
+        self._origin, self._rate = -pace * self.sets_off, pace
+        self._changes: list[tuple[float, float]] = []
 
     @property
     def duration(self) -> float:
         """Seconds from start to end, if it is not slowed on the way."""
-        delay = sum(change * (start + ramp / 2) for start, change, ramp in self._changes)
-        along = (self.route.duration - self._origin + delay) / self._pace
-        return max(along + sum(ramp / 2 for *_, ramp in self._changes), self.lead_in.duration)
+        return max(self.sets_off + self._route.duration / self._pace, self.lead_in.duration)
 
     def _clock(self, times: Array) -> Array:
         clock = self._origin + self._rate * times
-        for start, change, ramp in self._changes:
-            clock += change * ramp * smooth_ramp((times - start) / ramp)
+        for start, change in self._changes:
+            clock += change * PACE_RAMP * smooth_ramp((times - start) / PACE_RAMP)
         return clock
 
     def targets(self, times: Array) -> Array:
         """Targets of shape (len(times), 4) at rising `times`."""
-        return self.route(self._clock(times)) + np.outer(1 - self.lead_in(times), self._offset)
+        return self._route(self._clock(times)) + np.outer(1 - self.lead_in(times), self._offset)
 
     def over(self, time: float) -> bool:
         """Whether the course is at rest for good by `time`."""
-        return time >= self.lead_in.duration and self.progress(time) >= self.route.duration
+        arrived = self._clock(np.array([time]))[0] >= self._route.duration
+        return bool(arrived) and time >= self.lead_in.duration
 
     def progress(self, time: float) -> float:
-        """The route's own time at `time`."""
-        return max(float(self._clock(np.array([time]))[0]), 0.0)
+        """The time on the route that was asked for."""
+        row = np.clip(self._clock(np.array([time]))[0] / SPACING, 0, len(self._own) - 1)
+        return float(self._own[round(row)])
 
     def slow_to(self, share: float, time: float) -> None:
         """From `time` on, ease to `share` of the course's speed."""
-        if abs(share - self._share) < 0.02:
+        if share == self._share or (abs(share - self._share) < 0.02 and share < 1):
             return
-        for done in [step for step in self._changes if step[0] + step[2] < time - 1.0]:
-            start, change, ramp = done
-            self._origin -= change * (start + ramp / 2)
+        while self._changes and self._changes[0][0] + PACE_RAMP < time - 1.0:
+            start, change = self._changes.pop(0)
+            self._origin -= change * (start + PACE_RAMP / 2)
             self._rate += change
-            self._changes.remove(done)
-        # While a rejoin is still gathering pace, a quicker ramp would run the route backward.
-        ramp = max([_PACE_RAMP] + [ramp for *_, ramp in self._changes])
-        self._changes.append((max(time, self.departure), (share - self._share) * self._pace, ramp))
+        self._changes.append((max(time, self.sets_off), (share - self._share) * self._pace))
         self._share = share
 
 
 class StreamCourse:
-    """Chases the newest set-point at up to `speed`, through a filter that makes it smooth.
+    """Chases a stream's newest set-point through a filter that makes it smooth."""
 
-    `newest` returns the set-point, or None before the first, and whether it is the last.
-    """
+    slowed_for = ""
 
     def __init__(
-        self,
-        newest: Callable[[], tuple[Array | None, bool]],
-        here: Array,
-        tilt: float,
-        speed: float,
+        self, stream: Stream, here: Array, tilt: float, progress: float, pace: float
     ) -> None:
-        self._newest, self._speed, self._share = newest, speed, 1.0
-        self.lead_in, self.departure = _lead_in(np.zeros(4), tilt, 0.7)
+        self._stream, self._joined, self._pace, self._share = stream, progress, pace, 1.0
+        self.lead_in, self.sets_off = _lead_in(np.zeros(4), tilt, 0.7)
         self._weights = smoothing_weights(_STREAM_SMOOTHING, SPACING)
         self._chased = np.tile(here, (len(self._weights), 1))
         self._points, self._dropped = [here], 0
@@ -135,10 +140,12 @@ class StreamCourse:
 
     def targets(self, times: Array) -> Array:
         """Targets of shape (len(times), 4) at rising `times`."""
-        goal, last = self._newest()
+        last = self._stream.ended  # read first: once it is set, the set-point no longer changes
+        goal = self._stream.set_point
         while (now := (self._dropped + len(self._points)) * SPACING) <= times[-1] + SPACING:
             gap = np.zeros(4) if goal is None else np.append(goal - self._chased[-1, :3], 0.0)
-            stride = self._speed * self._share * SPACING if now > self.departure else 0.0
+            share = self._share * (self._pace if now * self._pace < SLOW_SPAN else 1.0)
+            stride = self._stream.speed * share * SPACING if now > self.sets_off else 0.0
             distance = float(np.linalg.norm(gap))
             step = gap * min(1.0, stride / max(distance, 1e-12))
             self._chased = np.vstack([self._chased[1:], self._chased[-1] + step])
@@ -155,8 +162,8 @@ class StreamCourse:
         return time >= max(self._end, self.lead_in.duration)
 
     def progress(self, time: float) -> float:
-        """A stream is taken up again from wherever the container is."""
-        return 0.0
+        """Seconds of chasing so far. It is taken up again from wherever the container is."""
+        return self._joined + time * self._pace
 
     def slow_to(self, share: float, time: float) -> None:
         """Chase at `share` of the speed; the filter eases the change."""

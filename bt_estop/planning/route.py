@@ -23,6 +23,7 @@ SPACING = 0.01  # s between control points
 DEGREE = 5
 TOP_SPEED = 0.8  # m/s
 LONGEST = 600.0  # s
+PACE_RAMP = 1.0  # s over which a change of pace is spread
 _YAW_RADIUS = 0.5  # m of travel that a radian of yaw counts as
 _SMOOTHING = 0.25  # s over which noise is averaged away
 _EASING = 1.2  # s over which a local slow-down is spread
@@ -99,6 +100,15 @@ class Route:
     def __call__(self, times: Array) -> Array:
         """Targets at `times`, at rest before the start and after the end."""
         return self._spline(np.clip(times, 0.0, self.duration))
+
+    def after(self, joined: float) -> tuple[Route, Array]:
+        """The rest of it from `joined`, eased in, and this route's time at each of its points."""
+        if not joined:
+            return self, np.arange(len(self.points)) * SPACING
+        times = np.arange(0.0, self.duration - joined + PACE_RAMP, SPACING)
+        clock = joined + PACE_RAMP * smooth_ramp(times / PACE_RAMP)
+        clock = clock[: np.searchsorted(clock, self.duration) + 1]
+        return Route(self(clock)), clock
 
     def slowed(self, factors: Array) -> tuple[Route, Array]:
         """The route slowed locally by at least `factors`, given every `SPACING` seconds.

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,7 +18,7 @@ from bt_estop.arm.carrier import POSITION, X_AXIS, Z_AXIS, Carrier
 from bt_estop.arm.tracking import track
 from bt_estop.errors import InputError
 from bt_estop.liquid.model import LiquidModel
-from bt_estop.planning.course import Course, RouteCourse
+from bt_estop.planning.course import SLOW_SPAN, Course, RouteCourse, Stream, StreamCourse
 from bt_estop.planning.route import DEGREE, SPACING, Route
 from bt_estop.planning.workspace import Wall
 from bt_estop.quantities import GRAVITY, TICK, Array
@@ -40,8 +41,8 @@ def _swing(axis: Array, flat: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Departure:
-    """An arm at rest, about to carry a container.
+class TransportPlanner:
+    """Plans a transport for an arm that is at rest.
 
     Attributes:
         carrier: The arm.
@@ -102,48 +103,61 @@ class Departure:
             raise _unreachable(poses[len(reached) + 1])
         return reached
 
-    def timed(self, route: Route, joined: float, pace: float) -> RouteCourse:
-        """The course along `route` at `pace`, slowed wherever the limits require.
+    def course(self, path: Route | Stream, progress: float = 0.0, pace: float = 1.0) -> Course:
+        """What is left of `path` after `progress`, at `pace` for a start and then at full speed.
 
-        Raises `InputError` if slowing won't do.
+        A route is rejoined at its nearest point within a stop's length, and slowed wherever the
+        limits require. Raises `InputError` if slowing won't do.
         """
-        here, tilt, lead_pace = self.target, self.tilt, 0.8 / self.softness
+        if isinstance(path, Stream):
+            return StreamCourse(path, self.target, self.tilt, progress, pace)
+        if progress > 0:
+            times = np.minimum(progress + np.linspace(0.0, 0.6, 121), path.duration)
+            progress = float(times[np.linalg.norm(path(times) - self.target, axis=1).argmin()])
+        route, own = path.after(progress)
+        own = np.pad(own, (0, DEGREE), mode="edge")
+        return self._timed(route, own, np.where(own < progress + SLOW_SPAN, 1 / pace, 1.0))
+
+    def _timed(self, route: Route, own: Array, factors: Array) -> RouteCourse:
+        """Slow each of the route's points by at least `factors`. `own` is as for `RouteCourse`."""
+        here, tilt, pace, lead_pace = self.target, self.tilt, 1.0, 0.8 / self.softness
         if tilt > math.radians(80):
             raise InputError(
                 f"the container is tilted by {math.degrees(tilt):.0f}°: check the mount's axis"
             )
-        timed, factors = route, np.ones(len(route.points) + DEGREE)
-        clock = np.arange(len(factors)) * SPACING
+        grid, slowed_for = np.arange(len(factors)) * SPACING, ""
         for attempt in itertools.count():
-            course = RouteCourse(timed, here, tilt, joined, pace, lead_pace)
+            timed, clock = route.slowed(factors) if factors.max() > 1 else (route, grid)
+            course = RouteCourse(timed, np.interp(clock, grid, own), here, tilt, pace, lead_pace)
             times = np.arange(-2, course.duration / _TRIAL_STEP + 4) * _TRIAL_STEP
             poses = self.poses(course, times, _TRIAL_STEP)
-            needs, cause = self._needed_slowing(poses, tilt + self.slosh)
+            needs, limit, cause = self._needed_slowing(poses, tilt + self.slosh)
             if needs.max() <= 1:
                 break
             needs = np.where(needs > 1, np.minimum(1.03 * needs, 1.6), 1.0)
-            leading = times[:-1] < course.departure
+            leading = times[:-1] < course.sets_off
             lead_pace /= needs[leading].max(initial=1.0)
-            if joined > 0 or pace < 1 or attempt >= _LOCAL_ATTEMPTS:
-                pace /= needs[~leading].max(initial=1.0)
-            elif needs[~leading].max(initial=1.0) > 1:
-                own = np.arange(len(clock)) * SPACING
-                rows = np.interp(times[:-1] - course.departure, own, clock / SPACING).astype(int)
-                rows = np.minimum(rows, len(factors) - 1)[~leading]
-                np.maximum.at(factors, rows, factors[rows] * needs[~leading])
-                timed, clock = route.slowed(factors)
+            needs, times = needs[~leading], times[:-1][~leading] - course.sets_off
+            slowed_for = limit if needs.max(initial=1.0) > 1 else slowed_for
+            if attempt >= _LOCAL_ATTEMPTS:
+                pace /= needs.max(initial=1.0)
+            else:
+                rows = np.interp(times / SPACING, np.arange(len(clock)), clock / SPACING)
+                rows = np.minimum(rows.astype(int), len(factors) - 1)
+                np.maximum.at(factors, rows, factors[rows] * needs)
             if min(pace / factors.max(), lead_pace) < _SLOWEST:
                 raise cause
         self._require_room(poses)
+        course.slowed_for = slowed_for
         return course
 
-    def _needed_slowing(self, poses: Array, slosh: float) -> tuple[Array, InputError]:
-        """By what factor to slow each row, and what to report if slowing does not help."""
+    def _needed_slowing(self, poses: Array, slosh: float) -> tuple[Array, str, InputError]:
+        """By what factor to slow each row, for which limit, and what to report if that fails."""
         joints = track(self.carrier, self.joints, poses, _TRIAL_STEP)
         needs = np.zeros(len(poses) - 1)
         if len(joints) < len(needs):
             needs[len(joints)] = 2.0  # the tilt takes reach too, so a slower pass may get there
-            return needs, _unreachable(poses[len(joints) + 1])
+            return needs, "the arm's reach", _unreachable(poses[len(joints) + 1])
         use = self.carrier.limits.use(joints, _TRIAL_STEP)
         liquid = self.liquid.for_step(_TRIAL_STEP)
         out = liquid.run(poses, liquid.still(poses[1]), _TRIAL_STEP)[1]
@@ -160,7 +174,7 @@ class Departure:
             needs[: len(factor)] = np.maximum(needs[: len(factor)], factor)
         worst = max(factors, key=lambda name: factors[name].max())
         place = _point(poses[needs.argmax()])
-        return needs, InputError(f"the path breaks {worst} near {place} at any useful speed")
+        return needs, worst, InputError(f"the path breaks {worst} near {place} at any useful speed")
 
     def _require_room(self, poses: Array) -> None:
         for wall in self.walls:
@@ -171,6 +185,10 @@ class Departure:
                     f"the path crosses the wall through {tuple(wall.point)} by "
                     f"{1e3 * beyond.max():.1f} mm at {_point(poses[beyond.argmax()])}"
                 )
+
+
+# Makes a transport's path, from where it first starts. It may be slow: the solver thread calls it.
+LayOut = Callable[[TransportPlanner], Route | Stream]
 
 
 def _point(pose: Array) -> str:

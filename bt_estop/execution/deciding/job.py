@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import TYPE_CHECKING
 
-from bt_estop.planning.errands import Errand
 from bt_estop.quantities import TICK
+
+if TYPE_CHECKING:
+    from bt_estop.planning.transport import LayOut
 
 
 def stalled(ticks: int) -> str:
@@ -41,7 +44,7 @@ class Job:
     """
 
     name: str
-    errand: Errand
+    lay_out: LayOut
     phase: Phase = Phase.WAITING
     reason: str = ""
     ticked: int = 0

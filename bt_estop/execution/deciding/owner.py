@@ -13,11 +13,12 @@ from dataclasses import replace
 
 from bt_estop.execution.deciding.foreign import ForeignWatch
 from bt_estop.execution.deciding.job import Job, Phase, stalled
-from bt_estop.execution.deciding.tasks import Journey, Objection, Proposal, Queued, Snapshot
+from bt_estop.execution.deciding.tasks import Objection, Proposal, Queued, Snapshot, Stretch
 from bt_estop.execution.playing.executor import Executor, Plan
 from bt_estop.execution.playing.observer import Observer
 from bt_estop.execution.recording.judge import Halt
 from bt_estop.execution.recording.recorder import Recorder
+from bt_estop.planning.course import SLOW_SPAN
 from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import TICK, Array
 
@@ -31,11 +32,11 @@ class Owner:
 
     Attributes:
         job: The transport that has the arm.
-        journey: Its course, once prepared.
+        stretch: Its course, once prepared.
         backups: Checked stops along the stretch handed to the arm, and the last one passed.
         running: The stop that has been called for and is not finished.
         by_method: Whether that stop is the chosen method's to re-plan.
-        objection: Why the last attempt to carry the journey on was not safe.
+        objection: Why the last attempt to carry the stretch on was not safe.
         epoch: Counts the changes that make a solve in progress pointless.
         permit: Counts the stops after which nothing may carry on by itself.
         requests: Counts the calls of `stop` that no decorator made.
@@ -59,7 +60,7 @@ class Owner:
         self.problem = problem
         self.plan = Plan(0, executor.initial_joints[None])
         self.job: Job | None = None
-        self.journey: Journey | None = None
+        self.stretch: Stretch | None = None
         self.backups: list[Queued] = []
         self.running: Queued | None = None
         self.avoid: Array | None = None
@@ -91,8 +92,8 @@ class Owner:
 
     @property
     def stop_queued(self) -> bool:
-        """Whether a journey's stretch ends in a stop, and not at the end of its course."""
-        return bool(self.journey and self.backups and self.backups[-1].tick == self.journey.horizon)
+        """Whether a stretch's stretch ends in a stop, and not at the end of its course."""
+        return bool(self.stretch and self.backups and self.backups[-1].tick == self.stretch.horizon)
 
     @property
     def held(self) -> bool:
@@ -182,19 +183,19 @@ class Owner:
     def supervise(self, tick: int) -> None:
         """Notice what has happened by `tick` without anyone asking for it."""
         with self.lock:
-            job, journey = self.job, self.journey
+            job, stretch = self.job, self.stretch
             since, self._supervised = self._supervised, tick
             awake, self._awake = self._awake, time.monotonic()
             self._pause = max(self._pause, self._awake - awake if self._executor.realtime else 0.0)
             if job is None:
                 self._supervise_foreign(tick)
                 return
-            if journey is None or journey.time(since) < journey.course.departure:
+            if stretch is None or stretch.time(since) < stretch.course.sets_off:
                 self.led_in += tick - since
-            if journey is None and tick - job.since > PREPARE_PATIENCE:
+            if stretch is None and tick - job.since > PREPARE_PATIENCE:
                 self.fail("the solver hung while preparing a transport")
-            elif journey is not None and tick >= journey.horizon:
-                self._run_out(job, journey)
+            elif stretch is not None and tick >= stretch.horizon:
+                self._run_out(job, stretch)
             elif tick - job.ticked > self._patience:
                 self.fail(self._frozen() or stalled(tick - job.ticked))
 
@@ -211,8 +212,8 @@ class Owner:
             if epoch != self.epoch or not self._executor.submit(proposal.plan, proposal.parts_at):
                 return False
             self.plan = proposal.plan
-            if proposal.journey and self.job:
-                self._carry_on(self.job, proposal.journey, proposal.queued)
+            if proposal.stretch and self.job:
+                self._carry_on(self.job, proposal.stretch, proposal.queued)
             elif proposal.queued:
                 self._queue(proposal.queued)
             return True
@@ -228,14 +229,14 @@ class Owner:
             if epoch == self.epoch and self.job:
                 self.release(self.job, reason)
 
-    def _carry_on(self, job: Job, journey: Journey, queued: Queued | None) -> None:
+    def _carry_on(self, job: Job, stretch: Stretch, queued: Queued | None) -> None:
         if job.phase is Phase.PREPARING:
             job.phase, self.backups = Phase.MOVING, []
-            self._move_on(journey.origin)
+            self._move_on(stretch.origin)
         now = self._executor.now()
         passed = sum(backup.tick < now for backup in self.backups)
         self.backups = self.backups[max(passed - 1, 0) :] + ([queued] if queued else [])
-        self.journey, self.objection, self._pause = journey, None, 0.0
+        self.stretch, self.objection, self._pause = stretch, None, 0.0
 
     def _move_on(self, tick: int) -> None:
         if self._halt:
@@ -259,18 +260,18 @@ class Owner:
             earlier = queued.tick if halt.braking_from is None else halt.braking_from
             halt.braking_from = min(earlier, queued.tick)
 
-    def _run_out(self, job: Job, journey: Journey) -> None:
+    def _run_out(self, job: Job, stretch: Stretch) -> None:
         """The stretch has been played: the course is over, or its queued stop has begun."""
         if not self.stop_queued:
-            job.phase, self.job, self.journey, self.backups = Phase.DONE, None, None, []
+            job.phase, self.job, self.stretch, self.backups = Phase.DONE, None, None, []
         elif self.objection:
-            self._brake(f"{job.name}: {self.objection.reason}", None, at=journey.horizon)
+            self._brake(f"{job.name}: {self.objection.reason}", None, at=stretch.horizon)
             job.pace *= _SLOWER
             if job.pace < _SLOWEST:
                 job.phase = Phase.FAILED
         else:
             starved = "the solver hung, or was starved of processor time"
-            self.fail(self._frozen() or starved, journey.horizon)
+            self.fail(self._frozen() or starved, stretch.horizon)
 
     def _frozen(self) -> str | None:
         """Says so, if the executor's own thread could not run since the last renewal either."""
@@ -284,11 +285,11 @@ class Owner:
         by_method: bool = False,
         announce: bool = True,
     ) -> None:
-        now, job, journey = self._executor.now(), self.job, self.journey
+        now, job, stretch = self._executor.now(), self.job, self.stretch
         moving = job is not None and job.phase is Phase.MOVING
         at = now if at is None else at
-        if moving and journey and self.stop_queued:
-            at = min(at, journey.horizon)  # the queued stop may have begun unnoticed
+        if moving and stretch and self.stop_queued:
+            at = min(at, stretch.horizon)  # the queued stop may have begun unnoticed
         if announce and (self._halt is None or reason != self._announced):
             self._announced = reason
             self._recorder.stopped(at, reason, direction)
@@ -302,19 +303,24 @@ class Owner:
                 self.wake()
             return
         self.epoch += 1
-        job.phase, job.reason, self.job, self.journey = Phase.INTERRUPTED, reason, None, None
-        if moving and journey:
+        job.phase, job.reason, self.job, self.stretch = Phase.INTERRUPTED, reason, None, None
+        if moving and stretch:
             self.by_method = by_method
-            self._take_backup(now, journey, promptly=self.prompt or not by_method)
-            left = self.running.tick if self.running else journey.horizon
-            job.progress = journey.course.progress(journey.time(min(left, now)))
+            self._take_backup(now, stretch, promptly=self.prompt or not by_method)
+            left = self.running.tick if self.running else stretch.horizon
+            before, job.progress = (
+                job.progress,
+                stretch.course.progress(stretch.time(min(left, now))),
+            )
+            job.pace = job.pace if job.progress < before + SLOW_SPAN else 1.0
+            job.lay_out = lambda planner: stretch.path
             self.wake()
 
-    def _take_backup(self, now: int, journey: Journey, promptly: bool) -> None:
+    def _take_backup(self, now: int, stretch: Stretch, promptly: bool) -> None:
         """Switch to the first queued stop that can still be reached. This needs no solve."""
         snapshot = self.snapshot()
         for backup in self.backups:
-            if backup.tick == journey.horizon:  # the arm holds this one already
+            if backup.tick == stretch.horizon:  # the arm holds this one already
                 self._queue(backup)
                 return
             in_reach = promptly and backup.tick >= now + self._executor.lead

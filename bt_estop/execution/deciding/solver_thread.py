@@ -13,7 +13,7 @@ from bt_estop.execution.deciding import tasks
 from bt_estop.execution.deciding.foreign import foreign_snapshot
 from bt_estop.execution.deciding.job import Job, Phase
 from bt_estop.execution.deciding.owner import Owner
-from bt_estop.execution.deciding.tasks import Journey, Queued, Snapshot
+from bt_estop.execution.deciding.tasks import Queued, Snapshot, Stretch
 from bt_estop.execution.playing.executor import Executor, Plan
 from bt_estop.execution.recording.recorder import Recorder
 from bt_estop.planning.braking import Braking, gentle_braking
@@ -95,18 +95,18 @@ class SolverThread:
         owner = self._owner
         with owner.lock:
             now, running = self._executor.now(), owner.running
-            job, journey = owner.job, owner.journey
+            job, stretch = owner.job, owner.stretch
             fresh, self._epoch = owner.epoch != self._epoch, owner.epoch
             if now < self._due and not fresh:
                 return None
             self._due = now + (0 if self._executor.realtime else self.method.latency)
-            if job and journey is None:
+            if job and stretch is None:
                 return partial(self._prepare, owner.epoch, owner.snapshot(), job)
-            if job and journey:
-                if not owner.stop_queued or journey.horizon + BACKUP_EVERY > now + STRETCH:
+            if job and stretch:
+                if not owner.stop_queued or stretch.horizon + BACKUP_EVERY > now + STRETCH:
                     self._due = now
                     return None
-                return partial(self._renew, owner.epoch, owner.snapshot(), job, journey)
+                return partial(self._renew, owner.epoch, owner.snapshot(), job, stretch)
             if (mode := self._executor.foreign) and not owner.lost:
                 self._due = now + _WARM_EVERY
                 if owner.foreign.taking_over and not fresh:
@@ -142,7 +142,7 @@ class SolverThread:
 
     def _prepare(self, epoch: int, snapshot: Snapshot, job: Job) -> None:
         try:
-            journey = tasks.prepare(snapshot, self.method, job.errand, job.progress, job.pace)
+            stretch = tasks.prepare(snapshot, self.method, job.lay_out, job.progress, job.pace)
         except InputError as error:
             self._owner.refuse(epoch, str(error))
             return
@@ -154,24 +154,24 @@ class SolverThread:
                 snapshot, now = self._owner.snapshot(), self._executor.now()
             wait = _FIRST_WAIT * attempt**2 if self._executor.realtime else self.method.latency
             origin = now + self._executor.lead + wait
-            self._renew(epoch, snapshot, job, replace(journey, origin=origin, horizon=origin))
+            self._renew(epoch, snapshot, job, replace(stretch, origin=origin, horizon=origin))
             if job.phase is not Phase.PREPARING:
                 return
         objection = self._owner.objection
         self._owner.refuse(epoch, objection.reason if objection else "the solver is too slow")
 
-    def _renew(self, epoch: int, snapshot: Snapshot, job: Job, journey: Journey) -> None:
+    def _renew(self, epoch: int, snapshot: Snapshot, job: Job, stretch: Stretch) -> None:
         now, began = self._executor.now(), time.perf_counter()
         # A solver that falls behind takes longer strides, and so spaces its stops wider.
         stride = min(
-            max(now + STRETCH - _CATCH_UP - journey.horizon, BACKUP_EVERY), _LONGEST_STRIDE
+            max(now + STRETCH - _CATCH_UP - stretch.horizon, BACKUP_EVERY), _LONGEST_STRIDE
         )
         if objection := self._owner.objection:
             stride = BACKUP_EVERY
-            journey = replace(journey, guess=objection.nearest or journey.guess)
-        journey.course.slow_to(job.slow_to, journey.time(journey.horizon + 3))
+            stretch = replace(stretch, guess=objection.nearest or stretch.guess)
+        stretch.course.slow_to(job.slow_to, stretch.time(stretch.horizon + 3))
         try:
-            proposal = tasks.renew(snapshot, self.method, journey, journey.horizon + stride)
+            proposal = tasks.renew(snapshot, self.method, stretch, stretch.horizon + stride)
         except InputError as error:
             proposal = tasks.Objection(str(error))
         self._timed(now, began, "backup")

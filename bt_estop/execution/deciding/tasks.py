@@ -15,8 +15,7 @@ from bt_estop.errors import EstopError, InputError
 from bt_estop.execution.playing.executor import Plan
 from bt_estop.execution.playing.observer import Estimate
 from bt_estop.planning.braking import Braking, Start
-from bt_estop.planning.course import Course
-from bt_estop.planning.errands import Errand
+from bt_estop.planning.course import Course, Stream
 from bt_estop.planning.methods import Method
 from bt_estop.planning.problem import (
     DETOUR_DISTANCE,
@@ -27,7 +26,8 @@ from bt_estop.planning.problem import (
     StopPlanner,
     StopProblem,
 )
-from bt_estop.planning.transport import Departure
+from bt_estop.planning.route import Route
+from bt_estop.planning.transport import LayOut, TransportPlanner
 from bt_estop.quantities import TICK, Array
 
 _DISTANCE_TOLERANCE = 1e-3  # m
@@ -64,8 +64,8 @@ class Queued:
 
 
 @dataclass(frozen=True, eq=False)
-class Journey:
-    """A course under way.
+class Stretch:
+    """How much of a course the arm has been handed.
 
     Attributes:
         origin: The tick of the course's time 0.
@@ -74,7 +74,8 @@ class Journey:
         guess: The stop from which to plan the next one.
     """
 
-    departure: Departure
+    planner: TransportPlanner
+    path: Route | Stream
     course: Course
     origin: int
     horizon: int
@@ -93,12 +94,12 @@ class Proposal:
     plan: Plan
     parts_at: int
     queued: Queued | None
-    journey: Journey | None = None
+    stretch: Stretch | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Objection:
-    """Why a journey cannot go on as yet, and the stop from which to search further."""
+    """Why a stretch cannot go on as yet, and the stop from which to search further."""
 
     reason: str
     nearest: Braking | None = None
@@ -143,9 +144,9 @@ def solve(
 
 
 def prepare(
-    snapshot: Snapshot, method: Method, errand: Errand, progress: float, pace: float
-) -> Journey:
-    """Time an errand from rest. The journey's ticks are set when it is first renewed."""
+    snapshot: Snapshot, method: Method, lay_out: LayOut, progress: float, pace: float
+) -> Stretch:
+    """Time a transport from rest. The stretch's ticks are set when it is first renewed."""
     problem, estimate = snapshot.problem, snapshot.estimate
     # Not the estimate's joints: on a real arm they jitter, and the step would be an acceleration.
     payload, joints = estimate.payload, snapshot.plan.joints[-1]
@@ -157,37 +158,38 @@ def prepare(
             "the liquid is ringing at its limit, so any motion could spill it: let it settle, "
             "then set the container again"
         )
-    departure = payload.departure(problem, joints, spare=0.98 - rung)
-    course = errand.course(departure, progress, pace)
+    planner = payload.planner(problem, joints, spare=0.98 - rung)
+    path = lay_out(planner)
+    course = planner.course(path, progress, pace)
     still = Start(np.tile(joints, (3, 1)), liquid)
     guess = solve(method.backup, problem.given(rung), still, None, Effort.THOROUGH).braking
-    return Journey(departure, course, 0, 0, np.tile(joints, (2, 1)), guess)
+    return Stretch(planner, path, course, 0, 0, np.tile(joints, (2, 1)), guess)
 
 
 def renew(
-    snapshot: Snapshot, method: Method, journey: Journey, horizon: int
+    snapshot: Snapshot, method: Method, stretch: Stretch, horizon: int
 ) -> Proposal | Objection:
-    """Carry the journey on to `horizon` with a stop behind it, or say why that is not safe."""
-    problem, old = snapshot.problem, journey.horizon
-    first, last = old + 1 - journey.origin, horizon + 1 - journey.origin
+    """Carry the stretch on to `horizon` with a stop behind it, or say why that is not safe."""
+    problem, old = snapshot.problem, stretch.horizon
+    first, last = old + 1 - stretch.origin, horizon + 1 - stretch.origin
     rows = np.vstack(
-        [journey.tail, journey.departure.follow(journey.course, journey.tail[1], first, last)]
+        [stretch.tail, stretch.planner.follow(stretch.course, stretch.tail[1], first, last)]
     )
     plan = snapshot.plan.continued(snapshot.estimate.tick - 1, old, rows)
     start, poses, response = snapshot.start(plan, horizon)
-    stretch = plan.between(old - 2, horizon + 1)
-    if objection := problem.objection(stretch, response[old - horizon :]):
+    added = plan.between(old - 2, horizon + 1)
+    if objection := problem.objection(added, response[old - horizon :]):
         return Objection(objection)
-    journey = replace(journey, horizon=horizon, tail=rows[-2:])
-    if journey.course.over(journey.time(horizon - 2)):
-        return Proposal(plan, old, None, journey)
+    stretch = replace(stretch, horizon=horizon, tail=rows[-2:])
+    if stretch.course.over(stretch.time(horizon - 2)):
+        return Proposal(plan, old, None, stretch)
     slosh = problem.slosh(response)
-    stop = solve(method.backup, problem.given(slosh), start, journey.guess, Effort.PERSISTENT)
+    stop = solve(method.backup, problem.given(slosh), start, stretch.guess, Effort.PERSISTENT)
     if not stop.safe:
         return Objection("there is no safe stop from the path ahead", stop.braking)
-    journey = replace(journey, guess=journey.guess.next_guess(stop.braking))
+    stretch = replace(stretch, guess=stretch.guess.next_guess(stop.braking))
     queued = Queued(horizon, stop, math.dist(poses[-1, 0], poses[-2, 0]) / TICK, slosh)
-    return Proposal(snapshot.spliced(plan, queued), old, queued, journey)
+    return Proposal(snapshot.spliced(plan, queued), old, queued, stretch)
 
 
 def blend(snapshot: Snapshot, neighbours: Sequence[Queued], tick: int) -> Proposal | None:
