@@ -6,19 +6,6 @@ import math
 import re
 from typing import NamedTuple
 
-_LENGTHS = {"met": 1.0, "centimet": 1e-2, "millimet": 1e-3}
-
-# For each dimension, the SI value of every unit that a table may name.
-UNITS: dict[str, dict[str, float]] = {
-    "length": {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "inch": 0.0254, "inches": 0.0254}
-    | {stem + end: size for stem, size in _LENGTHS.items() for end in ("re", "res", "er", "ers")},
-    "time": dict.fromkeys(["s", "sec", "secs", "seconds"], 1.0)
-    | {"ms": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0},
-    "angle": dict.fromkeys(["rad", "radians"], 1.0)
-    | dict.fromkeys(["deg", "degrees", "°"], math.pi / 180),
-    "ratio": {"-": 1.0},
-}
-
 _NUMBER = re.compile(
     r"""'?(?P<sign>[-+]?)\ ?(?=[.,]?\d)
     (?P<whole>\d* | [1-9]\d{0,2}(?P<group>[.,'’\ ])\d{3}(?:(?P=group)\d{3})*)

@@ -11,9 +11,10 @@ from typing import NoReturn
 import numpy as np
 
 from bt_estop.errors import InputError
-from bt_estop.files.cells import UNITS, Number, read_number
+from bt_estop.files.cells import Number, read_number
 from bt_estop.files.rows import Row, split_rows
 from bt_estop.files.text import printable, read_text
+from bt_estop.files.units import SPELLINGS
 from bt_estop.quantities import Array
 
 MAX_BYTES, MAX_LINES, MAX_LINE_LENGTH = 8_000_000, 100_000, 10_000
@@ -32,7 +33,7 @@ _UNIT_IN_TITLE = re.compile(
 
 @dataclass(frozen=True)
 class Column:
-    """A column that a table may have. `dimension` is a key of `UNITS`."""
+    """A column that a table may have. `dimension` is a key of `SPELLINGS`."""
 
     name: str
     dimension: str
@@ -139,7 +140,7 @@ class _Reader:
             match = _HEADING.fullmatch(cell.lower()) if len(cell) <= _LONGEST_HEADING else None
             column = known.get(match["name"]) if match else None
             # x_velocity is another column, whereas x (furlong) is ours with a unit to refuse.
-            if match and column and match["bare"] in (None, *UNITS[column.dimension]):
+            if match and column and match["bare"] in (None, *SPELLINGS[column.dimension]):
                 unit = match["bracketed"] or match["bare"] or ""
                 fields.append(_Field(column, index, unit.strip()))
         return fields
@@ -204,7 +205,7 @@ class _Reader:
                     )
 
     def _convert(self, body: list[Row], field: _Field, cells: Sequence[Number]) -> Array:
-        name, units = field.column.name, UNITS[field.column.dimension]
+        name, units = field.column.name, SPELLINGS[field.column.dimension]
         heading, stated = field.unit, next((cell.unit for cell in cells if cell.unit), "")
         values = []
         for row, cell in zip(body, cells, strict=True):
@@ -231,7 +232,7 @@ class _Reader:
             ]
         for field in fields:
             for place, unit in mentions:
-                if not field.unit and UNITS[field.column.dimension].get(unit, 1.0) != 1.0:
+                if not field.unit and SPELLINGS[field.column.dimension].get(unit, 1.0) != 1.0:
                     name = field.column.name
                     self._refuse(
                         place,
@@ -253,7 +254,7 @@ def _take_units(row: Row, fields: list[_Field]) -> bool:
     cells = {index: cell.strip("()[]- ").lower() for index, cell in enumerate(row.cells)}
     units = [cells.get(field.index) or field.unit for field in fields]
     for field, unit in zip(fields, units, strict=True):
-        if unit not in ("", *UNITS[field.column.dimension]) or field.unit not in ("", unit):
+        if unit not in ("", *SPELLINGS[field.column.dimension]) or field.unit not in ("", unit):
             return False
     for field, unit in zip(fields, units, strict=True):
         field.unit = unit

@@ -6,24 +6,10 @@ import math
 import re
 from fractions import Fraction
 
+from bt_estop.files.units import UNITS
 from bt_estop.loading.location import LoadError, shorten, unknown
 from bt_estop.loading.values import Scalar
 
-_DEGREE = Fraction(math.pi) / 180
-_CENTI, _MILLI, _MICRO = Fraction(1, 100), Fraction(1, 1000), Fraction(1, 10**6)
-
-# The first unit of each dimension is what a bare number means. Factors are exact, so that
-# `70 cm` is the same float as `0.7`.
-UNITS: dict[str, dict[str, Fraction | int]] = {
-    "length": {"m": 1, "cm": _CENTI, "mm": _MILLI, "in": Fraction(254, 10000)},
-    "time": {"s": 1, "ms": _MILLI, "min": 60, "h": 3600},
-    "angle": {"rad": 1, "deg": _DEGREE, "°": _DEGREE},
-    "speed": {"m/s": 1, "cm/s": _CENTI, "mm/s": _MILLI},
-    "force": {"N": 1},
-    "volume": {"m3": 1, "l": _MILLI, "dl": _MILLI / 10, "cl": _MILLI / 100, "ml": _MICRO},
-    "frequency": {"Hz": 1, "kHz": 1000},
-    "ratio": {"%": _CENTI},
-}
 _BY_SPELLING = {
     unit.casefold(): (dimension, factor)
     for dimension, units in UNITS.items()
