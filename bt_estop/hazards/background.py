@@ -120,4 +120,4 @@ class Background(Quick):
                 return
             self._answer = alarm
         if self._realtime and alarm is not PENDING:
-            self._notify(alarm)
+            self._notify(self._signed(alarm))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol, TypeVar
 
 from bt_estop.errors import InputError
@@ -22,7 +23,7 @@ class Host(Protocol):
     """What a monitor offers to the hazards that it runs."""
 
     realtime: bool
-    waiting: bool
+    waiting_for: str
 
     def adopt(self, hazard: Hazard, notify: Notify) -> Quick:
         """Return a stand-in for `hazard` that never blocks, and tells `notify` between ticks."""
@@ -59,15 +60,21 @@ class Quick(ABC):
         try:
             alarm = self._evaluate(situation)
         except Exception as error:
-            return failure(name_of(self), error)
+            alarm = failure(name_of(self), error)
         if alarm is PENDING and self._host is not None:
-            self._host.waiting = True
-        return alarm
+            self._host.waiting_for = self._host.waiting_for or "the hazards to answer"
+        return self._signed(alarm)
+
+    def _signed(self, alarm: Alarm | None) -> Alarm | None:
+        """`alarm` as this hazard's own, unless it only passes on that of one of its parts."""
+        if alarm is None or alarm is PENDING or alarm.source is not None:
+            return alarm
+        return replace(alarm, source=id(self))
 
     def _bind(self: QuickT, host: Host, notify: Notify) -> QuickT:
         bound = copy.copy(self)
         bound._host = host
-        bound._attach(host, notify)
+        bound._attach(host, lambda alarm: notify(bound._signed(alarm)))
         return bound
 
     def _attach(self, host: Host, notify: Notify) -> None:  # noqa: B027

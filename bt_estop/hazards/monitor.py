@@ -18,6 +18,7 @@ from bt_estop.hazards.relay import Relay
 
 RELAY_PATIENCE = 0.02  # s
 CLOSE_PATIENCE = 1.0  # s, for all threads together
+_FIRST_CHECK = "the hazards to be checked"
 
 logger = logging.getLogger(__name__)
 
@@ -27,7 +28,7 @@ class _Host:
 
     def __init__(self, realtime: bool, setup_arguments: dict[str, object]) -> None:
         self.realtime = realtime
-        self.waiting = False
+        self.waiting_for = ""
         self._setup_arguments = setup_arguments
         self._adopted: list[Quick] = []
         self._threads: list[threading.Thread] = []
@@ -78,12 +79,12 @@ class HazardMonitor:
         self._watched: list[Quick] = []
         self._on_alarm: Callable[[Alarm], None] | None = None
         self._announced: deque[Alarm] = deque(maxlen=1)
-        self._ready = False
+        self.waiting_for = _FIRST_CHECK  # what has not answered; "" when all have
 
     @property
     def ready(self) -> bool:
         """Whether every hazard had an answer at the last `check`. Nothing may move until then."""
-        return self._ready
+        return not self.waiting_for
 
     def open(self, on_alarm: Callable[[Alarm], None], /, **setup_arguments: object) -> None:
         """Set the hazards up and start their threads. An error from a `setup` is passed on.
@@ -102,18 +103,19 @@ class HazardMonitor:
         except BaseException:
             self.close()
             raise
+        self.restart()
 
     def check(self, situation: Situation) -> Alarm | None:
         """Return a stop if there is one, or else the slowest warning, or else None."""
         if self._host is None:
             return Alarm("the hazards are not being watched: set the tree up first", fault=True)
-        self._host.waiting = False
+        self._host.waiting_for = ""
         try:
             announced = self._announced.pop()
         except IndexError:
             announced = None
         alarm = worst([*(hazard._poll(situation) for hazard in self._watched), announced])
-        self._ready = not self._host.waiting
+        self.waiting_for = self._host.waiting_for
         return None if alarm is PENDING else alarm
 
     def restart(self) -> None:
@@ -138,7 +140,7 @@ class HazardMonitor:
 
     def _forget(self) -> None:
         self._announced.clear()
-        self._ready = False
+        self.waiting_for = _FIRST_CHECK
 
     def _announce(self, alarm: Alarm | None) -> None:
         on_alarm = self._on_alarm

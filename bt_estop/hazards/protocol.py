@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
 from bt_estop.quantities import Array, Direction
@@ -19,12 +19,15 @@ class Alarm:
         slow_to: Makes this a warning: carry on at this share of full speed instead of stopping.
         fault: The hazard cannot tell, as when its sensor is silent. That always stops the arm:
             no combination of hazards inverts, delays or masks it.
+        source: Tells one hazard's alarms from another's, whatever they say. It is filled in for
+            you, and takes no part in comparisons.
     """
 
     reason: str
     direction: Direction | None = None
     slow_to: float | None = None
     fault: bool = False
+    source: int | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,8 @@ class Situation:
         force: External force on the arm, shape (3,).
         contact: Whether the robot reports contact.
         state_age: Age of the robot's state behind these values.
-        read: Returns the blackboard's value for a key, or raises `KeyError`.
+        read: Returns the blackboard's value for a key, or raises `KeyError`. A field of a
+            message in a `Reading` comes as a `Reading` of the same age.
     """
 
     time: float

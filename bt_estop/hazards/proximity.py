@@ -126,9 +126,9 @@ class Person(BlackboardHazard):
         self.approach_speed = approach_speed
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
-        value, age = self._read(situation)
+        values, age = self._read(situation)
         position = _position(situation, self._state_timeout)
-        people = self._people(value)
+        people = self._people(values[-1])
         if not people:
             return None
         # Someone on a floor plan is taken to be at the container's height.

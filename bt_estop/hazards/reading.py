@@ -1,9 +1,11 @@
-"""Sensor inputs, and how their age is told."""
+"""Sensor inputs: how a key is read, and how its age is told."""
 
 from __future__ import annotations
 
+import copy
 import math
 import reprlib
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from time import monotonic
 
@@ -40,6 +42,48 @@ class MissingError(SensorError):
     """The blackboard holds no value for a key."""
 
 
+def _follow(get: Callable[[str], object], key: str) -> tuple[list[object], Reading | None]:
+    """The values along a key such as `pose.position.x`, and the `Reading` nearest to its end."""
+    name, *fields = key.split(".")
+    values: list[object] = []
+    value, reading = get(name), None
+    for part in (*fields, None):
+        holder = value
+        if isinstance(value, Reading):
+            value, reading = value.value, value
+        values.append(value)
+        if part is None or values[0] is None:
+            break
+        if isinstance(value, Mapping) and part in value:
+            value = value[part]
+        elif hasattr(value, part) or hasattr(holder, part):  # `key.time` is the Reading's own
+            value = getattr(value if hasattr(value, part) else holder, part)
+        else:
+            raise SensorError(f"cannot read '{key}': {type(value).__name__} has no field '{part}'")
+    return values, reading
+
+
+def read_value(get: Callable[[str], object], key: str) -> object:
+    """The plain value that `key` names, given a function that reads the blackboard.
+
+    Raises:
+        KeyError: If the blackboard has no such entry.
+        SensorError: If it has, but the message there lacks the field.
+    """
+    return _follow(get, key)[0][-1]
+
+
+def read_entry(get: Callable[[str], object], key: str) -> object:
+    """`read_value`, but what came in a `Reading` stays in one of the same age."""
+    values, reading = _follow(get, key)
+    if reading is None:
+        return values[-1]
+    if reading.value is not values[-1]:
+        reading = copy.copy(reading)
+        object.__setattr__(reading, "value", values[-1])
+    return reading
+
+
 def require_key(key: object) -> str:
     """Return the blackboard key that `key` is or refers to, or raise `InputError`."""
     return require_text("key", key.key if isinstance(key, Ref) else key)
@@ -62,42 +106,43 @@ class BlackboardHazard(Quick):
         self.key = require_key(key)
         self.timeout = None if timeout is None else require_number("timeout", timeout, "positive")
         # These outlast `restart`: a value that nobody renewed during a pause has aged through it.
-        self._seen: object = None
+        self._seen: list[object] = []
         self._contents: object = None
         self._seen_at = 0.0
 
-    def _read(self, situation: Situation) -> tuple[object, float]:
-        """Return the value and its age in seconds, or raise `SensorError`."""
+    def _read(self, situation: Situation) -> tuple[list[object], float]:
+        """Return the values along the key, its own last, and their age, or raise `SensorError`."""
         try:
-            entry = situation.read(self.key)
+            values, reading = _follow(situation.read, self.key)
         except KeyError:
-            entry = None
-        value = entry.value if isinstance(entry, Reading) else entry
-        if value is None:
+            values, reading = [None], None
+        if values[-1] is None:
             raise MissingError(f"'{self.key}' is missing from the blackboard")
         if self.timeout is None:
-            return value, 0.0
-        age = self._age(entry, situation.time)
+            return values, 0.0
+        age = self._age(values, reading, situation.time)
         if age < -self.timeout:
             raise SensorError(f"'{self.key}' is stamped {-age:.3g} s ahead of robot time")
         if not age <= self.timeout + TIME_TOLERANCE:
             raise SensorError(
                 f"'{self.key}' is stale: {age:.3g} s old, time-out {self.timeout:g} s"
             )
-        return value, max(age, 0.0)
+        return values, max(age, 0.0)
 
     def _refuse(self, value: object, expected: str) -> SensorError:
         return SensorError(f"'{self.key}' must be {expected}, not {reprlib.repr(value)}")
 
-    def _age(self, entry: object, now: float) -> float:
-        if isinstance(entry, Reading):
-            if entry.time is not None:
-                return now - entry.time
+    def _age(self, values: list[object], reading: Reading | None, now: float) -> float:
+        if reading is not None:
+            if reading.time is not None:
+                return now - reading.time
             if self._host is not None and self._host.realtime:
-                return monotonic() - entry._made
-        contents = _contents(entry)
-        if entry is not self._seen or contents != self._contents or now < self._seen_at:
-            self._seen, self._contents, self._seen_at = entry, contents, now
+                return monotonic() - reading._made
+            values = [reading]
+        contents = _contents(values[-1])
+        renewed = list(map(id, values)) != list(map(id, self._seen)) or contents != self._contents
+        if renewed or now < self._seen_at:
+            self._seen, self._contents, self._seen_at = values, contents, now
         return now - self._seen_at
 
 

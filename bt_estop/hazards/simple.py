@@ -66,7 +66,7 @@ class Flag(BlackboardHazard):
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
         try:
-            value, _ = self._read(situation)
+            value = self._read(situation)[0][-1]
         except MissingError:
             if self.missing == "clear":
                 return None
@@ -88,7 +88,7 @@ class Heartbeat(BlackboardHazard):
         super().__init__(key, require_number("timeout", timeout, "positive"))
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
-        value, _ = self._read(situation)
+        value = self._read(situation)[0][-1]
         if isinstance(value, Real) and not math.isfinite(value):
             raise self._refuse(value, "finite")
         return None

@@ -7,6 +7,8 @@ import pytest
 
 from bt_estop.errors import InputError
 from bt_estop.hazards.function import Predicate
+from bt_estop.hazards.logic import AnyOf
+from bt_estop.hazards.manual import Manual
 from bt_estop.hazards.monitor import HazardMonitor
 from bt_estop.hazards.protocol import Alarm
 from bt_estop.hazards.simple import Elapsed, Flag
@@ -143,3 +145,32 @@ def test_callables_take_the_situation_or_nothing(watch, at):
     assert monitor.check(at(2)) == Alarm("<lambda>")
     event.set()
     assert monitor.check(at(0)) == Alarm("is_set")
+
+
+def test_an_alarm_names_its_hazard_whatever_it_says(watch, at, board):
+    changing = Says(None)
+    monitor = watch(AnyOf([Flag("door1", "clear"), Flag("door2", "clear")]), changing)
+    sources = []
+    for door in ("door1", "door2", "door1"):
+        board[door] = True
+        sources.append(monitor.check(at()).source)
+        board.clear()
+    for changing.answer in (Alarm("left"), Alarm("right")):
+        sources.append(monitor.check(at()).source)
+    assert [sources.index(source) for source in sources] == [0, 1, 0, 3, 3]
+
+
+def test_an_alarm_between_checks_has_the_same_source(watch, at, announced):
+    button = Manual()
+    monitor = watch(AnyOf([button]))
+    button.trigger()
+    assert announced.get(timeout=5).source == monitor.check(at()).source is not None
+
+
+def test_opening_again_repeats_no_old_alarm(watch, at):
+    button = Manual()
+    monitor = watch(button)
+    button.trigger()
+    button.clear()
+    monitor.open(print)
+    assert monitor.check(at()) is None
