@@ -29,7 +29,7 @@ _WORDS = {
     "rad": "radians",
     "deg": "degrees",
 }
-# A table's heading may also spell a unit out, mark a pure number with a dash, or count as stamps do.
+# A table may also spell a unit out, mark a pure number with a dash, or count as stamps do.
 SPELLINGS = {
     dimension: {
         word: float(factor)

@@ -21,6 +21,10 @@ class SensorError(Exception):
     """An input is stale, missing or not a number. The message is the alarm's whole reason."""
 
 
+class UnheardError(Exception):
+    """A topic has had no message yet. The message says what is being waited for."""
+
+
 def is_stop(alarm: Alarm | None) -> TypeGuard[Alarm]:
     """Whether `alarm` asks for a stop rather than a slow-down or a wait."""
     return alarm is not None and alarm is not PENDING and alarm.slow_to is None
@@ -53,6 +57,8 @@ def describe_error(error: BaseException) -> str:
 
 def failure(name: str, error: BaseException) -> Alarm:
     """The alarm for a hazard that raised `error`."""
+    if isinstance(error, UnheardError):
+        return PENDING
     if isinstance(error, SensorError):
         return Alarm(str(error), fault=True)
     return Alarm(f"{name} raised {describe_error(error)}", fault=True)

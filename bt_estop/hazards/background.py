@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import logging
 import threading
+from dataclasses import replace
+from functools import partial
 from time import monotonic
 
-from bt_estop.hazards.answers import PENDING, failure, worst
+from bt_estop.hazards.answers import PENDING, UnheardError, failure, worst
 from bt_estop.hazards.base import DEFAULT_TIMEOUT, Host, Notify, Quick, ask, call_hook, name_of
 from bt_estop.hazards.protocol import Alarm, Hazard, Situation
+from bt_estop.hazards.reading import read_heard
+from bt_estop.hazards.topics import Listener
 from bt_estop.quantities import require_number
 
 # The least real time that the virtual clock waits, so that a busy machine changes no result.
@@ -39,6 +43,8 @@ class Background(Quick):
         self._deadline: float | None = None  # None while nothing is asked or being worked on
         self._round = 0  # answers to questions from before a restart are dropped
         self._answer: Alarm | None = PENDING
+        self._unheard = ""  # the topic for which the last answer waits, if any
+        self._listener = Listener(self._hand_over) if host.realtime else None
         self._working = False
         self._closed = False
         self.thread = threading.Thread(
@@ -71,16 +77,22 @@ class Background(Quick):
             self._closed = True
             self._changed.notify_all()
 
-    def _evaluate(self, situation: Situation) -> Alarm | None:
+    def _hand_over(self, situation: Situation) -> None:
         with self._changed:
             self._request = situation
             if self._deadline is None:
                 self._deadline = monotonic() + self._timeout
             self._changed.notify_all()
-            if not self._realtime:
+
+    def _evaluate(self, situation: Situation) -> Alarm | None:
+        with self._changed:
+            self._hand_over(situation)
+            if not self._realtime and self._deadline is not None:
                 self._changed.wait_for(lambda: self._deadline is None, self._deadline - monotonic())
             if self._deadline is not None and monotonic() >= self._deadline:
                 return self._late
+            if self._answer is PENDING and self._unheard:
+                raise UnheardError(self._unheard)
             return self._answer
 
     def _work(self) -> None:
@@ -103,9 +115,17 @@ class Background(Quick):
         try:
             for hook in hooks:
                 call_hook(self._hazard, hook)
-            return ask(self._hazard, situation)
+            self._unheard = ""
+            return ask(self._hazard, replace(situation, read=partial(self._read, situation)))
         except BaseException as error:  # Even `sys.exit()` must not end this thread unnoticed.
             return failure(self.name, error)
+
+    def _read(self, situation: Situation, key: str) -> object:
+        try:
+            return read_heard(situation.read, self._listener, key)
+        except UnheardError as error:
+            self._unheard = str(error)
+            raise
 
     def _publish(self, alarm: Alarm | None, asked_in: int) -> None:
         with self._changed:

@@ -9,8 +9,9 @@ from dataclasses import replace
 from typing import Protocol, TypeVar
 
 from bt_estop.errors import InputError
-from bt_estop.hazards.answers import PENDING, failure, interpret
+from bt_estop.hazards.answers import PENDING, UnheardError, failure, interpret
 from bt_estop.hazards.protocol import Alarm, Hazard, Situation
+from bt_estop.hazards.topics import Listener
 
 DEFAULT_TIMEOUT = 0.5  # s
 
@@ -40,6 +41,7 @@ class Quick(ABC):
     """
 
     _host: Host | None = None
+    _listener: Listener | None = None  # set by those that read the blackboard, on the wall clock
 
     def check(self, situation: Situation) -> Alarm | None:
         """Return an alarm while the hazard is active or cannot tell, and None otherwise."""
@@ -57,12 +59,17 @@ class Quick(ABC):
         """Answer, which may be `PENDING`, or raise."""
 
     def _poll(self, situation: Situation) -> Alarm | None:
+        awaited = "the hazards to answer"
+        if self._listener is not None:
+            self._listener.attend(situation)
         try:
             alarm = self._evaluate(situation)
+        except UnheardError as error:
+            alarm, awaited = PENDING, str(error)
         except Exception as error:
             alarm = failure(name_of(self), error)
         if alarm is PENDING and self._host is not None:
-            self._host.waiting_for = self._host.waiting_for or "the hazards to answer"
+            self._host.waiting_for = self._host.waiting_for or awaited
         return self._signed(alarm)
 
     def _signed(self, alarm: Alarm | None) -> Alarm | None:

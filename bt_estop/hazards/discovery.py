@@ -15,6 +15,7 @@ from bt_estop.hazards.logic import AllOf, AnyOf, Debounce, Hysteresis, Not
 from bt_estop.hazards.manual import Manual
 from bt_estop.hazards.protocol import Hazard
 from bt_estop.hazards.proximity import KeepOut, Person
+from bt_estop.hazards.scan import Scan
 from bt_estop.hazards.simple import Elapsed, Flag, Heartbeat
 from bt_estop.hazards.touch import Contact, ExternalForce
 
@@ -27,6 +28,7 @@ BUILT_IN: dict[str, Callable[..., Hazard]] = {
     "flag": Flag,
     "manual": Manual,
     "person": Person,
+    "scan": Scan,
     "keep_out": KeepOut,
     "force": ExternalForce,
     "contact": Contact,

@@ -51,9 +51,16 @@ class _Host:
             self._threads.append(self._relay.thread)
         return partial(self._relay.send, notify)
 
+    def ignore_messages(self) -> None:
+        for stand_in in self._adopted:
+            if stand_in._listener is not None:
+                stand_in._listener.attend(None)
+
     def close(self) -> None:
         for stand_in in self._adopted:
             stand_in._detach()
+            if stand_in._listener is not None:
+                stand_in._listener.close()
         if self._relay is not None:
             self._relay.close()
         deadline = monotonic() + CLOSE_PATIENCE
@@ -139,6 +146,8 @@ class HazardMonitor:
             host.close()
 
     def _forget(self) -> None:
+        if self._host is not None:
+            self._host.ignore_messages()
         self._announced.clear()
         self.waiting_for = _FIRST_CHECK
 

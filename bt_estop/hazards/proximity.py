@@ -9,13 +9,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from bt_estop.errors import InputError
 from bt_estop.hazards.answers import require_share
 from bt_estop.hazards.base import DEFAULT_TIMEOUT, Quick, require_text
 from bt_estop.hazards.protocol import Alarm, Situation
 from bt_estop.hazards.reading import BlackboardHazard, require_fresh_state
+from bt_estop.hazards.sensor import Sensor, positions_in, require_sensor
 from bt_estop.quantities import (
     Direction,
     Distance,
@@ -98,14 +97,16 @@ class Person(BlackboardHazard):
     """Fires when the nearest person on the blackboard is too close to the container.
 
     Args:
-        key: The blackboard key. It holds a world position or a list of them, which may be empty.
-            With only x and y, distance is measured horizontally.
+        key: The blackboard key. It holds a position, point or pose, or a list of them, which
+            may be empty. With only x and y, distance is measured horizontally.
         distance: The least distance to keep.
         approach_speed: How fast a person may approach (walking is 1.6 m/s). If given, `distance`
             must still be left once the arm has stopped, so it fires earlier at higher speed.
         warn_distance: Slow down within this distance, which grows with speed in the same way.
         slow_to: Share of full speed within `warn_distance`.
         timeout: Fire if the position, or the robot's state, is older than this.
+        sensor: The frame that the positions are in, if it is not the arm's base.
+        horizontal: Ignore heights, as for a tracker that reports people at floor level.
     """
 
     def __init__(
@@ -116,6 +117,8 @@ class Person(BlackboardHazard):
         warn_distance: Size | None = None,
         slow_to: Ratio = 0.3,
         timeout: Duration = DEFAULT_TIMEOUT,
+        sensor: Sensor | None = None,
+        horizontal: bool = False,
     ) -> None:
         self._state_timeout = require_number("timeout", timeout, "positive")
         super().__init__(key, timeout)
@@ -124,11 +127,13 @@ class Person(BlackboardHazard):
         if approach_speed is not None:
             require_number("approach_speed", approach_speed, "positive")
         self.approach_speed = approach_speed
+        self.sensor = None if sensor is None else require_sensor(sensor)
+        self.horizontal = horizontal
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
         values, age = self._read(situation)
         position = _position(situation, self._state_timeout)
-        people = self._people(values[-1])
+        people = self._people(values)
         if not people:
             return None
         # Someone on a floor plan is taken to be at the container's height.
@@ -142,18 +147,13 @@ class Person(BlackboardHazard):
             )
         return self._bands.judge("a person", math.hypot(*toward), toward, braking)
 
-    def _people(self, value: object) -> list[list[float]]:
+    def _people(self, values: list[object]) -> list[list[float]]:
         try:
-            array = np.array(value, dtype=float, ndmin=1)
+            people = positions_in(self.key, values, self.sensor)
         except (TypeError, ValueError):
-            array = np.array([math.nan])
-        if not len(array):
-            return []
-        people = [array.tolist()] if array.ndim == 1 else array.tolist()
-        shaped = array.ndim <= 2 and array.shape[-1] in (2, 3)
-        if not shaped or not all(math.isfinite(number) for person in people for number in person):
-            raise self._refuse(value, "a position of 2 or 3 finite numbers, or a list of them")
-        return people
+            expected = "a position of 2 or 3 finite numbers, a point, a pose, or a list of them"
+            raise self._refuse(values[-1], expected) from None
+        return [person[:2] for person in people] if self.horizontal else people
 
 
 class KeepOut(Quick):
