@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from bt_estop.hazards.protocol import Alarm, Hazard, Situation
     from bt_estop.hazards.proximity import KeepOut, Person, separation_distance
     from bt_estop.hazards.reading import Reading
+    from bt_estop.hazards.scan import Scan
+    from bt_estop.hazards.sensor import Sensor
     from bt_estop.hazards.simple import Elapsed, Flag, Heartbeat
     from bt_estop.hazards.touch import Contact, ExternalForce
     from bt_estop.liquid.container import Container
@@ -63,6 +65,8 @@ _MODULES = {
     "hazards.protocol": "Alarm Hazard Situation",
     "hazards.proximity": "KeepOut Person separation_distance",
     "hazards.reading": "Reading",
+    "hazards.scan": "Scan",
+    "hazards.sensor": "Sensor",
     "hazards.simple": "Elapsed Flag Heartbeat",
     "hazards.touch": "Contact ExternalForce",
     "liquid.container": "Container",
