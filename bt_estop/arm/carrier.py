@@ -10,6 +10,7 @@ poses and Robotics Toolbox takes 15 µs for each. The tests hold the two against
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,8 @@ from bt_estop.compiled import (
 )
 from bt_estop.quantities import TICK, Array
 
-POSITION, X_AXIS, Y_AXIS, Z_AXIS = range(4)
+POSITION, X_AXIS, Y_AXIS, Z_AXIS, ELBOW, WRIST = range(6)
+ELBOW_JOINT, WRIST_JOINT = 3, 4  # whose origins those are, counted from 0
 CARTESIAN_NAMES = ("speed", "acceleration", "spin", "spin_up")
 
 
@@ -50,9 +52,14 @@ class Carrier:
     cartesian: bool = False
 
     @classmethod
-    def arm(cls, model: str, mount: Mount) -> Carrier:
-        """A Panda or an FR3."""
-        return cls(np.concatenate([franka_links(), mount.transform()[None]]), 0, LIMITS[model])
+    def arm(cls, model: str, mount: Mount, base_tilt: Sequence[float] = (0.0, 0.0)) -> Carrier:
+        """A Panda or an FR3, its base turned from level about the world's x and then y axis."""
+        links = np.concatenate([franka_links(), mount.transform()[None]])
+        (cos_x, cos_y), (sin_x, sin_y) = np.cos(base_tilt), np.sin(base_tilt)
+        about_x = np.array([[1, 0, 0], [0, cos_x, -sin_x], [0, sin_x, cos_x]])
+        about_y = np.array([[cos_y, 0, sin_y], [0, 1, 0], [-sin_y, 0, cos_y]])
+        links[0, :3] = about_y @ about_x @ links[0, :3]
+        return cls(links, 0, LIMITS[model])
 
     @classmethod
     def free(cls, model: str = "panda") -> Carrier:
@@ -75,9 +82,13 @@ class Carrier:
         """Poses of shape (rows, 4, 3) for joints of shape (rows, joints)."""
         return self.kinematics(joints)[0]
 
-    def kinematics(self, joints: Array) -> tuple[Array, Array]:
-        """Poses, and Jacobians of shape (rows, 2 · joints, 3): linear columns, then angular."""
-        poses, jacobians = np.empty((len(joints), 4, 3)), np.empty((len(joints), 2 * self.size, 3))
+    def kinematics(self, joints: Array, limbs: bool = False) -> tuple[Array, Array]:
+        """Poses, and Jacobians of shape (rows, 2 · joints, 3): linear columns, then angular.
+
+        With `limbs`, each pose has two more rows: the positions of the `ELBOW` and the `WRIST`.
+        """
+        poses = np.empty((len(joints), 6 if limbs else 4, 3))
+        jacobians = np.empty((len(joints), 2 * self.size, 3))
         forward(self.links, self.sliding, np.ascontiguousarray(joints), poses, jacobians)
         return poses, jacobians
 
@@ -151,6 +162,9 @@ def forward(links: Array, sliding: int, joints: Array, poses: Array, jacobians: 
                 x, y = shifted(scaled(x, cos), y, sin), shifted(scaled(y, cos), x, -sin)
                 store(jacobians, row, link, origin)
                 store(jacobians, row, size + link, z)
+        if poses.shape[1] > ELBOW:
+            store(poses, row, ELBOW, load(jacobians, row, ELBOW_JOINT))
+            store(poses, row, WRIST, load(jacobians, row, WRIST_JOINT))
         for link in range(sliding, size):
             lever = shifted(origin, load(jacobians, row, link), -1.0)
             store(jacobians, row, link, cross(load(jacobians, row, size + link), lever))
