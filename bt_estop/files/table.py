@@ -12,6 +12,7 @@ import numpy as np
 
 from bt_estop.errors import InputError
 from bt_estop.files.cells import Number, read_number
+from bt_estop.files.headings import Column, read_heading
 from bt_estop.files.rows import Row, split_rows
 from bt_estop.files.text import printable, read_text
 from bt_estop.files.units import SPELLINGS
@@ -19,11 +20,7 @@ from bt_estop.quantities import Array
 
 MAX_BYTES, MAX_LINES, MAX_LINE_LENGTH = 8_000_000, 100_000, 10_000
 _HEADER_ROWS = 50  # how far down a header is looked for
-_LONGEST_HEADING = 60  # characters
-_HEADING = re.compile(
-    r"(?P<name>[a-z]+)"
-    r"(?:[ _]*[(\[](?:in )?(?P<bracketed>.*)[)\]]|[ _/,-]+(?:in[ _])?(?P<bare>.+))?"
-)
+_LONGEST_QUOTE = 60  # characters
 # "Sizes in mm" speaks for the columns, whereas "An 80 mm cup" does not.
 _UNIT_IN_TITLE = re.compile(
     r"(?<![a-z\d])(?<!\d )"
@@ -31,36 +28,40 @@ _UNIT_IN_TITLE = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Column:
-    """A column that a table may have. `dimension` is a key of `SPELLINGS`."""
-
-    name: str
-    dimension: str
-    aliases: tuple[str, ...] = ()
-
-
 Layout = Sequence[Column]
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns by name, in SI units, and the line of the file that each row came from."""
+    """A file's numbers.
+
+    Attributes:
+        source: What messages call the file.
+        columns: By name, in SI units.
+        lines: The line that each row came from.
+        units: What the file says each column is in, or "".
+        headed: Whether a header named the columns.
+    """
 
     source: str
     columns: dict[str, Array]
     lines: list[int]
+    units: dict[str, str]
+    headed: bool
 
     def where(self, row: int) -> str:
         """The file and line of a row, for a message."""
         return f"{self.source}, line {self.lines[row]}"
 
 
-def read_table(path: str | os.PathLike[str], layouts: Sequence[Layout]) -> Table:
+def read_table(
+    path: str | os.PathLike[str], layouts: Sequence[Layout], extra: Layout = ()
+) -> Table:
     """Read a table that has the columns of one of `layouts`.
 
     A header may give the columns in any order, among others, and name their units. Without one,
-    the first layout with as many columns as the file is taken, in SI units.
+    the first layout with as many columns as the file is taken, in SI units. Columns in `extra` are
+    read too if a header names them.
 
     Raises:
         InputError: If the file is no such table, or could be read in two ways.
@@ -75,7 +76,7 @@ def read_table(path: str | os.PathLike[str], layouts: Sequence[Layout]) -> Table
                 f"{source}, line {number}: longer than the limit of {MAX_LINE_LENGTH:,} characters"
             )
     rows, delimiter = split_rows(lines)
-    return _Reader(source, delimiter, layouts).read(rows)
+    return _Reader(source, delimiter, layouts, extra).read(rows)
 
 
 @dataclass
@@ -92,6 +93,7 @@ class _Reader:
     source: str
     delimiter: str
     layouts: Sequence[Layout]
+    extra: Layout
 
     def read(self, rows: list[Row]) -> Table:
         header = self._find_header(rows)
@@ -107,6 +109,10 @@ class _Reader:
             if body and _take_units(body[0], fields):
                 body = body[1:]
         body = [row for row in body if not row.comment]
+        if header and "__time" in header.cells:
+            # PlotJuggler gives each message of every topic a row, and leaves the other cells empty.
+            ours = [field.index for field in fields if field.column.dimension != "time"]
+            body = [row for row in body if any(any(row.cells[i : i + 1]) for i in ours)]
         if not body:
             self._refuse(header, "there are no rows of numbers below the header")
         numbers = [self._numbers(row, fields, width) for row in body]
@@ -115,7 +121,8 @@ class _Reader:
         for field, cells in zip(fields, zip(*numbers, strict=True), strict=True):
             columns[field.column.name] = self._convert(body, field, cells)
         self._check_unstated_units(fields, titles, header)
-        return Table(self.source, columns, [row.line for row in body])
+        units = {field.column.name: field.unit for field in fields}
+        return Table(self.source, columns, [row.line for row in body], units, bool(header))
 
     def _find_header(self, rows: list[Row]) -> Row | None:
         """The row above the numbers that names the most columns; the lowest, of several."""
@@ -129,34 +136,36 @@ class _Reader:
         return best
 
     def _headings(self, row: Row) -> list[_Field]:
+        """The columns that `row` names. Plain headings come first, if they are enough."""
         known = {
             name: column
-            for layout in self.layouts
+            for layout in (*self.layouts, self.extra)
             for column in layout
+            if column.dimension
             for name in (column.name, *column.aliases)
         }
-        fields = []
-        for index, cell in enumerate(row.cells):
-            match = _HEADING.fullmatch(cell.lower()) if len(cell) <= _LONGEST_HEADING else None
-            column = known.get(match["name"]) if match else None
-            # x_velocity is another column, whereas x (furlong) is ours with a unit to refuse.
-            if match and column and match["bare"] in (None, *SPELLINGS[column.dimension]):
-                unit = match["bracketed"] or match["bare"] or ""
-                fields.append(_Field(column, index, unit.strip()))
+        for loosely in (False, True):
+            found = (read_heading(cell, known, loosely) for cell in row.cells)
+            fields = [_Field(it[0], index, it[1]) for index, it in enumerate(found) if it]
+            if any(set(layout) <= {field.column for field in fields} for layout in self.layouts):
+                break
         return fields
 
     def _named_fields(self, header: Row) -> list[_Field]:
         fields: dict[Column, _Field] = {}
         for field in self._headings(header):
-            if fields.setdefault(field.column, field) is not field:
-                self._refuse(header, f"two columns give {field.column.name}")
+            if (first := fields.setdefault(field.column, field)) is not field:
+                both = " and ".join(_quote(header.cells[each.index]) for each in (first, field))
+                self._refuse(header, f"two columns give {field.column.name}: {both}; keep one")
         complete = [layout for layout in self.layouts if set(layout) <= set(fields)]
-        stray = set(fields).difference(*complete)
-        if stray:
+        stray = set(fields).difference(self.extra, *complete)
+        if stray or not complete:
             nearest = max(self.layouts, key=lambda layout: len(stray.intersection(layout)))
             missing = ", ".join(column.name for column in nearest if column not in fields)
             self._refuse(header, f"the header {_quote(', '.join(header.cells))} lacks {missing}")
-        return [fields[column] for column in max(complete, key=len)]
+        return [
+            fields[column] for column in (*max(complete, key=len), *self.extra) if column in fields
+        ]
 
     def _positional_fields(self, first: Row, titles: list[Row]) -> list[_Field]:
         margin = next(index for index, cell in enumerate(first.cells) if cell)
@@ -167,12 +176,14 @@ class _Reader:
             if named or (sum(map(bool, row.cells)) == count > 1 and not row.comment):
                 heading = _quote(", ".join(row.cells))
                 self._refuse(row, f"the header is {heading}; expected {self._expected()}")
-        layout = next((layout for layout in self.layouts if len(layout) == count), None)
+        layout = next((each for each in self.layouts if _fits(each, first.cells[margin:])), None)
         if layout is None:
             self._refuse(
                 first, f"found {count} column(s) and no header; expected {self._expected()}"
             )
-        return [_Field(column, index) for index, column in enumerate(layout, margin)]
+        return [
+            _Field(column, index) for index, column in enumerate(layout, margin) if column.dimension
+        ]
 
     def _numbers(self, row: Row, fields: list[_Field], width: int) -> list[Number]:
         # A note may follow the last column, but a number there means that the columns have slipped.
@@ -241,7 +252,8 @@ class _Reader:
                     )
 
     def _expected(self) -> str:
-        names = (",".join(column.name for column in layout) for layout in self.layouts)
+        plain = [layout for layout in self.layouts if all(column.dimension for column in layout)]
+        names = (",".join(column.name for column in layout) for layout in plain)
         return "the columns " + " or ".join(names)
 
     def _refuse(self, row: Row | None, cause: str) -> NoReturn:
@@ -261,6 +273,13 @@ def _take_units(row: Row, fields: list[_Field]) -> bool:
     return True
 
 
+def _fits(layout: Layout, cells: list[str]) -> bool:
+    """Whether `cells` are as many as the columns, and have no number where text belongs."""
+    return len(layout) == len(cells) and all(
+        column.dimension or not _is_number(cell) for column, cell in zip(layout, cells, strict=True)
+    )
+
+
 def _is_number(cell: str) -> bool:
     return read_number(cell) is not None
 
@@ -270,4 +289,4 @@ def _is_data(row: Row) -> bool:
 
 
 def _quote(text: str) -> str:
-    return f"'{printable(text[:_LONGEST_HEADING])}{'…' * (len(text) > _LONGEST_HEADING)}'"
+    return f"'{printable(text[:_LONGEST_QUOTE])}{'…' * (len(text) > _LONGEST_QUOTE)}'"

@@ -5,6 +5,8 @@ from __future__ import annotations
 import codecs
 import logging
 import os
+from collections.abc import Iterator
+from typing import BinaryIO
 
 from bt_estop.errors import InputError
 
@@ -24,6 +26,8 @@ _ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
     (True, False, True, False): "utf-16-be",
 }
 _FALLBACK = "cp1252"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx, .ods and .numbers; .xls
+_BLOCK = 2**23  # bytes, and more than any line may have
 
 logger = logging.getLogger(__name__)
 
@@ -77,15 +81,42 @@ def _read(path: str | os.PathLike[str], max_bytes: int, padding: str = "") -> tu
     name = printable(os.fspath(path))
     try:
         with open(path, "rb") as file:
-            content = file.read(max_bytes + 1)
+            size = os.fstat(file.fileno()).st_size
+            if size > _BLOCK:
+                for _ in _blocks(file, name, max_bytes, size):  # to refuse it before holding it
+                    pass
+                file.seek(0)
+            content = b"".join(_blocks(file, name, max_bytes, size))
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None
-    if len(content) > max_bytes:
-        raise InputError(f"{name} is larger than the limit of {max_bytes:,} bytes")
     text, encoding = _decode(content)
     if text is None or "\0" in text.rstrip(padding):
         raise InputError(f"{name} is not text in a known encoding: save it as UTF-8 text")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), encoding
+
+
+def _blocks(file: BinaryIO, name: str, max_bytes: int, size: int) -> Iterator[bytes]:
+    """The file piece by piece, with a long run of zero bytes cut short. A pipe's `size` is 0."""
+    total, zeros = 0, False
+    while block := file.read(_BLOCK):
+        if not total and block.startswith(_WORKBOOKS):
+            raise InputError(
+                f"{name} is a workbook or an archive, not text: "
+                "export the sheet as CSV from your spreadsheet program, and give that file"
+            )
+        total += len(block)
+        if max(total, size) > max_bytes:
+            raise InputError(f"{name} is larger than the limit of {max_bytes:,} bytes")
+        blank = block.count(0) == len(block)
+        if len(block) == _BLOCK and not (
+            b"\n" in block or b"\r" in block or block[-4:] == bytes(4)
+        ):
+            raise InputError(f"{name} has a line longer than the limit of {_BLOCK:,} bytes")
+        if not (blank and zeros):
+            yield block
+        zeros = blank
 
 
 def _decode(content: bytes) -> tuple[str | None, str]:

@@ -9,42 +9,89 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bt_estop.errors import InputError
-from bt_estop.files.table import Column, Table, read_table
+from bt_estop.files.headings import Column
+from bt_estop.files.table import Table, read_table
 from bt_estop.quantities import Array
 
-_POSITION = [
-    Column("t", "time", ("time", "timestamp")),
-    *(Column(axis, "length", (f"p{axis}",)) for axis in "xyz"),
-]
+_TIME = Column("t", "time", ("time", "timestamp", "stamp"))
+_AXES = [Column(axis, "length", (f"p{axis}", f"t{axis}")) for axis in "xyz"]
 _QUATERNION = [Column(name, "ratio") for name in ("qx", "qy", "qz", "qw")]
-_LAYOUTS = [_POSITION, [*_POSITION, Column("yaw", "angle")], [*_POSITION, *_QUATERNION]]
+_LAYOUTS = [
+    [_TIME, *_AXES],
+    [_TIME, *_AXES, Column("yaw", "angle")],
+    [_TIME, *_AXES, *_QUATERNION],
+    # A PoseStamped from `ros2 topic echo --csv`, which writes no header.
+    [_TIME, Column("header.nanosec", "ratio"), Column("frame", ""), *_AXES, *_QUATERNION],
+]
+_SENT = Column("header.stamp", "time")
+# Unix time has been above a tenth of 10⁹ s since 1973, so the size of a stamp tells its unit.
+_STAMP_UNITS = [(1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3), (1e8, 1.0)]
+_CRAWL = 0.002  # m/s, more than any path of the arm's would reach if its ms were taken for s
 _STEEPEST_TILT = math.radians(60)
 _ROUNDING = 0.02  # what a quaternion or a full turn may be off by when written with two decimals
 
 
-def read_timed_path(path: str | os.PathLike[str]) -> tuple[Array, Array, Array | None]:
+def read_timed_path(
+    path: str | os.PathLike[str], turning: bool = True
+) -> tuple[Array, Array, Array | None]:
     """Read the columns `t,x,y,z`, then optionally `yaw` or `qx,qy,qz,qw`.
 
+    Args:
+        path: The file.
+        turning: Whether yaw is wanted. If not, the recorded tool may have pointed anywhere.
+
     Returns:
-        Times as the file has them (n,), positions (n, 3), and yaw without jumps of a full turn
-        (n,) or None. Of a quaternion, only the turn about the vertical is kept.
+        Times (n,), which start from 0 if they are Unix stamps, positions (n, 3), and yaw without
+        jumps of a full turn (n,) or None. A quaternion gives only its turn about the vertical.
 
     Raises:
         InputError: Naming the line at fault.
     """
-    table = read_table(path, _LAYOUTS)
-    times = table.columns["t"]
-    if len(times) < 2:
+    table = read_table(path, _LAYOUTS, [_SENT])
+    if len(table.lines) < 2:
         raise InputError(f"{table.source}: a path needs at least two rows")
+    positions = np.column_stack([table.columns[axis] for axis in "xyz"])
+    times = _times(table)
+    _refuse_bare_milliseconds(table, times, positions)
+    # Without a header, only a quaternion's length shows that the columns are what we take them for.
+    if "qw" in table.columns and (turning or not table.headed):
+        length = np.linalg.norm([table.columns[column.name] for column in _QUATERNION], axis=0)
+        if (row := _first(abs(length - 1) > _ROUNDING)) is not None:
+            cause = f"the quaternion has length {length[row]:.3g}, not 1"
+            raise InputError(f"{table.where(row)}: {cause}")
+    if turning and "qw" in table.columns:
+        return times, positions, _quaternion_yaw(table)
+    return times, positions, _stated_yaw(table) if turning and "yaw" in table.columns else None
+
+
+def _times(table: Table) -> Array:
+    times = table.columns["t"] + 1e-9 * table.columns.get("header.nanosec", np.zeros(1))
+    # When a message was sent is truer than when it was logged, unless its sender left that out.
+    sent = table.columns.get(_SENT.name)
+    if sent is not None and (np.diff(sent) > 0).all():
+        times = sent
+    scale = next((scale for least, scale in _STAMP_UNITS if times[0] >= least), None)
+    if scale is not None:
+        if scale != 1 and (unit := table.units["t"]):
+            raise InputError(f"{table.where(0)}: t is too large for a Unix time in {unit}")
+        times = (times - times[0]) * scale
     if (row := _first(np.diff(times) <= 0)) is not None:
         raise InputError(
             f"{table.where(row + 1)}: times must rise, "
-            f"but {times[row + 1]:.15g} s follows {times[row]:.15g} s"
+            f"but {times[row + 1]:.9g} s follows {times[row]:.9g} s"
         )
-    positions = np.column_stack([table.columns[axis] for axis in "xyz"])
-    if "qw" in table.columns:
-        return times, positions, _quaternion_yaw(table)
-    return times, positions, _stated_yaw(table) if "yaw" in table.columns else None
+    return times
+
+
+def _refuse_bare_milliseconds(table: Table, times: Array, positions: Array) -> None:
+    duration = times[-1] - times[0]
+    if table.units["t"] or len(times) < 10 or duration < 100 or table.columns["t"][0] >= 1e8:
+        return
+    if 0 < (np.linalg.norm(np.diff(positions, axis=0), axis=1) / np.diff(times)).max() < _CRAWL:
+        raise InputError(
+            f"{table.source}: in seconds, this path would crawl for {duration:g} s; "
+            "give the times a unit in a header, as in 't (ms)' or 't (s)'"
+        )
 
 
 def _stated_yaw(table: Table) -> Array:
@@ -60,18 +107,30 @@ def _stated_yaw(table: Table) -> Array:
 
 def _quaternion_yaw(table: Table) -> Array:
     x, y, z, w = (table.columns[column.name] for column in _QUATERNION)
-    sine, cosine = np.hypot(x, y), np.hypot(z, w)  # of half the tilt
-    length, tilt = np.hypot(sine, cosine), 2 * np.arctan2(sine, cosine)
-    if (row := _first(abs(length - 1) > _ROUNDING)) is not None:
-        raise InputError(f"{table.where(row)}: the quaternion has length {length[row]:.3g}, not 1")
+    if table.headed and _tilt(x, y, z, w)[0] > _STEEPEST_TILT:
+        # The pose is a tool's, such as a flange that points down. Take its turn since the start,
+        # q q₀⁻¹, which is also that of the container that it holds.
+        a, b, c, d = x[0], y[0], z[0], w[0]
+        x, y, z, w = (
+            d * x - a * w - c * y + b * z,
+            d * y - b * w - a * z + c * x,
+            d * z - c * w - b * x + a * y,
+            d * w + a * x + b * y + c * z,
+        )
+    tilt = _tilt(x, y, z, w)
     if (row := _first(tilt > _STEEPEST_TILT)) is not None:
+        hint = "" if table.headed else "; without a header the order is qx,qy,qz,qw"
         raise InputError(
             f"{table.where(row)}: the quaternion tips the container by "
-            f"{math.degrees(tilt[row]):.0f}°; without a header the order is qx,qy,qz,qw"
+            f"{math.degrees(tilt[row]):.0f}°{hint}"
         )
     yaw = np.unwrap(2 * np.arctan2(z, w))
     # q and −q are one orientation, and must give one yaw.
     return yaw - math.tau * round(yaw[0] / math.tau)
+
+
+def _tilt(x: Array, y: Array, z: Array, w: Array) -> Array:
+    return 2 * np.arctan2(np.hypot(x, y), np.hypot(z, w))
 
 
 def _first(faults: NDArray[np.bool_]) -> int | None:

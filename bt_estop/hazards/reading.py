@@ -68,7 +68,8 @@ def _follow(get: Callable[[str], object], key: str) -> tuple[list[object], Readi
     for part in (*fields, None):
         holder = value
         if isinstance(value, Reading):
-            value, reading = value.value, value
+            reading = value
+            value = reading.value
         values.append(value)
         if part is None or values[0] is None:
             break

@@ -22,6 +22,7 @@ _REQUIRED = ["t", "stopping", *_POSITION, "qw", "qx", "qy", "qz"]
 _JOINTS = [f"q{joint}" for joint in range(1, 8)]
 _SLOSH = ["slosh_deg", "slosh_x", "slosh_y"]
 _HEAD_LINES, _BLOCK_LINES = 60, 2000
+_LONGEST_LINE = 100_000
 _LARGEST = 1e10  # admits a Unix time, and keeps every derivative finite
 _SHORTEST_STEP = 1e-7  # s
 _NORM_TOLERANCE = 0.02
@@ -37,6 +38,10 @@ def read_trace(path: Path) -> tuple[Motion, list[str]]:
     text, padded = read_recording(path, MAX_BYTES)
     lines = text.split("\n")
     del text  # a long trace should not be held twice
+    for number, line in enumerate(lines, 1):
+        if len(line) > _LONGEST_LINE:
+            cause = f"longer than the limit of {_LONGEST_LINE:,} characters"
+            raise InputError(f"{name}, line {number}: {cause}")
     header = _find_header(name, lines)
     cut = _drop_partial_row(lines, header) or padded
     blocks = [

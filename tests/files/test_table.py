@@ -38,6 +38,9 @@ def read(tmp_path):
         ",0,0.03\n,0.1,0.045\n",
         "Height [cm];radius_mm\n0;30\n10;45\n",
         "height / mm,radius in metres\n0,0.03\n100,0.045\n",
+        "Height from the bottom (mm),Outer radius (mm),Inner radius (mm)\n0,33,30\n100,48,45\n",
+        "inside_height_cm;Radius, inner [cm]\n0;3\n10;4,5\n",
+        "height,radius,inner radius\n0,0.03,9\n0.1,0.045,9\n",
         "height,radius\n(cm),(mm)\n0,30\n10,45\n",
         "height (mm),radius (mm)\nmm,mm\n0,30\n100,45\n",
         "height,radius\n0,3 cm\n100\u00a0mm,45mm\n",
@@ -54,6 +57,7 @@ def test_forms_give_the_clean_result(read, text):
     [
         ("", "no rows of numbers; expected the columns height,radius"),
         ("height,width\n0,1\n", "line 1: the header is 'height, width'; expected the columns"),
+        ("height,outer radius\n0,1\n", "line 1: the header is 'height, outer radius'"),
         ("rayon,hauteur\n1,0\n", "line 1: the header is 'rayon, hauteur'"),
         ("height,radius,H\n0,1,0\n", "line 1: two columns give height"),
         ("0,1,2\n", r"line 1: found 3 column\(s\) and no header"),

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import pytest
 
 from bt_estop.errors import InputError
@@ -25,7 +27,8 @@ def test_encodings_and_line_ends_give_the_same_text(tmp_path, content):
     ("content", "message"),
     [
         (b"x" * 21, "larger than the limit of 20 bytes"),
-        (b"PK\x03\x04\x14\x00\x00\x00", "not text in a known encoding"),
+        (b"PK\x03\x04" + bytes(30), "is a workbook .* export the sheet as CSV"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "is a workbook"),
         (b"\xff\xfea\x00b", "not text in a known encoding"),
     ],
 )
@@ -69,3 +72,27 @@ def test_only_a_recording_may_have_zero_bytes_and_only_at_its_end(tmp_path):
     (tmp_path / "f").write_bytes(b"1,2,3\n\0\0,4\n")
     with pytest.raises(InputError, match="not text"):
         read_recording(tmp_path / "f", 20)
+
+
+@pytest.mark.parametrize(
+    ("line", "size", "message"),
+    [(0, 3 * 10**9, "larger than the limit"), (2**24, 10**9, "has a line longer than the limit")],
+)
+def test_what_is_oversize_is_refused_before_it_is_held(tmp_path, line, size, message):
+    with open(tmp_path / "f", "wb") as file:
+        file.write(b"t,x\n" + b"1" * line)
+        file.truncate(size)
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=message):
+            read_recording(tmp_path / "f", 2 * 10**9)
+        assert tracemalloc.get_traced_memory()[1] < 30e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_long_recording_is_read_whole_without_its_lost_end(tmp_path):
+    with open(tmp_path / "f", "w") as file:
+        file.write("1,2,3\n" * 2_000_000)
+        file.truncate(50_000_001)
+    assert read_recording(tmp_path / "f", 10**8) == ("1,2,3\n" * 2_000_000, True)
