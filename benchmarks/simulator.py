@@ -1,11 +1,14 @@
-"""Runs franky-sim on loopback for as long as something needs it.
+"""Runs a simulated FR3 on loopback for as long as something needs it.
 
-python -m benchmarks.simulator COMMAND...    # {host} in COMMAND stands for its address
+python -m benchmarks.simulator COMMAND...    # {host} in COMMAND stands for franky-sim's address
 """
 
 from __future__ import annotations
 
 import contextlib
+import json
+import os
+import socket
 import subprocess
 import sys
 import tempfile
@@ -14,8 +17,47 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-HOST = "127.0.0.21"  # the protocol's port is fixed, so this leaves 127.0.0.1 to one of your own
-_START_PATIENCE = 60.0  # s
+import numpy as np
+
+_PORT = 1337  # fixed by the protocol, so each arm takes an address of its own
+_START_PATIENCE = 120.0  # s
+_PRIORITY = 60  # above bt-estop's threads: a control box does not share their processor
+
+SERVOS = {
+    "even": {"delay": 0.0055, "ripple": 0.00035},
+    "lagging": {"gains": [450, 450, 350, 350, 100, 100, 100]},
+    "soft": {"gains": [270, 300, 220, 240, 70, 80, 60]},
+    "uneven": {"gains": [700, 330, 500, 200, 120, 50, 90]},
+}
+
+
+def _addresses() -> list[str]:
+    """Some that another process is unlikely to pick at the same moment, and never 127.0.0.1."""
+    return [f"127.0.{1 + os.getpid() % 250}.{last}" for last in range(1, 9)]
+
+
+def _is_free(host: str) -> bool:
+    with socket.socket() as probe, contextlib.suppress(OSError):
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        probe.bind((host, _PORT))
+        return True
+    return False
+
+
+@contextlib.contextmanager
+def _process(*arguments: str, **options) -> Iterator[subprocess.Popen]:
+    # In a session of its own, since Ctrl-C is for the client, which must stop the arm first.
+    command = [sys.executable, "-u", "-m", *arguments]
+    with subprocess.Popen(command, start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def _prefer(process: subprocess.Popen) -> None:
+    with contextlib.suppress(PermissionError):
+        os.sched_setscheduler(process.pid, os.SCHED_FIFO, os.sched_param(_PRIORITY))
 
 
 @dataclass(frozen=True)
@@ -23,30 +65,107 @@ class Simulator:
     """A running FR3."""
 
     host: str
-    process: subprocess.Popen[bytes]
+    process: subprocess.Popen
 
 
 @contextlib.contextmanager
-def franky_sim(host: str = HOST) -> Iterator[Simulator]:
-    """Start one as a process of its own, and end it afterwards."""
-    command = [sys.executable, "-u", "-m", "franky_sim.run_server", "-s", "mujoco"]
+def franky_sim() -> Iterator[Simulator]:
+    """Start franky-sim as it comes, and end it afterwards."""
+    host = next(filter(_is_free, _addresses()))
+    command = "franky_sim.run_server", "-s", "mujoco", "--hostname", host
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "log")
-        with log.open("wb") as output:
-            process = subprocess.Popen(
-                [*command, "--hostname", host], stdout=output, stderr=output, cwd=folder,
-                start_new_session=True,  # Ctrl-C is for the client, which must stop the arm first
-            )  # fmt: skip
-        try:
+        with log.open("wb") as out, _process(*command, stdout=out, stderr=out, cwd=folder) as arm:
             deadline = time.monotonic() + _START_PATIENCE
             while b"Connect to the server" not in log.read_bytes():
-                if process.poll() is not None or time.monotonic() > deadline:
+                if arm.poll() is not None or time.monotonic() > deadline:
                     raise RuntimeError(f"franky-sim did not start:\n{log.read_text()}")
                 time.sleep(0.05)
-            yield Simulator(host, process)
-        finally:
-            process.kill()
-            process.wait()
+            with contextlib.suppress(PermissionError):  # it never idles, so not real-time
+                os.setpriority(os.PRIO_PROCESS, arm.pid, -10)
+            yield Simulator(host, arm)
+
+
+class Truth:
+    """What a strict arm did on each tick with a client.
+
+    Attributes:
+        moving: Whether a motion was running.
+        lost: Commands lost in a row.
+        waited: Seconds for which the tick waited for its command.
+        push: The force on the fingertips.
+        joints: The true joint positions.
+        commanded: Those that the robot was told to reach.
+    """
+
+    def __init__(self, log: Path) -> None:
+        values = np.fromfile(log)
+        table = values[: len(values) // 21 * 21].reshape(-1, 21)
+        self.moving, self.lost, self.waited = table[:, 1] > 0, table[:, 2], table[:, 3]
+        self.push, self.joints, self.commanded = table[:, 4:7], table[:, 7:14], table[:, 14:]
+
+    @property
+    def longest_stall(self) -> float:
+        """The most seconds for which the robot went on waiting for one command."""
+        answered = np.flatnonzero(self.lost == 0)
+        return float(np.diff(np.cumsum(self.waited)[answered], prepend=0.0).max())
+
+    def trace(self, measured: Path, path: Path) -> Path:
+        """Write the true motion in the format of a trace, on the clock of a `measured` one.
+
+        Only the times and the column `stopping` are taken from that.
+        """
+        import roboticstoolbox
+        from scipy.spatial.transform import Rotation
+
+        names = measured.read_text(encoding="utf-8").partition("\n")[0].split(",")
+        table = np.loadtxt(measured, delimiter=",", skiprows=1)
+        seen = table[:, names.index("q1") :][:, :7]
+        fastest = int(np.abs(seen[20:] - seen[:-20]).sum(axis=1).argmax()) + 10
+        shift = int(np.abs(self.joints - seen[fastest]).sum(axis=1).argmin()) - fastest
+        joints = self.joints[np.clip(np.arange(len(seen)) + shift, 0, len(self.joints) - 1)]
+        frames = roboticstoolbox.models.ETS.Panda().ets().eval(joints)  # of the fingertips
+        upright = Rotation.from_matrix(frames[:, :3, :3] * [1, -1, -1]).as_quat()
+        surface = frames[:, :3, 3] + (0.15 - 0.103) * frames[:, :3, 2]
+        header = "t,stopping,x,y,z,qw,qx,qy,qz," + ",".join(f"q{n}" for n in range(1, 8))
+        rows = np.column_stack([table[:, :2], surface, np.roll(upright, 1, axis=1), joints])
+        np.savetxt(path, rows, "%.17g", ",", header=header, comments="")
+        return path
+
+
+class StrictArm:
+    """See `benchmarks.strict_arm`, whose `Process` lists the orders."""
+
+    def __init__(self, process: subprocess.Popen, log: Path) -> None:
+        self.process, self._log = process, log
+        self.host = self.order("status")["host"]
+
+    def order(self, name: str, /, **arguments):
+        """Have the arm do something on its next tick."""
+        print(json.dumps([name, arguments]), file=self.process.stdin, flush=True)
+        return json.loads(self.process.stdout.readline())
+
+    @property
+    def reflexes(self) -> list[str]:
+        """The errors for which it has aborted since it was reset."""
+        return self.order("status")["reflexes"]
+
+    def truth(self) -> Truth:
+        """Its log since it was reset."""
+        self.order("status")
+        return Truth(self._log)
+
+
+@contextlib.contextmanager
+def strict_arm() -> Iterator[StrictArm]:
+    """Start an FR3 that enforces the robot's rules, and end it afterwards."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with tempfile.TemporaryDirectory() as folder:
+        log, root = Path(folder, "log"), Path(__file__).parents[1]
+        with _process("benchmarks.strict_arm", str(log), *_addresses(), cwd=root, **pipes) as each:
+            arm = StrictArm(each, log)
+            _prefer(each)
+            yield arm
 
 
 def main(command: list[str]) -> int:

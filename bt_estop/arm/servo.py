@@ -1,0 +1,91 @@
+"""How a real arm's joints follow the velocities that they are sent.
+
+Each joint is a damper, and perhaps a spring, between its command c and its position q. With
+e(t) = c(t − delay) − q(t),
+
+    ė + recovery · e = softness · (M(q) q̈) + lag · q̈ + friction · sign(q̇) + drag · q̇.
+
+A plain velocity loop of gain Kv has softness 1 / Kv and no recovery. A position loop adds the
+recovery Kp / Kv. Feed-forward takes the softness away, and leaves the delay. The mass matrix M
+couples the joints, and carries the model to other postures and loads.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bt_estop.arm.dynamics import Dynamics
+from bt_estop.quantities import TICK, Array
+
+_CREEP = 0.004  # rad/s, below which friction fades
+
+
+def strains(dynamics: Dynamics, joints: Array, velocity: Array, acceleration: Array) -> Array:
+    """What softness, lag, friction and drag each multiply, shape (4, rows, 7)."""
+    sign = velocity / np.hypot(velocity, _CREEP)
+    return np.array([dynamics.inertial(joints, acceleration), acceleration, sign, velocity])
+
+
+def relaxed(strain: Array, recovery: float, step: float, error: float = 0.0) -> tuple[Array, Array]:
+    """ė and e of one joint, where ė + recovery · e = strain along the last axis.
+
+    `error` is e on the row before the first.
+    """
+    from scipy.signal import lfilter
+
+    kept = 1 / (1 + recovery * step)
+    before = np.full((*strain.shape[:-1], 1), kept * error)
+    errors = lfilter([kept * step], [1.0, -kept], strain, zi=before)[0]
+    return strain - recovery * errors, errors
+
+
+@dataclass(frozen=True, eq=False)
+class Servo:
+    """The terms of the model above. All but `delay`, in seconds, have one value for each joint."""
+
+    delay: float
+    softness: Array
+    lag: Array
+    friction: Array
+    drag: Array
+    recovery: Array
+
+    def lags(self, inertia: Array) -> Array:
+        """L, such that a sudden acceleration q̈ needs the velocity L q̈ ahead of it."""
+        return self.softness[:, None] * inertia + np.diag(self.lag)
+
+    def lead(self, strain: Array, step: float, error: Array) -> tuple[Array, Array]:
+        """The velocity to add to a motion so that the joints follow it, and e on each row.
+
+        `strain` is what `strains` gives for rows `step` seconds apart. `error` is e before them.
+        """
+        terms = np.array([self.softness, self.lag, self.friction, self.drag])
+        total = np.einsum("trj,tj->jr", strain, terms)
+        each = [relaxed(total[j], self.recovery[j], step, error[j]) for j in range(len(total))]
+        lead, errors = np.transpose(each, (1, 2, 0))
+        return lead, errors
+
+
+class Follower:
+    """Joints that obey a `Servo`, but for its delay, from rest at `joints`."""
+
+    def __init__(self, servo: Servo, dynamics: Dynamics, joints: Array) -> None:
+        self._servo, self._dynamics, self._joints = servo, dynamics, joints
+        self._velocity, self._error = np.zeros((2, len(joints)))
+
+    def follow(self, commands: Array) -> Array:
+        """Positions after each of a few ticks' commanded velocities, by implicit Euler steps."""
+        servo, positions = self._servo, np.empty_like(commands)
+        lags = servo.lags(self._dynamics.inertia(self._joints[None])[0]) / TICK
+        # A fit may lead a light joint by a hair, which played forward would be unstable.
+        lags += np.diag(np.maximum(-lags.diagonal(), 0.0))
+        spring = 1 + servo.recovery * TICK
+        for row, command in enumerate(commands):
+            rubbing = servo.drag + servo.friction / np.hypot(self._velocity, _CREEP)
+            pull = spring * command + servo.recovery * self._error + lags @ self._velocity
+            self._velocity = np.linalg.solve(lags + np.diag(spring + rubbing), pull)
+            self._error = self._error + (command - self._velocity) * TICK
+            positions[row] = self._joints = self._joints + self._velocity * TICK
+        return positions
