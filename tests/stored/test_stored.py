@@ -1,0 +1,37 @@
+"""What each release stored, as it wrote it. Never edit a sample: add a folder for a new format."""
+
+import gzip
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bt_estop as bt
+from bt_estop.reporting.run import read_run
+
+FIRST = Path(__file__).with_name("0.1.0")
+
+
+def test_the_first_releases_tree_runs(command):
+    tree = bt.load(FIRST / "tree.yaml")
+    assert (tree.settings.model, tree.container.fill_height) == ("fr3", 0.1)
+    assert len(tree.settings.walls) == 1
+    assert tree.blackboard == {"door": False, "goal": [0.5, -0.2, 0.3]}
+    status, figures, _ = command("run", FIRST / "tree.yaml", "--json")
+    assert (status, figures["causes"], figures["faults"]) == (0, ["0.3 s elapsed"], [])
+
+
+def test_the_first_releases_trace_and_events_open_whole(tmp_path):
+    trace = tmp_path / "trace.csv"
+    trace.write_bytes(gzip.decompress((FIRST / "trace.csv.gz").read_bytes()))
+    events = Path(shutil.copy(FIRST / "trace.csv.events.jsonl", tmp_path))
+    run = read_run(trace)
+    assert (run.whole, run.warnings, run.model) == (True, [], "fr3")
+    rows, motion = np.loadtxt(trace, delimiter=",", skiprows=1), run.motion
+    columns = [motion.times, motion.stopping, motion.position, motion.quaternion, motion.joints]
+    assert np.column_stack([*columns, motion.slosh_deg, motion.slope]) == pytest.approx(rows)
+    written = [json.loads(line) for line in events.read_text().splitlines()[1:]]
+    assert run.events.entries == sorted(written, key=lambda event: event["t"])
+    assert bt.write_report(trace, tmp_path / "run.html") == []
