@@ -30,7 +30,8 @@ def test_the_first_releases_trace_and_events_open_whole(tmp_path):
     run = read_run(trace)
     assert (run.whole, run.warnings, run.model) == (True, [], "fr3")
     rows, motion = np.loadtxt(trace, delimiter=",", skiprows=1), run.motion
-    columns = [motion.times, motion.stopping, motion.position, motion.quaternion, motion.joints]
+    scalar_first = np.roll(motion.quaternion, 1, axis=1)
+    columns = [motion.times, motion.stopping, motion.position, scalar_first, motion.joints]
     assert np.column_stack([*columns, motion.slosh_deg, motion.slope]) == pytest.approx(rows)
     written = [json.loads(line) for line in events.read_text().splitlines()[1:]]
     assert run.events.entries == sorted(written, key=lambda event: event["t"])
