@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
+
 from py_trees.behaviour import Behaviour
-from py_trees.common import Status
+from py_trees.common import ComparisonExpression, Status
 
 from bt_estop.errors import InputError
 from bt_estop.hazards.answers import PENDING
@@ -54,6 +57,10 @@ class Condition:
 
     def check(self, situation: Situation) -> Alarm | None:
         """Tick the behaviour once."""
+        # py_trees takes a missing field, or a silent topic's last message, for an answer.
+        for key in self._keys():
+            with contextlib.suppress(KeyError):
+                situation.read(key)
         self.behaviour.tick_once()
         status = self.behaviour.status
         if status == Status.RUNNING:
@@ -72,6 +79,14 @@ class Condition:
         else:
             self._result = Alarm(f"{self.name} returned no valid status", fault=True)
         return self._result
+
+    def _keys(self) -> Iterator[str]:
+        """What the behaviours say that they read from the blackboard."""
+        for node in self.behaviour.iterate():
+            checks = [getattr(node, "check", None), *getattr(node, "checks", ())]
+            yield from (each.variable for each in checks if isinstance(each, ComparisonExpression))
+            for client in node.blackboards:
+                yield from (client.remappings[key] for key in client.read)
 
     def _interrupt(self) -> None:
         if self.behaviour.status == Status.RUNNING:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import logging
 import threading
-from dataclasses import replace
 from functools import partial
 from time import monotonic
 
@@ -116,7 +116,9 @@ class Background(Quick):
             for hook in hooks:
                 call_hook(self._hazard, hook)
             self._unheard = ""
-            return ask(self._hazard, replace(situation, read=partial(self._read, situation)))
+            view = copy.copy(situation)
+            object.__setattr__(view, "read", partial(self._read, situation))
+            return ask(self._hazard, view)
         except BaseException as error:  # Even `sys.exit()` must not end this thread unnoticed.
             return failure(self.name, error)
 

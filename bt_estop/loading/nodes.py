@@ -9,7 +9,6 @@ from typing import Any
 
 from py_trees.behaviour import Behaviour
 from py_trees.blackboard import Blackboard
-from py_trees.ports import PortsMixin
 
 from bt_estop.behaviours.basic import Log, Timeout, Wait
 from bt_estop.behaviours.emergency_stop import EmergencyStop
@@ -58,7 +57,7 @@ class Nodes(Vocabulary):
         super().__init__("node", BEHAVIOUR_GROUP, built_in, Behaviour)
 
     def _define(self, name: str, factory: Callable[..., Any]) -> Definition:
-        has_ports = inspect.isclass(factory) and issubclass(factory, PortsMixin)
+        has_ports = inspect.isclass(factory) and issubclass(factory, _ports_mixin())
         hidden = {"behaviour_class_name": None} if has_ports else {}
         plain = define(name, factory, {**stock.KINDS.get(name, {}), **hidden, "name": Text()})
         if has_ports:
@@ -85,6 +84,15 @@ class Nodes(Vocabulary):
                 built.check_reach(context.settings)
             except InputError as error:
                 raise LoadError(origin.location, str(error)) from error
+
+
+def _ports_mixin() -> tuple[type, ...]:
+    """The base of nodes with ports; none before py_trees 2.6."""
+    try:
+        from py_trees.ports import PortsMixin
+    except ImportError:
+        return ()
+    return (PortsMixin,)
 
 
 def _with_ports(plain: Definition, node_class: Any) -> Definition:

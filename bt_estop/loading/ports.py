@@ -10,13 +10,6 @@ from typing import Any
 
 from py_trees.behaviour import Behaviour
 from py_trees.blackboard import Blackboard
-from py_trees.ports import (
-    CONST_PREFIX,
-    PortInformation,
-    PortsMixin,
-    decode_const_value,
-    register_ports_class,
-)
 
 from bt_estop.errors import InputError
 from bt_estop.files.text import printable
@@ -30,6 +23,17 @@ from bt_estop.loading.location import LoadError, Location, unknown
 from bt_estop.loading.nodes import OUR_NODES
 from bt_estop.loading.signatures import define
 from bt_estop.loading.values import Items, Scalar, Value
+
+try:
+    from py_trees.ports import (
+        CONST_PREFIX,
+        PortInformation,
+        PortsMixin,
+        decode_const_value,
+        register_ports_class,
+    )
+except ImportError:
+    raise ImportError("XML ports need py_trees 2.6 or later; YAML trees do not") from None
 
 # Relative paths start from the working directory: the parser does not say which file it reads.
 _ATTRIBUTE = Location(Path("attribute"), 1, 1)

@@ -1,10 +1,13 @@
+from operator import eq
 from types import SimpleNamespace
 
 import pytest
-from py_trees.behaviours import Failure, StatusQueue, Success
-from py_trees.common import Status
+from py_trees.behaviours import CheckBlackboardVariableValue, Failure, Running, StatusQueue, Success
+from py_trees.blackboard import Blackboard
+from py_trees.common import ComparisonExpression, Status
 from py_trees.composites import Sequence
 
+import bt_estop as bt
 from bt_estop.behaviours.condition import Condition
 from bt_estop.errors import InputError
 from bt_estop.hazards.monitor import HazardMonitor
@@ -60,3 +63,14 @@ def test_bad_behaviours_are_refused():
     Sequence("task", False, [leaf])
     with pytest.raises(InputError, match="'leaf' is already a child of 'task'"):
         Condition(leaf)
+
+
+def test_a_stock_check_reads_a_field_through_its_reading_and_a_lacking_one_is_a_fault(bench):
+    Blackboard.set("door", bt.Reading(SimpleNamespace(data=True)))
+    reasons = []
+    for variable in ("door.data", "door.date"):
+        check = CheckBlackboardVariableValue("Open", ComparisonExpression(variable, True, eq))
+        guard = bt.EmergencyStop("Guard", Running("Task"), [bt.Condition(check)])
+        bench(guard).tick(0.05)
+        reasons.append((guard.alarm.reason.split(":")[0], guard.alarm.fault))
+    assert reasons == [("Open", False), ("cannot read 'door.date'", True)]
