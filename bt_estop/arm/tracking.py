@@ -12,6 +12,7 @@ _NEWTON_STEPS = 3  # always the same number, so that rounding does not show as j
 # Left alone, the third joint wanders over many moves until the shoulder is singular.
 _SWIVEL = 2
 _TOLERANCE = 1e-6
+_AT_THE_END = 0.04  # rad
 
 
 def track(carrier: Carrier, joints: Array, poses: Array, step: float) -> Array:
@@ -25,6 +26,14 @@ def track(carrier: Carrier, joints: Array, poses: Array, step: float) -> Array:
     middle, reach = (high + low) / 2, (high - low) / 2
     count = _track(carrier.links, carrier.sliding, middle, reach, joints, poses, step, out)
     return out[:count]
+
+
+def hindrance(carrier: Carrier, joints: Array) -> str:
+    """What kept `track` from going on past `joints`."""
+    room = np.minimum(joints - carrier.limits.low, carrier.limits.high - joints)
+    if room.min() < _AT_THE_END:
+        return f"joint {room.argmin() + 1} is at the end of its range"
+    return "the arm does not reach so far"
 
 
 @compiled

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +12,7 @@ from bt_estop.behaviours.node import require_list, resolved
 from bt_estop.behaviours.transport import Transport
 from bt_estop.errors import InputError
 from bt_estop.files.timed_path import read_timed_path
+from bt_estop.planning.lines import Lines
 from bt_estop.planning.route import LONGEST, TOP_SPEED, Route, Trajectory
 from bt_estop.quantities import (
     Angle,
@@ -28,7 +28,7 @@ from bt_estop.quantities import (
 )
 
 if TYPE_CHECKING:
-    from bt_estop.planning.transport import LayOut, TransportPlanner
+    from bt_estop.planning.transport import LayOut
 
 
 class Lissajous(Transport):
@@ -70,9 +70,8 @@ class MoveThrough(Transport):
         waypoints: Where to go, in order. It comes to rest at the last.
         blend: How near a waypoint it may start to round the corner. With 0 it rests at each.
         speed: A cap on the speed.
+        yaw: Heading of the container's x axis at the last. By default it turns only if it must.
     """
-
-    _yaw: float | None = None
 
     def __init__(
         self,
@@ -80,6 +79,7 @@ class MoveThrough(Transport):
         waypoints: Sequence[Point | Ref] | Ref,
         blend: Distance = 0.01,
         speed: Speed | None = None,
+        yaw: Angle | Ref | None = None,
     ) -> None:
         super().__init__(name)
         self.waypoints = (
@@ -87,22 +87,18 @@ class MoveThrough(Transport):
         )
         self.blend = require_number("blend", blend, "non-negative")
         self.speed = TOP_SPEED if speed is None else require_number("speed", speed, "positive")
+        self.yaw = yaw if isinstance(yaw, Ref | None) else require_number("yaw", yaw)
         self._known_points()
 
     def _lay_out(self, start: Array) -> LayOut:
-        points = [
-            self._point(resolved(each))
-            for each in require_list("waypoints", resolved(self.waypoints))
-        ]
+        return self._lay_out_with(resolved)
 
-        def lay_out(planner: TransportPlanner) -> Route:
-            here = planner.target
-            targets = np.vstack([here, np.column_stack([points, np.full(len(points), here[3])])])
-            if self._yaw is not None:
-                targets[-1, 3] += math.remainder(self._yaw - here[3], math.tau)
-            return Route.through(targets, self.speed, self.blend, planner.softness)
-
-        return lay_out
+    def _lay_out_with(self, resolve: Callable[[object], object]) -> LayOut:
+        """The path, with `resolve` giving the value of each reference."""
+        waypoints = require_list("waypoints", resolve(self.waypoints))
+        points = [self._point(resolve(each)) for each in waypoints]
+        yaw = None if self.yaw is None else require_number("yaw", resolve(self.yaw))
+        return lambda arm: Lines(np.vstack([arm.target[:3], *points]), self.speed, self.blend, yaw)
 
     def _known_points(self) -> Array:
         given = [] if isinstance(self.waypoints, Ref) else self.waypoints
@@ -120,16 +116,19 @@ class MoveTo(MoveThrough):
     Args:
         name: The node's name.
         goal: Where to come to rest.
-        yaw: Heading of the container's x axis there, reached the short way round. By default it
-            does not turn.
+        yaw: Heading of the container's x axis there, reached the short way round if it can be. By
+            default it turns only if it must.
         speed: A cap on the speed.
     """
 
     def __init__(
-        self, name: str, goal: Point | Ref, yaw: Angle | None = None, speed: Speed | None = None
+        self,
+        name: str,
+        goal: Point | Ref,
+        yaw: Angle | Ref | None = None,
+        speed: Speed | None = None,
     ) -> None:
-        super().__init__(name, [goal], speed=speed)
-        self._yaw = None if yaw is None else require_number("yaw", yaw)
+        super().__init__(name, [goal], speed=speed, yaw=yaw)
 
 
 class FollowPath(Transport):
@@ -152,7 +151,7 @@ class FollowPath(Transport):
         follow_yaw: bool = False,
     ) -> None:
         super().__init__(name)
-        self._times, positions, yaw = read_timed_path(file)
+        self._times, positions, yaw = read_timed_path(file, follow_yaw)
         if follow_yaw and yaw is None:
             raise InputError(f"follow_yaw needs a yaw or a quaternion, and {file} has neither")
         self._turn = yaw - yaw[0] if follow_yaw and yaw is not None else None

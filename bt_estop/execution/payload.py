@@ -9,6 +9,7 @@ from bt_estop.errors import InputError
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.estimate import ESTIMATE_MODES
 from bt_estop.liquid.model import LiquidModel
+from bt_estop.planning.cell import Cell
 from bt_estop.planning.problem import PLANNER_MODES, StopProblem
 from bt_estop.planning.transport import SLOSH_SHARE, TransportPlanner
 from bt_estop.quantities import Array
@@ -26,6 +27,7 @@ class Payload:
         shaped: The liquid that transports are shaped for. An empty hand keeps the last one's,
             so that it moves alike on the way there and back.
         mass_depth: Depth of the first mode's mass in `shaped`.
+        cell: The arm's body with this in its hand, among the obstacles.
     """
 
     container: Container | None
@@ -34,6 +36,7 @@ class Payload:
     estimated: LiquidModel
     shaped: LiquidModel
     mass_depth: float
+    cell: Cell | None = None
 
     @classmethod
     def of(
@@ -44,16 +47,23 @@ class Payload:
         estimated = LiquidModel.of(container, ESTIMATE_MODES, surface_depth)
         mass_depth = surface_depth + container.mass_depth if container else 0.0
         payload = cls(container, surface_depth, planned, estimated, planned, mass_depth)
+        if last is not None and last.cell is not None:
+            payload = payload.within(last.cell)
         if container is None and last is not None:
             return replace(payload, shaped=last.shaped, mass_depth=last.mass_depth)
         return payload
+
+    def within(self, cell: Cell) -> Payload:
+        """The same, held by the arm in `cell`."""
+        outline = self.container.outline() if self.container else None
+        return replace(self, cell=replace(cell, outline=outline, surface_depth=self.surface_depth))
 
     def planner(self, problem: StopProblem, joints: Array, spare: float = 1.0) -> TransportPlanner:
         """For the arm at rest at `joints`, with the share `spare` of the slosh limit still free."""
         slosh = min(SLOSH_SHARE, spare) * self.shaped.allowed_slosh
         return TransportPlanner(
             problem.carrier, joints, self.shaped, self.mass_depth, slosh, problem.walls,
-            problem.transport_share, problem.transport_softness,
+            problem.transport_share, problem.transport_softness, self.cell,
         )  # fmt: skip
 
     def require_upright(self, pose: Array) -> None:

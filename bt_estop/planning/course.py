@@ -69,7 +69,7 @@ def _lead_in(offset: Array, tilt: float, pace: float) -> tuple[Stroke, float]:
 
 
 class RouteCourse:
-    """Goes to a route's start, then along it at `pace` times its own speed.
+    """Goes to a route's start, then along it.
 
     `own` holds, for each of the route's points, the time on the route that was asked for.
     """
@@ -77,19 +77,19 @@ class RouteCourse:
     slowed_for = ""
 
     def __init__(
-        self, route: Route, own: Array, here: Array, tilt: float, pace: float, lead_pace: float
+        self, route: Route, own: Array, here: Array, tilt: float, lead_pace: float
     ) -> None:
-        self._route, self._own, self._pace, self._share = route, own, pace, 1.0
+        self._route, self._own, self._share = route, own, 1.0
         self._offset = here - route.points[0]
         self.lead_in, self.sets_off = _lead_in(self._offset, tilt, lead_pace)
         # The route's clock reads origin + rate · time, plus a smooth ramp for each change of rate.
-        self._origin, self._rate = -pace * self.sets_off, pace
+        self._origin, self._rate = -self.sets_off, 1.0
         self._changes: list[tuple[float, float]] = []
 
     @property
     def duration(self) -> float:
         """Seconds from start to end, if it is not slowed on the way."""
-        return max(self.sets_off + self._route.duration / self._pace, self.lead_in.duration)
+        return max(self.sets_off + self._route.duration, self.lead_in.duration)
 
     def _clock(self, times: Array) -> Array:
         clock = self._origin + self._rate * times
@@ -119,7 +119,7 @@ class RouteCourse:
             start, change = self._changes.pop(0)
             self._origin -= change * (start + PACE_RAMP / 2)
             self._rate += change
-        self._changes.append((max(time, self.sets_off), (share - self._share) * self._pace))
+        self._changes.append((max(time, self.sets_off), share - self._share))
         self._share = share
 
 

@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,7 @@ DEGREE = 5
 TOP_SPEED = 0.8  # m/s
 LONGEST = 600.0  # s
 PACE_RAMP = 1.0  # s over which a change of pace is spread
-_YAW_RADIUS = 0.5  # m of travel that a radian of yaw counts as
+YAW_RADIUS = 0.5  # m of travel that a radian of yaw counts as
 _SMOOTHING = 0.25  # s over which noise is averaged away
 _EASING = 1.2  # s over which a local slow-down is spread
 
@@ -59,10 +58,10 @@ class Stroke:
     duration: float
 
     @classmethod
-    def covering(cls, change: Array, speed: float, softness: float = 1.0) -> Stroke:
+    def covering(cls, change: Array, speed: float) -> Stroke:
         """A brisk stroke for a change of target, with the tilt's acceleration near 8 rad/s²."""
-        length = max(math.hypot(*change[:3], _YAW_RADIUS * change[3]), 1e-3)
-        ramp = softness * min((0.7 * length) ** 0.25, (0.7 * speed) ** (1 / 3))
+        length = max(math.hypot(*change[:3], YAW_RADIUS * change[3]), 1e-3)
+        ramp = min((0.7 * length) ** 0.25, (0.7 * speed) ** (1 / 3))
         return cls(ramp, ramp + max(length / speed, ramp))
 
     def __call__(self, times: Array) -> Array:
@@ -72,7 +71,8 @@ class Stroke:
         return rise * self.ramp / cruise
 
 
-def _grid(duration: float, step: float = SPACING) -> Array:
+def time_grid(duration: float, step: float = SPACING) -> Array:
+    """Times from 0 to at least `duration`, or `InputError` if that is too long."""
     if not duration <= LONGEST:
         raise InputError(f"the path takes {duration:g} s, and the limit is {LONGEST:g} s")
     return np.arange(math.ceil(duration / step) + 1) * step
@@ -80,9 +80,13 @@ def _grid(duration: float, step: float = SPACING) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """A quintic B-spline through targets of shape (points, 4), `SPACING` seconds apart."""
+    """A quintic B-spline through targets of shape (points, 4), `SPACING` seconds apart.
+
+    `steered` says whether the user gave its yaw.
+    """
 
     points: Array
+    steered: bool = False
 
     @property
     def duration(self) -> float:
@@ -120,35 +124,15 @@ class Route:
         spread = maximum_filter1d(factors, round(_EASING / SPACING * 0.6), mode="nearest")
         spread = _smoothed(spread, smoothing_weights(_EASING, SPACING))
         arrivals = np.cumsum(spread) * SPACING
-        rate = np.interp(_grid(1.02 * arrivals[-1] + _SMOOTHING), arrivals, 1 / spread)
+        rate = np.interp(time_grid(1.02 * arrivals[-1] + _SMOOTHING), arrivals, 1 / spread)
         clock = np.cumsum(_smoothed(rate, smoothing_weights(_SMOOTHING, SPACING))) * SPACING
         clock = np.append(0.0, clock[: np.searchsorted(clock, self.duration) + 1])
         return Route(self(clock)), clock
 
     @classmethod
-    def through(cls, targets: Array, speed: float, blend: float, softness: float) -> Route:
-        """Straight lines between `targets`, rounding each corner within `blend` metres of it."""
-        changes = np.diff(targets, axis=0)
-        strokes = [Stroke.covering(change, speed, softness) for change in changes]
-
-        def tail(index: int) -> float:  # how long the last `blend` metres of a stroke take
-            times = np.linspace(0.0, strokes[index].ramp, 50)
-            covered = strokes[index](times) * np.linalg.norm(changes[index, :3])
-            return float(times[covered <= blend][-1]) if blend else 0.0
-
-        starts = [0.0]
-        for before, after in pairwise(range(len(strokes))):
-            starts.append(starts[-1] + strokes[before].duration - min(tail(before), tail(after)))
-        times = _grid(starts[-1] + strokes[-1].duration)
-        points = np.tile(targets[0], (len(times), 1))
-        for start, stroke, change in zip(starts, strokes, changes, strict=True):
-            points += np.outer(stroke(times - start), change)
-        return cls(points)
-
-    @classmethod
     def lissajous(cls, centre: Array, size: Array, yaw: float, duration: float) -> Route:
         """centre + size · (cos s, sin s, sin 2s) for s from 0 to 2π."""
-        angle = 2 * np.pi * Stroke(0.22 * duration, duration)(_grid(duration))
+        angle = 2 * np.pi * Stroke(0.22 * duration, duration)(time_grid(duration))
         curve = np.column_stack([np.cos(angle), np.sin(angle), np.sin(2 * angle)])
         return cls(np.column_stack([centre + size * curve, np.full(len(angle), yaw)]))
 
@@ -165,14 +149,15 @@ class Route:
         curve = Akima1DInterpolator(times, targets, method="makima")
         edge = min(0.1, length / 2)
         ends = curve([edge, length]) - curve([0.0, length - edge])
-        clock = np.minimum(_grid(length, fine), length)
+        clock = np.minimum(time_grid(length, fine), length)
         if np.abs(ends).max() > 0.02 * edge:
             ease = Stroke(min(1.0, length), length + min(1.0, length))
-            clock = np.clip(length * ease(_grid(ease.duration, fine)), 0.0, length)
+            clock = np.clip(length * ease(time_grid(ease.duration, fine)), 0.0, length)
         weights = smoothing_weights(_SMOOTHING, fine)
         held = len(weights) // 2 + 5
         padded = np.pad(curve(clock), ((held, held), (0, 0)), mode="edge")
-        return cls(np.column_stack([_smoothed(column, weights)[::5] for column in padded.T]))
+        points = np.column_stack([_smoothed(column, weights)[::5] for column in padded.T])
+        return cls(points, trajectory.yaw is not None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,5 +200,5 @@ class Trajectory:
             raise InputError(f"sample {row} of the trajectory is not finite")
         for row in np.flatnonzero(np.diff(times) <= 0):
             raise InputError(f"a trajectory's times must rise, but sample {row + 1} does not")
-        _grid(times[-1] - times[0], LONGEST)
+        time_grid(times[-1] - times[0], LONGEST)
         return times - times[0], targets

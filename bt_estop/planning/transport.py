@@ -6,7 +6,6 @@ plus gravity (Arrizabalaga et al., "Geometric Slosh-Free Tracking for Robotic Ma
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,20 +17,19 @@ from bt_estop.arm.carrier import POSITION, X_AXIS, Z_AXIS, Carrier
 from bt_estop.arm.tracking import track
 from bt_estop.errors import InputError
 from bt_estop.liquid.model import LiquidModel
-from bt_estop.planning.course import SLOW_SPAN, Course, RouteCourse, Stream, StreamCourse
-from bt_estop.planning.route import DEGREE, SPACING, Route
+from bt_estop.planning.cell import Cell
+from bt_estop.planning.course import Course, RouteCourse, Stream, StreamCourse
+from bt_estop.planning.lines import Lines
+from bt_estop.planning.route import Route
+from bt_estop.planning.timing import RouteTiming, Timing
+from bt_estop.planning.trial import TRIAL_STEP, Blocked, Needs, blockage, needed_slowing, where
 from bt_estop.planning.workspace import Wall
 from bt_estop.quantities import GRAVITY, TICK, Array
 
-# Shares of each limit that a transport may use. The rest is kept for the stop.
-SLOSH_SHARE = 0.22
-_SPEED_SHARE = 0.9
-_LEAST_SEATING = 0.55  # g
+SLOSH_SHARE = 0.22  # of the limit, which a transport may use; the rest is kept for the stop
 
 _UP = np.array([0.0, 0.0, 1.0])
-_TRIAL_STEP = 0.004  # s
 _SLOWEST = 0.05
-_LOCAL_ATTEMPTS = 8  # at slowing only the parts that need it, before slowing the whole
 
 
 def _swing(axis: Array, flat: Array) -> Array:
@@ -53,6 +51,8 @@ class TransportPlanner:
         walls: Planes not to cross.
         acceleration_share: Share of the acceleration limits that it may use.
         softness: How many times longer than usual it takes to get up to speed.
+        cell: What it must not touch.
+        vet: Given a transport's joints on each tick, says where its stops need it slower.
     """
 
     carrier: Carrier
@@ -63,6 +63,8 @@ class TransportPlanner:
     walls: tuple[Wall, ...] = ()
     acceleration_share: float = 0.8
     softness: float = 1.0
+    cell: Cell | None = None
+    vet: Callable[[Array], Needs] | None = None
 
     @cached_property
     def pose(self) -> Array:
@@ -83,10 +85,10 @@ class TransportPlanner:
         yaw = math.atan2(north @ pose[X_AXIS], east @ pose[X_AXIS])
         return np.append(pose[POSITION] + self.mass_depth * (_UP - pose[Z_AXIS]), yaw)
 
-    def poses(self, course: Course, times: Array, step: float) -> Array:
-        """Slosh-free poses at `times`, which are `step` seconds apart."""
+    def poses(self, course: Course, times: Array, step: float, tilted: bool = True) -> Array:
+        """Slosh-free poses at `times`, which are `step` seconds apart; or else upright ones."""
         targets = course.targets(np.concatenate([[times[0] - step], times, [times[-1] + step]]))
-        felt = np.diff(targets[:, :3], 2, axis=0) / step**2 + GRAVITY * _UP
+        felt = tilted * np.diff(targets[:, :3], 2, axis=0) / step**2 + GRAVITY * _UP
         axis = felt / np.linalg.norm(felt, axis=1, keepdims=True)
         axis += np.outer(1 - course.lead_in(times), self.pose[Z_AXIS] - _UP)
         axis /= np.linalg.norm(axis, axis=1, keepdims=True)
@@ -100,81 +102,88 @@ class TransportPlanner:
         poses = self.poses(course, np.arange(first, last + 1) * TICK, TICK)
         reached = track(self.carrier, joints, poses, TICK)
         if len(reached) < last - first:
-            raise _unreachable(poses[len(reached) + 1])
+            raise Blocked.out_of_reach(self.carrier, np.vstack([joints, reached]), poses)
         return reached
 
-    def course(self, path: Route | Stream, progress: float = 0.0, pace: float = 1.0) -> Course:
+    def course(self, path: Path, progress: float = 0.0, pace: float = 1.0) -> Course:
         """What is left of `path` after `progress`, at `pace` for a start and then at full speed.
 
-        A route is rejoined at its nearest point within a stop's length, and slowed wherever the
-        limits require. Raises `InputError` if slowing won't do.
+        It is slowed wherever the limits require, and a round container is turned if its heading
+        is in the way. Raises `InputError` if neither will do.
         """
-        if isinstance(path, Stream):
-            return StreamCourse(path, self.target, self.tilt, progress, pace)
-        if progress > 0:
-            times = np.minimum(progress + np.linspace(0.0, 0.6, 121), path.duration)
-            progress = float(times[np.linalg.norm(path(times) - self.target, axis=1).argmin()])
-        route, own = path.after(progress)
-        own = np.pad(own, (0, DEGREE), mode="edge")
-        return self._timed(route, own, np.where(own < progress + SLOW_SPAN, 1 / pace, 1.0))
-
-    def _timed(self, route: Route, own: Array, factors: Array) -> RouteCourse:
-        """Slow each of the route's points by at least `factors`. `own` is as for `RouteCourse`."""
-        here, tilt, pace, lead_pace = self.target, self.tilt, 1.0, 0.8 / self.softness
-        if tilt > math.radians(80):
+        here, free = self.target, not self.liquid.turns
+        if self.tilt > math.radians(80):
             raise InputError(
-                f"the container is tilted by {math.degrees(tilt):.0f}°: check the mount's axis"
+                f"the container is tilted by {math.degrees(self.tilt):.0f}°: check the mount's axis"
             )
-        grid, slowed_for = np.arange(len(factors)) * SPACING, ""
-        for attempt in itertools.count():
-            timed, clock = route.slowed(factors) if factors.max() > 1 else (route, grid)
-            course = RouteCourse(timed, np.interp(clock, grid, own), here, tilt, pace, lead_pace)
-            times = np.arange(-2, course.duration / _TRIAL_STEP + 4) * _TRIAL_STEP
-            poses = self.poses(course, times, _TRIAL_STEP)
-            needs, limit, cause = self._needed_slowing(poses, tilt + self.slosh)
-            if needs.max() <= 1:
-                break
-            needs = np.where(needs > 1, np.minimum(1.03 * needs, 1.6), 1.0)
-            leading = times[:-1] < course.sets_off
-            lead_pace /= needs[leading].max(initial=1.0)
-            needs, times = needs[~leading], times[:-1][~leading] - course.sets_off
-            slowed_for = limit if needs.max(initial=1.0) > 1 else slowed_for
-            if attempt >= _LOCAL_ATTEMPTS:
-                pace /= needs.max(initial=1.0)
-            else:
-                rows = np.interp(times / SPACING, np.arange(len(clock)), clock / SPACING)
-                rows = np.minimum(rows.astype(int), len(factors) - 1)
-                np.maximum.at(factors, rows, factors[rows] * needs)
-            if min(pace / factors.max(), lead_pace) < _SLOWEST:
-                raise cause
-        self._require_room(poses)
-        course.slowed_for = slowed_for
-        return course
+        if self.cell:
+            self.cell.require_clear(self.joints)
+        if isinstance(path, Stream):
+            return StreamCourse(path, here, self.tilt, progress, pace)
+        refusals = []
+        for timing in (
+            path.choices(here, progress, pace, free, self.softness)
+            if isinstance(path, Lines)
+            else RouteTiming.choices(path, here, progress, pace, free)
+        ):
+            try:
+                return self._timed(timing)
+            except Blocked as refusal:
+                refusals.append(refusal)
+        # A turn that got well past the first refusal shows better what is really in the way.
+        farthest = max(refusals, key=lambda refusal: refusal.share)
+        raise farthest if farthest.share > refusals[0].share + 0.1 else refusals[0]
 
-    def _needed_slowing(self, poses: Array, slosh: float) -> tuple[Array, str, InputError]:
-        """By what factor to slow each row, for which limit, and what to report if that fails."""
-        joints = track(self.carrier, self.joints, poses, _TRIAL_STEP)
-        needs = np.zeros(len(poses) - 1)
-        if len(joints) < len(needs):
-            needs[len(joints)] = 2.0  # the tilt takes reach too, so a slower pass may get there
-            return needs, "the arm's reach", _unreachable(poses[len(joints) + 1])
-        use = self.carrier.limits.use(joints, _TRIAL_STEP)
-        liquid = self.liquid.for_step(_TRIAL_STEP)
-        out = liquid.run(poses, liquid.still(poses[1]), _TRIAL_STEP)[1]
-        sag = np.maximum(1 - out[:, 0, 0], 0.0) / (1 - _LEAST_SEATING)
-        waves = liquid.angles(out[:, 1:]).max(axis=1, initial=0.0) / slosh
-        factors = {  # each share grows with its own power of the pace
-            "a joint's speed limit": use["velocity"] / _SPEED_SHARE,
-            "a joint's acceleration limit": (use["acceleration"] / self.acceleration_share)
-            ** (1 / 3),
-            "the least seating": np.sqrt(sag),
-            "the slosh limit": waves ** (1 / 3),
-        }
-        for factor in factors.values():
-            needs[: len(factor)] = np.maximum(needs[: len(factor)], factor)
-        worst = max(factors, key=lambda name: factors[name].max())
-        place = _point(poses[needs.argmax()])
-        return needs, worst, InputError(f"the path breaks {worst} near {place} at any useful speed")
+    def joints_along(self, course: RouteCourse) -> Array:
+        """Joint positions on each tick of `course`, from rest until it is at rest again."""
+        last = round(course.duration / TICK) + 2
+        return np.vstack([self.joints, self.follow(course, self.joints, 0, last)])
+
+    def upright_along(self, course: RouteCourse) -> Array:
+        """Joint positions at which the container could rest on `course`, `TRIAL_STEP` apart."""
+        poses = self.poses(course, _trial_times(course), TRIAL_STEP, tilted=False)
+        return track(self.carrier, self.joints, poses, TRIAL_STEP)
+
+    def _timed(self, timing: Timing) -> RouteCourse:
+        lead_pace, slowed_for = 0.8 / self.softness, ""
+        while True:
+            course = RouteCourse(*timing.route(), self.target, self.tilt, lead_pace)
+            needs = self._needs(course)
+            if needs.most <= 1:
+                course.slowed_for = slowed_for
+                return course
+            factors = np.array([needs.speed, needs.effort])
+            speed, effort = np.where(factors > 1, np.minimum(1.02 * factors, 1.6), 1.0)
+            leading = needs.times < course.sets_off
+            lead_pace /= np.maximum(speed, effort)[leading].max(initial=1.0)
+            if factors[:, ~leading].max(initial=1.0) > 1:
+                slowed_for = needs.limit
+                times = needs.times[~leading] - course.sets_off
+                timing.slow(times, speed[~leading], effort[~leading])
+            if min(timing.pace, lead_pace) < _SLOWEST:
+                raise needs.refusal
+
+    def _needs(self, course: RouteCourse) -> Needs:
+        """Try `course` out. Raises `InputError` for what no slowing would mend."""
+        times, body = _trial_times(course), self.cell.body if self.cell else None
+        poses = self.poses(course, times, TRIAL_STEP)
+        joints = track(self.carrier, self.joints, poses, TRIAL_STEP)
+        if blocked := blockage(self.carrier, body, np.vstack([self.joints, joints]), poses):
+            upright = self.poses(course, times, TRIAL_STEP, tilted=False)
+            slowly = np.vstack([self.joints, self.upright_along(course)])
+            if anyway := blockage(self.carrier, body, slowly, upright):
+                raise anyway
+            # The tilt takes room too, so a slower pass may get there.
+            at, factor = times[[round(blocked.share * (len(times) - 1))]], np.array([1.3])
+            return Needs(at, factor, factor, "the room that its tilt takes", blocked)
+        slosh = self.tilt + self.slosh
+        needs = needed_slowing(
+            self.carrier, self.liquid, times, joints, poses, self.acceleration_share, slosh
+        )
+        if needs.most > 1:
+            return needs
+        self._require_room(poses)
+        return self.vet(self.joints_along(course)) if self.vet else needs
 
     def _require_room(self, poses: Array) -> None:
         for wall in self.walls:
@@ -183,20 +192,14 @@ class TransportPlanner:
             if beyond.max() > 3e-4:
                 raise InputError(
                     f"the path crosses the wall through {tuple(wall.point)} by "
-                    f"{1e3 * beyond.max():.1f} mm at {_point(poses[beyond.argmax()])}"
+                    f"{1e3 * beyond.max():.1f} mm at {where(poses[beyond.argmax()])}"
                 )
 
 
+Path = Route | Lines | Stream
 # Makes a transport's path, from where it first starts. It may be slow: the solver thread calls it.
-LayOut = Callable[[TransportPlanner], Route | Stream]
+LayOut = Callable[[TransportPlanner], Path]
 
 
-def _point(pose: Array) -> str:
-    return "({:.3f}, {:.3f}, {:.3f}) m".format(*pose[POSITION].round(3) + 0.0)
-
-
-def _unreachable(pose: Array) -> InputError:
-    return InputError(
-        f"the path is unreachable at {_point(pose)} with the container upright at that heading; "
-        "another route or yaw may get there"
-    )
+def _trial_times(course: RouteCourse) -> Array:
+    return np.arange(-2, course.duration / TRIAL_STEP + 4) * TRIAL_STEP

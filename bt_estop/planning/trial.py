@@ -1,0 +1,102 @@
+"""What a trial of a transport finds: where it must be slower, or what is in its way."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bt_estop.arm.body import Body
+from bt_estop.arm.carrier import POSITION, Carrier
+from bt_estop.arm.tracking import hindrance
+from bt_estop.errors import InputError
+from bt_estop.liquid.model import LiquidModel
+from bt_estop.quantities import Array
+
+TRIAL_STEP = 0.004  # s
+_SPEED_SHARE = 0.9  # of a joint's limit; the rest is kept for the stop
+_LEAST_SEATING = 0.55  # g
+
+
+class Blocked(InputError):
+    """The arm cannot follow a path past `share` of its time, though it may at another heading."""
+
+    def __init__(self, message: str, share: float = 0.0) -> None:
+        super().__init__(message)
+        self.share = share
+
+    @classmethod
+    def out_of_reach(cls, carrier: Carrier, joints: Array, poses: Array) -> Blocked:
+        """For `joints` that follow only the first of `poses`."""
+        return cls(
+            f"the path is unreachable at {where(poses[len(joints)])}: "
+            f"{hindrance(carrier, joints[-1])}; another route or yaw may get there",
+            len(joints) / len(poses),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Needs:
+    """Factors by which to slow a transport at `times`, as `Timing.slow` takes them.
+
+    Attributes:
+        limit: The one that needs the most.
+        refusal: What to raise if slowing does not help.
+    """
+
+    times: Array
+    speed: Array
+    effort: Array
+    limit: str
+    refusal: InputError
+
+    @property
+    def most(self) -> float:
+        """The largest factor. Up to 1, the transport will do as it is."""
+        return float(np.maximum(self.speed, self.effort).max(initial=0.0))
+
+
+def blockage(carrier: Carrier, body: Body | None, joints: Array, poses: Array) -> Blocked | None:
+    """What is in the way of `poses`, given the `joints` that reach as many of them as can be."""
+    if body and (contact := body.contact(joints)):
+        row, what = contact
+        message = f"the path collides at {where(poses[row])}: {what}; give waypoints that go round"
+        return Blocked(message, row / len(poses))
+    return Blocked.out_of_reach(carrier, joints, poses) if len(joints) < len(poses) else None
+
+
+def needed_slowing(
+    carrier: Carrier,
+    liquid: LiquidModel,
+    times: Array,
+    joints: Array,
+    poses: Array,
+    acceleration_share: float,
+    slosh: float,
+) -> Needs:
+    """What the joints' limits and the liquid need. `joints` begin at the second of `poses`."""
+    limits, liquid = carrier.limits, liquid.for_step(TRIAL_STEP)
+    velocity = np.diff(joints, axis=0) / TRIAL_STEP
+    speeds = np.abs(velocity) / (_SPEED_SHARE * limits.allowed_speed(joints[1:], velocity))
+    efforts = np.abs(np.diff(velocity, axis=0, append=velocity[-1:])) / TRIAL_STEP
+    efforts /= acceleration_share * limits.acceleration
+    out = liquid.run(poses, liquid.still(poses[1]), TRIAL_STEP)[1]
+    sag = np.maximum(1 - out[:, 0, 0], 0.0) / (1 - _LEAST_SEATING)
+    waves = liquid.angles(out[:, 1:]).max(axis=1, initial=0.0) / slosh
+    factors = {  # each share grows with its own power of the pace
+        f"joint {speeds.max(axis=0).argmax() + 1}'s speed limit": speeds.max(axis=1),
+        f"joint {efforts.max(axis=0).argmax() + 1}'s acceleration limit": np.cbrt(efforts.max(1)),
+        "the least seating": np.sqrt(sag),
+        "the slosh limit": np.cbrt(waves),
+    }
+    limit = max(factors, key=lambda name: factors[name].max())
+    row = int(factors[limit].argmax())
+    message = f"the path breaks {limit} near {where(poses[row + 1])} at any useful speed"
+    speed, *others = factors.values()
+    refusal = Blocked(message, row / len(poses))
+    return Needs(times[1:-1], speed, np.max(others, axis=0), limit, refusal)
+
+
+def where(pose: Array) -> str:
+    """A pose's position, as messages give it."""
+    return "({:.3f}, {:.3f}, {:.3f}) m".format(*pose[POSITION].round(3) + 0.0)
