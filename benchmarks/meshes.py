@@ -44,7 +44,9 @@ def vertices(link: str, model: str) -> np.ndarray:
         points = points + np.array([0, _OPEN, _KNUCKLE])
         points = np.vstack([points, points * [-1, -1, 1]])
     if link in ("hand", "fingers"):
-        points = Rotation.from_euler("z", -45, degrees=True).apply(points) + np.array([0, 0, _FLANGE])
+        points = Rotation.from_euler("z", -45, degrees=True).apply(points) + np.array(
+            [0, 0, _FLANGE]
+        )
     return points[ConvexHull(points).vertices]
 
 
@@ -80,7 +82,9 @@ def least_gap(model, joints, cup=None, boxes=(), floor=None) -> float:
     pairs = [(placed[first], placed[second]) for first, second in _PAIRS]
     if cup is not None:
         radius, height, frame = cup
-        placed.append((coal.Cylinder(radius, height), coal.Transform3s(frame[:3, :3], frame[:3, 3])))
+        placed.append(
+            (coal.Cylinder(radius, height), coal.Transform3s(frame[:3, :3], frame[:3, 3]))
+        )
         pairs += [(link, placed[-1]) for link in placed[:6]]
     table = [] if floor is None else [((-3, -3, floor - 1), (3, 3, floor))]
     for low, high in np.reshape([*boxes, *table], (-1, 2, 3)):

@@ -71,7 +71,7 @@ _BALLS = [
 
 
 def link_solids() -> list[Array]:
-    """The parts but for the container, in metres. Those that joint 7 carries are in the flange's."""
+    """The parts but the container, in metres. What joint 7 carries is in the flange's frame."""
     solids = [np.array(balls) / 1000 for balls in _BALLS]
     for solid in solids[7:]:
         solid[:, 2] -= _FLANGE

@@ -1,8 +1,8 @@
 """Straight lines through waypoints, timed close to the least that the tilt allows.
 
 A point runs along the lines at speeds that change in steps, and the route is its moving average
-over 2τ, then τ, then τ again. The tilt follows the acceleration, so it is snap that costs the joints
-acceleration, and a step of V in speed takes a snap of V / 2τ³, no more and for nearly the whole
+over 2τ, then τ, then τ again. The tilt follows the acceleration, so it is snap that costs the
+joints acceleration, and a step of V in speed takes a snap of V / 2τ³, no more and for the whole
 time. Averaging also rounds the corners, so only they need a lower speed.
 """
 
@@ -47,7 +47,7 @@ class Lines:
     def choices(
         self, here: Array, progress: float, pace: float, free: bool, softness: float
     ) -> Iterator[LinesTiming]:
-        """Ways to go from the target `here` through the waypoints that are left after `progress`."""
+        """Ways to go from the target `here` through the waypoints left after `progress`."""
         marks = _marks(self.points)
         done = progress * self.speed
         if done > 0:
