@@ -57,7 +57,7 @@ def _cycle(robot: bt_estop.Robot, delay: float) -> tuple[float, float]:
     if robot.fault:  # the machine held the solver up for so long that the queued stop ran first
         robot.reset()
         return math.nan, math.nan
-    braking = executor._epoch + (robot._rig.owner._halt.braking_from + 1) / 1000
+    braking = executor._epoch + (robot._rig.recorder._called.braking_from + 1) / 1000
     return 1e3 * (braking - pressed[0]), 1e3 * (polled[0] - pressed[0])
 
 

@@ -1,12 +1,11 @@
-"""The decorator that preempts its child when a hazard fires."""
+"""The decorator that preempts its child when a hazard fires: the shell around `guard`."""
 
 from __future__ import annotations
 
 import logging
-import re
 import threading
-from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from py_trees.behaviour import Behaviour
@@ -14,17 +13,36 @@ from py_trees.blackboard import Blackboard
 from py_trees.common import Status
 from py_trees.decorators import Decorator
 
-from bt_estop.behaviours.mpc_stop import MpcStop
+from bt_estop.behaviours import guard
+from bt_estop.behaviours.guard import Do, Guard, Presence, State
 from bt_estop.behaviours.node import RobotNode
 from bt_estop.behaviours.transport import Transport
+from bt_estop.execution.deciding.machine import Machine
 from bt_estop.files.text import printable
+from bt_estop.hazards.answers import SensorError
 from bt_estop.hazards.function import require_hazards
 from bt_estop.hazards.monitor import HazardMonitor
 from bt_estop.hazards.protocol import Alarm, Hazard, Situation
-from bt_estop.hazards.reading import require_key
+from bt_estop.hazards.reading import read_entry, read_value, require_key
 from bt_estop.quantities import Delay, require_direction, require_number
 
 logger = logging.getLogger("bt_estop")
+_read = partial(read_entry, Blackboard.get)
+
+
+class MpcStop(RobotNode):
+    """RUNNING until the arm is at rest. It only watches: the stop finishes without its ticks."""
+
+    reason = ""
+
+    def update(self) -> Status:
+        """Succeed at rest. Fail if the robot is lost, since then nobody can tell."""
+        if self._owner.lost:
+            self.feedback_message = printable(self.robot.fault or "")
+            return Status.FAILURE
+        at_rest = self.robot.at_rest
+        self.feedback_message = f"{'at rest' if at_rest else 'braking'}: {self.reason}"
+        return Status.SUCCESS if at_rest else Status.RUNNING
 
 
 class EmergencyStop(Decorator, RobotNode):
@@ -53,58 +71,67 @@ class EmergencyStop(Decorator, RobotNode):
     ) -> None:
         super().__init__(name, child)
         self.hazards = require_hazards(hazards)
-        self.resume_after = resume_after
+        self.resume_after, self.resume_on_reset = resume_after, resume_on_reset
         if resume_after is not None:
             require_number("resume_after", resume_after, "non-negative")
-        self.resume_on_reset = resume_on_reset
         self.reset_key = None if reset_key is None else require_key(reset_key)
-        self._braking = MpcStop()
+        self._braking = MpcStop("MPC stop")
         self._braking.parent = self
         self.children.append(self._braking)
-        self._monitor: HazardMonitor | None = None
-        self._lock = threading.RLock()  # alarms and resets come from any thread
-        self._alarm: Alarm | None = None
-        self._broken = False  # by a failure, from which only a reset leads on
-        self._watching = self._preempted = self._overlooked = self._latched = False
-        self._reset_asked = self._acknowledged = False
-        self._announced_since = False  # an alarm that a pending reset cannot have answered
-        self._flag_was = True
-        self._reported: deque[str] = deque(maxlen=16)
-        self._clear_since: float | None = None
-        self._entered = 0.0
+        self._machine = Machine(Guard(resume_after, resume_on_reset), threading.RLock(), {})
+        self._monitor = HazardMonitor(self.hazards, realtime=False)
+        self._chores: list[Callable[[], None]] = []  # the hazards' code, to run outside the lock
+        self._ticked: Behaviour | None = None
+        self._flag_was, self._entered = True, 0.0
+
+    @property
+    def state(self) -> str:
+        """`watching`, `stopping`, `waiting` or `latched`. Safe from any thread."""
+        return self._machine.state.state.value
 
     @property
     def alarm(self) -> Alarm | None:
         """Why it has stopped; None unless it is stopping, waiting or latched."""
-        return self._alarm
+        incident = self._machine.state.incident
+        return incident.alarm if incident else None
 
     def reset(self) -> None:
         """Release the latch at the next tick. Safe from any thread; moves nothing by itself."""
-        self._reset_asked, self._announced_since = self._alarm is not None, False
+        self._machine.feed(guard.reset)
 
     def setup(self, **kwargs: Any) -> None:
-        """Start watching the hazards."""
+        """Start watching the hazards. A latch outlasts this, unless the robot is a new one."""
+        robot = self._robot
         super().setup(**kwargs)
-        if self._monitor:
-            self._monitor.close()
-        self._monitor = HazardMonitor(self.hazards, self._rig.executor.realtime)
-        self._monitor.open(self._announced, **kwargs)
+        owner = self._owner
+        self._monitor.close()
+        monitor = self._monitor = HazardMonitor(self.hazards, self._rig.realtime)
+        handlers: dict[Do, Callable[..., object]] = {
+            Do.STOP: self._stop_for,
+            Do.HOLD: lambda alarm: owner.hold(self, alarm.reason),
+            Do.LIFT: partial(owner.lift, self),
+            Do.WARN: lambda it: self._rig.note("warning", reason=it.reason, slow_to=it.slow_to),
+            Do.RESET: lambda: self._chores.extend([owner.reset, self._monitor.reset]),
+            Do.RESTART: lambda: self._chores.append(self._monitor.restart),
+        }
+        if robot is not self._robot:
+            fresh = Guard(self.resume_after, self.resume_on_reset)
+            self._machine = Machine(fresh, owner.lock, handlers)
+        self._machine.feed(guard.overlooked)
+        monitor.open(partial(self._machine.feed, guard.announced), **kwargs)
 
     def shutdown(self) -> None:
-        """Stop the arm if this branch is running, wait for rest, and let go of the hazards."""
-        if self._robot is not None and self._watching:
-            self._rig.settle("the tree was shut down")
-            self._leave()
-        if self._monitor:
-            self._monitor.close()
+        """Let go of the hazards. If this branch was running, the arm is at rest by now."""
+        self._monitor.close()
 
     def tick(self) -> Iterator[Behaviour]:
         """Hazards first, then either the child or the stop."""
-        if not self._watching:
-            self._enter()
-        self._watch()
-        status = None
-        if self._alarm is None:
+        self._ticked, status = None, None
+        if self.status is Status.RUNNING and not self._engaged:
+            self.feedback_message, status = "terminated", Status.FAILURE
+        else:
+            self._watch()
+        if status is None and self.alarm is None:
             status = yield from self._tick_child()
         if status is None:
             status = yield from self._tick_stop()
@@ -117,177 +144,126 @@ class EmergencyStop(Decorator, RobotNode):
         """Unused: `tick` decides, since the child must not run before the hazards are checked."""
         return self.status
 
-    def stop(self, new_status: Status) -> None:
-        """End both children. A stop in progress goes on without them."""
-        if new_status is not Status.SUCCESS and self._watching and not self._latched:
-            self._rig.owner.stop_foreign(f"'{self.name}' was interrupted by the tree")
-        try:
-            super().stop(new_status)
-        finally:
-            if new_status is Status.INVALID:
-                self._braking.stop(new_status)
-            if self._watching:
-                self._leave()
-
     def tip(self) -> Behaviour | None:
         """The deepest node that was ticked."""
-        if self._alarm is not None and self._braking.status is not Status.RUNNING:
-            return self if self.status is not Status.INVALID else None
-        return self._braking.tip() or super().tip()
+        if self.status is Status.INVALID:
+            return None
+        return (self._ticked and self._ticked.tip()) or self
 
-    def _enter(self) -> None:
-        self._entered, self._overlooked = self._rig.path_time, True
-        with self._lock:
-            self._watching = True
-            if self._alarm is not None and not self._latched:
-                self._rig.owner.hold(self)
+    @property
+    def _engaged(self) -> bool:
+        return self._machine.state.presence is not Presence.AWAY
 
-    def _leave(self) -> None:
-        with self._lock:
-            self._watching, self._slow_to, self._clear_since = False, 1.0, None
-            self._rig.owner.lift(self, resume=False)
-            self._rig.owner.foreign.guards.pop(self, None)
+    @property
+    def _slow_to(self) -> float:
+        return self._machine.state.slow_to
+
+    def _end(self, status: Status) -> None:
+        """A stop in progress goes on without the node."""
+        super()._end(status)
+        if status is Status.INVALID:
+            self._braking.stop(status)
+        if self._engaged:
+            if status is not Status.SUCCESS and self._machine.state.state is not State.LATCHED:
+                self._owner.interrupt(self._interrupted, foreign_only=True)
+            self._owner.watch(self, False)
+            self._machine.feed(guard.left)
 
     def _watch(self) -> None:
         """Take in resets and failures, and check the hazards."""
-        rig, monitor = self._rig, self._monitor
-        assert monitor is not None
-        rig.owner.foreign.guards[self] = rig.executor.now()
-        if self._take_reset():
-            monitor.reset()
-        if self._overlooked:
-            self._overlooked = False
-            monitor.restart()
-        if rig.owner.fault and not self._broken:
-            self._fire(Alarm(rig.owner.fault, fault=True), broken=True)
+        machine, monitor = self._machine, self._monitor
+        self._owner.watch(self)
+        if not self._engaged:
+            self._entered = self._rig.path_time
+        edge, unreadable = self._reset_edge()
+        machine.feed(guard.ticked, edge)
+        while self._chores:
+            self._chores.pop(0)()
+        self._notice_fault()
         alarm = monitor.check(self._situation())
+        alarm = unreadable or alarm
         if alarm is not None and alarm.slow_to is None:
-            self._fire(alarm)
+            machine.feed(guard.alarmed, alarm)
         elif monitor.ready:
-            self._clear_since = self.robot.time if self._clear_since is None else self._clear_since
-            slow_to = 1.0 if alarm is None or alarm.slow_to is None else alarm.slow_to
-            if alarm is not None and self._slow_to == 1.0:
-                rig.note("warning", reason=alarm.reason, slow_to=slow_to)
-            self._slow_to = slow_to
+            machine.feed(guard.cleared, self.robot.time, alarm)
 
-    def _take_reset(self) -> bool:
-        asked, self._reset_asked = self._reset_asked, False
-        if self.reset_key is not None:
-            # Only a rising edge counts, so a stuck button cannot defeat the latch.
-            flag = Blackboard.exists(self.reset_key) and _is_true(Blackboard.get(self.reset_key))
-            asked, self._flag_was = asked or (flag and not self._flag_was), flag
-        overruled, self._announced_since = self._announced_since, False
-        if not asked or overruled or self._alarm is None:
-            return False
-        self._rig.owner.reset()
-        self._acknowledged = True
-        if not self._may_resume and self.status is not Status.RUNNING:
-            self._clear(resume=False)
-        return True
+    def _reset_edge(self) -> tuple[bool, Alarm | None]:
+        """Only a rising edge counts, so a stuck button cannot defeat the latch."""
+        try:
+            flag = self.reset_key is not None and bool(read_value(Blackboard.get, self.reset_key))
+        except KeyError:
+            flag = False
+        except SensorError as error:
+            return False, Alarm(str(error), fault=True)
+        edge, self._flag_was = flag and not self._flag_was, flag
+        return edge, None
+
+    def _notice_fault(self) -> None:
+        if fault := self._owner.motion.fault:
+            self._machine.feed(guard.broke, Alarm(fault, fault=True), True)
 
     def _situation(self) -> Situation:
         rig = self._rig
-        estimate = rig.observer.estimate
+        estimate = rig.estimate
         return Situation(
             self.robot.time, round(rig.path_time - self._entered, 6), estimate.position,
             estimate.velocity, *rig.stop_ahead(), estimate.force, estimate.contact, rig.state_age,
-            Blackboard.get,
+            _read,
         )  # fmt: skip
 
-    def _announced(self, alarm: Alarm) -> None:
-        with self._lock:
-            self._announced_since = True
-            if self._watching:
-                self._fire(alarm)
-
-    def _fire(self, alarm: Alarm, broken: bool = False) -> None:
-        with self._lock:
-            # A reason's figures change from tick to tick, which does not make it another hazard.
-            owner, kind = self._rig.owner, re.sub(r"[-\d.]+", "", alarm.reason)
-            moving = owner.job is not None and not self._latched  # as on re-entry in a Parallel
-            if broken and owner.fault:
-                owner.hold(self)  # the owner has stopped already, and said why
-            elif kind not in self._reported or self._clear_since is not None or moving:
-                self._reported.append(kind)
-                direction = alarm.direction and require_direction("direction", alarm.direction)
-                owner.stop(alarm.reason, direction, holder=self)
-            if self._alarm is None or broken:
-                self._alarm, self._broken = alarm, broken
-            self._clear_since, self._acknowledged = None, False
-
-    @property
-    def _may_resume(self) -> bool:
-        return (self.resume_after is not None or self.resume_on_reset) and not self._broken
+    def _stop_for(self, alarm: Alarm) -> None:
+        direction = alarm.direction and require_direction("direction", alarm.direction)
+        self._owner.stop(alarm.reason, direction, holder=self)
 
     def _tick_child(self) -> Generator[Behaviour, None, Status | None]:
         """The child's status, or None if an alarm has come meanwhile."""
-        if self._monitor is None or not self._monitor.ready:
-            self.feedback_message = "waiting for the hazards to answer"
+        if not self._monitor.ready:
+            self.feedback_message = printable(f"waiting for {self._monitor.waiting_for}")
             return Status.RUNNING
         try:
             yield from self.decorated.tick()
         except Exception as error:
             logger.exception("a node below %r raised", self.name)
-            self._fire(Alarm(f"the child raised {type(error).__name__}: {error}", fault=True), True)
-        if fault := self._rig.owner.fault:
-            self._fire(Alarm(fault, fault=True), broken=True)
-        self.feedback_message = "slowed by a warning" if self._slow_to < 1 else ""
-        if self._alarm is None or (
-            self._may_resume and self.decorated.status is not Status.RUNNING
-        ):
-            return self.decorated.status
-        return None
+            alarm = Alarm(f"the child raised {type(error).__name__}: {error}", fault=True)
+            self._machine.feed(guard.broke, alarm, False)
+        self._notice_fault()
+        state, status = self._machine.state, self.decorated.status
+        self.feedback_message = "slowed by a warning" if state.slow_to < 1 else ""
+        if state.incident and (status is Status.RUNNING or not state.may_resume):
+            return None
+        self._ticked = self.decorated
+        return status
 
     def _tick_stop(self) -> Generator[Behaviour, None, Status]:
-        assert self._alarm is not None
-        if not self._preempted or (self._broken and self.decorated.status is Status.RUNNING):
-            self._preempted, self._braking.reason = True, self._alarm.reason
-            self._preempt()
-        if not self._latched:  # once latched, any motion is another branch's
+        state = self._machine.state
+        assert state.incident is not None
+        reason = self._braking.reason = printable(state.incident.alarm.reason)
+        if state.state is State.STOPPING:
+            self._preempt(state.may_resume)
+        if state.state is not State.LATCHED:  # once latched, any motion is another branch's
             yield from self._braking.tick()
-        reason = printable(self._alarm.reason)
-        if self._braking.status is Status.RUNNING:
-            self.feedback_message = f"stopping: {reason}"
-            return Status.RUNNING
-        if not self._may_resume:
-            self._latched, self.feedback_message = True, f"latched: {reason}"
-            if self._acknowledged:  # reset while braking: fail once, so that the tree hears of it
-                self._clear(resume=False)
-            return Status.FAILURE
-        self.feedback_message = f"waiting to resume: {reason}"
-        with self._lock:
-            if self._clear_since is not None and self._resume_is_due(self._clear_since):
-                self._clear(resume=True)
-        return Status.RUNNING
+            moving = self._braking.status is Status.RUNNING
+            self._machine.feed(guard.followed, self.robot.time, not moving)
+            if moving:
+                self._ticked, self.feedback_message = self._braking, f"stopping: {reason}"
+                return Status.RUNNING
+        if self.alarm is None:
+            self._braking.stop(Status.INVALID)
+        standing = "waiting to resume" if state.may_resume else "latched"
+        self.feedback_message = f"{standing}: {reason}"
+        return Status.RUNNING if state.may_resume else Status.FAILURE
 
-    def _resume_is_due(self, clear_since: float) -> bool:
-        waited = (
-            self.resume_after is not None and self.robot.time - clear_since >= self.resume_after
-        )
-        return waited or (self.resume_on_reset and self._acknowledged)
-
-    def _preempt(self) -> None:
+    def _preempt(self, to_resume: bool) -> None:
         """Invalidate the child; or, to resume later, only its leaves, so composites keep their
         place. Transports are paused by the owner, and keep theirs too."""
-        if not self._may_resume:
+        if not to_resume and self.decorated.status is not Status.INVALID:
             self.decorated.stop(Status.INVALID)
-            return
         for node in self.decorated.iterate():
-            if isinstance(node, EmergencyStop):
-                node._overlooked, node._clear_since = True, None
+            if isinstance(node, RobotNode) and not to_resume:
+                node._end(Status.INVALID)  # entered in a tick that an exception cut short
+            elif isinstance(node, EmergencyStop):
+                node._machine.feed(guard.overlooked)
             elif isinstance(node, Transport):
                 node.feedback_message = "paused" if node.status is Status.RUNNING else ""
             elif node.status is Status.RUNNING and not node.children:
                 node.stop(Status.INVALID)
-
-    def _clear(self, resume: bool) -> None:
-        with self._lock:
-            self._alarm, self._broken = None, False
-            self._preempted = self._acknowledged = self._latched = False
-            self._reported.clear()
-            self._braking.stop(Status.INVALID)
-            self._rig.owner.lift(self, resume)
-
-
-def _is_true(value: object) -> bool:
-    return bool(getattr(value, "value", value))

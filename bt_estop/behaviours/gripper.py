@@ -8,6 +8,7 @@ from py_trees.common import Status
 
 from bt_estop.behaviours.node import RobotNode
 from bt_estop.errors import InputError
+from bt_estop.files.text import printable
 from bt_estop.quantities import Distance, Force, require_number
 
 _WIDEST = 0.08  # m
@@ -28,15 +29,12 @@ class _Grip(RobotNode):
 
     def update(self) -> Status:
         if self._result is None:
-            if not self.robot.at_rest or (self._rig.owner.held and not self.robot.fault):
-                self.feedback_message = "waiting for the arm"
-                return Status.RUNNING
             if fault := self.robot.fault:
-                self.feedback_message = fault
-                return Status.FAILURE
-            self._result = self._rig.executor.grip(self.width, self.force)
-            self.feedback_message = ""
-        if not self._result.done():
+                self.feedback_message = printable(fault)
+                return Status.FAILURE if self.robot.at_rest else Status.RUNNING
+            self._result = self._rig.grip(self.width, self.force)
+            self.feedback_message = "" if self._result else "waiting for the arm"
+        if self._result is None or not self._result.done():
             return Status.RUNNING
         error = self._result.exception()
         if error is None and self._result.result():

@@ -7,24 +7,50 @@ from typing import TYPE_CHECKING, Any
 
 from py_trees.behaviour import Behaviour
 from py_trees.blackboard import Blackboard
+from py_trees.common import Status
 
 from bt_estop.errors import InputError
 from bt_estop.execution.robot import Robot
+from bt_estop.hazards.answers import SensorError
+from bt_estop.hazards.reading import read_value
 from bt_estop.quantities import Ref
 
 if TYPE_CHECKING:
+    from bt_estop.execution.deciding.owner import Owner
     from bt_estop.execution.rig import Rig
 
 
 class RobotNode(Behaviour):
-    """A behaviour that gets its robot from `tree.setup(robot=robot)`."""
+    """A behaviour that gets its robot from `tree.setup(robot=robot)`.
+
+    Every way to end it, by `stop`, `terminate` or `shutdown`, ends the motion below it.
+    """
 
     _robot: Robot | None = None
-    _slow_to = 1.0  # the share of full speed that this node allows the transports below it
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        # Wrapped here, since py_trees' users override these two without calling `super`.
+        terminate, shutdown = self.terminate, self.shutdown
+
+        def terminated(new_status: Status) -> None:
+            self._end(new_status)
+            terminate(new_status)
+
+        def shut_down() -> None:
+            if self._engaged:
+                self._rig.settle("the tree was shut down")
+                self._end(Status.INVALID)
+                self.status = Status.INVALID
+            shutdown()
+
+        self.__dict__.update(terminate=terminated, shutdown=shut_down)
 
     def setup(self, **kwargs: Any) -> None:
         """Take the robot."""
         robot = kwargs.get("robot")
+        if self._engaged and robot is not self._robot:
+            self.stop(Status.INVALID)
         self._robot = robot if isinstance(robot, Robot) else None
         _ = self.robot
 
@@ -39,12 +65,29 @@ class RobotNode(Behaviour):
     def _rig(self) -> Rig:
         return self.robot._rig
 
-    def _allowed_pace(self) -> float:
-        pace, node = 1.0, self.parent
-        while node is not None:
-            pace = min(pace, node._slow_to) if isinstance(node, RobotNode) else pace
-            node = node.parent
-        return pace
+    @property
+    def _owner(self) -> Owner:
+        return self.robot._rig.owner
+
+    @property
+    def _engaged(self) -> bool:
+        """Whether it answers for the arm's motion."""
+        return False
+
+    @property
+    def _slow_to(self) -> float:
+        """The share of full speed that it allows the transports below it."""
+        return 1.0
+
+    @property
+    def _interrupted(self) -> str:
+        return f"'{self.name}' was interrupted by the tree"
+
+    def _end(self, status: Status) -> None:
+        """Give the arm up. It may be called again, and on a node that is not running."""
+        for node in self.iterate():
+            if node is not self and isinstance(node, RobotNode) and node._engaged:
+                node._end(Status.INVALID)
 
 
 def require_list(name: str, value: object) -> list[Any]:
@@ -60,6 +103,8 @@ def resolved(value: object) -> object:
     if not isinstance(value, Ref):
         return value
     try:
-        return Blackboard.get(value.key)
+        return read_value(Blackboard.get, value.key)
     except KeyError:
         raise InputError(f"the blackboard has no '{value.key}'") from None
+    except SensorError as error:
+        raise InputError(str(error)) from None

@@ -31,7 +31,7 @@ class SetContainer(RobotNode):
     def update(self) -> Status:
         """Make the change once the arm is at rest."""
         try:
-            changed = self._rig.hold(self.container, self.surface_depth)
+            changed = self._rig.set_container(self.container, self.surface_depth)
         except InputError as error:
             self.feedback_message = str(error)
             return Status.FAILURE

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import signal
-import threading
 from collections.abc import Callable, Iterator
 from types import FrameType
 
@@ -12,6 +11,7 @@ from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 from py_trees.trees import BehaviourTree
 
+from bt_estop.execution.process import handling_signals
 from bt_estop.execution.robot import Robot
 from bt_estop.quantities import TICK, require_number
 
@@ -50,7 +50,8 @@ def run(
         tree.shutdown()
         raise
     rig.recorder.begin()
-    with _Signals() as signals:
+    signals = _Signals()
+    with handling_signals(signals.handle):
         try:
             status, reason = _tick(tree, robot, time_limit, on_change, signals)
         except KeyboardInterrupt:
@@ -128,18 +129,6 @@ class _Signals:
     def __init__(self) -> None:
         self.caught: str | None = None
         self._ticking = False
-        self._restore = contextlib.ExitStack()
-
-    def __enter__(self) -> _Signals:
-        if threading.current_thread() is threading.main_thread():
-            for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-                if number := getattr(signal, name, None):
-                    previous = signal.signal(number, self._handle)
-                    self._restore.callback(signal.signal, number, previous or signal.SIG_DFL)
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self._restore.close()
 
     @contextlib.contextmanager
     def insistence(self) -> Iterator[None]:
@@ -150,7 +139,7 @@ class _Signals:
         finally:
             self._ticking = False
 
-    def _handle(self, number: int, frame: FrameType | None) -> None:
+    def handle(self, number: int, frame: FrameType | None) -> None:
         repeated = self.caught is not None
         self.caught = self.caught or f"interrupted by {signal.Signals(number).name}"
         if repeated and self._ticking:

@@ -14,22 +14,15 @@ from py_trees.common import Status
 from bt_estop.arm.geometry import FLANGE_REACH, SHOULDER
 from bt_estop.behaviours.node import RobotNode
 from bt_estop.errors import InputError
-from bt_estop.execution.deciding.job import Job, Phase
+from bt_estop.execution.deciding.states import Carrying, Motion, Phase
 from bt_estop.execution.settings import RobotSettings
 from bt_estop.files.text import printable
-from bt_estop.planning.course import Stream
+from bt_estop.planning.course import SLOW_SPAN, Stream
 from bt_estop.planning.route import Route, Trajectory
 from bt_estop.quantities import Array, Speed, require_number, require_vector
 
 if TYPE_CHECKING:
     from bt_estop.planning.transport import LayOut
-
-_MESSAGES = {
-    Phase.WAITING: "waiting for the arm",
-    Phase.PREPARING: "planning",
-    Phase.MOVING: "moving",
-    Phase.DONE: "arrived",
-}
 
 
 class Transport(RobotNode):
@@ -38,9 +31,8 @@ class Transport(RobotNode):
     Whatever ends a transport early, the arm makes a checked stop.
     """
 
-    _job: Job | None = None
-    _requests = 0
-    _seen_at = -1
+    _path: LayOut | None = None
+    _seen_at = -1.0
 
     def trajectory(self, start: Array) -> Trajectory:
         """The path to follow, given the position of the liquid surface's centre now.
@@ -64,49 +56,74 @@ class Transport(RobotNode):
     def tick(self) -> Iterator[Behaviour]:
         """Tick as usual, but stop the arm if a subclass raises."""
         if self.status is not Status.RUNNING:
-            self._requests = self._rig.owner.requests
+            self._path = None
+            self._owner.claim(self, self.name)
         try:
             yield from super().tick()
         except (Exception, KeyboardInterrupt) as error:
-            self._release(f"'{self.name}' raised {type(error).__name__}: {error}")
+            self._fail(f"raised {type(error).__name__}: {error}", f"'{self.name}' ")
             raise
-
-    def stop(self, new_status: Status) -> None:
-        """Give the arm up, whatever a subclass does in `terminate`."""
-        self._release(f"'{self.name}' was interrupted by the tree")
-        super().stop(new_status)
-
-    def shutdown(self) -> None:
-        """Stop the arm if this node is moving it, and wait for rest."""
-        if self._job is not None:
-            self._rig.settle("the tree was shut down")
-            self._release("the tree was shut down")
 
     def update(self) -> Status:
         """Keep the motion going, and say how it stands."""
-        owner = self._rig.owner
+        owner, now, pace = self._owner, self.robot.time, self._allowed_pace()
+        if self not in owner.motion.claims:
+            return self._fail("terminated")
         try:
-            if self._job is None:
-                # Where it starts from is only known once whatever came before is at rest.
-                if not owner.at_rest:
-                    self.feedback_message = _MESSAGES[Phase.WAITING]
-                    return Status.RUNNING
-                self._job = Job(
-                    self.name, self._lay_out(self.robot.position), requests=self._requests
-                )
-            job = self._job
-            self._steer()
+            # Where it starts from is only known once whatever came before is at rest.
+            if self._path is None and owner.at_rest:
+                self._path = self._lay_out(self.robot.position)
+            if self._path is not None:
+                motion = owner.motion
+                carried = motion.mover is self and isinstance(motion.activity, Carrying)
+                self._steer(carried * pace * (now - self._seen_at))
+                owner.drive(self, self._path, pace)
         except InputError as error:
-            self.feedback_message = printable(str(error))
-            self._release(f"{self.name}: {error}")
-            return Status.FAILURE
-        owner.drive(job, self._allowed_pace())
-        phase = job.phase
-        self.feedback_message = _MESSAGES.get(phase) or printable(job.reason)
-        if job.ticked == self._seen_at and not self._rig.executor.realtime:
+            return self._fail(str(error), f"{self.name}: ")
+        motion = owner.motion
+        claim = motion.claims.get(self)
+        if claim and claim.phase is Phase.CANCELLED and owner.at_rest:
+            return self._fail(claim.reason)
+        self.feedback_message = printable(self._standing(motion))
+        if now == self._seen_at and not self._rig.realtime:
             self.feedback_message += "; the virtual clock only moves in robot.sleep()"
-        self._seen_at = job.ticked
-        return {Phase.DONE: Status.SUCCESS, Phase.FAILED: Status.FAILURE}.get(phase, Status.RUNNING)
+        self._seen_at = now
+        return Status.SUCCESS if claim and claim.phase is Phase.ARRIVED else Status.RUNNING
+
+    @property
+    def _engaged(self) -> bool:
+        return self._robot is not None and self in self._owner.motion.claims
+
+    def _end(self, status: Status) -> None:
+        if self._engaged:
+            self._owner.release(self, self._interrupted)
+
+    def _fail(self, reason: str, subject: str = "") -> Status:
+        self._owner.release(self, subject + reason)
+        self._rig.transport_failed(self.name, reason)
+        self.feedback_message = printable(reason)
+        return Status.FAILURE
+
+    def _allowed_pace(self) -> float:
+        pace, node = 1.0, self.parent
+        while node is not None:
+            pace = min(pace, node._slow_to) if isinstance(node, RobotNode) else pace
+            node = node.parent
+        return pace
+
+    def _standing(self, motion: Motion) -> str:
+        claim, activity = motion.claims.get(self), motion.activity
+        if claim is None or claim.phase is Phase.ARRIVED:
+            return "arrived" if claim else "terminated"
+        if motion.mover is not self:
+            return claim.reason or "waiting for the arm"
+        if not isinstance(activity, Carrying):
+            return "planning"
+        end = claim.progress + SLOW_SPAN
+        if claim.pace < 1 and any(each.progress < end for each in activity.backups):
+            return f"moving at {claim.pace:.0%} of its speed, as the path ahead was not safe"
+        limit = activity.stretch.course.slowed_for
+        return f"moving, slowed in places for {limit}" if limit else "moving"
 
     def _lay_out(self, start: Array) -> LayOut:
         """What to ask of the arm. Anything slow is left for the solver thread to call."""
@@ -115,17 +132,12 @@ class Transport(RobotNode):
             raise InputError(f"trajectory() must return a Trajectory, not {trajectory!r}")
         return lambda planner: Route.along(trajectory, planner.target[3])
 
-    def _steer(self) -> None:
-        """Update the path, on every tick."""
+    def _steer(self, seconds: float) -> None:
+        """Update the path on every tick, given for how long it has been carried since."""
 
     def _known_points(self) -> Array:
         """Points that the path is sure to visit, shape (points, 3)."""
         return np.empty((0, 3))
-
-    def _release(self, reason: str) -> None:
-        job, self._job = self._job, None
-        if job is not None:
-            self._rig.owner.release(job, reason)
 
 
 class StreamingTransport(Transport):
@@ -145,19 +157,21 @@ class StreamingTransport(Transport):
     def set_point(self, time: float) -> ArrayLike | None:
         """Where the liquid surface's centre should go now, or None to finish at the last one.
 
-        It is called on every tick, with the robot time since the node was entered.
+        It is called on every tick. `time` starts at 0, stands still while the arm is stopped, and
+        runs slower under a warning.
         """
         raise InputError(f"{type(self).__name__} must override set_point()")
 
     def _lay_out(self, start: Array) -> LayOut:
-        self._started = self.robot.time
+        self._clock = 0.0
         stream = self._stream = Stream(self.speed)
         return lambda planner: stream
 
-    def _steer(self) -> None:
+    def _steer(self, seconds: float) -> None:
+        self._clock = round(self._clock + seconds, 9)
         if self._stream.ended:
             return
-        point = self.set_point(self.robot.time - self._started)
+        point = self.set_point(self._clock)
         if point is None:
             self._stream.ended = True
         else:

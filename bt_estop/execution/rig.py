@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-import gc
-import sys
+import os
 import threading
 import time
-from dataclasses import replace
+from concurrent.futures import Future
 from typing import Any
 
+from bt_estop.execution import process
+from bt_estop.execution.deciding import transitions
 from bt_estop.execution.deciding.owner import Owner
 from bt_estop.execution.deciding.solver_thread import BACKUP_EVERY, SolverThread
+from bt_estop.execution.deciding.states import Braking, Carrying, Stopped
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Executor, Plan, Samples
-from bt_estop.execution.playing.observer import Observer
+from bt_estop.execution.playing.observer import Estimate, Observer
 from bt_estop.execution.recording.recorder import FLUSH_EVERY, FilePath, Recorder
 from bt_estop.execution.recording.summary import Summary
 from bt_estop.liquid.container import Container
@@ -24,8 +26,6 @@ from bt_estop.quantities import TICK
 _VIRTUAL_STEP = 5  # ticks
 _TRACE_TAIL = 100  # ticks of rest at the end of a trace
 _SETTLE_PATIENCE = 20.0  # s, real
-# Python's default lets a busy thread keep the interpreter for 5 ms each time the solver lets go.
-_SWITCH_INTERVAL = 2e-4  # s
 
 
 class Rig:
@@ -44,10 +44,12 @@ class Rig:
     ) -> None:
         """`plan` is what the arm is doing around tick 0, if it is not at rest."""
         joints = (plan or Plan(0, executor.initial_joints[None])).between(-1, 1)
-        self.executor = executor
+        self.executor, self.realtime = executor, executor.realtime
         self.observer = Observer(problem.carrier, payload, joints)
         self.recorder = Recorder(problem.carrier, problem.walls, joints, traces, header)
-        self.owner = Owner(executor, self.observer, self.recorder, problem, tick_timeout)
+        self.owner = Owner(
+            executor, self.observer, self.recorder, problem, tick_timeout, method.guarded, plan
+        )
         self.recorder.on_failure = self.owner.fail
         self.solver = SolverThread(self.owner, executor, self.recorder, method)
         self.status: str | None = None
@@ -55,8 +57,13 @@ class Rig:
         self._stop_time = 0.0
         self._closing = threading.Event()
         self._flusher = threading.Thread(target=self._flush, name="bt-estop recorder", daemon=True)
-        self._switch_interval = sys.getswitchinterval()
+        self._process = os.getpid()
         self._note_payload(payload)
+
+    @property
+    def estimate(self) -> Estimate:
+        """The newest state of the arm and the liquid."""
+        return self.observer.estimate
 
     @property
     def path_time(self) -> float:
@@ -66,19 +73,18 @@ class Rig:
     @property
     def state_age(self) -> float:
         """Seconds since the arm last reported."""
-        return time.monotonic() - self.observer.estimate.taken if self.executor.realtime else 0.0
+        return time.monotonic() - self.estimate.taken if self.realtime else 0.0
 
     def start(self) -> None:
         """Start the clock."""
         self.executor.start(self._on_samples, self.owner.lose)
-        if self.executor.realtime:
-            sys.setswitchinterval(min(self._switch_interval, _SWITCH_INTERVAL))
-            gc.freeze()  # a full collection of the libraries' objects stops Python for 0.15 s
+        if self.realtime:
+            process.tune(self, True)
             self._flusher.start()
 
     def sleep(self, ticks: int) -> None:
         """Let `ticks` pass."""
-        if self.executor.realtime:
+        if self.realtime:
             self.executor.sleep(ticks)
             return
         until = self.executor.now() + ticks
@@ -90,46 +96,47 @@ class Rig:
 
     def settle(self, reason: str) -> None:
         """Stop whatever is moving, and wait for rest."""
-        with self.owner.lock:
-            if self.owner.job:
-                self.owner.release(self.owner.job, reason)
-            self.owner.stop_foreign(reason)
         deadline = time.monotonic() + _SETTLE_PATIENCE
         while not self.owner.at_rest and not self._closing.is_set():
+            self.owner.interrupt(reason)
             self.sleep(_VIRTUAL_STEP)
-            if self.executor.realtime and time.monotonic() > deadline:
+            if self.realtime and time.monotonic() > deadline:
                 self.owner.lose("the arm did not report coming to rest")
 
     def stop_ahead(self) -> tuple[float, float]:
         """The time of a stop called for now, detour included, and its distance without one."""
-        owner = self.owner
-        soon = owner.backups[:4]
-        if owner.job is None or not soon:
-            running = owner.running
-            if running is None:
-                return 0.0, 0.0
+        activity = self.owner.motion.activity
+        if isinstance(activity, Braking | Stopped):
             # The time is kept until the arm moves on. Were it 0, someone who stays where they
             # stopped the arm would seem far enough away, and it would set off and stop again.
-            return self._stop_time, 0.0 if owner.at_rest else running.stop.distance
+            running = activity.running if isinstance(activity, Braking) else None
+            return self._stop_time, running.stop.distance if running else 0.0
+        if not isinstance(activity, Carrying) or not (soon := activity.backups[:4]):
+            return 0.0, 0.0
         reaction = (self.executor.lead + BACKUP_EVERY) * TICK
         longest = max(backup.stop.braking.duration for backup in soon)
         self._stop_time = reaction + longest + DETOUR_TIME
         return self._stop_time, max(reaction * each.speed + each.stop.distance for each in soon)
 
-    def hold(self, container: Container | None, surface_depth: float) -> bool:
+    def set_container(self, container: Container | None, surface_depth: float) -> bool:
         """Change what the arm holds. False, with nothing changed, while it moves."""
         if not self.owner.at_rest:
             return False
-        estimate = self.observer.estimate
+        estimate = self.estimate
         payload = Payload.of(container, surface_depth, estimate.payload)
         payload.require_upright(estimate.poses[1])
-        with self.owner.lock:
-            if not self.owner.at_rest:
-                return False
-            self.observer.hold(payload)
-            self.owner.problem = replace(self.owner.problem, liquid=payload.planned)
-        self._note_payload(payload)
-        return True
+        if loaded := self.owner.load(payload):
+            self._note_payload(payload)
+        return loaded
+
+    def grip(self, width: float, force: float | None) -> Future[bool] | None:
+        """Move the fingers. None, with nothing done, until the arm is at rest and free to move."""
+        free = self.owner.at_rest and not self.owner.motion.holders
+        return self.executor.grip(width, force) if free else None
+
+    def transport_failed(self, name: str, reason: str) -> None:
+        """Note why a transport's node fails."""
+        self.recorder.failed_transports.append(f"{name}: {reason.removeprefix(f'{name}: ')}")
 
     def note(self, event: str, /, **fields: Any) -> None:
         """Add an event to the run's record."""
@@ -138,32 +145,30 @@ class Rig:
     def summary(self) -> Summary:
         """The figures so far, with the ring-down if the arm is at rest."""
         resting = self.owner.at_rest and not self.owner.lost
-        return self._final or self.recorder.summary(self.observer.estimate if resting else None)
+        return self._final or self.recorder.summary(self.estimate if resting else None)
 
     def close(self) -> None:
         """Bring the arm to rest, finish the files and end every thread."""
-        if self._closing.is_set():
+        if self._closing.is_set() or os.getpid() != self._process:  # a fork has only a copy
             return
-        self.owner.hold(self)
+        self.owner.hold(self, "the robot was closed")
         self.settle("the robot was closed")
         tail, deadline = self.executor.now() + _TRACE_TAIL, time.monotonic() + 2.0
-        while self.observer.estimate.tick < tail and not self.owner.lost:
+        while self.estimate.tick < tail and not self.owner.lost:
             self.sleep(_VIRTUAL_STEP)
-            if self.executor.realtime and time.monotonic() > deadline:
+            if self.realtime and time.monotonic() > deadline:
                 break
-        with self.owner.lock:
-            self.owner.fault = self.owner.fault or "the robot has been closed"
-            self.owner.epoch += 1
+        resting = self.owner.at_rest and not self.owner.lost
+        self.owner.tell(transitions.close)
         self._closing.set()
+        process.tune(self, False)
         self.solver.close()
         self.executor.close()
-        if self.executor.realtime:
+        if self.realtime:
             self._flusher.join(2.0)
-            sys.setswitchinterval(self._switch_interval)
-            gc.unfreeze()
-        self.recorder.finish(self.executor.now(), self.summary(), self.status)
-        self._final = self.summary()
-        self.owner.lost = True
+        summary = self.recorder.summary(self.estimate if resting else None)
+        self.recorder.finish(self.executor.now(), summary, self.status)
+        self._final = self.recorder.summary()
         self.recorder.close()
 
     def _on_samples(self, samples: Samples) -> None:

@@ -77,12 +77,12 @@ class Robot:
     @property
     def position(self) -> Array:
         """Centre of the resting liquid surface in the world frame."""
-        return self._rig.observer.estimate.position.copy()
+        return self._rig.estimate.position.copy()
 
     @property
     def container(self) -> Container | None:
         """What it holds now."""
-        return self._rig.observer.estimate.payload.container
+        return self._rig.estimate.payload.container
 
     @property
     def at_rest(self) -> bool:
@@ -92,7 +92,7 @@ class Robot:
     @property
     def fault(self) -> str | None:
         """The failure that keeps the arm from moving until `reset`, if any."""
-        return self._rig.owner.fault
+        return self._rig.owner.motion.fault
 
     def sleep(self, seconds: float) -> None:
         """Let time pass, on either clock."""

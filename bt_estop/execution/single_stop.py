@@ -124,13 +124,12 @@ def simulate(
     owner = rig.owner
     rig.start()
     try:
-        snapshot = replace(owner.snapshot(), plan=coasting)
+        snapshot = owner.snapshot()
         start, began = snapshot.start(coasting, _COAST)[0], time.perf_counter()
         queued = Queued(_COAST, _first_plan(method, problem, start), detour=(0.0, 0.0))
         first_plan_ms = 1e3 * (time.perf_counter() - began)
         owner.stop("hazard", problem.avoid)
-        owner.by_method = True
-        owner.publish(owner.epoch, snapshot.proposal(queued))
+        owner.answer(owner.motion.epoch, snapshot.proposal(queued))
     finally:
         rig.close()
     return rig.summary(), first_plan_ms

@@ -8,7 +8,6 @@ from py_trees import composites, decorators
 from py_trees.common import ParallelPolicy, Status
 
 import bt_estop as bt
-from bt_estop.execution.deciding.job import Phase
 
 SEEDS = range(10)
 
@@ -58,17 +57,16 @@ def test_one_owner_no_transport_under_a_hazard_and_no_spill(bench, seed):
     random = np.random.default_rng(seed)
     root = grow(random, 4, itertools.count())
     guards = [node for node in root.iterate() if isinstance(node, bt.EmergencyStop)]
-    moves = [node for node in root.iterate() if isinstance(node, bt.Transport)]
     run, alarmed = bench(root), []
     for _ in range(450):
         if random.random() < 0.03:
             random.choice(guards).reset()
         run.tree.tick()
-        owners = [m for m in moves if m._job and m._job.phase in (Phase.PREPARING, Phase.MOVING)]
-        assert len(owners) <= 1
+        mover = run.robot._rig.owner.motion.mover
+        assert mover is None or mover.status is Status.RUNNING
         watching = [guard for guard in guards if guard.status is Status.RUNNING]
         if any(guard.hazards[0].seen_at == run.robot.time for guard in watching):
-            assert not owners
+            assert mover is None
             alarmed.append(round(run.robot.time * 1000))
         run.robot.sleep(0.01)
     trace = run.trace()

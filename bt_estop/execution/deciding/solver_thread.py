@@ -1,4 +1,4 @@
-"""The solver thread: picks the task that is due, does it outside the lock, and publishes."""
+"""The solver thread: picks the task that is due, does it outside the lock, and answers."""
 
 from __future__ import annotations
 
@@ -9,11 +9,9 @@ from dataclasses import replace
 from functools import partial
 
 from bt_estop.errors import InputError
-from bt_estop.execution.deciding import tasks
-from bt_estop.execution.deciding.foreign import foreign_snapshot
-from bt_estop.execution.deciding.job import Job, Phase
+from bt_estop.execution.deciding import states, tasks, transitions
 from bt_estop.execution.deciding.owner import Owner
-from bt_estop.execution.deciding.tasks import Queued, Snapshot, Stretch
+from bt_estop.execution.deciding.tasks import Objection, Queued, Snapshot, Stretch
 from bt_estop.execution.playing.executor import Executor, Plan
 from bt_estop.execution.recording.recorder import Recorder
 from bt_estop.planning.braking import Braking, gentle_braking
@@ -32,7 +30,7 @@ _WARM_EVERY = 40  # ticks between solves for a foreign motion
 _BLIND_STOP = 1.5  # s
 _NEXT_LOOK = 0.002  # s
 
-Task = Callable[[], None]
+Task = Callable[[], object]
 
 
 class SolverThread:
@@ -47,7 +45,8 @@ class SolverThread:
     ) -> None:
         self.method, self.patience = method, 10.0
         self._owner, self._executor, self._recorder = owner, executor, recorder
-        self._woken, self._idle = threading.Event(), threading.Event()
+        self._woken = owner.changed if executor.realtime else threading.Event()
+        self._idle = threading.Event()
         self._idle.set()
         self._handed: Task | None = None
         self._closing = False
@@ -55,9 +54,6 @@ class SolverThread:
         self._epoch, self._due = -1, 0
         self._typical = float(method.latency) / 2  # ms
         self._thread = threading.Thread(target=self._serve, name="bt-estop solver", daemon=True)
-        owner.prompt = method.guarded
-        if executor.realtime:
-            owner.wake = self._woken.set
         self._thread.start()
 
     def step(self) -> None:
@@ -92,47 +88,47 @@ class SolverThread:
             self._idle.set()
 
     def _next_task(self) -> Task | None:
-        owner = self._owner
-        with owner.lock:
-            now, running = self._executor.now(), owner.running
-            job, stretch = owner.job, owner.stretch
-            fresh, self._epoch = owner.epoch != self._epoch, owner.epoch
+        with self._owner.lock:
+            now, motion = self._executor.now(), self._owner.motion
+            epoch, activity, snapshot = motion.epoch, motion.activity, self._owner.snapshot
+            fresh, self._epoch = epoch != self._epoch, epoch
             if now < self._due and not fresh:
                 return None
             self._due = now + (0 if self._executor.realtime else self.method.latency)
-            if job and stretch is None:
-                return partial(self._prepare, owner.epoch, owner.snapshot(), job)
-            if job and stretch:
-                if not owner.stop_queued or stretch.horizon + BACKUP_EVERY > now + STRETCH:
+            match activity:
+                case states.Preparing(key):
+                    return partial(self._prepare, epoch, snapshot(), motion.claims[key])
+                case states.Carrying(_, stretch, _, objection):
+                    if activity.stop_queued and stretch.horizon + BACKUP_EVERY <= now + STRETCH:
+                        return partial(self._renew, epoch, snapshot(), stretch, objection)
                     self._due = now
-                    return None
-                return partial(self._renew, owner.epoch, owner.snapshot(), job, stretch)
-            if (mode := self._executor.foreign) and not owner.lost:
-                self._due = now + _WARM_EVERY
-                if owner.foreign.taking_over and not fresh:
-                    return None
-                return partial(self._follow_foreign, mode, owner.foreign.taking_over)
-            if running and not owner.fault and (owner.by_method or self.method.guarded):
-                return self._braking_task(now, running, fresh)
+                case states.Braking() if not motion.fault:
+                    return self._braking_task(epoch, now, activity, fresh)
+                case states.Guarding() | states.TakingOver() if mode := self._executor.foreign:
+                    self._due, brake = now + _WARM_EVERY, isinstance(activity, states.TakingOver)
+                    if fresh or not brake:
+                        return partial(self._follow_foreign, mode, brake)
             return None
 
-    def _braking_task(self, now: int, running: Queued, fresh: bool) -> Task | None:
-        owner, executor = self._owner, self._executor
+    def _braking_task(
+        self, epoch: int, now: int, state: states.Braking, fresh: bool
+    ) -> Task | None:
+        snapshot, executor, running = self._owner.snapshot, self._executor, state.running
+        if running is None or not (state.by_method or self.method.guarded):
+            return None
         lead = executor.lead + self._latency()
         quick = executor.lead + _BLEND_LEAD if executor.realtime else lead
-        if owner.avoid is not None and self.method.guarded:
+        if state.avoid is not None and self.method.guarded:
             lead += self._latency()  # a detour takes several rounds
-        earlier = [backup for backup in owner.backups if backup.tick < running.tick]
+        earlier = [backup for backup in state.backups if backup.tick < running.tick]
         if fresh and self.method.guarded and earlier and now + quick < running.tick:
             self._due = now
-            return partial(
-                self._blend, owner.epoch, owner.snapshot(), (earlier[-1], running), quick
-            )
-        switchable = executor.switches_while_braking or owner.avoid is not None
+            return partial(self._blend, epoch, snapshot(), (earlier[-1], running), quick)
+        switchable = executor.switches_while_braking or state.avoid is not None
         if now + lead >= (running.end if switchable else running.tick):
             return None
         self._due = now + max(self.method.period, self.method.latency)
-        return partial(self._replan, owner.epoch, owner.snapshot(), running, now + lead)
+        return partial(self._replan, epoch, snapshot(), running, now + lead)
 
     def _latency(self) -> int:
         """Ticks to allow for a solve."""
@@ -140,52 +136,54 @@ class SolverThread:
             return self.method.latency
         return min(round(1.5 * self._typical) + 2, _LONGEST_LEAD)
 
-    def _prepare(self, epoch: int, snapshot: Snapshot, job: Job) -> None:
+    def _prepare(self, epoch: int, snapshot: Snapshot, claim: states.Claim) -> None:
+        owner, objection = self._owner, None
+        assert claim.lay_out is not None
         try:
-            stretch = tasks.prepare(snapshot, self.method, job.lay_out, job.progress, job.pace)
+            stretch = tasks.prepare(
+                snapshot, self.method, claim.lay_out, claim.progress, claim.pace
+            )
         except InputError as error:
-            self._owner.refuse(epoch, str(error))
+            owner.tell(transitions.refused, epoch, str(error))
             return
         self._executor.engage()
         for attempt in range(1, 6):  # on a busy machine the first plan may come too late
-            with self._owner.lock:
-                if epoch != self._owner.epoch:
-                    return
-                snapshot, now = self._owner.snapshot(), self._executor.now()
+            snapshot, now = owner.snapshot(), self._executor.now()
+            if epoch != owner.motion.epoch:
+                return
             wait = _FIRST_WAIT * attempt**2 if self._executor.realtime else self.method.latency
             origin = now + self._executor.lead + wait
-            self._renew(epoch, snapshot, job, replace(stretch, origin=origin, horizon=origin))
-            if job.phase is not Phase.PREPARING:
-                return
-        objection = self._owner.objection
-        self._owner.refuse(epoch, objection.reason if objection else "the solver is too slow")
+            timed = replace(stretch, origin=origin, horizon=origin)
+            objection = self._renew(epoch, snapshot, timed, objection) or objection
+        reason = objection.reason if objection else "the solver is too slow"
+        owner.tell(transitions.refused, epoch, reason)
 
-    def _renew(self, epoch: int, snapshot: Snapshot, job: Job, stretch: Stretch) -> None:
+    def _renew(
+        self, epoch: int, snapshot: Snapshot, stretch: Stretch, objection: Objection | None
+    ) -> Objection | None:
         now, began = self._executor.now(), time.perf_counter()
         # A solver that falls behind takes longer strides, and so spaces its stops wider.
         stride = min(
             max(now + STRETCH - _CATCH_UP - stretch.horizon, BACKUP_EVERY), _LONGEST_STRIDE
         )
-        if objection := self._owner.objection:
+        if objection:
             stride = BACKUP_EVERY
             stretch = replace(stretch, guess=objection.nearest or stretch.guess)
-        stretch.course.slow_to(job.slow_to, stretch.time(stretch.horizon + 3))
+        stretch.course.slow_to(self._owner.slow_to, stretch.time(stretch.horizon + 3))
         try:
-            proposal = tasks.renew(snapshot, self.method, stretch, stretch.horizon + stride)
+            answer = tasks.renew(snapshot, self.method, stretch, stretch.horizon + stride)
         except InputError as error:
-            proposal = tasks.Objection(str(error))
+            answer = Objection(str(error))
         self._timed(now, began, "backup")
-        if isinstance(proposal, tasks.Proposal):
-            self._owner.publish(epoch, proposal)
-        elif epoch == self._owner.epoch:
-            self._owner.objection = proposal
+        self._owner.answer(epoch, answer)
+        return answer if isinstance(answer, Objection) else None
 
     def _blend(
         self, epoch: int, snapshot: Snapshot, pair: tuple[Queued, Queued], lead: int
     ) -> None:
         tick = self._executor.now() + lead
         if tick < pair[1].tick and (proposal := tasks.blend(snapshot, pair, tick)):
-            self._owner.publish(epoch, proposal)
+            self._owner.answer(epoch, proposal)
 
     def _replan(self, epoch: int, snapshot: Snapshot, running: Queued, tick: int) -> None:
         now, began = self._executor.now(), time.perf_counter()
@@ -194,11 +192,11 @@ class SolverThread:
         proposal = tasks.replan(snapshot, self.method, running, tick)
         self._timed(now, began, "stop")
         if proposal:
-            self._owner.publish(epoch, proposal)
+            self._owner.answer(epoch, proposal)
 
     def _follow_foreign(self, mode: str, brake: bool) -> None:
         ahead, began = self._executor.lead + self._latency(), time.perf_counter()
-        snapshot = foreign_snapshot(self._owner.snapshot(), mode, ahead)
+        snapshot = tasks.foreign_snapshot(self._owner.snapshot(), mode, ahead)
         problem, tick = snapshot.problem, snapshot.estimate.tick + ahead
         start, stop = snapshot.start(snapshot.plan, tick)[0], None
         try:
@@ -212,7 +210,7 @@ class SolverThread:
                 plan, now = snapshot.proposal(Queued(tick, stop)).plan, self._executor.now()
                 rest = Plan(now - 1, plan.between(now - 1, max(plan.end, now + 1)))
                 self._executor.take_over(rest, problem.carrier)
-                self._owner.took_over(max(tick, now))
+                self._recorder.brakes(max(tick, now))
 
     def _timed(self, tick: int, began: float, kind: str) -> None:
         milliseconds = 1e3 * (time.perf_counter() - began)

@@ -1,6 +1,6 @@
-"""The solver thread's three tasks: prepare a transport, renew its queued stop, re-plan a stop.
+"""The solver thread's tasks: prepare a transport, renew its queued stop, re-plan a stop.
 
-Each works from a snapshot and returns a checked proposal. Only the owner publishes.
+Each works from a snapshot and returns a checked proposal. Only the owner hands it on.
 """
 
 from __future__ import annotations
@@ -31,6 +31,9 @@ from bt_estop.planning.transport import LayOut, TransportPlanner
 from bt_estop.quantities import TICK, Array
 
 _DISTANCE_TOLERANCE = 1e-3  # m
+# The position modes follow a plan only roughly, so theirs is slower still.
+_ROUGH_SLOSH_SHARE = 0.6
+_MOST_TAKEN = 0.6  # of the slosh limit, so that some reserve is always left
 
 
 class BadAnswer(EstopError):
@@ -45,6 +48,7 @@ class Queued:
         speed: The container's speed at that tick.
         slosh: The share of the limit that the liquid was using up to then.
         detour: Seconds and metres that a re-plan may still add, to keep away from a hazard.
+        progress: That of its course at that tick.
     """
 
     tick: int
@@ -52,6 +56,7 @@ class Queued:
     speed: float = 0.0
     slosh: float = 0.0
     detour: tuple[float, float] = (DETOUR_TIME, DETOUR_DISTANCE)
+    progress: float = 0.0
 
     @property
     def end(self) -> int:
@@ -188,7 +193,9 @@ def renew(
     if not stop.safe:
         return Objection("there is no safe stop from the path ahead", stop.braking)
     stretch = replace(stretch, guess=stretch.guess.next_guess(stop.braking))
-    queued = Queued(horizon, stop, math.dist(poses[-1, 0], poses[-2, 0]) / TICK, slosh)
+    speed = math.dist(poses[-1, 0], poses[-2, 0]) / TICK
+    progress = stretch.course.progress(stretch.time(horizon))
+    queued = Queued(horizon, stop, speed, slosh, progress=progress)
     return Proposal(snapshot.spliced(plan, queued), old, queued, stretch)
 
 
@@ -227,3 +234,25 @@ def replan(snapshot: Snapshot, method: Method, running: Queued, tick: int) -> Pr
         return None
     detour = running.detour[0] - later, running.detour[1] - farther
     return snapshot.proposal(replace(running, tick=tick, stop=stop, detour=detour))
+
+
+def foreign_snapshot(snapshot: Snapshot, mode: str, ahead: int) -> Snapshot:
+    """`snapshot` for a stop in the control mode `mode`, with a guess of the next `ahead` ticks.
+
+    The future of the user's own motion is unknown, so no stop can be queued behind it. The guess
+    keeps the acceleration that fits the recent commands.
+    """
+    problem, estimate = snapshot.problem, snapshot.estimate
+    carrier = replace(problem.carrier, cartesian=mode.startswith("Cartesian"))
+    share = problem.slosh_share * (1.0 if mode.endswith("Velocities") else _ROUGH_SLOSH_SHARE)
+    # Nothing made this motion slosh-free, and fighting its ringing would take a rough stop.
+    ringing = problem.liquid.ringing(estimate.poses[1], estimate.liquid.lowest(PLANNER_MODES))
+    taken = min(problem.rung(ringing) * problem.slosh_share, _MOST_TAKEN)
+    problem = replace(problem, carrier=carrier, slosh_share=share).given(taken)
+
+    past = np.arange(1.0 - len(estimate.trail), 1.0) * TICK
+    _, velocity, half = np.polynomial.polynomial.polyfit(past, estimate.trail, 2)
+    most = problem.acceleration_share * carrier.limits.acceleration / 2
+    times = np.arange(-1.0, ahead + 2)[:, None] * TICK
+    joints = estimate.joints + velocity * times + np.clip(half, -most, most) * times**2
+    return Snapshot(problem, Plan(estimate.tick - 1, joints), estimate)

@@ -67,11 +67,13 @@ class Recorder:
         self._observations: deque[Observation] = deque()
         self._events: deque[dict[str, Any]] = deque([FORMAT | header])
         self._marks: deque[tuple[int, Halt | None]] = deque()
+        self._called: Halt | None = None  # the newest stop; `_halt` is the one being judged
         self._halt: Halt | None = None
         self._longest: Halt | None = None
         self._stops = 0
         self._causes: deque[str] = deque(maxlen=20)
         self._failures: deque[str] = deque(maxlen=20)
+        self.failed_transports: deque[str] = deque(maxlen=20)
         self._timings = Timings()
         self._begun = False
         self.on_failure: Callable[[str], None] = self._failures.append
@@ -90,15 +92,32 @@ class Recorder:
         if self._event_files:
             self._events.append({"t": tick / 1000, "event": name, **fields})
 
-    def mark(self, tick: int, halt: Halt | None) -> None:
-        """From `tick` on the arm is in this stop, or with None is transporting again."""
-        self._marks.append((tick, halt))
-
     def stopped(self, tick: int, reason: str, direction: Array | None) -> None:
-        """Note a reason to stop."""
+        """Note a reason to stop. The first since the arm last moved on begins a stop."""
+        if self._called is None:
+            self._called = Halt(tick)
+            self._marks.append((tick, self._called))
+        elif reason == self._causes[-1]:
+            return
         self._causes.append(reason)
         toward = None if direction is None else direction.tolist()
         self.event(tick, "hazard", reason=reason, direction=toward)
+
+    def brakes(self, tick: int) -> None:
+        """Note that the stop's commands begin after `tick`, unless they do sooner."""
+        if (halt := self._called) and (halt.braking_from is None or tick < halt.braking_from):
+            halt.braking_from = tick
+
+    def moves_on(self, tick: int) -> None:
+        """Note that a motion begins at `tick`."""
+        if self._called:
+            self._called = None
+            self._marks.append((tick, None))
+            self.event(tick, "resume")
+
+    def slowed(self, tick: int, reason: str, pace: float) -> None:
+        """Note that a transport will try again at `pace`."""
+        self.event(tick, "warning", reason=reason, slow_to=pace)
 
     def failed(self, tick: int, message: str) -> None:
         """Note a failure of the robot or of our own."""
@@ -146,6 +165,7 @@ class Recorder:
                 solve_ms=self._timings.figures(),
                 causes=tuple(self._causes),
                 faults=(*self._failures, *judge.faults()),
+                failed_transports=tuple(self.failed_transports),
             )
 
     def finish(self, tick: int, summary: Summary, status: str | None) -> None:

@@ -23,6 +23,7 @@ class Summary:
         solve_ms: `p50`, `p99` and `max` of the time that a re-plan took.
         causes: Why it stopped, oldest first; the last 20.
         faults: Spills, broken limits and failures. Empty if all went well.
+        failed_transports: The name of each transport that failed, and why; the last 20.
     """
 
     stops: int
@@ -34,6 +35,7 @@ class Summary:
     solve_ms: dict[str, float | None]
     causes: tuple[str, ...]
     faults: tuple[str, ...]
+    failed_transports: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
         """The figures, ready for JSON."""

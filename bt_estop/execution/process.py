@@ -1,0 +1,72 @@
+"""What bt-estop changes for the whole process. Each change is undone, also in a forked child."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+# Python's default lets a busy thread keep the interpreter for 5 ms each time the solver lets go.
+_SWITCH_INTERVAL = 2e-4  # s
+_IMMORTALS = 1000  # more frozen objects than Python has by itself
+_SIGNALS = {getattr(signal, name, signal.SIGINT) for name in ("SIGINT", "SIGTERM", "SIGHUP")}
+
+_lock = threading.RLock()
+_users: set[object] = set()
+_tuning = contextlib.ExitStack()
+_handlers: list[contextlib.ExitStack] = []
+_forking = threading.local()
+
+
+def tune(user: object, wanted: bool) -> None:
+    """Keep the solver from being held up, for as long as any `user` wants that."""
+    with _lock:
+        if wanted and not _users:
+            _tuning.callback(sys.setswitchinterval, sys.getswitchinterval())
+            sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_INTERVAL))
+            if gc.get_freeze_count() < _IMMORTALS:  # otherwise the program has frozen its own
+                _tuning.callback(gc.unfreeze)
+            gc.freeze()  # a full collection of the libraries' objects stops Python for 0.15 s
+        (_users.add if wanted else _users.discard)(user)
+        if not _users:
+            _tuning.close()
+
+
+@contextlib.contextmanager
+def handling_signals(handler: Callable[[int, Any], None]) -> Iterator[None]:
+    """Let `handler` take SIGINT, SIGTERM and SIGHUP. Only the main thread can."""
+    with contextlib.ExitStack() as undo:
+        if threading.current_thread() is threading.main_thread():
+            _handlers.append(undo)
+            undo.callback(_handlers.remove, undo)
+            for number in _SIGNALS:
+                previous = signal.signal(number, handler)
+                undo.callback(signal.signal, number, previous or signal.SIG_DFL)
+        yield
+
+
+def _before_fork() -> None:
+    """A signal that reached the child before its handlers are put back would be lost."""
+    _forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+
+
+def _in_parent() -> None:
+    signal.pthread_sigmask(signal.SIG_SETMASK, _forking.mask)
+
+
+def _in_child() -> None:
+    global _lock
+    _lock = threading.RLock()
+    _users.clear()
+    for changes in (_tuning, *reversed(_handlers)):
+        changes.close()
+    _in_parent()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_parent=_in_parent, after_in_child=_in_child)
