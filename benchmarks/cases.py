@@ -13,6 +13,7 @@ from bt_estop.arm.limits import LIMITS
 from bt_estop.errors import InputError
 from bt_estop.execution.single_stop import Scenario
 from bt_estop.planning.braking import Start
+from bt_estop.planning.lane import Lane
 from bt_estop.planning.problem import StopProblem
 
 PAPER_TWIST = (-0.12, 0.32, 0.35, 0.35, 0.06, -0.01)
@@ -46,8 +47,8 @@ def on_arm(container: Container = CUP, method: str = "default", model: str = "pa
 def scenario_start(scenario: Scenario) -> tuple[StopProblem, Start]:
     """What a planner is given at the moment of the hazard."""
     problem, _, coasting = scenario.posed()
-    joints = coasting.between(-1, 1)
-    return problem, Start(joints, problem.liquid.carried(problem.carrier.poses(joints)))
+    carrier, joints = problem.carrier, coasting.between(-1, 1)
+    return problem, Start(joints, problem.liquid.carried(carrier, joints), Lane.of(carrier, joints))
 
 
 def random_states(seed: int) -> Iterator[tuple[str, Scenario]]:

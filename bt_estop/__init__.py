@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from bt_estop.liquid.container import Container
     from bt_estop.liquid.presets import PRESETS
     from bt_estop.liquid.shapes import Box, Cylinder, Profile, Rod
+    from bt_estop.liquid.tolerance import Tolerance
     from bt_estop.loading.loader import TreeFile, load
     from bt_estop.loading.ports import register_ports
     from bt_estop.planning.route import Trajectory
@@ -72,6 +73,7 @@ _MODULES = {
     "liquid.container": "Container",
     "liquid.presets": "PRESETS",
     "liquid.shapes": "Box Cylinder Profile Rod",
+    "liquid.tolerance": "Tolerance",
     "loading.loader": "TreeFile load",
     "loading.ports": "register_ports",
     "planning.route": "Trajectory",

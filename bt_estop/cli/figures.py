@@ -24,6 +24,7 @@ def show(summary: Summary, as_json: bool, **more: Any) -> int:
     else:
         for label, text in _rows(summary, more.get("status")):
             print(f"{label:<15}{printable(text)}")
+    warn(summary.warnings)
     for fault in summary.faults:
         print(f"bt-estop: {printable(fault)}", file=sys.stderr)
     return 3 if summary.faults else 0
@@ -40,7 +41,9 @@ def _rows(summary: Summary, status: str | None) -> Iterable[tuple[str, str]]:
     if summary.stop_time is not None and summary.stop_distance is not None:
         yield "Stop time", f"{summary.stop_time:.3f} s"
         yield "Stop distance", f"{1e3 * summary.stop_distance:.1f} mm"
+        yield "Off the path", f"{1e3 * (summary.stray or 0.0):.1f} mm"
     if summary.max_slosh_deg is not None:
         yield "Peak slosh", f"{summary.peak_slosh_deg:.2f}° of {summary.max_slosh_deg:.2f}° allowed"
+        yield "Worst slosh", f"{summary.worst_slosh_deg:.2f}° over the tolerances"
     if (median := summary.solve_ms["p50"]) is not None:
         yield "Re-plans", f"median {median:.1f} ms, p99 {summary.solve_ms['p99']:.1f} ms"

@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--clock", choices=("virtual", "wall"), help="virtual, the default on sim, is repeatable")
     add("--arm", choices=sorted(LIMITS), help="overrides the tree's robot model")
     add("--method", choices=METHODS, help="overrides the tree's stop method")
+    add("--ideal", action="store_true", help="take the arm, the cup and the linear model as exact")
     add("--no-realtime-kernel", action="store_true", help="drive a robot from a normal kernel")
     add("--time-limit", type=float, metavar="SECONDS", help="stop and give up after this long")
     add("--trace", metavar="F.csv", help="write the commanded motion")
@@ -95,6 +96,7 @@ def _settings(settings: RobotSettings, arguments: argparse.Namespace) -> RobotSe
         model=arguments.arm or settings.model,
         host=arguments.robot or settings.host,
         method=arguments.method or settings.method,
+        ideal=arguments.ideal or settings.ideal,
         realtime_kernel=settings.realtime_kernel and not arguments.no_realtime_kernel,
     )
 

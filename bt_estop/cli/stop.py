@@ -7,12 +7,13 @@ import math
 from dataclasses import replace
 
 from bt_estop.arm.limits import LIMITS
-from bt_estop.cli.figures import show, warn
+from bt_estop.cli.figures import show
 from bt_estop.errors import InputError
 from bt_estop.execution.settings import METHODS, SOLVERS, YIELDING, RobotSettings
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.presets import PRESETS
 from bt_estop.liquid.shapes import Box, Cylinder, Profile, Rod, Shape
+from bt_estop.liquid.tolerance import Tolerance
 from bt_estop.quantities import require_number
 
 
@@ -52,6 +53,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--gives-way", choices=YIELDING, default=YIELDING[0],
         help="what is given up when a wall and the slosh limit cannot both hold",
     )  # fmt: skip
+    numbers(parser, "--tolerance", "RADIUS SURFACE LAG", "a share, metres and seconds")
+    parser.add_argument(
+        "--stray", type=float, default=RobotSettings.stray, metavar="D",
+        help="how far the stop may leave the line",
+    )  # fmt: skip
+    parser.add_argument(
+        "--ideal", action="store_true", help="take the arm, the cup and the linear model as exact"
+    )
     parser.add_argument("--trace", metavar="F.csv", help="write the motion")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
@@ -63,7 +72,12 @@ def execute(arguments: argparse.Namespace) -> int:
     if bool(arguments.arm) != bool(arguments.joints):
         raise InputError("--arm and --joints go together")
     settings = RobotSettings(
-        method=arguments.method, solver=arguments.solver, gives_way=arguments.gives_way
+        method=arguments.method,
+        solver=arguments.solver,
+        gives_way=arguments.gives_way,
+        tolerance=Tolerance(*arguments.tolerance or ()),
+        stray=arguments.stray,
+        ideal=arguments.ideal,
     )
     if arguments.arm:
         settings = replace(settings, model=arguments.arm, joints=tuple(arguments.joints))
@@ -73,7 +87,6 @@ def execute(arguments: argparse.Namespace) -> int:
         container, tuple(arguments.twist), settings, bool(arguments.arm), arguments.avoid, walls
     )
     summary, first_plan_ms = simulate(scenario, arguments.trace)
-    warn(container.warnings())
     if summary.solve_ms["p50"] is None:  # too short a stop for a re-plan
         summary = replace(summary, solve_ms=dict.fromkeys(summary.solve_ms, first_plan_ms))
     return show(summary, arguments.json, first_plan_ms=round(first_plan_ms, 3))

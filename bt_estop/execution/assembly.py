@@ -42,9 +42,11 @@ _REAL_ARM: dict[str, Any] = {
 
 def stop_problem(settings: RobotSettings, payload: Payload, real: bool) -> StopProblem:
     """What every stop of this arm must respect."""
-    carrier = Carrier.arm(settings.model, settings.mount)
+    carrier = Carrier.arm(settings.model, settings.mount, settings.base_tilt)
     holds = settings.gives_way == "slosh"
-    problem = StopProblem(carrier, payload.planned, tuple(settings.walls), holds)
+    problem = StopProblem(
+        carrier, payload.planned, tuple(settings.walls), holds, stray=settings.stray
+    )
     return replace(problem, **_REAL_ARM) if real else problem
 
 
@@ -62,7 +64,8 @@ def assemble(
         raise InputError(
             "the virtual clock needs the simulated arm; a robot runs on the wall clock"
         )
-    payload, method = Payload.of(container), Method.named(settings.method, settings.solver)
+    payload = Payload.of(container, tolerance=settings._errors)
+    method = Method.named(settings.method, settings.solver)
     problem = stop_problem(settings, payload, real)
     _warm_up(problem, method, np.array(settings.joints, dtype=float))
     with contextlib.ExitStack() as undo:
@@ -94,6 +97,6 @@ def _warm_up(problem: StopProblem, method: Method, joints: Array) -> None:
     Route(np.zeros((2, 4)))(np.zeros(1))
     track(problem.carrier, joints, poses, TICK)
     replace(problem.carrier, cartesian=True).use(still, poses)
-    start = Start(still[:3], problem.liquid.run(poses, problem.liquid.still(poses[0]))[0])
+    start = Start.at_rest(problem.carrier, joints, problem.liquid.still(problem.carrier, joints))
     for planner in {method.backup, method.braking}:
         planner.plan(problem, start, None, Effort.QUICK)

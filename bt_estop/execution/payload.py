@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 from bt_estop.errors import InputError
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.estimate import ESTIMATE_MODES
-from bt_estop.liquid.model import LiquidModel
+from bt_estop.liquid.tolerance import USUAL, Tolerance
 from bt_estop.planning.cell import Cell
+from bt_estop.planning.corners import Corners
 from bt_estop.planning.problem import PLANNER_MODES, StopProblem
-from bt_estop.planning.transport import SLOSH_SHARE, TransportPlanner
+from bt_estop.planning.transport import SLOSH_SHARES, TransportPlanner
 from bt_estop.quantities import Array
 
 
@@ -24,32 +25,37 @@ class Payload:
         surface_depth: How far the liquid surface is below the mount's origin.
         planned: The liquid that stops are planned for.
         estimated: The liquid that is followed and reported.
-        shaped: The liquid that transports are shaped for. An empty hand keeps the last one's,
-            so that it moves alike on the way there and back.
+        shaped: The liquid that transports are shaped for. With none, it is the last that was
+            held, so that it moves alike on the way there and back.
         mass_depth: Depth of the first mode's mass in `shaped`.
         cell: The arm's body with this in its hand, among the obstacles.
     """
 
     container: Container | None
     surface_depth: float
-    planned: LiquidModel
-    estimated: LiquidModel
-    shaped: LiquidModel
+    planned: Corners
+    estimated: Corners
+    shaped: Corners
     mass_depth: float
     cell: Cell | None = None
 
     @classmethod
     def of(
-        cls, container: Container | None, surface_depth: float = 0.0, last: Payload | None = None
+        cls,
+        container: Container | None,
+        surface_depth: float = 0.0,
+        last: Payload | None = None,
+        tolerance: Tolerance | None = USUAL,
     ) -> Payload:
-        """Build the models. `last` is what was held before."""
-        planned = LiquidModel.of(container, PLANNER_MODES, surface_depth)
-        estimated = LiquidModel.of(container, ESTIMATE_MODES, surface_depth)
+        """Build the models. `last` is what was held before, and sets the tolerance if given."""
+        tolerance = last.planned.tolerance if last else tolerance
+        planned = Corners.of(container, PLANNER_MODES, surface_depth, tolerance)
+        estimated = Corners.of(container, ESTIMATE_MODES, surface_depth, tolerance)
         mass_depth = surface_depth + container.mass_depth if container else 0.0
         payload = cls(container, surface_depth, planned, estimated, planned, mass_depth)
         if last is not None and last.cell is not None:
             payload = payload.within(last.cell)
-        if container is None and last is not None:
+        if not planned.gauges and last is not None:
             return replace(payload, shaped=last.shaped, mass_depth=last.mass_depth)
         return payload
 
@@ -60,9 +66,9 @@ class Payload:
 
     def planner(self, problem: StopProblem, joints: Array, spare: float = 1.0) -> TransportPlanner:
         """For the arm at rest at `joints`, with the share `spare` of the slosh limit still free."""
-        slosh = min(SLOSH_SHARE, spare) * self.shaped.allowed_slosh
+        nominal, worst = (min(share, spare) * self.shaped.allowed_slosh for share in SLOSH_SHARES)
         return TransportPlanner(
-            problem.carrier, joints, self.shaped, self.mass_depth, slosh, problem.walls,
+            problem.carrier, joints, self.shaped, self.mass_depth, (nominal, worst), problem.walls,
             problem.transport_share, problem.transport_softness, self.cell,
         )  # fmt: skip
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import threading
 import time
@@ -20,7 +21,7 @@ from bt_estop.execution.recording.recorder import FLUSH_EVERY, FilePath, Recorde
 from bt_estop.execution.recording.summary import Summary
 from bt_estop.liquid.container import Container
 from bt_estop.planning.methods import Method
-from bt_estop.planning.problem import DETOUR_TIME, StopProblem
+from bt_estop.planning.problem import BEND_TIME, StopProblem
 from bt_estop.quantities import TICK
 
 _VIRTUAL_STEP = 5  # ticks
@@ -46,7 +47,7 @@ class Rig:
         joints = (plan or Plan(0, executor.initial_joints[None])).between(-1, 1)
         self.executor, self.realtime = executor, executor.realtime
         self.observer = Observer(problem.carrier, payload, joints)
-        self.recorder = Recorder(problem.carrier, problem.walls, joints, traces, header)
+        self.recorder = Recorder(problem, joints, traces, header)
         self.owner = Owner(
             executor, self.observer, self.recorder, problem, tick_timeout, method.guarded, plan
         )
@@ -104,7 +105,7 @@ class Rig:
                 self.owner.lose("the arm did not report coming to rest")
 
     def stop_ahead(self) -> tuple[float, float]:
-        """The time of a stop called for now, detour included, and its distance without one."""
+        """The time of a stop called for now, a bend included, and its distance without one."""
         activity = self.owner.motion.activity
         if isinstance(activity, Braking | Stopped):
             # The time is kept until the arm moves on. Were it 0, someone who stays where they
@@ -115,7 +116,7 @@ class Rig:
             return 0.0, 0.0
         reaction = (self.executor.lead + BACKUP_EVERY) * TICK
         longest = max(backup.stop.braking.duration for backup in soon)
-        self._stop_time = reaction + longest + DETOUR_TIME
+        self._stop_time = reaction + longest + BEND_TIME
         return self._stop_time, max(reaction * each.speed + each.stop.distance for each in soon)
 
     def set_container(self, container: Container | None, surface_depth: float) -> bool:
@@ -186,3 +187,7 @@ class Rig:
     def _note_payload(self, payload: Payload) -> None:
         outline = payload.container.outline() if payload.container else None
         self.note("container", container=outline, surface_depth=payload.surface_depth)
+        for doubt in payload.container.warnings() if payload.container else ():
+            if doubt not in self.recorder.warnings:
+                self.recorder.warnings.append(doubt)
+                logging.getLogger("bt_estop").warning("%s", doubt)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -11,11 +12,13 @@ import numpy as np
 from bt_estop.arm.geometry import Mount
 from bt_estop.arm.limits import LIMITS
 from bt_estop.errors import InputError
+from bt_estop.liquid.tolerance import USUAL, Tolerance
 from bt_estop.planning.workspace import Wall
 from bt_estop.quantities import (
     Angle,
     Duration,
     Frequency,
+    Size,
     require_choice,
     require_number,
     require_vector,
@@ -25,6 +28,8 @@ METHODS = ("default", "paper", "baseline")
 SOLVERS = ("daqp", "osqp")
 YIELDING = ("slosh", "wall")
 HOME = (0.321751, 0.245071, 0.0, -1.697267, 0.0, 1.942338, 1.107149)  # surface at (0.6, 0.2, 0.3)
+_LEAST_STRAY = 0.001  # m; a path is only known that well
+_MOST_TILT = math.radians(20)
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,10 @@ class RobotSettings:
         solver: The default method's QP solver once a hazard has fired.
         tick_rate: How often `run` ticks the tree.
         tick_timeout: Stop if a moving transport has not been ticked for this long.
+        tolerance: The errors of the set-up under which the slosh limit must still hold.
+        stray: How far a stop may leave the transport's path.
+        ideal: Take the arm, the container and the linear model as exact, whatever `tolerance` says.
+        base_tilt: How far the base is turned from level, about the world's x and then its y axis.
     """
 
     model: Literal["panda", "fr3"] = "panda"
@@ -56,12 +65,32 @@ class RobotSettings:
     solver: Literal["daqp", "osqp"] = "daqp"
     tick_rate: Frequency = 100.0
     tick_timeout: Duration = 0.25
+    tolerance: Tolerance = USUAL
+    stray: Size = 0.01
+    ideal: bool = False
+    base_tilt: tuple[Angle, Angle] = (0.0, 0.0)
+
+    @property
+    def _errors(self) -> Tolerance | None:
+        """The tolerance in force, as `Corners` takes it."""
+        return None if self.ideal else self.tolerance
 
     def __post_init__(self) -> None:
         require_choice("model", self.model, LIMITS)
         require_choice("method", self.method, METHODS)
         require_choice("solver", self.solver, SOLVERS)
         require_choice("gives_way", self.gives_way, YIELDING)
+        if not isinstance(self.tolerance, Tolerance):
+            raise InputError(f"tolerance must be a Tolerance, not {self.tolerance!r}")
+        if require_number("stray", self.stray, "positive") < _LEAST_STRAY:
+            raise InputError(
+                f"stray must be at least {1e3 * _LEAST_STRAY:g} mm, not {self.stray:g} m"
+            )
+        if np.abs(require_vector("base_tilt", self.base_tilt, 2)).max() > _MOST_TILT:
+            raise InputError(
+                f"base_tilt must be within {math.degrees(_MOST_TILT):.0f}°, not "
+                f"{self.base_tilt!r}: plain numbers are radians"
+            )
         period = 1 / require_number("tick_rate", self.tick_rate, "positive")
         if require_number("tick_timeout", self.tick_timeout, "positive") <= period:
             raise InputError(f"tick_timeout must exceed the {period:g} s between ticks")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import dataclass, replace
 
@@ -61,9 +62,13 @@ class Scenario:
         avoid = None if self.avoid is None else require_direction("avoid", self.avoid)
         if avoid is not None and self.settings.method != "default":
             raise InputError(f"the method '{self.settings.method}' cannot avoid a direction")
-        payload = Payload.of(self.container)
+        errors = self.settings._errors
+        if errors and not self.arm:  # there are no joints to lag
+            errors = replace(errors, lag=0.0)
+        payload = Payload.of(self.container, tolerance=errors)
         holds = self.settings.gives_way == "slosh"
-        problem = StopProblem(carrier, payload.planned, tuple(walls), holds, avoid)
+        stray = self.settings.stray if avoid is None else math.inf  # a detour was asked for
+        problem = StopProblem(carrier, payload.planned, tuple(walls), holds, avoid, stray)
         return problem, payload, _coasting(carrier, joints, require_vector("twist", self.twist, 6))
 
     def _carrier(self) -> tuple[Carrier, Array]:
@@ -93,15 +98,19 @@ def _coasting(carrier: Carrier, joints: Array, twist: Array) -> Plan:
     return Plan(-1, joints + velocity * times + acceleration * times**2 / 2)
 
 
-def _first_plan(method: Method, problem: StopProblem, start: Start) -> Stop:
+def _first_plan(method: Method, problem: StopProblem, start: Start, stray: float) -> Stop:
     """The plain stop, or with a direction the best detour from it that is short enough."""
-    plain = solve(method.braking, replace(problem, avoid=None), start, None, Effort.THOROUGH)
+    straight = replace(problem, avoid=None, stray=stray)
+    plain = solve(method.braking, straight, start, None, Effort.THOROUGH)
     if problem.avoid is None:
         return plain
     for share in (1.0, 0.6, 0.3, 0.1):
         bounded = problem.with_detour(plain, share * DETOUR_TIME, share * DETOUR_DISTANCE)
         stop = solve(method.braking, bounded, start, plain.braking, Effort.THOROUGH)
-        if stop.distance <= plain.distance + DETOUR_DISTANCE and stop.safe >= plain.safe:
+        if (
+            stop.distance <= plain.distance + DETOUR_DISTANCE
+            and stop.safe + stop.tame >= plain.safe + plain.tame
+        ):
             return stop
     return plain
 
@@ -126,7 +135,9 @@ def simulate(
     try:
         snapshot = owner.snapshot()
         start, began = snapshot.start(coasting, _COAST)[0], time.perf_counter()
-        queued = Queued(_COAST, _first_plan(method, problem, start), detour=(0.0, 0.0))
+        queued = Queued(
+            _COAST, _first_plan(method, problem, start, settings.stray), detour=(0.0, 0.0)
+        )
         first_plan_ms = 1e3 * (time.perf_counter() - began)
         owner.stop("hazard", problem.avoid)
         owner.answer(owner.motion.epoch, snapshot.proposal(queued))

@@ -5,22 +5,24 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from itertools import product
+from typing import Annotated, Any
 
 import numpy as np
 
 from bt_estop.errors import InputError
 from bt_estop.liquid.modes import Modes, Pendulum
 from bt_estop.liquid.shapes import Box, Rod, Shape
-from bt_estop.liquid.validity import doubts
+from bt_estop.liquid.validity import MODELLED_SLOSH, SHALLOW_WAVE, doubts
 from bt_estop.liquid.vessel import Vessel, require_size
 from bt_estop.quantities import (
     GRAVITY,
     Angle,
     Array,
+    Distance,
+    Quantity,
     Ratio,
     Size,
-    Volume,
     require_number,
     require_vector,
 )
@@ -40,18 +42,18 @@ class Container:
 
     Args:
         shape: A cylinder, box, profile or preset, or a bare rod length.
-        fill_height: From the inside bottom to the resting surface.
+        fill_height: From the inside bottom to the resting surface; 0 if it is empty.
         fill_volume: The fill as a volume, instead of `fill_height`.
         max_slosh: The largest slosh angle, atan(wave height at the wall / radius), used as it
-            is. Without it the limit follows from the rim.
+            is. Without it the limit follows from the rim, up to the 15° for which the model holds.
         margin: The share of the room below the rim that is kept back for the model's error.
         fill_range: Lowest and highest fill height for which the limit must also hold.
         rod_range: Shortest and longest rod length for which the limit must also hold.
     """
 
     shape: Shape
-    fill_height: Size | None = None
-    fill_volume: Volume | None = None
+    fill_height: Distance | None = None
+    fill_volume: Annotated[float, Quantity("volume", "non-negative")] | None = None
     max_slosh: Angle | None = None
     margin: Ratio = DEFAULT_MARGIN
     fill_range: tuple[Size, Size] | None = None
@@ -69,6 +71,11 @@ class Container:
         self._check_fill()
         self._check_limit()
 
+    @property
+    def empty(self) -> bool:
+        """Whether it holds nothing, and so may move as an empty hand does."""
+        return isinstance(self.shape, Vessel) and self.level == 0
+
     @cached_property
     def level(self) -> float:
         """Metres from the inside bottom to the surface, however the fill was given; 0 for a rod."""
@@ -78,50 +85,65 @@ class Container:
 
     @cached_property
     def allowed_slosh(self) -> float:
-        """The limit on the slosh angle, in radians."""
+        """The limit on the slosh angle, in radians; infinite if it is empty."""
+        if self.empty:
+            return math.inf
         if self.max_slosh is not None:
             return float(self.max_slosh)
         vessel = self._vessel
-        # Once the trough bares the bottom, the crest climbs faster than the model says.
         floor_slope = min(level / vessel.reach(level) for level in self._surveyed_levels)
-        return math.atan((1 - self.margin) * min(self._rim_slope, floor_slope))
+        slope = min((1 - self.margin) * self._rim_slope, SHALLOW_WAVE * floor_slope)
+        return min(math.atan(slope), MODELLED_SLOSH)
 
     @cached_property
     def mass_depth(self) -> float:
         """Metres below the origin at which the slowest mode feels sideways force."""
         if isinstance(self.shape, Rod):
             return self.shape.rod_length
+        if self.empty:
+            return 0.0
         first = self.shape.modes(self.level, 1)
         return float(first.depth.flat[first.rod_length.argmax()])
 
-    def modes(self, count: int) -> tuple[Modes, ...]:
-        """The lowest `count` modes of the nominal fill, then of fills that span `fill_range`."""
-        if isinstance(self.shape, Rod):
+    def modes(self, count: int, width: float = 1.0) -> tuple[Modes, ...]:
+        """The lowest `count` modes of the nominal fill, then of fills that span `fill_range`.
+
+        They are those of a container `width` times as wide as stated.
+        """
+        if isinstance(self.shape, Rod) or self.empty:
             return ()
         fillings = []
-        for level in self._planned_levels:
-            modes, drop = self.shape.modes(level, count), self.level - level
+        for shape, level in product(self.shape.widened(width), self._planned_levels):
+            modes, drop = shape.modes(level, count), self.level - level
             fillings.append(replace(modes, depth=modes.depth + drop, surface_depth=drop))
         return tuple(fillings)
 
-    def pendulums(self) -> tuple[Pendulum, ...]:
-        """The first mode of each filling as a pendulum, then rods that span `rod_range`."""
-        if isinstance(self.shape, Box):
+    def pendulums(self, width: float = 1.0) -> tuple[Pendulum, ...]:
+        """The first mode of each filling as a pendulum, then rods that span `rod_range`.
+
+        A bare rod grows with `width`, as that of a deep container does.
+        """
+        if isinstance(self.shape, Box) or self.empty:
             return ()
         if isinstance(self.shape, Rod):
-            pendulums = [Pendulum(self.shape.rod_length)]
+            pendulums = [Pendulum(width * self.shape.rod_length)]
         else:
-            firsts = [(modes.rod_length.item(0), modes.depth.item(0)) for modes in self.modes(1)]
+            firsts = [
+                (each.rod_length.item(0), each.depth.item(0)) for each in self.modes(1, width)
+            ]
             pendulums = [Pendulum(rod, depth - rod) for rod, depth in firsts]
         if self.rod_range:
-            fast, slow = np.sqrt(GRAVITY / np.array(self.rod_range))
+            ends = width * np.array(self.rod_range)
+            fast, slow = np.sqrt(GRAVITY / ends)
             rods = GRAVITY / np.linspace(fast, slow, _grid_size(fast - slow, _MAX_RODS)) ** 2
-            rods[[0, -1]] = self.rod_range
+            rods[[0, -1]] = ends
             pendulums += [Pendulum(rod, pendulums[0].hinge_depth) for rod in rods.tolist()]
         return tuple(pendulums)
 
     def warnings(self) -> list[str]:
         """Reasons to doubt that the model holds for this container."""
+        if self.empty:
+            return []
         vessel = self.shape if isinstance(self.shape, Vessel) else None
         found = doubts(self.allowed_slosh, vessel, self._surveyed_levels)
         if vessel and self.max_slosh is not None:
@@ -137,14 +159,15 @@ class Container:
         """What a drawing needs, ready for JSON."""
         outline = {
             "shape": self.shape.kind,
-            "allowed_slosh_deg": math.degrees(self.allowed_slosh),
+            "allowed_slosh_deg": None if self.empty else math.degrees(self.allowed_slosh),
             "fill_height": None,
             "profile": None,
             "box": None,
         }
         if isinstance(self.shape, Rod):
             return outline
-        top = self.shape.drawn_rim(max(self._surveyed_levels), self.allowed_slosh)
+        slosh = 0.0 if self.empty else self.allowed_slosh
+        top = self.shape.drawn_rim(max(self._surveyed_levels), slosh)
         return outline | {"fill_height": self.level} | self.shape.drawing(top)
 
     @property
@@ -191,6 +214,8 @@ class Container:
             )
 
     def _check_limit(self) -> None:
+        if self.empty:
+            return
         has_rim = isinstance(self.shape, Vessel) and self.shape.rim is not None
         if has_rim and self._rim_slope == 0:
             raise InputError("the container is full to the rim, so any motion would spill")

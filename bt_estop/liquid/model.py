@@ -3,68 +3,95 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from bt_estop.liquid.container import Container
+from bt_estop.liquid.crest import crest_table
 from bt_estop.liquid.response import RATE, STIFFNESS, VALUE, respond, ring_down
+from bt_estop.liquid.tolerance import EXACT, Tolerance
 from bt_estop.quantities import GRAVITY, TICK, Array
 
-# The modal series converges slowly under sharp pulses, and real water damps its tail by an
-# unknown amount. So the limit is held for two cut-offs, a short one and the whole series.
-SHORT_SERIES = 5
 _LEAST_DAMPING = 0.002  # water in a cup has about 0.005
 
 
-@dataclass(frozen=True, eq=False)
-class LiquidState:
-    """The pendulums' and the modes' states at one tick; see `respond` for the shapes."""
+class LiquidState(NamedTuple):
+    """The liquid at one tick. Each oscillator has a value, and a rate half a step earlier.
+
+    Attributes:
+        swings: The pendulums' unit vectors, shape (pendulums, 2, 3).
+        slopes: The modes', shape (fillings, 2 sides, modes, 2).
+        crests: The second-order waves', complex, shape (fillings or 0, 2 orders, 2).
+    """
 
     swings: Array
     slopes: Array
+    crests: Array
 
     def copy(self) -> LiquidState:
         """A state that the integrator may overwrite."""
-        return LiquidState(self.swings.copy(), self.slopes.copy())
+        return LiquidState(self.swings.copy(), self.slopes.copy(), self.crests.copy())
 
     def lowest(self, modes: int) -> LiquidState:
         """The state as a model with only the lowest `modes` modes sees it."""
-        return LiquidState(self.swings, np.ascontiguousarray(self.slopes[:, :, :modes]))
+        return self._replace(slopes=np.ascontiguousarray(self.slopes[:, :, :modes]))
 
 
-@dataclass(frozen=True, eq=False)
-class LiquidModel:
-    """Every model that a container's slosh limit must hold for. With no container, none."""
+class LiquidModel(NamedTuple):
+    """Every model that a container's slosh limit must hold for. With no liquid, none.
+
+    Attributes:
+        pendulums: 1 / rod length and hinge depth, shape (pendulums, 2).
+        waves: The columns that `response` names, shape (fillings, 2 sides, modes, 5).
+        crests: `crest_table` for each filling, or for none if the liquid is taken as linear.
+        turns: Whether the modes turn with the container.
+    """
 
     pendulums: Array
     waves: Array
+    crests: Array
     turns: bool
     allowed_slosh: float
 
     @classmethod
-    def of(cls, container: Container | None, modes: int, surface_depth: float = 0.0) -> LiquidModel:
-        """The models of `container` with `modes` modes a series, lowered by `surface_depth`."""
-        if container is None:
-            return cls(np.empty((0, 2)), np.empty((0, 2, 1, 5)), False, math.inf)
-        pendulums = [
-            (1 / pendulum.rod_length, pendulum.hinge_depth + surface_depth)
-            for pendulum in container.pendulums()
-        ]
-        fillings = container.modes(modes)
-        waves = np.empty((len(fillings), 2, modes if fillings else 1, 5))
-        for table, filling in zip(waves, fillings, strict=True):
-            columns = (
-                1 / filling.rod_length,
-                filling.depth + surface_depth,
-                filling.share,
-                2 * filling.damping * np.sqrt(GRAVITY / filling.rod_length),
-                np.asarray(filling.surface_depth + surface_depth),
-            )
-            table[:] = np.stack(np.broadcast_arrays(*columns), axis=-1)
-        turns = any(filling.turns for filling in fillings)
-        model = cls(np.reshape(pendulums, (-1, 2)), waves, turns, container.allowed_slosh)
-        return replace(model, waves=model.for_step(TICK, exact_period=False).waves)
+    def of(
+        cls,
+        container: Container | None,
+        modes: int,
+        surface_depth: float = 0.0,
+        errors: Tolerance = EXACT,
+        linear: bool = True,
+    ) -> LiquidModel:
+        """The models of `container` with `modes` modes a series, lowered by `surface_depth`.
+
+        With `errors`, they are those of a container that is off by that much, each way.
+        """
+        pendulums, waves, crests, turns = [], [], [], False
+        for width, error in product(errors.widths(), errors.drops()):
+            drop = surface_depth + error
+            for pendulum in container.pendulums(width) if container else ():
+                pendulums.append((1 / pendulum.rod_length, pendulum.hinge_depth + drop))
+            for filling in container.modes(modes, width) if container else ():
+                columns = (
+                    1 / filling.rod_length,
+                    filling.depth + drop,
+                    filling.share,
+                    2 * filling.damping * np.sqrt(GRAVITY / filling.rod_length),
+                    np.asarray(filling.surface_depth + drop),
+                )
+                waves.append(np.stack(np.broadcast_arrays(*columns), axis=-1))
+                crests += [] if linear else [crest_table(filling)]
+                turns = filling.turns
+        model = cls(
+            np.reshape(pendulums, (-1, 2)),
+            np.reshape(waves, (-1, 2, modes if waves else 1, 5)),
+            np.reshape(crests, (-1, 2, 3)),
+            turns,
+            container.allowed_slosh if container else math.inf,
+        )
+        return model._replace(waves=model.for_step(TICK, exact_period=False).waves)
 
     @property
     def gauges(self) -> int:
@@ -85,8 +112,11 @@ class LiquidModel:
         return np.repeat([math.sin(angle), math.tan(angle)], counts)
 
     def angles(self, gauges: Array) -> Array:
-        """Slosh angles of shape (rows, gauges), from gauges of shape (rows, gauges, 2 or 3)."""
-        lengths, count = np.hypot(gauges[..., 0], gauges[..., 1]), len(self.pendulums)
+        """Slosh angles of shape (rows, gauges), from gauges of shape (rows, gauges, 2 or 3).
+
+        Leave out their third component for the linear waves alone.
+        """
+        lengths, count = gauge_lengths(gauges), len(self.pendulums)
         swings = np.arcsin(np.minimum(lengths[:, :count], 1.0))
         return np.hstack([swings, np.arctan(lengths[:, count:])])
 
@@ -100,12 +130,14 @@ class LiquidModel:
         pendulums, waves = self.pendulums.copy(), self.waves.copy()
         pendulums[:, 0] = soften(pendulums[:, 0])
         waves[..., STIFFNESS] = soften(waves[..., STIFFNESS])
-        return replace(self, pendulums=pendulums, waves=waves)
+        return self._replace(pendulums=pendulums, waves=waves)
 
     def still(self, pose: Array) -> LiquidState:
         """Liquid that has settled, level, in a container held at `pose`."""
         state = LiquidState(
-            np.zeros((len(self.pendulums), 2, 3)), np.zeros((*self.waves.shape[:3], 2))
+            np.zeros((len(self.pendulums), 2, 3)),
+            np.zeros((*self.waves.shape[:3], 2)),
+            np.zeros((len(self.crests), 2, 2), dtype=complex),
         )
         state.swings[:, VALUE, 2] = 1.0
         tilts = self.ringing(pose, state)[len(self.pendulums) :, 0, :2]
@@ -133,9 +165,7 @@ class LiquidModel:
         gauges after it, shape (rows − 2, 1 + gauges, 3).
         """
         state, out = state.copy(), np.zeros((len(poses) - 2, 1 + self.gauges, 3))
-        times = np.arange(len(poses)) * step
-        tables = (self.pendulums, self.waves, self.turns)
-        respond(times.astype(float), poses, *tables, SHORT_SERIES, state.swings, state.slopes, out)
+        respond(np.arange(float(len(poses))) * step, poses, self, state, out)
         return state, out
 
     def damped(self, state: LiquidState, poses: Array, duration: float) -> LiquidState:
@@ -150,7 +180,12 @@ class LiquidModel:
 
     def ringing(self, pose: Array, state: LiquidState) -> Array:
         """The vectors of `ring_down` for a container left at `pose`."""
-        out = np.zeros((len(self.pendulums) + len(self.waves), 1 + self.waves.shape[2], 4))
-        tables = (self.pendulums, self.waves, self.turns)
-        ring_down(pose[None], *tables, state.swings, state.slopes, out)
+        out = np.zeros((len(self.pendulums) + len(self.waves), 2 + self.waves.shape[2], 4))
+        ring_down(pose[None], self, state, out)
         return out
+
+
+def gauge_lengths(gauges: Array) -> Array:
+    """The length of gauges of shape (..., 2 or 3), with what real water adds if that is there."""
+    lengths = np.sqrt(gauges[..., 0] ** 2 + gauges[..., 1] ** 2)
+    return lengths + gauges[..., 2] if gauges.shape[-1] == 3 else lengths

@@ -27,6 +27,7 @@ class Modes:
         depth: Metres below the container frame's origin, shape (2, modes).
         share: Shape (2, modes).
         damping: The damping ratio ζ.
+        reach: Metres from the axis to the farthest point of the surface.
         surface_depth: Metres from the container frame's origin down to this filling's surface.
         turns: Whether the modes turn with the container, as in a box. Round ones ignore yaw.
     """
@@ -35,6 +36,7 @@ class Modes:
     depth: Array
     share: Array
     damping: float
+    reach: float
     surface_depth: float = 0.0
     turns: bool = False
 

@@ -99,7 +99,10 @@ class Profile(Vessel):
         rod_length, depth, share = (
             np.tile(row, (2, 1)) for row in solve_modes(heights, radii, count)
         )
-        return Modes(rod_length, depth, share, water_damping(radii[-1]))
+        return Modes(rod_length, depth, share, water_damping(radii[-1]), radii[-1])
+
+    def widened(self, factor: float) -> list[Vessel]:
+        return [Profile(self.heights, [factor * radius for radius in self.radii])]
 
     def drawing(self, top: float) -> dict[str, Any]:
         return {"profile": [list(row) for row in zip(self.heights, self.radii, strict=True)]}

@@ -7,6 +7,8 @@ axis whose length measures the slosh.
   n̈ = (f − (f · n) n) / rod_length − |ṅ|² n. Its gauge has length sin(slosh angle).
 - A series of wave modes, as `Modes` describes. Its gauge has length tan(slosh angle).
 
+A gauge's third component is what real water adds to that length, where `crest` is modelled.
+
 Both are stepped by leapfrog, which keeps the energy of a free swing. A state holds positions at
 one row and rates half a step earlier.
 """
@@ -14,6 +16,7 @@ one row and rates half a step earlier.
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 from bt_estop.compiled import (
     Vector,
@@ -24,9 +27,18 @@ from bt_estop.compiled import (
     load,
     scaled,
     shifted,
+    slope_after,
     store,
 )
+from bt_estop.liquid.crest import advance_crest, crest_ringing
 from bt_estop.quantities import GRAVITY, MIN_SEATING, TICK, Array
+
+if TYPE_CHECKING:
+    from bt_estop.liquid.model import LiquidModel, LiquidState
+
+# The modal series converges slowly under sharp pulses, and real water damps its tail by an
+# unknown amount. So the limit is held for two cut-offs, a short one and the whole series.
+SHORT_SERIES = 5
 
 # Rows of a pose, and last indices of the `waves` table and of a state.
 _POSITION, _X_AXIS, _Z_AXIS = 0, 1, 3
@@ -35,7 +47,7 @@ VALUE, RATE = 0, 1
 
 
 @compiled
-def _frame(poses: Array, row: int, turns: bool) -> tuple[Vector, Vector, Vector]:
+def gauge_frame(poses: Array, row: int, turns: bool) -> tuple[Vector, Vector, Vector]:
     """Axes for the gauges: the container's own, or for a round one, axes that ignore its yaw."""
     axis = load(poses, row, _Z_AXIS)
     east = load(poses, row, _X_AXIS)
@@ -46,34 +58,18 @@ def _frame(poses: Array, row: int, turns: bool) -> tuple[Vector, Vector, Vector]
 
 
 @compiled
-def respond(
-    times: Array,
-    poses: Array,
-    pendulums: Array,
-    waves: Array,
-    turns: bool,
-    short: int,
-    swings: Array,
-    slopes: Array,
-    out: Array,
-) -> None:
-    """Advance the state from the second row to the last, and record the rows in between.
+def respond(times: Array, poses: Array, model: LiquidModel, state: LiquidState, out: Array) -> None:
+    """Advance `state` from the second row to the last, and record the rows in between.
 
-    Args:
-        times: Shape (rows,).
-        poses: Shape (rows, 4, 3).
-        pendulums: 1 / rod length and hinge depth, shape (pendulums, 2).
-        waves: Shape (fillings, 2, modes, 5).
-        turns: Whether the modes turn with the container.
-        short: Each filling gets a gauge cut off after this many modes, then one with all.
-        swings: The pendulums' state, changed in place, shape (pendulums, 2, 3).
-        slopes: The modes' state, changed in place, shape (fillings, 2, modes, 2).
-        out: Shape (rows − 2, 1 + gauges or more, 3). Column 0 gets the force at the origin in
-            g, along the axis (the seating) and then across it. The gauges follow, pendulums first.
+    `poses` has shape (rows, 4 or more, 3), and `out` (rows − 2, 1 + gauges, 3). Its column 0 gets
+    the force at the origin in g, along the axis (the seating) and then across it. The pendulums'
+    gauges follow, then for each filling one of the short series and one of the whole.
     """
+    pendulums, waves, crests, turns = model.pendulums, model.waves, model.crests, model.turns
+    swings, slopes = state.swings, state.slopes
     for row in range(1, len(times) - 1):
         step, kick = times[row + 1] - times[row], (times[row + 1] - times[row - 1]) / 2
-        east, north, axis = _frame(poses, row, turns)
+        east, north, axis = gauge_frame(poses, row, turns)
         felt = shifted(curvature_at(poses, times, row, _POSITION), (0.0, 0.0, 1.0), GRAVITY)
         swerve = curvature_at(poses, times, row, _Z_AXIS)  # felt − depth · swerve is felt below
         axial, axial_swerve = dot(felt, axis), dot(swerve, axis)
@@ -94,44 +90,73 @@ def respond(
 
         for filling in range(len(waves)):
             column = 1 + len(pendulums) + 2 * filling
+            if filling < len(crests):
+                spin = shifted(
+                    slope_after(poses, times, row - 1, _Z_AXIS),
+                    slope_after(poses, times, row, _Z_AXIS),
+                    1.0,
+                )
+                rim = (
+                    0.5 * complex(dot(spin, east), dot(spin, north)),
+                    complex(dot(swerve, east), dot(swerve, north)),
+                )
+                push = complex(dot(felt, east), dot(felt, north))
+                mode = _first_mode(waves, slopes, filling, push, axial, rim, kick)
+                out[row - 1, column, 2] = advance_crest(
+                    crests, state.crests, filling, mode, rim, axial, (step, kick)
+                )
             for side in range(2):
                 unit = east if side == 0 else north
-                push, push_swerve = dot(felt, unit), dot(swerve, unit)
+                sideways, sideways_swerve = dot(felt, unit), dot(swerve, unit)
                 surface = waves[filling, side, 0, SURFACE]
                 seating = max(axial - surface * axial_swerve, MIN_SEATING * GRAVITY)
-                wall = instant = (push - surface * push_swerve) / seating
-                for mode in range(waves.shape[2]):
-                    depth = waves[filling, side, mode, DEPTH]
-                    slope = slopes[filling, side, mode, VALUE]
-                    speed = slopes[filling, side, mode, RATE]
-                    wall += waves[filling, side, mode, SHARE] * (slope - instant)
-                    if mode < short:
+                wall = instant = (sideways - surface * sideways_swerve) / seating
+                for index in range(waves.shape[2]):
+                    depth = waves[filling, side, index, DEPTH]
+                    slope = slopes[filling, side, index, VALUE]
+                    speed = slopes[filling, side, index, RATE]
+                    wall += waves[filling, side, index, SHARE] * (slope - instant)
+                    if index < SHORT_SERIES:
                         out[row - 1, column, side] = wall
-                    net = push - depth * push_swerve - (axial - depth * axial_swerve) * slope
-                    net *= waves[filling, side, mode, STIFFNESS]
-                    speed += kick * (net - waves[filling, side, mode, DRAG] * speed)
-                    slopes[filling, side, mode, VALUE] = slope + step * speed
-                    slopes[filling, side, mode, RATE] = speed
+                    net = sideways - depth * sideways_swerve
+                    net -= (axial - depth * axial_swerve) * slope
+                    net *= waves[filling, side, index, STIFFNESS]
+                    speed += kick * (net - waves[filling, side, index, DRAG] * speed)
+                    slopes[filling, side, index, VALUE] = slope + step * speed
+                    slopes[filling, side, index, RATE] = speed
                 out[row - 1, column + 1, side] = wall
 
 
 @compiled
-def ring_down(
-    poses: Array,
-    pendulums: Array,
+def _first_mode(
     waves: Array,
-    turns: bool,
-    swings: Array,
     slopes: Array,
-    out: Array,
-) -> None:
+    filling: int,
+    push: complex,
+    axial: float,
+    rim: tuple[complex, complex],
+    kick: float,
+) -> tuple[complex, complex, complex, complex]:
+    """The first mode's height at the wall, its two derivatives, and its potential."""
+    stiffness, depth = waves[filling, 0, 0, STIFFNESS], waves[filling, 0, 0, DEPTH]
+    share, below = waves[filling, 0, 0, SHARE], depth - waves[filling, 0, 0, SURFACE]
+    slope = complex(slopes[filling, 0, 0, VALUE], slopes[filling, 1, 0, VALUE])
+    change = stiffness * (push - depth * rim[1] - axial * slope)
+    rate = complex(slopes[filling, 0, 0, RATE], slopes[filling, 1, 0, RATE]) + kick / 2 * change
+    potential = rate * (1 / stiffness) + below * rim[0]
+    return share * slope, share * rate, share * change, share * potential
+
+
+@compiled
+def ring_down(poses: Array, model: LiquidModel, state: LiquidState, out: Array) -> None:
     """Vectors whose lengths add up to a bound on a gauge for as long as the last pose is held.
 
-    `out` has shape (pendulums + fillings, 1 + modes, 4), and at least two columns. Column 0 is
-    the container's tilt. Each other one holds an oscillator's offset from level and its rate
-    over its frequency, so its length is the amplitude that the oscillator's energy allows.
+    `out` has shape (pendulums + fillings, 2 + modes, 4). Column 0 is the container's tilt, and
+    the last what real water adds. Each other one holds an oscillator's offset from level and its
+    rate over its frequency, so its length is the amplitude that the oscillator's energy allows.
     """
-    east, north, axis = _frame(poses, len(poses) - 1, turns)
+    pendulums, waves, swings, slopes = model.pendulums, model.waves, state.swings, state.slopes
+    east, north, axis = gauge_frame(poses, len(poses) - 1, model.turns)
     for index in range(len(out)):
         upright = 1.0 if index < len(pendulums) else max(axis[2], MIN_SEATING)
         out[index, 0, 0], out[index, 0, 1] = east[2] / upright, north[2] / upright
@@ -152,3 +177,6 @@ def ring_down(
                 rate = slopes[filling, side, mode, RATE] / frequency - frequency * offset * TICK / 2
                 out[index, 1 + mode, side] = share * offset
                 out[index, 1 + mode, 2 + side] = share * rate
+        if filling < len(model.crests):
+            amplitude = math.sqrt((out[index, 1] ** 2).sum())
+            out[index, -1, 0] = crest_ringing(model.crests, state.crests, filling, amplitude)

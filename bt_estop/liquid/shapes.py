@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -66,7 +66,11 @@ class Cylinder(_Prism):
 
         roots = np.tile(jnp_zeros(1, count), (2, 1))
         rod_length, depth = self._rods_and_depths(roots / self.radius, level)
-        return Modes(rod_length, depth, 2 / (roots**2 - 1), water_damping(self.radius))
+        shares = 2 / (roots**2 - 1)
+        return Modes(rod_length, depth, shares, water_damping(self.radius), self.radius)
+
+    def widened(self, factor: float) -> list[Vessel]:
+        return [replace(self, radius=factor * self.radius)]
 
     def drawing(self, top: float) -> dict[str, Any]:
         return {"profile": [[0.0, float(self.radius)], [top, float(self.radius)]]}
@@ -100,7 +104,13 @@ class Box(_Prism):
     def modes(self, level: float, count: int) -> Modes:
         phases = np.tile(np.pi * np.arange(1, 2 * count, 2), (2, 1))
         rod_length, depth = self._rods_and_depths(phases / [[self.length], [self.width]], level)
-        return Modes(rod_length, depth, 8 / phases**2, water_damping(self.reach(level)), turns=True)
+        reach = self.reach(level)
+        return Modes(rod_length, depth, 8 / phases**2, water_damping(reach), reach, turns=True)
+
+    def widened(self, factor: float) -> list[Vessel]:
+        # The two sides are measured apart, so the width may be off the other way.
+        widths = {factor * self.width, (2 - factor) * self.width}
+        return [replace(self, length=factor * self.length, width=each) for each in sorted(widths)]
 
     def drawing(self, top: float) -> dict[str, Any]:
         return {"box": [float(self.length), float(self.width), top]}

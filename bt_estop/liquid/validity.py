@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from bt_estop.liquid.vessel import Vessel
 
-_LINEAR_SLOSH = math.radians(15)
-_SHALLOW_WAVE = 0.5  # wave height over depth
+MODELLED_SLOSH = math.radians(15)  # as far as stops have been held against a fluid simulation
+SHALLOW_WAVE = 0.5  # wave height over depth
 _STEEP_LEAN = math.radians(50)
 _CAPILLARY_REACH = 0.01  # m; surface tension raises water's frequency by 12 % here
 _LARGE_REACH = 0.5  # m
@@ -17,16 +17,17 @@ _LARGE_REACH = 0.5  # m
 def doubts(allowed_slosh: float, vessel: Vessel | None, levels: Sequence[float]) -> list[str]:
     """A warning for each assumption of the model that this slosh, at any of `levels`, strains."""
     found = []
-    if allowed_slosh > _LINEAR_SLOSH * (1 + 1e-9):
+    if allowed_slosh > MODELLED_SLOSH * (1 + 1e-9):
         found.append(
             f"the allowed slosh of {math.degrees(allowed_slosh):.3g}° is past the "
-            f"{math.degrees(_LINEAR_SLOSH):.0f}° up to which the model holds: set a lower max_slosh"
+            f"{math.degrees(MODELLED_SLOSH):.0f}° up to which the model holds, so real liquid may "
+            "spill: set a lower max_slosh"
         )
     if vessel is None:
         return found
     reaches = [vessel.reach(level) for level in levels]
     shallowest = min(level / reach for level, reach in zip(levels, reaches, strict=True))
-    if math.tan(allowed_slosh) > _SHALLOW_WAVE * shallowest:
+    if math.tan(allowed_slosh) > SHALLOW_WAVE * shallowest * (1 + 1e-9):
         found.append(
             "the allowed wave is more than half as high as the liquid is deep; "
             "such waves steepen and break, which the model leaves out"

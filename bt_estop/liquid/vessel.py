@@ -38,6 +38,10 @@ class Vessel(ABC):
         """The lowest `count` modes when filled to `level`, with depths below that surface."""
 
     @abstractmethod
+    def widened(self, factor: float) -> list[Vessel]:
+        """What this vessel really is, if it is `factor` times as wide as stated."""
+
+    @abstractmethod
     def drawing(self, top: float) -> dict[str, Any]:
         """The `profile` or `box` entry of an outline whose rim is at `top`."""
 
@@ -50,12 +54,17 @@ class Vessel(ABC):
         return 0.0
 
     def fill_level(self, fill_height: float | None, fill_volume: float | None) -> float:
-        """The level of a fill given one way or the other, checked against the rim."""
+        """The level of a fill given one way or the other, checked against the rim; 0 if empty."""
         if (fill_height is None) == (fill_volume is None):
             raise InputError(f"a {self.kind} needs exactly one of fill_height and fill_volume")
+        name, fill = (
+            ("fill_height", fill_height) if fill_volume is None else ("fill_volume", fill_volume)
+        )
+        if require_number(name, fill, "non-negative") == 0:
+            return 0.0
         if fill_volume is None:
             return self.require_level("fill_height", fill_height)
-        volume = require_number("fill_volume", fill_volume, "positive")
+        volume = fill_volume
         if self.rim is not None and _exceeds(volume, capacity := self.volume(self.rim)):
             raise InputError(
                 f"fill_volume of {volume * 1e6:g} ml is more than the {capacity * 1e6:.4g} ml "

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bt_estop.arm.carrier import Carrier
 from bt_estop.compiled import compiled
-from bt_estop.liquid.model import LiquidState
+from bt_estop.planning.corners import CornerState
+from bt_estop.planning.lane import Lane
 from bt_estop.quantities import TICK, Array
 
 # Both arms' jerk limits allow full acceleration to reverse in 4 ms, so knots this far apart keep
@@ -23,10 +25,18 @@ class Start:
     Attributes:
         joints: Positions a tick before, now, and a tick later had nothing changed, shape (3, n).
         liquid: The liquid's state now.
+        lane: What a tame stop keeps to.
     """
 
     joints: Array
-    liquid: LiquidState
+    liquid: CornerState
+    lane: Lane
+
+    @classmethod
+    def at_rest(cls, carrier: Carrier, joints: Array, liquid: CornerState) -> Start:
+        """An arm that stands at `joints`."""
+        rows = np.tile(joints, (3, 1))
+        return cls(rows, liquid, Lane.of(carrier, rows))
 
     @property
     def velocity(self) -> Array:
@@ -57,9 +67,16 @@ class Braking:
         integrate(self.times, self.accelerations, start.joints[1], start.velocity, times, out)
         return out
 
-    def ticks(self, start: Start) -> Array:
-        """Joint positions from the tick before `start` to the second tick at rest."""
-        return self.positions(start, np.arange(-1, math.ceil(self.duration / TICK) + 2) * TICK)
+    def ticks(self, start: Start, held: int = 0) -> Array:
+        """Joint positions from the tick before `start` to the second at rest, and `held` more."""
+        last = math.ceil(self.duration / TICK) + 1 + held
+        return self.positions(start, np.arange(-1, last + 1) * TICK)
+
+    def stretched(self, change: float) -> Braking:
+        """With all but its first and last spans longer by the share `change`."""
+        spans = np.diff(self.times)
+        spans[1:-1] *= 1.0 + change
+        return Braking(np.append(0.0, np.cumsum(spans)), self.accelerations)
 
     def weights(self) -> Array:
         """How much velocity each knot's acceleration adds, in seconds, shape (knots,)."""

@@ -1,160 +1,161 @@
-"""Compiled loops that measure everything a stop is bounded by, and how it reacts to a change.
+"""Compiled loops that measure the motion that a stop is bounded by.
 
-Each bounded quantity is a *channel*, a 3-vector per row. In order: seating, the slosh gauges, the
-lean of the force at the surface, displacement, planes, joint positions, joint speeds, and the four
-Cartesian rates where they bind. A channel with a sign of 0 is bounded in length, and any other in
-sign × its first component.
+Each bounded quantity is a *channel*, a 3-vector per row. A channel of the motion depends on its
+own row and the two beside it, and on nothing else: `slopes` differentiates any such channel by
+itself, provided that it has no kink at rest. The liquid's gauges follow the motion's channels.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from bt_estop.arm.carrier import fill_rates
-from bt_estop.compiled import compiled, cross, dot, load, scaled, shifted, store
-from bt_estop.liquid.model import SHORT_SERIES
-from bt_estop.liquid.response import respond, ring_down
-from bt_estop.quantities import MIN_SEATING, TICK, Array
+from bt_estop.arm.carrier import ELBOW, POSITION, WRIST, Z_AXIS, fill_rates
+from bt_estop.compiled import (
+    Vector,
+    compiled,
+    curvature_at,
+    dot,
+    load,
+    scaled,
+    shifted,
+    slope_after,
+    store,
+)
+from bt_estop.quantities import GRAVITY, MIN_SEATING, TICK, Array
 
 SPEED_SHARE = 0.98  # of a joint's allowed speed that a stop aims to stay under
 
-# Pendulums, waves, whether they turn, the planes' normals, and joint limits: rows low, high,
-# speed, then the four of the taper.
-Tables = tuple[Array, Array, bool, Array, Array]
+# The first channels. Then come the planes, the joints' positions, their speeds up and down, and the
+# four Cartesian rates where those bind.
+SEATING, UNLOADING, LEAN, STRAY, SPEED, ELBOW_SPEED, WRIST_SPEED, DISPLACEMENT, PLANES = range(9)
+# What is bounded: a channel's first component, its length, or `gauge_lengths`.
+FIRST, LENGTH, GAUGE = range(3)
+
+
+class Tables(NamedTuple):
+    """The planes' normals, shape (planes, 3), and `Limits` with its taper spelled out."""
+
+    normals: Array
+    low: Array
+    high: Array
+    speed: Array
+    taper_offset: Array
+    taper_gain: Array
+    taper_low: Array
+    taper_high: Array
 
 
 @compiled
-def _allowed(limits: Array, joint: int, room: float) -> float:
-    tapered = math.sqrt(limits[4, joint] * max(room, 0.0)) - limits[3, joint]
-    return SPEED_SHARE * min(max(tapered, 1e-3), limits[2, joint])
+def _allowed(tables: Tables, joint: int, room: float) -> float:
+    tapered = math.sqrt(tables.taper_gain[joint] * max(room, 0.0)) - tables.taper_offset[joint]
+    return SPEED_SHARE * min(max(tapered, 1e-3), tables.speed[joint])
+
+
+@compiled
+def _off_segment(path: Array, index: int, point: Vector) -> Vector:
+    first = (path[index, 0], path[index, 1], path[index, 2])
+    along = shifted((path[index + 1, 0], path[index + 1, 1], path[index + 1, 2]), first, -1.0)
+    offset = shifted(point, first, -1.0)
+    share = dot(offset, along) / (dot(along, along) + 1e-18)
+    return shifted(offset, along, -min(max(share, 0.0), 1.0))
+
+
+@compiled
+def off_path(path: Array, index: int, point: Vector) -> tuple[Vector, int]:
+    """From `path` to `point`, and the nearest segment.
+
+    The search goes on from the segment `index`, so a path that crosses itself offers no short cut.
+    """
+    best = _off_segment(path, index, point)
+    for direction in (1, -1):
+        while 0 <= index + direction < len(path) - 1:
+            offset = _off_segment(path, index + direction, point)
+            if not dot(offset, offset) < dot(best, best):
+                break
+            best, index = offset, index + direction
+    return best, index
 
 
 @compiled
 def measure(
-    times: Array,
-    joints: Array,
-    poses: Array,
-    tables: Tables,
-    swings: Array,
-    slopes: Array,
-    values: Array,
-    ringing: Array,
+    times: Array, joints: Array, poses: Array, tables: Tables, path: Array, values: Array
 ) -> None:
-    """Fill `values`, shape (rows − 2, channels, 3), and `ringing`. Overwrites the state."""
-    pendulums, waves, turns, normals, limits = tables
-    respond(times, poses, pendulums, waves, turns, SHORT_SERIES, swings, slopes, values)
-    ring_down(poses, pendulums, waves, turns, swings, slopes, ringing)
-    first_plane, size = 3 + len(pendulums) + 2 * len(waves), joints.shape[1]
-    first_joint = first_plane + len(normals)
+    """Fill `values`, shape (rows − 2, channels of the motion, 3). `poses` have their limbs."""
+    normals, size, segment = tables.normals, joints.shape[1], 0
+    first_joint = PLANES + len(normals)
     for row in range(1, len(times) - 1):
-        seating, east, north = load(values, row - 1, 0)
-        lean = scaled((east, north, 0.0), 1.0 / max(seating, MIN_SEATING))
-        store(values, row - 1, first_plane - 2, lean)
-        store(
-            values, row - 1, first_plane - 1, shifted(load(poses, row, 0), load(poses, 1, 0), -1.0)
-        )
+        here, axis = load(poses, row, POSITION), load(poses, row, Z_AXIS)
+        felt = shifted((0.0, 0.0, 1.0), curvature_at(poses, times, row, POSITION), 1 / GRAVITY)
+        seating = dot(felt, axis)
+        values[row - 1, SEATING, 0] = values[row - 1, UNLOADING, 0] = -seating
+        lean = scaled(shifted(felt, axis, -seating), 1.0 / max(seating, MIN_SEATING))
+        store(values, row - 1, LEAN, lean)
+        stray, segment = off_path(path, segment, here)
+        store(values, row - 1, STRAY, stray)
+        store(values, row - 1, SPEED, slope_after(poses, times, row, POSITION))
+        store(values, row - 1, ELBOW_SPEED, slope_after(poses, times, row, ELBOW))
+        store(values, row - 1, WRIST_SPEED, slope_after(poses, times, row, WRIST))
+        store(values, row - 1, DISPLACEMENT, shifted(here, load(poses, 1, POSITION), -1.0))
         for plane in range(len(normals)):
             normal = (normals[plane, 0], normals[plane, 1], normals[plane, 2])
-            values[row - 1, first_plane + plane, 0] = dot(normal, load(poses, row, 0))
+            values[row - 1, PLANES + plane, 0] = dot(normal, here)
         per_second = 1.0 / (times[row + 1] - times[row])
         for joint in range(size):
-            place, low, high = joints[row + 1, joint], limits[0, joint], limits[1, joint]
+            place = joints[row + 1, joint]
             speed = (place - joints[row, joint]) * per_second
-            upward = speed - _allowed(limits, joint, limits[6, joint] - place)
-            downward = -speed - _allowed(limits, joint, place - limits[5, joint])
-            values[row - 1, first_joint + joint, 0] = max(place - high, low - place)
-            values[row - 1, first_joint + size + joint, 0] = max(upward, downward)
-    if values.shape[1] > first_joint + 2 * size:
-        fill_rates(times, poses, values, first_joint + 2 * size)
+            upward = speed - _allowed(tables, joint, tables.taper_high[joint] - place)
+            downward = -speed - _allowed(tables, joint, place - tables.taper_low[joint])
+            beyond = max(place - tables.high[joint], tables.low[joint] - place)
+            values[row - 1, first_joint + joint, 0] = beyond
+            values[row - 1, first_joint + size + joint, 0] = upward
+            values[row - 1, first_joint + 2 * size + joint, 0] = downward
+    if values.shape[1] > first_joint + 3 * size:
+        fill_rates(times, poses, values, first_joint + 3 * size)
 
 
 @compiled
-def differentiate(
-    times: Array,
-    joints: Array,
-    poses: Array,
-    jacobians: Array,
-    shapes: Array,
-    scales: Array,
-    tables: Tables,
-    swings: Array,
-    slopes: Array,
-    values: Array,
-    ringing: Array,
-    value_slopes: Array,
-    ringing_slopes: Array,
-) -> None:
-    """Slopes of `values` and `ringing` as each joint moves by each column of `shapes`.
-
-    Variable knot · joints + joint moves that joint by shapes[:, knot] · scales[joint].
-    """
-    nudge, size = 1e-6, joints.shape[1]
-    moved_joints, moved_poses = joints.copy(), poses.copy()
-    for joint in range(size):
-        for knot in range(shapes.shape[1]):
-            for row in range(len(times)):
-                change = nudge * shapes[row, knot] * scales[joint]
-                moved_joints[row, joint] = joints[row, joint] + change
-                position = shifted(load(poses, row, 0), load(jacobians, row, joint), change)
-                store(moved_poses, row, 0, position)
-                for axis in range(1, 4):
-                    unit = load(poses, row, axis)
-                    turn = cross(load(jacobians, row, size + joint), unit)
-                    store(moved_poses, row, axis, shifted(unit, turn, change))
-            moved, rung = value_slopes[knot * size + joint], ringing_slopes[knot * size + joint]
-            measure(
-                times, moved_joints, moved_poses, tables, swings.copy(), slopes.copy(), moved, rung
-            )
-            _difference(moved.ravel(), values.ravel(), nudge)
-            _difference(rung.ravel(), ringing.ravel(), nudge)
-        for row in range(len(times)):
-            moved_joints[row, joint] = joints[row, joint]
+def size_of(vector: Vector, form: float) -> float:
+    """The number that a channel's bound applies to."""
+    if form == FIRST:
+        return vector[0]
+    if form == LENGTH:
+        return math.sqrt(dot(vector, vector))
+    return math.sqrt(vector[0] ** 2 + vector[1] ** 2) + vector[2]
 
 
 @compiled
-def _difference(moved: Array, base: Array, nudge: float) -> None:
-    factor = 1.0 / nudge
-    for index in range(len(base)):
-        moved[index] = (moved[index] - base[index]) * factor
-
-
-@compiled
-def _size(values: Array, row: int, channel: int, sign: float) -> float:
-    vector = load(values, row, channel)
-    return math.sqrt(dot(vector, vector)) if sign == 0 else sign * vector[0]
-
-
-@compiled
-def sizes(values: Array, signs: Array) -> Array:
-    """The bounded size of every channel on every row, shape (rows, channels)."""
+def sizes(values: Array, forms: Array) -> Array:
+    """The size of every channel on every row, shape (rows, channels)."""
     out = np.empty(values.shape[:2])
     for row in range(len(values)):
-        for channel in range(len(signs)):
-            out[row, channel] = _size(values, row, channel, signs[channel])
+        for channel in range(len(forms)):
+            out[row, channel] = size_of(load(values, row, channel), forms[channel])
     return out
 
 
 @compiled
-def resample(fine: Array, signs: Array, times: Array, coarse: Array, hidden: Array) -> None:
-    """Interpolate per-tick values at `times`, and note how far peaks between them stick out."""
+def resample(fine: Array, fine_sizes: Array, forms: Array, times: Array) -> tuple[Array, Array]:
+    """Per-tick values at `times`, and how far the peaks between those stick out beside each."""
     last = len(fine) - 1
+    coarse, hidden = np.empty((len(times), len(forms), 3)), np.zeros((len(times), len(forms)))
     for row in range(len(times)):
         tick = min(int(times[row] / TICK), last - 1)
         part = min(times[row] / TICK - tick, 1.0)
-        for channel in range(len(signs)):
+        for channel in range(len(forms)):
             before = load(fine, tick, channel)
             change = shifted(load(fine, tick + 1, channel), before, -1.0)
             store(coarse, row, channel, shifted(before, change, part))
+    ends, peaks = sizes(coarse, forms), np.empty(len(forms))
     for row in range(len(times) - 1):
-        for channel in range(len(signs)):
-            sign = signs[channel]
-            ends = max(_size(coarse, row, channel, sign), _size(coarse, row + 1, channel, sign))
-            peak = ends
-            for tick in range(
-                int(times[row] / TICK) + 1, min(int(times[row + 1] / TICK), last) + 1
-            ):
-                peak = max(peak, _size(fine, tick, channel, sign))
-            hidden[row, channel] = max(hidden[row, channel], peak - ends)
-            hidden[row + 1, channel] = peak - ends
+        peaks[:] = -np.inf
+        for tick in range(int(times[row] / TICK) + 1, min(int(times[row + 1] / TICK), last) + 1):
+            for channel in range(len(forms)):
+                peaks[channel] = max(peaks[channel], fine_sizes[tick, channel])
+        for channel in range(len(forms)):
+            over = max(peaks[channel] - max(ends[row, channel], ends[row + 1, channel]), 0.0)
+            hidden[row, channel] = max(hidden[row, channel], over)
+            hidden[row + 1, channel] = over
+    return coarse, hidden

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import Protocol
 
@@ -47,6 +48,9 @@ class Course(Protocol):
 
     def targets(self, times: Array) -> Array:
         """Targets of shape (len(times), 4) at rising `times`."""
+
+    def forecast(self) -> Course:
+        """The course if nothing changes. Its targets bind this one to nothing."""
 
     def over(self, time: float) -> bool:
         """Whether the course is at rest for good by `time`."""
@@ -100,6 +104,10 @@ class RouteCourse:
     def targets(self, times: Array) -> Array:
         """Targets of shape (len(times), 4) at rising `times`."""
         return self._route(self._clock(times)) + np.outer(1 - self.lead_in(times), self._offset)
+
+    def forecast(self) -> Course:
+        """It is known to its end."""
+        return self
 
     def over(self, time: float) -> bool:
         """Whether the course is at rest for good by `time`."""
@@ -156,6 +164,12 @@ class StreamCourse:
         del self._points[:stale]
         self._dropped += stale
         return Route(np.array(self._points))(times - self._dropped * SPACING)
+
+    def forecast(self) -> Course:
+        """A copy that chases the same set-point."""
+        twin = copy.copy(self)
+        twin._points = list(self._points)
+        return twin
 
     def over(self, time: float) -> bool:
         """Whether the last set-point has been reached by `time`."""

@@ -9,8 +9,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from bt_estop.planning.bounds import Kind
 from bt_estop.planning.braking import Braking, Start, gentle_braking
-from bt_estop.planning.problem import Effort, Kind, Stop, StopProblem
+from bt_estop.planning.problem import Effort, Stop, StopProblem
 from bt_estop.planning.qp import Solver, solve_daqp
 from bt_estop.planning.step import step
 
@@ -55,7 +56,7 @@ class MinimumTime:
                 effort is Effort.THOROUGH or problem.avoid is not None,
             )
             best = found if best is None or found.better_than(best) else best
-            if best.safe:
+            if best.tame:
                 break
         assert best is not None
         return best
@@ -72,13 +73,13 @@ class MinimumTime:
         for index in range(rounds):
             # A guess misses the limit only because the state has moved on, so the first step from
             # it is as bold as one from a safe stop.
-            mending = not current.safe and (index > 0 or current.excess[Kind.SLOSH] > 1.5)
+            mending = not current.tame and (index > 0 or current.excess[Kind.SLOSH] > 1.5)
             braking = step(problem, start, current, self.solver, caution, mending)
             if braking is None:
                 break
             trial = problem.check(start, braking)
             settled = index > 2 and not mending and abs(trial.cost - current.cost) < 1e-4
-            if trial.safe:
+            if trial.tame:
                 caution = max(0.7 * caution, 0.3)
             elif mending and trial.cost > current.cost:
                 caution *= 2
@@ -88,6 +89,6 @@ class MinimumTime:
                 current = trial
             if trial.better_than(best):
                 best = trial
-            if trial.safe and (settled or not converge):
+            if trial.tame and (settled or not converge):
                 break
         return best

@@ -71,13 +71,15 @@ class PaperPlanner:
         carrier = problem.carrier
         pose = carrier.poses(start.joints[1:2])[0]
         jacobian, drift = rac.differential(carrier, start.joints[1], start.velocity)
-        twist, axes = jacobian @ start.velocity, _task_axes(pose, problem.liquid.turns)
+        twist, axes = jacobian @ start.velocity, _task_axes(pose, problem.liquid.nominal.turns)
         control = axes @ (jacobian @ start.acceleration + drift)
 
         state, swing = np.zeros(paper_qp.STATES), None
         state[TWIST], state[TILT] = axes @ twist, _tilt(axes[:3, :3] @ pose[Z_AXIS])
         if self.slosh_aware and problem.liquid.gauges:
-            swing, normal, rate = _first_mode(problem.liquid, start.liquid, pose, twist[3:])
+            swing, normal, rate = _first_mode(
+                problem.liquid.nominal, start.liquid.nominal, pose, twist[3:]
+            )
             swing = replace(swing, allowed=problem.slosh_share * swing.allowed)
             state[SWING], state[SWING_RATE] = _tilt(axes[:3, :3] @ normal), axes[:2, :3] @ rate
         # Ramping from one control to the next delays each by half a ramp.

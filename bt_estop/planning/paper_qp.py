@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bt_estop.errors import EstopError
+from bt_estop.planning.qp import Program, solve_sparse
 from bt_estop.quantities import GRAVITY, Array
 
 STEP = 0.05  # s
@@ -116,7 +117,6 @@ def solve(
         steps: The length of the horizon.
         last: The solution before this one, shifted to now.
     """
-    import osqp
     from scipy import sparse
 
     lift, tilt = np.zeros(steps), np.zeros((steps, 2))
@@ -142,25 +142,18 @@ def solve(
     gradient = np.zeros((steps, _STAGE))
     gradient[0, :CONTROLS], gradient[:, -1] = -2 * JERK_WEIGHT * control, SLACK_WEIGHT * _SLACK_UNIT
 
-    solver = osqp.OSQP()
-    solver.setup(  # afresh: an update that OSQP rejects would go unreported
-        sparse.diags([weights.ravel(), coupling.ravel()], [0, _STAGE], format="csc"),
+    program = Program(
+        sparse.diags([weights.ravel(), coupling.ravel()], [0, _STAGE]),
         gradient.ravel(),
         sparse.csc_matrix(_banded(own, earlier), shape=(own[..., 0].size, weights.size)),
         np.hstack([c, np.tile(lower, (steps, 1))]).ravel(),
         np.hstack([c, np.tile(upper, (steps, 1))]).ravel(),
-        verbose=False,
-        eps_abs=1e-3,
-        eps_rel=1e-4,
-        max_iter=2000,
-        adaptive_rho_interval=50,  # the default goes by the clock, and is not repeatable
     )
-    if last is not None:
-        solver.warm_start(x=last.variables.ravel(), y=last.multipliers.ravel())
-    result = solver.solve(raise_error=False)
-    if "infeasible" in result.info.status or not np.isfinite(result.x).all():
-        raise Unsolved(f"OSQP reports the paper's program as {result.info.status}")
-    return Solution(result.x.reshape(steps, -1), result.y.reshape(steps, -1))
+    guess = (None, None) if last is None else (last.variables.ravel(), last.multipliers.ravel())
+    answer = solve_sparse(program, guess, eps_abs=1e-3, eps_rel=1e-4)
+    if answer is None:
+        raise Unsolved("OSQP finds the paper's program infeasible, or its answer is not finite")
+    return Solution(answer[0].reshape(steps, -1), answer[1].reshape(steps, -1))
 
 
 def _inequalities(state: Array, swing: Swing | None, limits: Array) -> tuple[Array, Array, Array]:

@@ -4,28 +4,46 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from enum import Enum, IntEnum, auto
+from enum import Enum, auto
 from functools import cache, cached_property
 from typing import Protocol
 
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier
-from bt_estop.liquid.model import LiquidModel
+from bt_estop.arm.carrier import POSITION, Carrier
+from bt_estop.liquid.model import LiquidModel, gauge_lengths
+from bt_estop.planning.bounds import Bound, Bounds, Kind
 from bt_estop.planning.braking import Braking, Start
-from bt_estop.planning.channels import Tables, measure, sizes
+from bt_estop.planning.channels import (
+    ELBOW_SPEED,
+    FIRST,
+    GAUGE,
+    LENGTH,
+    SPEED,
+    STRAY,
+    WRIST_SPEED,
+    Tables,
+    measure,
+    sizes,
+)
+from bt_estop.planning.corners import Corners
+from bt_estop.planning.lane import Lane
 from bt_estop.planning.workspace import Wall
 from bt_estop.quantities import MIN_SEATING, TICK, Array
 
 PLANNER_MODES = 8
-# What a stop may add to the plain one to keep away from a hazard. Unbounded, it would swerve for
-# a third of a metre to save a millimetre.
-DETOUR_TIME, DETOUR_DISTANCE = 0.1, 0.1  # s, m
-# The modes left out of a series are driven by the force at the surface. Keeping its lean from the
-# axis within this many slosh limits keeps them small: see docs/method.md.
-LEAN = 2.5
-_TAIL_RESERVE = 0.09  # of the limit on the whole series, for what they add all the same
+# What a stop may add to the plain one to keep away from a hazard, in seconds and metres: by a
+# bend within its lane, or by a detour that was asked for. Unbounded, it would swerve for a third
+# of a metre to save a millimetre.
+BEND_TIME, BEND_DISTANCE = 0.03, 0.005
+DETOUR_TIME, DETOUR_DISTANCE = 0.1, 0.1
+# Bounds that keep a stop where the liquid's model holds: see docs/method.md.
+_LEAN = 2.5  # slosh limits by which the force at the surface may lean from the axis
+_LEAST_LOAD = 0.5  # g along the axis
+_TAIL_RESERVE = 0.05  # of the limit on the whole series, for the modes past it
+_WATER_RESERVE = 0.05  # of the limit on the second-order crest, for the orders past it
 _MOST_RINGING = 0.9  # of the limit; above it the arm could not move on
+_SPEEDS = [SPEED, ELBOW_SPEED, WRIST_SPEED]
 
 
 @cache
@@ -33,31 +51,6 @@ def roughness_matrix(knots: int) -> Array:
     """M such that aᵀ M a = Σ a² + 10 Σ (change in a)², for one joint's accelerations a."""
     changes = np.diff(np.eye(knots), axis=0)
     return 10 * changes.T @ changes + np.eye(knots)
-
-
-class Kind(IntEnum):
-    """Kinds of bound. The bounds of one kind give way together."""
-
-    ARM = 0
-    SEATING = 1
-    SLOSH = 2
-    WALL = 3
-    MARGIN = 4  # ringing, lean and displacement: wanted, but never at the price of a spill
-    APPROACH = 5
-
-
-@dataclass(frozen=True, eq=False)
-class Bounds:
-    """Per channel: size ≤ `target` is aimed for, and size ≤ `accepted` passes the check.
-
-    The gap between the two absorbs linearisation error. Excess is counted in `unit`s.
-    """
-
-    sign: Array
-    target: Array
-    accepted: Array
-    unit: Array
-    kind: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +63,9 @@ class Stop:
         distance: Length of the container's path, in metres.
         excess: How far past acceptance each kind of bound is, in its unit; 0 where it holds.
         cost: Its duration, marked up for roughness, plus the price of the excess. Lower is better.
-        values: The channels on each tick.
+        values: The channels on each tick, and `sizes` their sizes.
         ringing: What is left swinging at the end; see `ring_down`.
+        lane: That of its start.
     """
 
     braking: Braking
@@ -80,7 +74,14 @@ class Stop:
     excess: Array
     cost: float
     values: Array
+    sizes: Array
     ringing: Array
+    lane: Lane
+
+    @property
+    def stray(self) -> float:
+        """The farthest that it gets from its lane's path, in metres."""
+        return float(self.sizes[:, STRAY].max())
 
     @property
     def playable(self) -> bool:
@@ -90,12 +91,17 @@ class Stop:
     @property
     def safe(self) -> bool:
         """Whether it also spills nothing and crosses no wall."""
-        return self.playable and not self.excess[: Kind.MARGIN].any()
+        return self.playable and not self.excess[: Kind.TAME].any()
+
+    @property
+    def tame(self) -> bool:
+        """Whether it also keeps to its lane."""
+        return self.safe and not self.excess[Kind.TAME]
 
     def better_than(self, other: Stop, by: float = 0.0) -> bool:
-        """Whether to prefer this stop. Safety is never traded for time."""
-        mine = (not self.playable, not self.safe, self.cost + by)
-        return mine < (not other.playable, not other.safe, other.cost)
+        """Whether to prefer this stop. Neither safety nor tameness is traded for time."""
+        mine = (not self.playable, not self.safe, not self.tame, self.cost + by)
+        return mine < (not other.playable, not other.safe, not other.tame, other.cost)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +114,7 @@ class StopProblem:
         walls: Planes not to cross.
         walls_hold: Whether the slosh limit gives way to a wall, rather than the reverse.
         avoid: Unit vector toward the hazard, if known.
+        stray: Metres by which a tame stop may leave its lane's path.
         longest: Seconds that it may take.
         farthest: Metres from its start that it may go.
         slosh_share: Share of the slosh limit to plan for; the rest covers an arm's tracking error.
@@ -119,10 +126,11 @@ class StopProblem:
     """
 
     carrier: Carrier
-    liquid: LiquidModel
+    liquid: Corners
     walls: tuple[Wall, ...] = ()
     walls_hold: bool = True
     avoid: Array | None = None
+    stray: float = 0.01
     longest: float = 2.0
     farthest: float = math.inf
     slosh_share: float = 1.0
@@ -135,69 +143,93 @@ class StopProblem:
     @cached_property
     def prices(self) -> Array:
         """Seconds of stopping time that one unit of excess of each kind is worth."""
-        return np.array([5000.0, 100.0, 20.0, 400.0 if self.walls_hold else 1.0, 1.5, 0.2])
+        wall = 400.0 if self.walls_hold else 1.0
+        return np.array([5000.0, 100.0, 20.0, wall, 0.5, 1.5, 0.05])
 
     @cached_property
     def tables(self) -> Tables:
         """The problem as the compiled loops take it."""
-        limits, liquid = self.carrier.limits, self.liquid
+        limits = self.carrier.limits
         normals = [wall.half_space()[0] for wall in self.walls]
         normals += [] if self.avoid is None else [self.avoid]
         no_taper = np.outer([0.0, 1e3, -1e6, 1e6], np.ones(self.carrier.size))
         taper = no_taper if limits.taper is None else limits.taper
         joints = np.vstack([limits.low, limits.high, limits.velocity, taper])
-        return liquid.pendulums, liquid.waves, liquid.turns, np.reshape(normals, (-1, 3)), joints
+        return Tables(np.reshape(normals, (-1, 3)), *joints)
+
+    @cached_property
+    def frequency(self) -> float:
+        """The highest first-mode angular frequency among the models."""
+        return max(model.frequency for model in self.liquid.models)
+
+    def coarse_models(self, step: float) -> list[LiquidModel]:
+        """The linear part of each model, for steps of up to `step`."""
+        return [each.for_step(step)._replace(crests=each.crests[:0]) for each in self.liquid.models]
 
     @cached_property
     def full_limits(self) -> Array:
         """The length of each gauge at the slosh limit, less 1 % for the model's own error."""
-        return self.liquid.gauge_limits(0.99 * self.liquid.allowed_slosh)
-
-    @cached_property
-    def slosh_limits(self) -> Array:
-        """The accepted length of each gauge."""
-        limits = self.slosh_share * self.full_limits
-        limits[len(self.liquid.pendulums) + 1 :: 2] *= 1 - _TAIL_RESERVE
-        return limits
-
-    @cached_property
-    def ringing_limits(self) -> Array:
-        """The same for each row of `ring_down`."""
-        count = len(self.liquid.pendulums)
-        return np.append(self.slosh_limits[:count], self.slosh_limits[count::2])
+        angle = 0.99 * self.liquid.allowed_slosh
+        return np.concatenate([model.gauge_limits(angle) for model in self.liquid.models])
 
     @cached_property
     def bounds(self) -> Bounds:
-        """The bounds on every channel. The arm's are accepted by `Carrier.use` instead."""
-        never, limits = math.inf, self.carrier.limits
-        seating = (-MIN_SEATING - 0.04, -MIN_SEATING - 0.01) if self.liquid.gauges else (never,) * 2
-        rows = [(-1.0, *seating, 1.0, Kind.SEATING)]
-        rows += [(0.0, 0.98 * limit, limit, limit, Kind.SLOSH) for limit in self.slosh_limits]
-        lean = LEAN * self.liquid.allowed_slosh if len(self.liquid.waves) else never
-        rows += [(0.0, 0.95 * lean, lean, min(lean, 1.0), Kind.MARGIN)]
-        rows += [(0.0, self.farthest, self.farthest + 0.005, 0.02, Kind.MARGIN)]
+        """The bounds on every channel, but the lane's speeds. `Carrier.use` accepts the arm's."""
+        never, limits, liquid = math.inf, self.carrier.limits, self.liquid.nominal
+        seating = -MIN_SEATING if liquid.gauges else never
+        load = -_LEAST_LOAD if len(liquid.crests) else never
+        lean = _LEAN * liquid.allowed_slosh if len(liquid.waves) else never
+        rows = [
+            Bound(Kind.SEATING, FIRST, seating - 0.04, seating - 0.01, 1.0),
+            Bound(Kind.MARGIN, FIRST, load - 0.03, load, 1.0),
+            Bound(Kind.MARGIN, LENGTH, 0.95 * lean, lean, min(lean, 1.0)),
+            Bound(
+                Kind.TAME,
+                LENGTH,
+                0.88 * self.stray,
+                0.96 * self.stray,
+                min(self.stray, 0.01),
+            ),
+            *[Bound(Kind.TAME, LENGTH, never, never, unit) for unit in (0.1, 0.4, 0.4)],
+            Bound(Kind.MARGIN, LENGTH, self.farthest, self.farthest + 0.005, 0.02),
+        ]
         for wall in self.walls:
             offset = wall.half_space()[1]
-            rows += [(1.0, offset, offset + 3e-4, 0.01, Kind.WALL)]
+            rows += [Bound(Kind.WALL, FIRST, offset, offset + 3e-4, 0.01)]
         if self.avoid is not None:  # measured from the start; see `check`
-            rows += [(1.0, 0.0, 0.0, 0.01, Kind.APPROACH)]
-        rows += [(1.0, -0.002, never, 1.0, Kind.ARM)] * self.carrier.size
-        rows += [(1.0, 0.0, never, speed, Kind.ARM) for speed in limits.velocity]
+            rows += [Bound(Kind.APPROACH, FIRST, 0.0, 0.0, 0.01)]
+        rows += [Bound(Kind.ARM, FIRST, -0.002, never, 1.0)] * self.carrier.size
+        rows += [Bound(Kind.ARM, FIRST, 0.0, never, speed) for speed in limits.velocity] * 2
         if self.carrier.cartesian:
             shares = np.array([1.0, self.acceleration_share] * 2) * 0.985
             for share, limit in zip(shares, limits.cartesian, strict=True):
-                rows += [(0.0, share * limit, never, limit, Kind.ARM)]
-        return Bounds(*np.array(rows).T.copy())
+                rows += [Bound(Kind.ARM, LENGTH, share * limit, never, limit)]
 
-    def blank(self, rows: int, *leading: int) -> tuple[Array, Array]:
-        """Zeroed arrays for `measure` to fill, for a motion of `rows` rows."""
-        ringing = (len(self.ringing_limits), 1 + self.liquid.waves.shape[2], 4)
-        values = (rows - 2, len(self.bounds.sign), 3)
-        return np.zeros((*leading, *values)), np.zeros((*leading, *ringing))
+        kept, rings = [], []  # for each gauge, its share of the limit, and whether it has ringing
+        for model in self.liquid.models:
+            short = 1 - _WATER_RESERVE * bool(len(model.crests))
+            kept += [1.0] * len(model.pendulums) + [short, 1 - _TAIL_RESERVE] * len(model.waves)
+            rings += [True] * len(model.pendulums) + [True, False] * len(model.waves)
+        slosh = self.slosh_share * self.full_limits * kept
+        rows += [Bound(Kind.SLOSH, GAUGE, 0.98 * limit, limit, limit) for limit in slosh.tolist()]
+        return Bounds.of(rows, slosh[np.array(rings, dtype=bool)], self.ring_share)
+
+    @property
+    def motion_channels(self) -> int:
+        """How many channels come before the liquid's."""
+        return len(self.bounds.kind) - self.liquid.gauges
+
+    def bounds_in(self, lane: Lane) -> Bounds:
+        """`bounds` with the speeds of `lane`. A free container has no elbow or wrist."""
+        bounds, count = self.bounds, 1 if self.carrier.sliding else 3
+        target, accepted, speeds = bounds.target.copy(), bounds.accepted.copy(), _SPEEDS[:count]
+        accepted[speeds] = lane.top_speeds[:count]
+        target[speeds] = accepted[speeds] - 0.07 * bounds.unit[speeds]
+        return bounds._replace(target=target, accepted=accepted)
 
     def rung(self, ringing: Array) -> float:
         """The share of the accepted slosh that `ringing` can ever reach."""
-        shares = np.linalg.norm(ringing, axis=2).sum(axis=1) / self.ringing_limits
+        shares = np.sqrt((ringing**2).sum(axis=2)).sum(axis=1) / self.bounds.ringing
         return float(shares.max(initial=0.0))
 
     def with_detour(self, plain: Stop, time: float, distance: float) -> StopProblem:
@@ -212,23 +244,21 @@ class StopProblem:
         return replace(self, slosh_share=share) if share > self.slosh_share else self
 
     def slosh(self, response: Array) -> float:
-        """The largest share of the limit in what `LiquidModel.run` returned."""
-        return float((np.linalg.norm(response[:, 1:], axis=2) / self.full_limits).max(initial=0.0))
+        """The largest share of the limit in what `Corners.run` returned."""
+        return float((gauge_lengths(response[:, 1:]) / self.full_limits).max(initial=0.0))
 
     def objection(self, joints: Array, response: Array) -> str | None:
-        """What is wrong with a stretch of transport, given `LiquidModel.run` along it."""
+        """What is wrong with a stretch of transport, given `Corners.run` along it."""
         poses = self.carrier.poses(joints)
         for name, share in self.carrier.use(joints, poses).items():
             if not share <= (1.0 if name == "joint position" else self.acceleration_share):
                 return f"the path ahead needs {share:.0%} of the {name} limit"
         if not self.slosh(response) <= 1:
-            return "the path ahead would spill"
+            return f"the path ahead would spill{self.liquid.proviso}"
         if self.liquid.gauges and response[:, 0, 0].min() < MIN_SEATING:
             return "the path ahead would throw the liquid out"
-        for wall in self.walls:
-            normal, offset = wall.half_space()
-            if (poses[:, 0] @ normal).max() > offset + 5e-4:
-                return "the path ahead crosses a wall"
+        if any(wall.beyond(poses[:, POSITION]).max() > 5e-4 for wall in self.walls):
+            return "the path ahead crosses a wall"
         return None
 
     def acceleration_box(self, start: Start, braking: Braking) -> tuple[Array, Array]:
@@ -246,16 +276,18 @@ class StopProblem:
 
     def check(self, start: Start, braking: Braking) -> Stop:
         """Play `braking` tick by tick on the nonlinear model, and for ever after it ends."""
-        joints, bounds = braking.ticks(start), self.bounds
-        poses, state = self.carrier.poses(joints), start.liquid.copy()
-        values, ringing = self.blank(len(joints))
-        times = np.arange(len(joints)) * TICK
-        measure(times, joints, poses, self.tables, state.swings, state.slopes, values, ringing)
+        joints, bounds = braking.ticks(start, self.liquid.memory), self.bounds_in(start.lane)
+        poses = self.carrier.kinematics(joints, limbs=True)[0]
+        motion = np.zeros((len(joints) - 2, self.motion_channels, 3))
+        measure(np.arange(len(joints)) * TICK, joints, poses, self.tables, start.lane.path, motion)
+        state, response = self.liquid.run(self.carrier, joints, start.liquid)
+        values = np.concatenate([motion, response[:, 1:]], axis=1)
+        ringing = self.liquid.ringing(poses[-1], state)
         if self.avoid is not None:
-            values[:, bounds.kind == Kind.APPROACH, 0] -= self.avoid @ poses[1, 0]
+            values[:, bounds.kind == Kind.APPROACH, 0] -= self.avoid @ poses[1, POSITION]
 
-        excess = np.zeros(len(Kind))
-        over = (sizes(values, bounds.sign).max(axis=0) - bounds.accepted) / bounds.unit
+        excess, found = np.zeros(len(Kind)), sizes(values, bounds.form)
+        over = (found.max(axis=0) - bounds.accepted) / bounds.unit
         np.maximum.at(excess, bounds.kind.astype(int), over)
         rung = self.rung(ringing)
         excess[Kind.SLOSH] = np.maximum(excess[Kind.SLOSH], rung - _MOST_RINGING)
@@ -264,13 +296,14 @@ class StopProblem:
         # as a jump in acceleration.
         use = self.carrier.use(np.vstack([joints, joints[-1]]), poses)
         excess[Kind.ARM] = np.maximum(np.max(list(use.values())) - 1.0, 0.0)
-        distance = float(np.linalg.norm(np.diff(poses[1:, 0], axis=0), axis=1).sum())
+        distance = float(found[:, SPEED].sum() * TICK)
         shares = braking.accelerations / self.carrier.limits.acceleration
         roughness = np.sum(shares * (roughness_matrix(len(shares)) @ shares))
         cost = braking.duration * math.exp(min(self.gentleness * roughness / 2, 9.0))
         cost += float(self.prices @ excess)
         cost = math.inf if math.isnan(cost) else cost
-        return Stop(braking, joints, distance, excess, cost, values, ringing)
+        played = joints[: len(joints) - self.liquid.memory]
+        return Stop(braking, played, distance, excess, cost, values, found, ringing, start.lane)
 
 
 class Effort(Enum):

@@ -6,11 +6,16 @@ limits and ending at rest are hard, so the QP always has an answer.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from bt_estop.planning.bounds import Kind
 from bt_estop.planning.braking import RAMP, Braking, Start
-from bt_estop.planning.linearisation import Linearisation, stretched
-from bt_estop.planning.problem import Kind, Stop, StopProblem, roughness_matrix
+from bt_estop.planning.channels import STRAY
+from bt_estop.planning.cuts import add_channel_curvature, add_ringing_curvature, cuts
+from bt_estop.planning.linearisation import Linearisation, linearise
+from bt_estop.planning.problem import Stop, StopProblem, roughness_matrix
 from bt_estop.planning.qp import Program, Solver
 from bt_estop.quantities import Array
 
@@ -19,6 +24,7 @@ from bt_estop.quantities import Array
 _DAMPING, _STRETCH_DAMPING = 0.02, 1.0
 _CONE_CURVATURE, _SPILL_CURVATURE = 0.1, 4.0
 _MENDING_HASTE = 0.1
+_STRAY_CURVATURE = 0.3
 
 # A bound gets a row once it is this near, in its unit; later passes add those still broken.
 _CUT_THRESHOLDS = (-0.15, 0.012, 0.012)
@@ -33,7 +39,7 @@ def step(
     and puts right what the check found.
     """
     braking, scale = stop.braking, problem.carrier.limits.acceleration
-    linear = Linearisation.about(problem, start, stop)
+    linear, bounds = linearise(problem, start, stop), problem.bounds_in(start.lane)
     hessian, gradient = _objective(problem, stop, linear, caution, mending)
     low, high = problem.acceleration_box(start, braking)
     inner, spans = braking.accelerations[1:-1], np.diff(braking.times)[1:-1]
@@ -47,13 +53,13 @@ def step(
     x: Array = np.zeros(len(gradient))
     multipliers = None
     for attempt, threshold in enumerate(_CUT_THRESHOLDS):
-        cuts, limits = linear.cuts(x, threshold)
-        if attempt and not len(cuts):
+        more, limits = cuts(linear, bounds, x, threshold)
+        if attempt and not len(more):
             break
-        rows, upper = np.concatenate([rows, cuts]), np.concatenate([upper, limits])
-        lower = np.concatenate([lower, np.full(len(cuts), -np.inf)])
+        rows, upper = np.concatenate([rows, more]), np.concatenate([upper, limits])
+        lower = np.concatenate([lower, np.full(len(more), -np.inf)])
         if multipliers is not None:
-            multipliers = np.concatenate([multipliers, np.zeros(len(cuts))])
+            multipliers = np.concatenate([multipliers, np.zeros(len(more))])
         solution = solver(Program(hessian, gradient, rows, lower, upper), multipliers)
         if solution is None:
             if not attempt:
@@ -63,7 +69,7 @@ def step(
     accelerations = braking.accelerations.copy()
     accelerations[1:-1] += x[: inner.size].reshape(inner.shape) * scale
     change = min(max(float(x[inner.size]), shorter), longer)
-    return stretched(Braking(braking.times, accelerations), change).fitted(start, low, high)
+    return Braking(braking.times, accelerations).stretched(change).fitted(start, low, high)
 
 
 def _objective(
@@ -83,8 +89,8 @@ def _objective(
     hessian = np.diag(
         np.concatenate([np.full(count, caution * _DAMPING), [caution * _STRETCH_DAMPING], prices])
     )
-    hessian[: count + 1, : count + 1] += linear.curvature(
-        _CONE_CURVATURE * caution + spilling, _CONE_CURVATURE * caution + spilling / 10
+    hessian[: count + 1, : count + 1] += _curvature(
+        problem, stop, linear, _CONE_CURVATURE * caution, spilling
     )
     for joint in range(size):
         hessian[joint:count:size, joint:count:size] += smoothing[:, 1:-1]
@@ -94,6 +100,34 @@ def _objective(
     )
 
 
+def _curvature(
+    problem: StopProblem, stop: Stop, linear: Linearisation, weight: float, spilling: float
+) -> Array:
+    """A weighted Gauss-Newton stand-in for the cones' curvature, which cuts cannot show.
+
+    Without it a step swings the slosh sideways out of its cone, and cuts chase it round.
+    """
+    bounds, first = problem.bounds, problem.motion_channels
+    out = np.zeros((linear.gauge_slopes.shape[3],) * 2)
+    if math.isfinite(problem.stray):
+        add_channel_curvature(
+            linear, STRAY, _STRAY_CURVATURE * weight / bounds.unit[STRAY] ** 2, out
+        )
+    if not problem.liquid.gauges:
+        return out
+    for index in _telling(stop.sizes[:, first:].max(axis=0) / bounds.unit[first:]):
+        limit = bounds.unit[first + index]
+        add_channel_curvature(linear, first + index, (weight + spilling) / limit**2, out)
+    for index in _telling(np.linalg.norm(stop.ringing, axis=2).sum(axis=1) / bounds.ringing):
+        add_ringing_curvature(linear, index, bounds.ringing[index], weight + spilling / 10, out)
+    return out
+
+
+def _telling(peaks: Array) -> set[int]:
+    """The models that stand for the rest: the first, the last and the worst."""
+    return {0, len(peaks) - 1, int(peaks.argmax())}
+
+
 def _rest(start: Start, braking: Braking, scale: Array) -> tuple[Array, Array]:
     """Rows and values of the equalities that bring each joint's final velocity to zero."""
     weights, size = braking.weights(), len(scale)
@@ -101,6 +135,6 @@ def _rest(start: Start, braking: Braking, scale: Array) -> tuple[Array, Array]:
     rows = np.zeros((size, count + 1 + len(Kind)))
     for joint in range(size):
         rows[joint, joint:count:size] = weights[1:-1]
-    rows[:, count] = (stretched(braking, 1.0).weights() - weights) @ braking.accelerations / scale
+    rows[:, count] = (braking.stretched(1.0).weights() - weights) @ braking.accelerations / scale
     leftover = -(start.velocity + weights @ braking.accelerations) / scale
     return rows / weights.max(), leftover / weights.max()

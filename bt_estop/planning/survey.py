@@ -2,23 +2,57 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from bt_estop.arm.carrier import POSITION
-from bt_estop.liquid.model import LiquidModel
+from bt_estop.liquid.estimate import readings
 from bt_estop.planning.braking import Start
-from bt_estop.planning.problem import PLANNER_MODES, Effort, StopPlanner, StopProblem
+from bt_estop.planning.corners import Corners, CornerState
+from bt_estop.planning.lane import TIMES, Lane
+from bt_estop.planning.problem import Effort, Stop, StopPlanner, StopProblem
 from bt_estop.quantities import TICK, Array
 
 _RUN_UP = 30  # stops planned before the first that counts, since each starts from the one before
 _RING_DOWN = 1000  # ticks
 
 
+def stops_along(
+    planner: StopPlanner,
+    problem: StopProblem,
+    joints: Array,
+    ticks: Iterable[int],
+    liquid: CornerState | None = None,
+) -> Iterator[tuple[int, Start, Stop]]:
+    """The stop from each of `ticks`, which rise from above 0, of a whole transport.
+
+    `liquid` is its state at the start, by default still.
+    """
+    carrier = problem.carrier
+    positions, ahead = carrier.poses(joints)[:, POSITION], np.round(TIMES / TICK).astype(int)
+    state, reached, guess = liquid or problem.liquid.still(carrier, joints[0]), 1, None
+    for tick in ticks:
+        state, reached = problem.liquid.run(carrier, joints[reached - 1 : tick + 1], state)[0], tick
+        rows = joints[tick - 1 : tick + 2]
+        lane = Lane.of(carrier, rows, positions[np.minimum(tick + ahead, len(joints) - 1)])
+        start, effort = Start(rows, state, lane), Effort.PERSISTENT if guess else Effort.THOROUGH
+        stop = planner.plan(problem, start, guess, effort)
+        if not stop.tame:  # a run would try again, and has the time to
+            stop = planner.plan(problem, start, stop.braking, Effort.THOROUGH)
+        guess = (guess or stop.braking).next_guess(stop.braking)
+        yield tick, start, stop
+
+
 @dataclass(frozen=True)
 class Probe:
-    """The stop from one tick of a transport. `slosh` is an angle, by the richer model."""
+    """The stop from one tick of a transport.
+
+    Attributes:
+        slosh: An angle, by the richer model; `worst_slosh` is that over the tolerances.
+        safe: Whether it is also tame, as a run requires.
+    """
 
     tick: int
     speed: float
@@ -26,6 +60,16 @@ class Probe:
     distance: float
     slosh: float
     safe: bool
+    stray: float
+    worst_slosh: float
+
+
+def slosh_of(models: Corners, problem: StopProblem, stop: Stop, state: CornerState) -> Array:
+    """The nominal and the worst angle of a stop and its ring-down, from `state` at its start."""
+    held = np.pad(stop.joints, ((0, _RING_DOWN), (0, 0)), mode="edge")
+    response = models.run(problem.carrier, held, state)[1]
+    nominal = readings(models.nominal, problem.carrier.poses(held[1:-1]), response).angle
+    return np.array([nominal.max(), models.worst(response).max()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,36 +77,30 @@ class Survey:
     """A share of the work, which can be sent to another process.
 
     Attributes:
-        joints: The transport from rest, at least one row past the last of `ticks`.
-        judged_by: A model with more modes than the planner's.
+        joints: The whole transport, from rest.
+        judged_by: Models with more modes than the planner's.
         ticks: Where to stop from, evenly spaced and above 0.
     """
 
     planner: StopPlanner
     problem: StopProblem
     joints: Array
-    judged_by: LiquidModel
+    judged_by: Corners
     ticks: range
 
     def run(self) -> list[Probe]:
         """Plan and judge each stop."""
-        model, carrier, step = self.judged_by, self.problem.carrier, self.ticks.step
-        poses = carrier.poses(self.joints)
+        models, carrier, step = self.judged_by, self.problem.carrier, self.ticks.step
         first = self.ticks.start - step * min(_RUN_UP, (self.ticks.start - 1) // step)
-        liquid, reached, guess, probes = model.still(poses[0]), 1, None, []
-        for tick in range(first, self.ticks.stop, step):
-            liquid, reached = model.run(poses[reached - 1 : tick + 1], liquid)[0], tick
-            start = Start(self.joints[tick - 1 : tick + 2], liquid.lowest(PLANNER_MODES))
-            effort = Effort.THOROUGH if guess is None else Effort.PERSISTENT
-            stop = self.planner.plan(self.problem, start, guess, effort)
-            if not stop.safe:  # a run would try again, and has the time to
-                stop = self.planner.plan(self.problem, start, stop.braking, Effort.THOROUGH)
-            guess = (guess or stop.braking).next_guess(stop.braking)
+        ticks, probes = range(first, self.ticks.stop, step), []
+        state, reached = models.still(carrier, self.joints[0]), 1
+        for tick, start, stop in stops_along(self.planner, self.problem, self.joints, ticks):
+            state, reached = (
+                models.run(carrier, self.joints[reached - 1 : tick + 1], state)[0],
+                tick,
+            )
             if tick >= self.ticks.start:
-                held = np.pad(stop.joints, ((0, _RING_DOWN), (0, 0)), mode="edge")
-                gauges = model.run(carrier.poses(held), liquid)[1][:, 1:]
-                moved = np.linalg.norm(poses[tick, POSITION] - poses[tick - 1, POSITION])
-                slosh = float(model.angles(gauges).max(initial=0.0))
-                figures = float(moved / TICK), stop.braking.duration, stop.distance, slosh
-                probes.append(Probe(tick, *figures, stop.safe))
+                slosh, worst = slosh_of(models, self.problem, stop, state).tolist()
+                figures = float(start.lane.speeds[0]), stop.braking.duration, stop.distance, slosh
+                probes.append(Probe(tick, *figures, stop.tame, stop.stray, worst))
         return probes

@@ -16,9 +16,10 @@ import numpy as np
 from bt_estop.arm.carrier import POSITION, X_AXIS, Z_AXIS, Carrier
 from bt_estop.arm.tracking import track
 from bt_estop.errors import InputError
-from bt_estop.liquid.model import LiquidModel
 from bt_estop.planning.cell import Cell
+from bt_estop.planning.corners import Corners
 from bt_estop.planning.course import Course, RouteCourse, Stream, StreamCourse
+from bt_estop.planning.lane import SPACING, TIMES
 from bt_estop.planning.lines import Lines
 from bt_estop.planning.route import Route
 from bt_estop.planning.timing import RouteTiming, Timing
@@ -26,7 +27,9 @@ from bt_estop.planning.trial import TRIAL_STEP, Blocked, Needs, blockage, needed
 from bt_estop.planning.workspace import Wall
 from bt_estop.quantities import GRAVITY, TICK, Array
 
-SLOSH_SHARE = 0.22  # of the limit, which a transport may use; the rest is kept for the stop
+# Of the limit, which a transport may use: as stated, and at the worst of the tolerances. The rest
+# is kept for the stop.
+SLOSH_SHARES = (0.22, 0.45)
 
 _UP = np.array([0.0, 0.0, 1.0])
 _SLOWEST = 0.05
@@ -47,7 +50,7 @@ class TransportPlanner:
         joints: Where it stands.
         liquid: The liquid that the motion is shaped for.
         mass_depth: How far its first mode's mass lies below the container frame's origin.
-        slosh: The angle that the transport may add to what is there.
+        slosh: The angles that the transport may add to what is there; see `SLOSH_SHARES`.
         walls: Planes not to cross.
         acceleration_share: Share of the acceleration limits that it may use.
         softness: How many times longer than usual it takes to get up to speed.
@@ -57,9 +60,9 @@ class TransportPlanner:
 
     carrier: Carrier
     joints: Array
-    liquid: LiquidModel
+    liquid: Corners
     mass_depth: float
-    slosh: float
+    slosh: tuple[float, float]
     walls: tuple[Wall, ...] = ()
     acceleration_share: float = 0.8
     softness: float = 1.0
@@ -105,13 +108,17 @@ class TransportPlanner:
             raise Blocked.out_of_reach(self.carrier, np.vstack([joints, reached]), poses)
         return reached
 
+    def ahead(self, course: Course, time: float) -> Array:
+        """Where the surface's centre is to go after `time`: the points of a `Lane`."""
+        return self.poses(course.forecast(), time + TIMES, SPACING)[:, POSITION]
+
     def course(self, path: Path, progress: float = 0.0, pace: float = 1.0) -> Course:
         """What is left of `path` after `progress`, at `pace` for a start and then at full speed.
 
         It is slowed wherever the limits require, and a round container is turned if its heading
         is in the way. Raises `InputError` if neither will do.
         """
-        here, free = self.target, not self.liquid.turns
+        here, free = self.target, not self.liquid.nominal.turns
         if self.tilt > math.radians(80):
             raise InputError(
                 f"the container is tilted by {math.degrees(self.tilt):.0f}°: check the mount's axis"
@@ -176,7 +183,7 @@ class TransportPlanner:
             # The tilt takes room too, so a slower pass may get there.
             at, factor = times[[round(blocked.share * (len(times) - 1))]], np.array([1.3])
             return Needs(at, factor, factor, "the room that its tilt takes", blocked)
-        slosh = self.tilt + self.slosh
+        slosh = self.tilt + self.slosh[0], self.tilt + self.slosh[1]
         needs = needed_slowing(
             self.carrier, self.liquid, times, joints, poses, self.acceleration_share, slosh
         )
@@ -187,8 +194,7 @@ class TransportPlanner:
 
     def _require_room(self, poses: Array) -> None:
         for wall in self.walls:
-            normal, offset = wall.half_space()
-            beyond = poses[:, POSITION] @ normal - offset
+            beyond = wall.beyond(poses[:, POSITION])
             if beyond.max() > 3e-4:
                 raise InputError(
                     f"the path crosses the wall through {tuple(wall.point)} by "

@@ -10,7 +10,7 @@ from bt_estop.arm.body import Body
 from bt_estop.arm.carrier import POSITION, Carrier
 from bt_estop.arm.tracking import hindrance
 from bt_estop.errors import InputError
-from bt_estop.liquid.model import LiquidModel
+from bt_estop.planning.corners import Corners
 from bt_estop.quantities import Array
 
 TRIAL_STEP = 0.004  # s
@@ -67,27 +67,34 @@ def blockage(carrier: Carrier, body: Body | None, joints: Array, poses: Array) -
 
 def needed_slowing(
     carrier: Carrier,
-    liquid: LiquidModel,
+    liquid: Corners,
     times: Array,
     joints: Array,
     poses: Array,
     acceleration_share: float,
-    slosh: float,
+    slosh: tuple[float, float],
 ) -> Needs:
-    """What the joints' limits and the liquid need. `joints` begin at the second of `poses`."""
+    """What the joints' limits and the liquid need. `joints` begin at the second of `poses`.
+
+    `slosh` is the angle allowed in the liquid as stated, and at the worst of its tolerances.
+    """
     limits, liquid = carrier.limits, liquid.for_step(TRIAL_STEP)
     velocity = np.diff(joints, axis=0) / TRIAL_STEP
     speeds = np.abs(velocity) / (_SPEED_SHARE * limits.allowed_speed(joints[1:], velocity))
     efforts = np.abs(np.diff(velocity, axis=0, append=velocity[-1:])) / TRIAL_STEP
     efforts /= acceleration_share * limits.acceleration
-    out = liquid.run(poses, liquid.still(poses[1]), TRIAL_STEP)[1]
+    rows, nominal = np.vstack([joints[0], joints]), liquid.nominal
+    out = liquid.run(carrier, rows, liquid.still(carrier, joints[0]), TRIAL_STEP)[1]
     sag = np.maximum(1 - out[:, 0, 0], 0.0) / (1 - _LEAST_SEATING)
-    waves = liquid.angles(out[:, 1:]).max(axis=1, initial=0.0) / slosh
+    waves = nominal.angles(out[:, 1 : 1 + nominal.gauges]).max(axis=1, initial=0.0) / slosh[0]
     factors = {  # each share grows with its own power of the pace
         f"joint {speeds.max(axis=0).argmax() + 1}'s speed limit": speeds.max(axis=1),
         f"joint {efforts.max(axis=0).argmax() + 1}'s acceleration limit": np.cbrt(efforts.max(1)),
         "the least seating": np.sqrt(sag),
         "the slosh limit": np.cbrt(waves),
+        f"the slosh limit{liquid.proviso}": np.cbrt(
+            np.maximum(waves, liquid.worst(out) / slosh[1])
+        ),
     }
     limit = max(factors, key=lambda name: factors[name].max())
     row = int(factors[limit].argmax())

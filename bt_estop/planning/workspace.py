@@ -26,3 +26,8 @@ class Wall:
         """The unit normal n and offset c, in metres, of n · position ≤ c."""
         normal = require_direction("wall normal", self.normal)
         return normal, float(normal @ require_vector("wall point", self.point))
+
+    def beyond(self, positions: Array) -> Array:
+        """Metres by which each of `positions` is past it; negative on the allowed side."""
+        normal, offset = self.half_space()
+        return positions @ normal - offset

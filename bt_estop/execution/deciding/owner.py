@@ -59,7 +59,7 @@ class Owner:
             Do.HAND: self._hand,
             Do.SWITCH: self._switch,
             Do.STOPPED: recorder.stopped,
-            Do.BRAKES: recorder.brakes,
+            Do.BRAKES: lambda queued: recorder.brakes(queued.tick, queued.stop.lane),
             Do.MOVES_ON: recorder.moves_on,
             Do.SLOWED: recorder.slowed,
             Do.FAILED: recorder.failed,

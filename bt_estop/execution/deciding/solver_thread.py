@@ -210,7 +210,7 @@ class SolverThread:
                 plan, now = snapshot.proposal(Queued(tick, stop)).plan, self._executor.now()
                 rest = Plan(now - 1, plan.between(now - 1, max(plan.end, now + 1)))
                 self._executor.take_over(rest, problem.carrier)
-                self._recorder.brakes(max(tick, now))
+                self._recorder.brakes(max(tick, now), stop.lane)
 
     def _timed(self, tick: int, began: float, kind: str) -> None:
         milliseconds = 1e3 * (time.perf_counter() - began)

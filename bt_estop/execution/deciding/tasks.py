@@ -5,7 +5,6 @@ Each works from a snapshot and returns a checked proposal. Only the owner hands 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -15,19 +14,20 @@ from bt_estop.errors import EstopError, InputError
 from bt_estop.execution.playing.executor import Plan
 from bt_estop.execution.playing.observer import Estimate
 from bt_estop.planning.braking import Braking, Start
-from bt_estop.planning.course import Course, Stream
+from bt_estop.planning.corners import CornerState
+from bt_estop.planning.course import Course
+from bt_estop.planning.lane import Lane
 from bt_estop.planning.methods import Method
 from bt_estop.planning.problem import (
-    DETOUR_DISTANCE,
-    DETOUR_TIME,
+    BEND_DISTANCE,
+    BEND_TIME,
     PLANNER_MODES,
     Effort,
     Stop,
     StopPlanner,
     StopProblem,
 )
-from bt_estop.planning.route import Route
-from bt_estop.planning.transport import LayOut, TransportPlanner
+from bt_estop.planning.transport import LayOut, Path, TransportPlanner
 from bt_estop.quantities import TICK, Array
 
 _DISTANCE_TOLERANCE = 1e-3  # m
@@ -55,7 +55,7 @@ class Queued:
     stop: Stop
     speed: float = 0.0
     slosh: float = 0.0
-    detour: tuple[float, float] = (DETOUR_TIME, DETOUR_DISTANCE)
+    detour: tuple[float, float] = (BEND_TIME, BEND_DISTANCE)
     progress: float = 0.0
 
     @property
@@ -80,7 +80,7 @@ class Stretch:
     """
 
     planner: TransportPlanner
-    path: Route | Stream
+    path: Path
     course: Course
     origin: int
     horizon: int
@@ -118,14 +118,32 @@ class Snapshot:
     plan: Plan
     estimate: Estimate
 
-    def start(self, plan: Plan, tick: int) -> tuple[Start, Array, Array]:
-        """The state at `tick` if `plan` is played, and the poses and liquid on the way there."""
-        joints = plan.between(self.estimate.tick - 1, tick + 1)
-        poses = self.problem.carrier.poses(joints[:-1])
-        liquid, response = self.problem.liquid.run(
-            poses, self.estimate.liquid.lowest(PLANNER_MODES)
-        )
-        return Start(joints[-3:], liquid), poses, response
+    def start(self, plan: Plan, tick: int, lane: Lane | None = None) -> tuple[Start, Array]:
+        """The state at `tick` if `plan` is played, and the liquid on the way there.
+
+        With no `lane`, the stop keeps to the line that it is on.
+        """
+        joints, carrier = plan.between(self.estimate.tick - 1, tick + 1), self.problem.carrier
+        liquid, response = self.problem.liquid.run(carrier, joints[:-1], self.liquid)
+        return Start(joints[-3:], liquid, lane or Lane.of(carrier, joints[-3:])), response
+
+    def start_of(self, queued: Queued, tick: int) -> Start:
+        """The state at `tick` for a stop that is to replace `queued`, in the same lane."""
+        lane = queued.stop.lane
+        if tick < queued.tick:
+            lane = lane.earlier(self.problem.carrier, self.plan.between(tick - 1, queued.tick + 1))
+        return self.start(self.plan, tick, lane)[0]
+
+    @property
+    def liquid(self) -> CornerState:
+        """The estimate as the planner's models see it."""
+        return self.estimate.liquid.lowest(PLANNER_MODES)
+
+    @property
+    def rung(self) -> float:
+        """The share of the slosh limit that rings. Its phase is soon lost in real liquid."""
+        ringing = self.problem.liquid.ringing(self.estimate.poses[1], self.liquid)
+        return self.problem.rung(ringing) * self.problem.slosh_share
 
     def spliced(self, plan: Plan, queued: Queued) -> Plan:
         """`plan` with `queued` in place of its end."""
@@ -155,10 +173,7 @@ def prepare(
     problem, estimate = snapshot.problem, snapshot.estimate
     # Not the estimate's joints: on a real arm they jitter, and the step would be an acceleration.
     payload, joints = estimate.payload, snapshot.plan.joints[-1]
-    liquid = estimate.liquid.lowest(PLANNER_MODES)
-    # What still rings is counted by amplitude, since its phase is soon lost in real liquid.
-    rung = problem.rung(problem.liquid.ringing(estimate.poses[1], liquid)) * problem.slosh_share
-    if rung > 0.96:
+    if (rung := snapshot.rung) > 0.96:
         raise InputError(
             "the liquid is ringing at its limit, so any motion could spill it: let it settle, "
             "then set the container again"
@@ -166,7 +181,7 @@ def prepare(
     planner = payload.planner(problem, joints, spare=0.98 - rung)
     path = lay_out(planner)
     course = planner.course(path, progress, pace)
-    still = Start(np.tile(joints, (3, 1)), liquid)
+    still = Start.at_rest(problem.carrier, joints, snapshot.liquid)
     guess = solve(method.backup, problem.given(rung), still, None, Effort.THOROUGH).braking
     return Stretch(planner, path, course, 0, 0, np.tile(joints, (2, 1)), guess)
 
@@ -181,7 +196,8 @@ def renew(
         [stretch.tail, stretch.planner.follow(stretch.course, stretch.tail[1], first, last)]
     )
     plan = snapshot.plan.continued(snapshot.estimate.tick - 1, old, rows)
-    start, poses, response = snapshot.start(plan, horizon)
+    ahead = stretch.planner.ahead(stretch.course, stretch.time(horizon))
+    start, response = snapshot.start(plan, horizon, Lane.of(problem.carrier, rows[-3:], ahead))
     added = plan.between(old - 2, horizon + 1)
     if objection := problem.objection(added, response[old - horizon :]):
         return Objection(objection)
@@ -190,12 +206,12 @@ def renew(
         return Proposal(plan, old, None, stretch)
     slosh = problem.slosh(response)
     stop = solve(method.backup, problem.given(slosh), start, stretch.guess, Effort.PERSISTENT)
-    if not stop.safe:
-        return Objection("there is no safe stop from the path ahead", stop.braking)
+    if not stop.tame:  # a slower transport always has one that is
+        lacking = "tame stop" if stop.safe else f"safe stop{problem.liquid.proviso}"
+        return Objection(f"the path ahead has no {lacking}", stop.braking)
     stretch = replace(stretch, guess=stretch.guess.next_guess(stop.braking))
-    speed = math.dist(poses[-1, 0], poses[-2, 0]) / TICK
     progress = stretch.course.progress(stretch.time(horizon))
-    queued = Queued(horizon, stop, speed, slosh, progress=progress)
+    queued = Queued(horizon, stop, float(start.lane.speeds[0]), slosh, progress=progress)
     return Proposal(snapshot.spliced(plan, queued), old, queued, stretch)
 
 
@@ -204,16 +220,16 @@ def blend(snapshot: Snapshot, neighbours: Sequence[Queued], tick: int) -> Propos
     before, after = neighbours
     share = max(tick - before.tick, 0) / max(after.tick - before.tick, 1)
     guess = before.stop.braking.toward(after.stop.braking, share)
-    problem, start = snapshot.problem.given(after.slosh), snapshot.start(snapshot.plan, tick)[0]
+    problem, start = snapshot.problem.given(after.slosh), snapshot.start_of(after, tick)
     queued = replace(after, tick=tick, stop=problem.adopt(start, guess))
-    if not queued.stop.safe or queued.end > after.end:
+    if not queued.stop.tame or queued.end > after.end:
         return None
     return snapshot.proposal(queued)
 
 
 def replan(snapshot: Snapshot, method: Method, running: Queued, tick: int) -> Proposal | None:
     """A stop from `tick` that is better than `running`, if one is found."""
-    problem, start = snapshot.problem.given(running.slosh), snapshot.start(snapshot.plan, tick)[0]
+    problem, start = snapshot.problem.given(running.slosh), snapshot.start_of(running, tick)
     remainder = running.remainder(tick)
     if not method.guarded:
         queued = Queued(tick, solve(method.braking, problem, start, remainder, Effort.QUICK))
@@ -227,8 +243,8 @@ def replan(snapshot: Snapshot, method: Method, running: Queued, tick: int) -> Pr
     if remainder and not stop.better_than(rival, by=TICK):
         return None
     later, farther = (Queued(tick, stop).end - running.end) * TICK, stop.distance - rival.distance
-    # A stop that was safe when it was checked is only ever given up for another safe one.
-    if running.stop.safe and not stop.safe:
+    # A stop that was safe or tame when it was checked is only ever given up for another that is.
+    if running.stop.safe > stop.safe or running.stop.tame > stop.tame:
         return None
     if rival.safe and (later > spare_time or farther > spare_distance + _DISTANCE_TOLERANCE):
         return None
@@ -246,8 +262,7 @@ def foreign_snapshot(snapshot: Snapshot, mode: str, ahead: int) -> Snapshot:
     carrier = replace(problem.carrier, cartesian=mode.startswith("Cartesian"))
     share = problem.slosh_share * (1.0 if mode.endswith("Velocities") else _ROUGH_SLOSH_SHARE)
     # Nothing made this motion slosh-free, and fighting its ringing would take a rough stop.
-    ringing = problem.liquid.ringing(estimate.poses[1], estimate.liquid.lowest(PLANNER_MODES))
-    taken = min(problem.rung(ringing) * problem.slosh_share, _MOST_TAKEN)
+    taken = min(snapshot.rung, _MOST_TAKEN)
     problem = replace(problem, carrier=carrier, slosh_share=share).given(taken)
 
     past = np.arange(1.0 - len(estimate.trail), 1.0) * TICK

@@ -47,7 +47,7 @@ class Do(Enum):
     HAND = auto()  # a proposal to the arm; if it is in time, `handed` follows
     SWITCH = auto()  # to the first of some backups that is in time; `handed` follows likewise
     STOPPED = auto()  # tick, reason, direction
-    BRAKES = auto()  # after a tick
+    BRAKES = auto()  # with a queued stop
     MOVES_ON = auto()  # from a tick
     SLOWED = auto()  # tick, reason, pace
     FAILED = auto()  # tick, message
@@ -179,7 +179,7 @@ def handed(motion: Motion, moment: Moment, proposal: Proposal) -> Step:
     """The arm has taken a proposal."""
     key, stretch, queued = motion.mover, proposal.stretch, proposal.queued
     if stretch is None:
-        return motion.amended(running=queued), [(Do.BRAKES, proposal.parts_at)]
+        return motion.amended(running=queued), [(Do.BRAKES, queued)]
     backups: tuple[Queued, ...] = getattr(motion.activity, "backups", ())
     passed = sum(backup.tick < moment.now for backup in backups)
     backups = backups[max(passed - 1, 0) :] + ((queued,) if queued else ())
@@ -264,7 +264,7 @@ def _brake(
         return motion.after(Event.STOP), told * news
     held = activity.backups[-1] if activity.stop_queued else None
     if held:  # it may have begun unnoticed
-        told = [(Do.STOPPED, min(now, held.tick), reason, avoid), (Do.BRAKES, held.tick)]
+        told = [(Do.STOPPED, min(now, held.tick), reason, avoid), (Do.BRAKES, held)]
     sooner = [each for each in backups if prompt and now <= each.tick and each is not held]
     return motion.after(Event.STOP, by_method, backups, avoid, held), [*told, (Do.SWITCH, sooner)]
 

@@ -11,7 +11,7 @@ import numpy as np
 from bt_estop.arm.carrier import POSITION, Carrier
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Samples
-from bt_estop.liquid.model import LiquidState
+from bt_estop.planning.corners import CornerState
 from bt_estop.quantities import REST_SPEED, REST_SPIN, TICK, Array
 
 _ERROR_CUTOFF = 20.0  # Hz: well above any first mode, well below encoder noise
@@ -35,7 +35,7 @@ class Estimate:
     trail: Array
     poses: Array
     payload: Payload
-    liquid: LiquidState
+    liquid: CornerState
     force: Array
     contact: bool = False
     taken: float = 0.0
@@ -59,7 +59,7 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """New samples, and the liquid on the tick before each of them; see `LiquidModel.run`."""
+    """New samples, and the liquid on the tick before each of them; see `Corners.run`."""
 
     samples: Samples
     payload: Payload
@@ -79,8 +79,13 @@ class Observer:
         self._carrier = carrier
         self._lock = threading.Lock()
         self._filter: tuple[Array, Array] | None = None
-        poses, model = carrier.poses(joints), payload.estimated
-        liquid = model.carried(poses) if np.ptp(joints, axis=0).any() else model.still(poses[1])
+        self._realised = joints[:2]
+        poses, model, moving = (
+            carrier.poses(joints),
+            payload.estimated,
+            np.ptp(joints, axis=0).any(),
+        )
+        liquid = model.carried(carrier, joints) if moving else model.still(carrier, joints[1])
         self.estimate = Estimate(
             0,
             joints[1],
@@ -102,8 +107,9 @@ class Observer:
             joints = commanded = samples.commanded[seen:]
             if samples.measured is not samples.commanded:
                 joints = commanded + self._low_passed(samples.measured[seen:] - commanded)
-            poses = np.concatenate([last.poses, self._carrier.poses(joints)])
-            liquid, response = last.payload.estimated.run(poses, last.liquid)
+            rows = np.vstack([self._realised, joints])
+            poses, self._realised = self._carrier.poses(rows), rows[-2:]
+            liquid, response = last.payload.estimated.run(self._carrier, rows, last.liquid)
             if samples.measured is not samples.commanded:
                 liquid = last.payload.estimated.damped(liquid, poses[-2:], len(joints) * TICK)
             trail = np.concatenate([last.trail, commanded])[-_TRAIL:]
@@ -119,7 +125,7 @@ class Observer:
     def hold(self, payload: Payload) -> None:
         """Change what is held. Its liquid is taken to be still."""
         with self._lock:
-            liquid = payload.estimated.still(self.estimate.poses[1])
+            liquid = payload.estimated.still(self._carrier, self.estimate.joints)
             self.estimate = replace(self.estimate, payload=payload, liquid=liquid)
 
     def _low_passed(self, error: Array) -> Array:

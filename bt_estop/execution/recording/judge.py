@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from bt_estop.arm.carrier import POSITION, Carrier, rates
+from bt_estop.arm.carrier import POSITION, rates
 from bt_estop.liquid.estimate import Readings
-from bt_estop.planning.workspace import Wall
+from bt_estop.planning.channels import off_path
+from bt_estop.planning.lane import SPEED_GAIN, Lane
+from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import MIN_SEATING, REST_SPEED, REST_SPIN, SLOSH_TOLERANCE_DEG, TICK, Array
 
 # How far past a bound a figure may read before it is a fault.
 _LIMIT_TOLERANCE = 1.005
 _SLOSH_TOLERANCE = math.radians(SLOSH_TOLERANCE_DEG)
 _WALL_TOLERANCE = 1e-3  # m
+_SPEED_TOLERANCE = 0.003  # m/s
 
 
 @dataclass
@@ -25,6 +28,7 @@ class Halt:
 
     Attributes:
         braking_from: The last tick before the first braking command; None if it was at rest.
+        lane: What a tame stop keeps to from then on, and `segment` how far along that it is.
         rest: The tick from which the container has been at rest so far.
         distance: Metres travelled up to `rest`.
         travelled: Metres travelled so far.
@@ -32,6 +36,8 @@ class Halt:
 
     tick: int
     braking_from: int | None = None
+    lane: Lane | None = None
+    segment: int = 0
     rest: int = 0
     distance: float = 0.0
     travelled: float = 0.0
@@ -50,15 +56,16 @@ class Halt:
 class Judge:
     """Keeps the worst of everything that it is shown."""
 
-    def __init__(self, carrier: Carrier, walls: Sequence[Wall], joints: Array) -> None:
+    def __init__(self, problem: StopProblem, joints: Array) -> None:
         """`joints` are those at ticks −1 and 0."""
-        self._carrier, self._walls = carrier, walls
+        self._carrier, self._walls, self._most_stray = problem.carrier, problem.walls, problem.stray
         self._recent = joints
         self._trusted = 0
         self._use: dict[str, float] = {}
         self._seating, self._intrusion = math.inf, 0.0
         self._spill = (0.0, 0.0)
         self.peak_slosh, self.slosh_limit = 0.0, math.inf
+        self.worst_slosh = self.stray = self._speed_gain = 0.0
 
     def see_motion(
         self, first: int, joints: Array, halt_at: Callable[[int], Halt | None], ours: bool
@@ -72,25 +79,41 @@ class Judge:
             for name, share in self._carrier.use(rows, poses).items():
                 self._use[name] = max(share, self._use.get(name, 0.0))
         for wall in self._walls:
-            normal, offset = wall.half_space()
-            self._intrusion = max(self._intrusion, (poses[:, POSITION] @ normal).max() - offset)
+            self._intrusion = max(self._intrusion, wall.beyond(poses[:, POSITION]).max())
         speeds, _, spins, _ = np.linalg.norm(rates(poses[before - 2 :]), axis=2).T.tolist()
         for tick, (speed, spin) in enumerate(zip(speeds, spins, strict=True), start=first - 1):
             if halt := halt_at(tick):
                 halt.travelled += speed * TICK
                 if speed >= REST_SPEED or spin >= REST_SPIN:
                     halt.rest, halt.distance = tick + 1, halt.travelled
+                    self._see_lane(halt, tick, poses[before + tick - first + 1, POSITION], speed)
 
-    def see_liquid(self, readings: Readings, limit: float) -> None:
-        """Look at the estimate for a container that allows the angle `limit`."""
+    def _see_lane(self, halt: Halt, tick: int, position: Array, speed: float) -> None:
+        if halt.lane and halt.braking_from is not None and tick >= halt.braking_from:
+            offset, halt.segment = off_path(halt.lane.path, halt.segment, tuple(position.tolist()))
+            self.stray = max(self.stray, math.hypot(*offset))
+            self._speed_gain = max(self._speed_gain, speed - float(halt.lane.top_speeds[0]))
+
+    def see_liquid(self, readings: Readings, worst: Array, limit: float) -> None:
+        """Look at the estimate, and its `worst` angles, for a container that allows `limit`."""
         if math.isinf(limit):
             return
+        self.worst_slosh = max(self.worst_slosh, float(worst.max()))
         peak = float(readings.angle.max())
         if peak >= self.peak_slosh:
             self.peak_slosh, self.slosh_limit = peak, limit
         if not peak - limit <= max(self._spill[0] - self._spill[1], _SLOSH_TOLERANCE):
             self._spill = peak, limit
         self._seating = min(self._seating, float(readings.seating.min()))
+
+    def warnings(self) -> list[str]:
+        """How stops have fallen short of being tame."""
+        found = []
+        if self.stray > self._most_stray:
+            found.append(f"strayed {1e3 * self.stray:.0f} mm from the path")
+        if self._speed_gain > _SPEED_TOLERANCE:
+            found.append(f"sped up by {self._speed_gain + SPEED_GAIN:.2f} m/s")
+        return [f"the stop was not tame: it {' and '.join(found)}"] if found else []
 
     def faults(self) -> list[str]:
         """What has been wrong so far."""

@@ -7,13 +7,12 @@ import math
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier
 from bt_estop.errors import InputError
 from bt_estop.execution.playing.observer import Estimate, Observation
 from bt_estop.execution.recording.judge import Halt, Judge
@@ -25,8 +24,10 @@ from bt_estop.execution.recording.trace_files import (
     TraceFile,
     event_line,
 )
-from bt_estop.liquid.estimate import readings
-from bt_estop.planning.workspace import Wall
+from bt_estop.liquid.estimate import Readings, readings
+from bt_estop.planning.corners import Corners
+from bt_estop.planning.lane import Lane
+from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import TICK, Array
 
 FilePath = str | os.PathLike[str] | None
@@ -40,8 +41,7 @@ class Recorder:
 
     def __init__(
         self,
-        carrier: Carrier,
-        walls: Sequence[Wall],
+        problem: StopProblem,
         joints: Array,
         paths: tuple[FilePath, FilePath],
         header: dict[str, Any],
@@ -49,6 +49,7 @@ class Recorder:
         """`joints` are those at ticks −1 and 0; `paths` name the commanded and measured traces."""
         if all(paths) and len({os.path.realpath(str(path)) for path in paths}) == 1:
             raise InputError(f"the commanded and the measured trace cannot both be {paths[0]}")
+        self._carrier = carrier = problem.carrier
         self._traces: dict[int, TraceFile] = {}
         self._event_files: list[LineFile] = []
         with contextlib.ExitStack() as files:
@@ -61,7 +62,7 @@ class Recorder:
                     self._event_files.append(LineFile(f"{trace.file.path}{EVENTS_SUFFIX}"))
                     files.callback(self._event_files[-1].close)
             self.close = files.pop_all().close
-        self._judge = Judge(carrier, walls, joints[:2])
+        self._judge = Judge(problem, joints[:2])
         self._last_rows = [joints[1:2], joints[1:2]]
         self._lock = threading.RLock()
         self._observations: deque[Observation] = deque()
@@ -74,6 +75,7 @@ class Recorder:
         self._causes: deque[str] = deque(maxlen=20)
         self._failures: deque[str] = deque(maxlen=20)
         self.failed_transports: deque[str] = deque(maxlen=20)
+        self.warnings: deque[str] = deque(maxlen=20)
         self._timings = Timings()
         self._begun = False
         self.on_failure: Callable[[str], None] = self._failures.append
@@ -103,10 +105,10 @@ class Recorder:
         toward = None if direction is None else direction.tolist()
         self.event(tick, "hazard", reason=reason, direction=toward)
 
-    def brakes(self, tick: int) -> None:
+    def brakes(self, tick: int, lane: Lane) -> None:
         """Note that the stop's commands begin after `tick`, unless they do sooner."""
         if (halt := self._called) and (halt.braking_from is None or tick < halt.braking_from):
-            halt.braking_from = tick
+            halt.braking_from, halt.lane = tick, lane
 
     def moves_on(self, tick: int) -> None:
         """Note that a motion begins at `tick`."""
@@ -149,9 +151,9 @@ class Recorder:
             self.flush()
             judge = self._judge
             if estimate is not None:
-                model, held = estimate.payload.estimated, estimate.poses[[0] + [1] * _RING_DOWN]
-                response = model.run(held, estimate.liquid)[1]
-                judge.see_liquid(readings(model, held[1:-1], response), model.allowed_slosh)
+                model, held = estimate.payload.estimated, np.tile(estimate.joints, (_RING_DOWN, 1))
+                response = model.run(self._carrier, held, estimate.liquid)[1]
+                self._see_liquid(model, self._carrier.poses(held[1:-1]), response)
             longest = self._longer(self._halt)
             return Summary(
                 stops=self._stops,
@@ -164,6 +166,9 @@ class Recorder:
                 ),
                 solve_ms=self._timings.figures(),
                 causes=tuple(self._causes),
+                stray=judge.stray if longest else None,
+                worst_slosh_deg=math.degrees(judge.worst_slosh),
+                warnings=(*self.warnings, *judge.warnings()),
                 faults=(*self._failures, *judge.faults()),
                 failed_transports=tuple(self.failed_transports),
             )
@@ -182,7 +187,7 @@ class Recorder:
         commanded = np.vstack([observation.samples.commanded for observation in group])
         measured = np.vstack([observation.samples.measured for observation in group])
         poses = np.concatenate([observation.poses for observation in group])
-        liquid = readings(model, poses, np.concatenate([each.liquid for each in group]))
+        liquid = self._see_liquid(model, poses, np.concatenate([each.liquid for each in group]))
         stopping: list[bool] = []
 
         def halt_at(tick: int) -> Halt | None:
@@ -192,12 +197,16 @@ class Recorder:
             return self._halt
 
         self._judge.see_motion(first, commanded, halt_at, all(each.samples.ours for each in group))
-        self._judge.see_liquid(liquid, model.allowed_slosh)
         # A tick's slosh needs the next tick's pose, so rows are written one tick behind.
         for index, trace in self._traces.items():
             rows = np.vstack([self._last_rows[index], (commanded, measured)[index]])
             self._last_rows[index] = rows[-1:]
             self._write(trace.write, first - 1, stopping, rows[:-1], liquid)
+
+    def _see_liquid(self, model: Corners, poses: Array, response: Array) -> Readings:
+        liquid = readings(model.nominal, poses, response)
+        self._judge.see_liquid(liquid, model.worst(response), model.allowed_slosh)
+        return liquid
 
     def _enter(self, halt: Halt | None) -> None:
         if ended := self._halt:

@@ -24,6 +24,10 @@ class Summary:
         causes: Why it stopped, oldest first; the last 20.
         faults: Spills, broken limits and failures. Empty if all went well.
         failed_transports: The name of each transport that failed, and why; the last 20.
+        stray: The farthest that any stop left the transport's path, in metres.
+        worst_slosh_deg: The largest slosh at any corner of the tolerances, or with what real water
+            adds to the crest.
+        warnings: Reasons to doubt the liquid's model, and stops that were not tame.
     """
 
     stops: int
@@ -36,6 +40,9 @@ class Summary:
     causes: tuple[str, ...]
     faults: tuple[str, ...]
     failed_transports: tuple[str, ...] = ()
+    stray: float | None = None
+    worst_slosh_deg: float = 0.0
+    warnings: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
         """The figures, ready for JSON."""
