@@ -37,9 +37,9 @@ def test_a_box_by_volume(facts):
     assert found["allowed_slosh_deg"] == pytest.approx(math.degrees(math.atan(0.1)))
 
 
-@pytest.mark.parametrize("shape", ["--preset wine_glass", "--box 0.1 0.05 --max-slosh-deg 20"])
+@pytest.mark.parametrize("shape", ["--preset wine_glass", "--box 0.1 0.05"])
 def test_text_warning_and_drawing(capsys, tmp_path, shape):
-    words = f"container {shape} --fill-volume 2e-4 --draw {tmp_path}/a.png"
+    words = f"container {shape} --max-slosh-deg 20 --fill-volume 2e-4 --draw {tmp_path}/a.png"
     assert main(words.split()) == 0
     printed = capsys.readouterr()
     assert "200.0 ml" in printed.out

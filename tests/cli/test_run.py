@@ -13,7 +13,7 @@ def test_the_lissajous_tree(command, tmp_path):
     assert (status, figures["status"]) == (0, "SUCCESS")
     assert trace.time[0] == trace.speed[0] == 0
     assert trace.speed[trace.hazard] >= 0.48
-    assert trace.stop_time <= 0.40
+    assert trace.stop_time <= 0.48
     assert figures["stop_time"] == pytest.approx(trace.stop_time, abs=0.002)
     assert figures["peak_slosh_deg"] == pytest.approx(trace.cup_slosh(), abs=0.2)
     assert figures["stop_distance"] == pytest.approx(

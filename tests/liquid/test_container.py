@@ -50,16 +50,33 @@ def test_a_box_has_modes_and_no_pendulum():
     ("shape", "fill", "slope"),
     [
         (CUP, {"fill_height": 0.1}, 0.01 / 0.04),
-        (CUP, {"fill_height": 0.004}, 0.004 / 0.04),
         (CUP, {"fill_height": 0.09, "fill_range": (0.05, 0.105)}, 0.005 / 0.04),
         (Box(0.06, 0.08, 0.06), {"fill_height": 0.05}, 0.01 / 0.05),
         (Profile([0, 0.05], [0, 0.05]), {"fill_height": 0.04}, 0.01 / 0.05),
-        (Profile([0, 0.1], [0.07, 0.02]), {"fill_height": 0.09}, 0.01 / 0.025),
+        (Profile([0, 0.1], [0.07, 0.02]), {"fill_height": 0.096}, 0.004 / 0.022),
     ],
 )
 def test_the_limit_follows_from_the_room(shape, fill, slope):
     assert math.tan(Container(shape, **fill, margin=0).allowed_slosh) == pytest.approx(slope)
     assert math.tan(Container(shape, **fill).allowed_slosh) == pytest.approx(0.85 * slope)
+
+
+@pytest.mark.parametrize(("fill", "slope"), [(0.055, math.tan(math.radians(15))), (0.004, 0.05)])
+def test_a_limit_from_the_rim_is_capped_where_the_model_holds(fill, slope):
+    container = Container(CUP, fill)
+    assert math.tan(container.allowed_slosh) == pytest.approx(slope)
+    assert container.warnings() == []
+
+
+@pytest.mark.parametrize("fill", [{"fill_height": 0}, {"fill_volume": 0.0}])
+@pytest.mark.parametrize(
+    "shape", [CUP, Cylinder(0.04), Box(0.1, 0.1), Profile([0, 0.1], [0, 0.05])]
+)
+def test_an_empty_container_has_no_liquid_and_no_limit(shape, fill):
+    container = Container(shape, **fill)
+    assert (container.modes(3), container.pendulums(), container.warnings()) == ((), (), [])
+    assert container.allowed_slosh == math.inf
+    assert container.outline()["allowed_slosh_deg"] is None
 
 
 def test_fillings_span_the_range_in_the_nominal_frame():
@@ -108,7 +125,10 @@ def test_a_missing_rim_is_drawn_above_the_waves():
 @pytest.mark.parametrize(
     ("container", "warning"),
     [
-        (Container(CUP, 0.08), "32.5° is past the 15° up to which the model holds"),
+        (
+            Container(CUP, 0.08, max_slosh=math.radians(30)),
+            "30° is past the 15° up to which the model holds",
+        ),
         (Container(CUP, 0.005, max_slosh=LIMIT), "more than half as high as the liquid is deep"),
         (Container(CUP, 0.1, max_slosh=math.radians(13)), "margin of 15% .* 12° would keep it"),
         (Container(Profile([0, 0.03], [0, 0.06]), 0.02, max_slosh=LIMIT), "leans more than 50°"),

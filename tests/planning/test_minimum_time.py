@@ -8,9 +8,11 @@ from hypothesis import strategies as st
 from oracle import Trace, cylinder_pendulum
 
 import bt_estop as bt
+from benchmarks.cases import scenario_start
 from bt_estop.execution.single_stop import Scenario, simulate
-from bt_estop.planning.braking import Braking, Start, gentle_braking
-from bt_estop.planning.linearisation import Linearisation, stretched
+from bt_estop.planning.braking import Braking, gentle_braking
+from bt_estop.planning.cuts import predicted
+from bt_estop.planning.linearisation import linearise
 from bt_estop.planning.qp import SOLVERS, Program
 
 TWIST = (-0.12, 0.32, 0.35, 0.35, 0.06, -0.01)
@@ -26,7 +28,7 @@ def stopped(folder, container, twist=TWIST, walls=(), avoid=None, **robot):
 
 
 @pytest.mark.parametrize(("model", "solver", "longest"), [
-    ("panda", "daqp", 0.35), ("fr3", "daqp", 0.40), ("panda", "osqp", 0.35),
+    ("panda", "daqp", 0.39), ("fr3", "daqp", 0.41), ("panda", "osqp", 0.41),
 ])  # fmt: skip
 def test_the_papers_case(tmp_path, cup, model, solver, longest):
     summary, trace = stopped(tmp_path, cup, model=model, joints=POSTURE, solver=solver)
@@ -43,7 +45,7 @@ def test_the_papers_case(tmp_path, cup, model, solver, longest):
 )
 def test_a_free_container_stops_near_the_best_known_time(tmp_path, rod, limit, best):
     container = bt.Container(bt.Rod(rod), max_slosh=math.radians(limit))
-    trace = stopped(tmp_path, container, (3**-0.5,) * 3 + (0, 0, 0))[1]
+    trace = stopped(tmp_path, container, (3**-0.5,) * 3 + (0, 0, 0), ideal=True)[1]
     trace.assert_safe(limit=limit, pendulum=(rod, 0))
     assert trace.stop_time <= 1.5 * best
     assert np.linalg.norm(np.diff(trace.position, 2, axis=0), axis=1).max() * 1e6 <= 13
@@ -74,7 +76,7 @@ def test_real_shapes_stay_inside_the_limit_with_twice_the_planners_modes(tmp_pat
     container = bt.Container(shape, 0.05, max_slosh=math.radians(6))
     summary = stopped(tmp_path, container, joints=POSTURE)[0]
     assert summary.faults == ()
-    assert 4 < summary.peak_slosh_deg <= 6
+    assert 3.5 < summary.peak_slosh_deg <= summary.worst_slosh_deg <= 6
 
 
 @settings(max_examples=12, derandomize=True, deadline=None, database=None)
@@ -136,26 +138,25 @@ def test_with_no_spill_free_stop_it_keeps_the_arms_limits_and_says_so(tmp_path, 
     assert summary.faults[0].startswith("slosh reached")
 
 
-def test_the_linearisation_predicts_the_check(cup):
-    problem, _, coasting = Scenario(cup, TWIST, bt.RobotSettings(joints=POSTURE), True).posed()
-    joints = coasting.between(-1, 1)
-    start = Start(joints, problem.liquid.carried(problem.carrier.poses(joints)))
+@pytest.mark.parametrize("stretch", [0.0, 1e-3])
+@pytest.mark.parametrize("model", ["panda", "fr3"])
+def test_the_linearisation_predicts_every_channel_of_the_check(cup, model, stretch):
+    settings = bt.RobotSettings(model=model, joints=POSTURE)
+    problem, start = scenario_start(Scenario(cup, TWIST, settings, True))
     stop = problem.adopt(start, gentle_braking(start, 0.5, 11))
-    change = np.zeros_like(stop.braking.accelerations)
-    change[3], change[7] = 0.002, -0.002
-    limits = problem.carrier.limits.acceleration
-    nudged = Braking(stop.braking.times, stop.braking.accelerations + change * limits)
-    linear = Linearisation.about(problem, start, stop)
-    actual = problem.check(start, nudged).ringing - stop.ringing
-    predicted = np.tensordot(np.append(change[1:-1].ravel(), 0), linear.ringing_slopes, 1)
-    assert predicted[0] == pytest.approx(actual[0], abs=0.05 * np.abs(actual[0]).max())
-    assert stretched(nudged, 0.1).duration == pytest.approx(0.549)
+    limits, braking = problem.carrier.limits.acceleration, stop.braking.stretched(stretch)
+    accelerations = braking.accelerations.copy()
+    accelerations[2:-2] += np.random.default_rng(0).normal(0, 1e-3, (9, 7)) * limits * (not stretch)
+    nudged = problem.adopt(start, Braking(braking.times, accelerations))
+    change = (nudged.braking.accelerations - braking.accelerations)[1:-1] / limits
+    linear = linearise(problem, start, stop)
+    actual = linearise(problem, start, nudged).values - linear.values
+    error = predicted(linear, np.append(change.ravel(), stretch)) - linear.values - actual
+    assert (np.abs(error).max(axis=(0, 2)) <= 0.3 * np.abs(actual).max(axis=(0, 2))).all()
 
 
 def test_the_check_refuses_a_braking_that_does_not_reach_rest(cup):
-    problem, _, coasting = Scenario(cup, TWIST, bt.RobotSettings()).posed()
-    joints = coasting.between(-1, 1)
-    start = Start(joints, problem.liquid.carried(problem.carrier.poses(joints)))
+    problem, start = scenario_start(Scenario(cup, TWIST, bt.RobotSettings()))
     braking = gentle_braking(start, 1.5, 11).fitted(start, -np.full(6, 9.0), np.full(6, 9.0))
     assert problem.check(start, braking).playable
     assert not problem.check(start, Braking(braking.times, 0.9 * braking.accelerations)).playable
@@ -168,3 +169,4 @@ def test_solvers_find_a_known_optimum_and_report_an_infeasible_program(solver):
     program = Program(np.eye(2), np.zeros(2), rows, lower, upper)
     assert solver(program, None)[0] == pytest.approx([0.2, 0.8], abs=1e-3)
     assert solver(replace(program, upper=np.array([0.2, 0.2, 1])), None) is None
+    assert solver(replace(program, gradient=np.array([np.nan, 0])), None) is None

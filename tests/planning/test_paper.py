@@ -8,8 +8,8 @@ import bt_estop
 from benchmarks.cases import CUP, DIAGONAL, PAPER_TWIST, free, on_arm, rod, scenario_start
 from bt_estop import Box, Container
 from bt_estop.execution.single_stop import simulate
-from bt_estop.liquid.model import LiquidModel
-from bt_estop.planning.braking import RAMP, Start
+from bt_estop.planning.braking import RAMP
+from bt_estop.planning.corners import Corners
 from bt_estop.planning.paper import PaperPlanner
 from bt_estop.planning.problem import Effort
 
@@ -68,17 +68,17 @@ def test_a_box_is_planned_along_its_own_sides():
     box = Container(Box(0.16, 0.05), 0.05, max_slosh=math.radians(4))
     problem, start = scenario_start(free(box, (0.5, 0.2, 0, 0, 0, 0)))
     joints = start.joints + np.array([0, 0, 0, 0, 0, 1.2])
-    turned = Start(joints, problem.liquid.carried(problem.carrier.poses(joints)))
+    turned = replace(start, joints=joints, liquid=problem.liquid.carried(problem.carrier, joints))
     stop = PAPER.plan(problem, turned, None, Effort.THOROUGH)
-    response = problem.liquid.run(problem.carrier.poses(stop.joints), turned.liquid)[1]
-    slosh = problem.liquid.angles(response[:, 1:]).max()
+    response = problem.liquid.run(problem.carrier, stop.joints, turned.liquid)[1]
+    slosh = problem.liquid.nominal.angles(response[:, 1:3, :2]).max()
     assert math.degrees(slosh) == pytest.approx(4, abs=0.5)
 
 
 def test_with_an_empty_hand_it_is_the_baseline():
     problem, start = scenario_start(on_arm())
-    empty = LiquidModel.of(None, 1)
-    start = Start(start.joints, empty.still(np.eye(4)[:, :3]))
+    empty = Corners.of(None, 1)
+    start = replace(start, liquid=empty.still(problem.carrier, start.joints[1]))
     stops = [
         PaperPlanner(aware).plan(replace(problem, liquid=empty), start, None, Effort.QUICK)
         for aware in (True, False)
