@@ -6,13 +6,34 @@ Numba keeps the machine code on disk: only the first use on a machine pays for c
 
 from __future__ import annotations
 
+import contextlib
+import pickle
+import zlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Vector = tuple[float, float, float]
+
+
+class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """Numba trusts its cache. This one is rebuilt if it is damaged, and may fail to be saved."""
+
+    def load(self, key: object) -> object:
+        try:
+            packed = super().load(key)
+            return packed and pickle.loads(zlib.decompress(packed))  # zlib has a checksum
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save(self, key: object, data: object) -> None:
+        with contextlib.suppress(Exception):
+            super().save(key, zlib.compress(self._dump(data), 1))
 
 
 def compiled(function: Function) -> Function:
@@ -21,7 +42,8 @@ def compiled(function: Function) -> Function:
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
     try:
         kernel = numba.njit(function, cache=True, **options)
-    except RuntimeError:  # nowhere to write the cache
+        kernel._cache._cache_file.__class__ = _CheckedFiles
+    except (RuntimeError, AttributeError):  # nowhere to write the cache, or no cache as we know it
         kernel = numba.njit(function, **options)
     return cast(Function, kernel)
 

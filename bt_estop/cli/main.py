@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import importlib
 import re
 import sys
+import traceback
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from bt_estop.errors import EstopError, InputError
+from bt_estop.files.text import printable
 
 # Each is a module here with `add_arguments(parser)` and `execute(arguments) -> exit status`.
 # Only the chosen one is imported, which keeps `--help` and `check` quick.
@@ -35,9 +38,57 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see '{self.prog} --help')")
 
 
+class _Output:
+    """A standard stream that never raises, so that printing cannot end a run."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+        self.error: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        encoding = getattr(self._stream, "encoding", None) or "utf-8"
+        self._call("write", text.encode(encoding, "backslashreplace").decode(encoding))
+        return len(text)
+
+    def flush(self) -> None:
+        self._call("flush")
+
+    def _call(self, name: str, *text: str) -> None:
+        try:
+            if self._stream is not None and self.error is None:
+                getattr(self._stream, name)(*text)
+        except OSError as error:
+            self.error = error
+            with contextlib.suppress(OSError):  # or Python tries again on exit, and complains
+                self._stream.close()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
-    words = list(sys.argv[1:] if argv is None else argv)
+    out = _Output(sys.stdout)
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(_Output(sys.stderr)):
+        try:
+            status = _execute(list(sys.argv[1:] if argv is None else argv))
+            out.flush()
+            if out.error and not isinstance(out.error, BrokenPipeError):  # a reader may leave
+                raise EstopError(f"cannot write to standard output: {out.error.strerror}")
+            return status
+        except EstopError as error:
+            status, message = 2 if isinstance(error, InputError) else 3, str(error)
+        except KeyboardInterrupt:
+            status, message = 1, "interrupted"
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            status, where = 3, f"{place.filename}, line {place.lineno}"
+            message = printable(f"unexpected {type(error).__name__}: {error} ({where})")
+        print(f"bt-estop: {message}", file=sys.stderr)
+        return status
+
+
+def _execute(words: list[str]) -> int:
     parser = _Parser(prog="bt-estop", description="Stop an arm that carries liquid, unspilled.")
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
@@ -46,15 +97,5 @@ def main(argv: Sequence[str] | None = None) -> int:
             module = importlib.import_module(f"bt_estop.cli.{name}")
             module.add_arguments(subparser)
             subparser.set_defaults(execute=module.execute)
-    try:
-        arguments = parser.parse_args(words)
-        return int(arguments.execute(arguments))
-    except EstopError as error:
-        print(f"bt-estop: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 3
-    except BrokenPipeError:  # whoever was reading has seen enough
-        sys.stdout = None
-        return 1
-    except KeyboardInterrupt:
-        print("bt-estop: interrupted", file=sys.stderr)
-        return 1
+    arguments = parser.parse_args(words)
+    return int(arguments.execute(arguments))

@@ -176,5 +176,6 @@ _EVENTS = {
         max_slosh_deg=_figure,
         solve_ms=_optional(_record(p50=_figure, p99=_figure, max=_figure)),
         faults=_list_of(_text),
+        failed_transports=_optional(_list_of(_text)),
     ),
 }

@@ -36,15 +36,16 @@ def judge(run: Run) -> Verdict:
     summary = run.events.summary
     faults = [event["message"] for event in run.events.of("fault")]
     faults = list(dict.fromkeys(faults + (summary["faults"] if summary else [])))
+    failed = [f"Failed: {each}" for each in (summary and summary["failed_transports"]) or ()]
     if overshoot := _overshoot(run):
-        return Verdict("bad", "Slosh over the limit", [overshoot, *faults])
+        return Verdict("bad", "Slosh over the limit", [overshoot, *faults, *failed])
     if faults:
-        return Verdict("bad", "Fault", faults)
+        return Verdict("bad", "Fault", faults + failed)
     if doubts := _doubts(run):
-        return Verdict("unknown", "No verdict", doubts)
+        return Verdict("unknown", "No verdict", doubts + failed)
 
     stops = len(run.motion.stops)
-    reasons = [f"{stops or 'No'} stop{'s' * (stops > 1)}, and no limit broken."]
+    reasons = [f"{stops or 'No'} stop{'s' * (stops > 1)}, and no limit broken.", *failed]
     if summary and summary["status"]:
         reasons.append(f"The tree ended with {summary['status']}.")
     if np.isnan(run.allowed_slosh_deg).all():
