@@ -29,8 +29,8 @@ demo-franka: .venv/dev.stamp
 
 test: .venv/dev.stamp
 	sh .ci/browser
-	$(BIN)/python -m pytest -q -rfE -m 'not flaky' --numprocesses 2
-	$(BIN)/python -m pytest -q -rfER -m flaky  # on the wall clock, so with the machine to themselves
+	$(BIN)/python -m pytest -q -rfE -m 'not real_time' --numprocesses 2
+	$(BIN)/python -m pytest -q -rfEs -m real_time  # on the wall clock, so with the machine to themselves
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -19,7 +19,8 @@ from benchmarks.sheet import Sheet
 _GOALS = [(0.55, -0.35, 0.3), (0.55, 0.35, 0.3)]
 
 
-def _resident_megabytes() -> float:
+def resident_megabytes() -> float:
+    """What this process holds in memory."""
     gc.collect()
     return int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6
 
@@ -93,7 +94,7 @@ def measure(sheet: Sheet) -> None:
         delays, memory, threads = [], [], []
         for _ in sheet.progress(range(cycles)):
             delays.append(_cycle(robot, random.uniform(0.05, 0.35)))
-            memory.append(_resident_megabytes())
+            memory.append(resident_megabytes())
             threads.append(threading.active_count())
     summary = robot.summary()
     rows = {"Trigger to first braking command": np.array(delays)[:, 0]}

@@ -7,9 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 G = 9.81
-# These run against the wall clock, and a shared machine can take the processor away for longer
-# than the arm's stretch of path lasts. The product then rightly stops, and the test proves nothing.
-real_time = pytest.mark.flaky(reruns=3)
+real_time = pytest.mark.real_time  # see starvation.py
 
 # Franka's data sheets: velocity, acceleration and jerk.
 JOINT_LIMITS = {

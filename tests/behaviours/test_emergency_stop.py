@@ -1,5 +1,5 @@
-import _thread
-import threading
+import signal
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -100,9 +100,9 @@ def test_the_stop_completes_when_a_parent_invalidates_the_decorator(bench, paren
     assert_stopped_from_speed(run.trace())
 
 
-@real_time
-def test_py_trees_own_timeout_on_the_wall_clock(bench):
-    run = bench(decorators.Timeout("Timeout", guarded(), 0.8), clock="wall")
+def test_py_trees_own_timeout(bench, monkeypatch):
+    run = bench(decorators.Timeout("Timeout", guarded(), 0.65))
+    monkeypatch.setattr(decorators, "time", SimpleNamespace(monotonic=lambda: run.robot.time))
     assert run.tick() is Status.FAILURE
     assert_stopped_from_speed(run.trace())
 
@@ -169,12 +169,20 @@ def test_shutdown_returns_with_the_arm_at_rest(bench):
 @real_time
 def test_ctrl_c_in_tick_tock(bench):
     run = bench(guarded(), clock="wall")
-    threading.Timer(0.8, _thread.interrupt_main).start()
-    with pytest.raises(KeyboardInterrupt):
-        run.tree.tick_tock(period_ms=10)
-        raise KeyboardInterrupt  # py_trees swallows it unless it lands in a tick
-    run.robot.sleep(0.9)
-    assert run.robot.at_rest
+
+    def interrupt_at_speed(tree):
+        if run.robot.fault or np.linalg.norm(run.robot._rig.estimate.velocity) > 0.3:
+            signal.raise_signal(signal.SIGINT)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            run.tree.tick_tock(period_ms=10, post_tick_handler=interrupt_at_speed)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    while not run.robot.at_rest:
+        run.robot.sleep(0.01)
+    assert run.robot.fault.startswith("the tree stalled")
     assert_stopped_from_speed(run.trace())
 
 

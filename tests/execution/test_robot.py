@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 import pytest
-from oracle import Trace
+from oracle import Trace, real_time
 from py_trees.common import Status
 from scipy.spatial.transform import Rotation
 
@@ -46,13 +46,20 @@ def test_the_virtual_clock_is_repeatable(bench):
     assert np.array_equal(*traces)
 
 
+@real_time
 def test_stop_from_outside_fails_the_transport_and_close_leaves_nothing_behind(cup):
     threads, interval = set(threading.enumerate()), sys.getswitchinterval()
     with bt.Robot(cup) as robot:
-        timer = threading.Timer(0.5, robot.stop, ["enough"])
-        timer.start()
+
+        def stop_once_moving():
+            while not robot.fault and robot._rig.estimate.still:
+                robot.sleep(0.01)
+            robot.stop("enough")
+
+        stopper = threading.Thread(target=stop_once_moving)
+        stopper.start()
         assert bt.run(bt.Lissajous("Carry"), robot) is Status.FAILURE
-        timer.join()
+        stopper.join()
     assert "enough" in robot.summary().causes
     assert set(threading.enumerate()) <= threads
     assert sys.getswitchinterval() == interval

@@ -1,0 +1,123 @@
+"""Thousands of stops in random trees that resume, judged by the tests' own oracle."""
+
+from __future__ import annotations
+
+import gc
+import math
+import sys
+import tempfile
+import threading
+from pathlib import Path
+
+import numpy as np
+from py_trees import composites, decorators
+from py_trees.common import ParallelPolicy, Status
+from py_trees.trees import BehaviourTree
+
+import bt_estop as bt
+from benchmarks.reaction import resident_megabytes
+from benchmarks.sheet import Sheet
+
+_CUP = bt.Container(bt.Cylinder(0.04), 0.1, max_slosh=math.radians(5))
+_STOPS_A_ROBOT = 50  # its trace is judged whole
+_PERIOD = 0.02  # s between ticks
+_HUNG = 30.0  # s of robot time with no stop
+
+
+class Ambush:
+    """Fires for a moment, each time that the container has been moving for a random while."""
+
+    def __init__(self, random: np.random.Generator) -> None:
+        self._random, self._until, self._left = random, -1.0, random.uniform(0.02, 0.9)
+        self._alarm = None
+
+    def check(self, situation: bt.Situation) -> bt.Alarm | None:
+        random = self._random
+        self._left -= _PERIOD * (np.linalg.norm(situation.velocity) > 0.02)
+        if self._left <= 0:
+            self._until = situation.time + random.uniform(0.01, 0.6)
+            self._left = 0.3 + random.uniform(0.02, 0.9)  # the stop counts as moving too
+            direction = tuple(random.normal(size=3)) if random.random() < 0.2 else None
+            self._alarm = bt.Alarm("ambush", direction)
+        return self._alarm if situation.time < self._until else None
+
+
+def grow(random: np.random.Generator, depth: int, guarded: bool = False):
+    """A random tree, with every transport below a decorator."""
+    kind = random.choice(["guard", "pair", "retry"], p=[0.25, 0.6, 0.15]) if guarded else "guard"
+    if depth == 0:
+        return bt.MoveTo("Move", tuple(random.uniform([0.4, -0.4, 0.25], [0.6, 0.4, 0.5])))
+    if kind == "guard":
+        policies = [{"resume_after": random.uniform(0, 0.2)}, {"resume_on_reset": True}, {}]
+        policy = policies[random.choice(3, p=[0.65, 0.2, 0.15])]
+        return bt.EmergencyStop("Guard", grow(random, depth - 1, True), [Ambush(random)], **policy)
+    if kind == "retry":
+        return decorators.Retry("Retry", grow(random, depth - 1, True), 20)
+    children = [grow(random, depth - 1, True) for _ in range(2)]
+    if random.random() < 0.3:
+        policy = random.choice([ParallelPolicy.SuccessOnAll(), ParallelPolicy.SuccessOnOne()])
+        return composites.Parallel("Both", policy, children)
+    return random.choice([composites.Sequence, composites.Selector])("Pair", True, children)
+
+
+def _live(robot: bt.Robot, random: np.random.Generator, stops: int) -> int:
+    """Run trees until `stops` stops have been called for. Returns how many it took."""
+    recorder, trees, called, since = robot._rig.recorder, 0, None, 0.0
+    while stops:
+        tree, trees = BehaviourTree(grow(random, 3)), trees + 1
+        guards = [node for node in tree.root.iterate() if isinstance(node, bt.EmergencyStop)]
+        tree.setup(robot=robot)
+        while stops and tree.root.status in (Status.INVALID, Status.RUNNING):
+            if random.random() < 0.15:
+                random.choice(guards).reset()
+            tree.tick()
+            robot.sleep(_PERIOD)
+            if recorder._called not in (None, called):
+                called, since, stops = recorder._called, robot.time, stops - 1
+            if robot.time - since > _HUNG:
+                raise RuntimeError(f"it hung in {tree.root.tip()}: {robot.summary()}")
+        tree.shutdown()
+    return trees
+
+
+def life(seed: int, stops: int) -> dict[str, float]:
+    """One robot's stops. Raises `AssertionError` for a spill, a broken limit or a fault."""
+    from tests.oracle import Trace
+
+    with tempfile.TemporaryDirectory() as folder:
+        with bt.Robot(_CUP, clock="virtual", trace=Path(folder, "trace.csv")) as robot:
+            trees = _live(robot, np.random.default_rng(seed), stops)
+        trace, summary = Trace(Path(folder, "trace.csv")), robot.summary()
+    trace.assert_safe()
+    assert not summary.faults, summary
+    speeds = trace.speed[np.flatnonzero(np.diff(trace.stopping.astype(int)) > 0)]
+    figures = {"stops": summary.stops, "moving": (speeds > 0.02).sum(), "trees": trees}
+    return figures | {"seconds": robot.time, "slosh": trace.cup_slosh(), "speed": speeds.max()}
+
+
+def measure(sheet: Sheet) -> None:
+    """5,000 stops, with the memory after every robot."""
+    sheet.heading("Soak")
+    lives, memory, wrong = [], [], []
+    for seed in sheet.progress(range(2 if sheet.quick else 5000 // _STOPS_A_ROBOT)):
+        try:
+            lives.append(life(seed, _STOPS_A_ROBOT))
+        except (AssertionError, RuntimeError) as error:
+            wrong.append(seed)
+            sheet.text(f"Seed {seed}: {error!r}")
+        gc.collect()
+        memory.append([resident_megabytes(), sys.getallocatedblocks(), threading.active_count()])
+    total = {name: sum(each[name] for each in lives) for name in lives[0]}
+    sheet.text(
+        f"{total['stops']:,} stops ({total['moving']:,} of a moving container, at up to "
+        f"{max(each['speed'] for each in lives):.2f} m/s) in {total['trees']:,} trees, over "
+        f"{total['seconds'] / 60:.0f} minutes of robot time. Peak slosh: "
+        f"{max(each['slosh'] for each in lives):.2f}° of 5°."
+    )
+    marks = sorted({round(share * (len(memory) - 1)) for share in (0.1, 0.4, 0.7, 1.0)})
+    sheet.table(
+        ["After stops", "Resident MB", "Python's allocated blocks", "Threads"],
+        [[(mark + 1) * _STOPS_A_ROBOT, *map(round, memory[mark])] for mark in marks],
+    )
+    if wrong:
+        raise RuntimeError(f"these seeds went wrong: {wrong}")
