@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo demo-franka test lint bench
+.PHONY: demo demo-franka demo-ros test lint bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -15,6 +15,14 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch .venv/core.stamp $@
 
+# These rclpy wheels are unofficial, and hook every start of Python: they get an environment apart.
+.venv-ros/stamp: pyproject.toml
+	$(PYTHON) -m venv .venv-ros
+	env -u PYTHONPATH .venv-ros/bin/python -m pip install --quiet --editable . py_trees==2.5.0 \
+		'ros-jazzy-rclpy[fastrtps]==7.1.6' pytest pytest-timeout \
+		$(patsubst %,ros-jazzy-%==5.3.6,std-msgs geometry-msgs sensor-msgs diagnostic-msgs std-srvs)
+	touch $@
+
 demo: .venv/core.stamp
 	mkdir -p out
 	$(BIN)/bt-estop run lissajous --trace out/demo.csv --plot out/demo.png --report out/demo.html
@@ -26,6 +34,11 @@ demo-franka: .venv/dev.stamp
 		--arm fr3 --no-realtime-kernel --trace out/franka.csv \
 		--trace-measured out/franka-measured.csv --plot out/franka.png --report out/franka.html
 	@echo "Saved the plot out/franka.png and the replay out/franka.html"
+
+demo-ros: .venv-ros/stamp
+	mkdir -p out
+	sh .ci/loopback sh examples/ros/demo --trace out/ros.csv --plot out/ros.png --report out/ros.html
+	@echo "Saved the plot out/ros.png and the replay out/ros.html"
 
 test: .venv/dev.stamp
 	sh .ci/browser

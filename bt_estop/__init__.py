@@ -44,6 +44,8 @@ if TYPE_CHECKING:
     from bt_estop.quantities import Ref
     from bt_estop.reporting.page import write_report
     from bt_estop.reporting.plot import save_plot
+    from bt_estop.ros.bridge import RosBridge
+    from bt_estop.ros.subscription import Subscription
 
 _MODULES = {
     "arm.geometry": "Mount",
@@ -81,6 +83,8 @@ _MODULES = {
     "quantities": "Ref",
     "reporting.page": "write_report",
     "reporting.plot": "save_plot",
+    "ros.bridge": "RosBridge",
+    "ros.subscription": "Subscription",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 __all__ = sorted(_HOMES)

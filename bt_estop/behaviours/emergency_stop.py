@@ -144,6 +144,12 @@ class EmergencyStop(Decorator, RobotNode):
         """Unused: `tick` decides, since the child must not run before the hazards are checked."""
         return self.status
 
+    def iterate(self, direct_descendants: bool = False) -> Iterator[Behaviour]:
+        """Lists the guarded child last of the two: py_trees_ros's watcher keeps only that one."""
+        if direct_descendants:
+            return iter([*reversed(self.children), self])
+        return super().iterate()
+
     def tip(self) -> Behaviour | None:
         """The deepest node that was ticked."""
         if self.status is Status.INVALID:

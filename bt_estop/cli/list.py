@@ -15,6 +15,7 @@ from bt_estop.loading.definition import Definition, Parameter
 from bt_estop.loading.kinds import Kind
 from bt_estop.loading.language import Language
 from bt_estop.loading.location import unknown
+from bt_estop.loading.ros import ros_definition
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +34,7 @@ def execute(arguments: argparse.Namespace) -> int:
         "nodes": nodes,
         "hazards": hazards,
         "shapes": list(language.containers.shapes.values()),
-        "sections": [language.robot, language.containers.contents],
+        "sections": [language.robot, language.containers.contents, ros_definition()],
     }
     if arguments.name is not None:
         groups, broken = _select(groups, broken, arguments.name), []

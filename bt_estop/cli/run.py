@@ -23,6 +23,7 @@ from bt_estop.execution.settings import METHODS, RobotSettings
 from bt_estop.files.text import printable
 from bt_estop.loading.inspection import doubts
 from bt_estop.loading.loader import TreeFile, load
+from bt_estop.ros.bridge import RosBridge
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("tree", metavar="TREE", help="a YAML file, or the name of a shipped tree")
     add("--robot", metavar="sim|HOST", help="the embedded simulated arm (default), or an address")
-    add("--clock", choices=("virtual", "wall"), help="virtual, the default on sim, is repeatable")
+    add(
+        "--clock",
+        choices=("virtual", "wall"),
+        help="virtual, the default on sim without ROS, is repeatable",
+    )
     add("--arm", choices=sorted(LIMITS), help="overrides the tree's robot model")
     add("--method", choices=METHODS, help="overrides the tree's stop method")
     add("--ideal", action="store_true", help="take the arm, the cup and the linear model as exact")
@@ -49,7 +54,8 @@ def execute(arguments: argparse.Namespace) -> int:
     settings = _settings(tree.settings, arguments)
     require_outputs(arguments, tree.path, "trace", "trace_measured", "report", "plot")
     warn(dict.fromkeys(doubts(tree)))
-    clock: Any = arguments.clock or ("virtual" if settings.host == "sim" else "wall")
+    repeatable = settings.host == "sim" and not isinstance(tree.root, RosBridge)
+    clock: Any = arguments.clock or ("virtual" if repeatable else "wall")
     with tempfile.TemporaryDirectory() as scratch:
         drawn = arguments.report or arguments.plot
         trace = arguments.trace or (Path(scratch, "trace.csv") if drawn else None)

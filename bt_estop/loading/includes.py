@@ -24,7 +24,17 @@ from bt_estop.loading.values import (
 )
 
 VERSION = 1
-SECTIONS = ("version", "include", "anchors", "robot", "container", "blackboard", "subtrees", "tree")
+SECTIONS = (
+    "version",
+    "include",
+    "anchors",
+    "robot",
+    "container",
+    "blackboard",
+    "ros",
+    "subtrees",
+    "tree",
+)
 _MERGED_BY_KEY = ("robot", "blackboard", "subtrees")
 
 # Keyed by a section and a key inside it; the key is "" for a section that is taken whole.
@@ -32,7 +42,7 @@ _Parts = dict[tuple[str, str], Entry]
 
 
 def read_sections(file: Path) -> dict[str, Value]:
-    """The `robot`, `container`, `blackboard`, `subtrees` and `tree` that `file` ends up with."""
+    """The sections that `file` ends up with."""
     sections: dict[str, Value] = {}
     tables: dict[str, dict[str, Entry]] = {}
     for (section, key), entry in _Reader().read(file, read_source(file, MAX_BYTES)).items():
@@ -66,7 +76,7 @@ class _Reader:
             if section in _MERGED_BY_KEY:
                 entries = entries_of(entry.value, section)
                 own.update({(section, key): inner for key, inner in entries.items()})
-            elif section in ("container", "tree"):
+            elif section in ("container", "ros", "tree"):
                 own[section, ""] = entry
         self._reading[os.path.realpath(file)] = file
         inherited = self._include(fields["include"].value, own) if "include" in fields else {}

@@ -20,6 +20,7 @@ from bt_estop.loading.includes import read_sections
 from bt_estop.loading.kinds import Anything, Context, Origin
 from bt_estop.loading.language import Language
 from bt_estop.loading.location import LoadError, Location, shorten, unknown
+from bt_estop.loading.ros import bridged
 from bt_estop.loading.subtrees import expand
 from bt_estop.loading.values import Scalar, Value, duplicate, entries_of
 
@@ -29,7 +30,7 @@ class TreeFile:
     """A loaded tree file.
 
     Attributes:
-        root: The tree, not yet set up.
+        root: The tree, not yet set up; under a `RosBridge` if the file has a `ros` section.
         container: What the arm holds at the start; None for an empty hand.
         settings: The `robot` section.
         path: The file.
@@ -68,6 +69,8 @@ def load(tree: str | os.PathLike[str]) -> TreeFile:
     container = held.read(sections.get("container", absent), "container", context)
     blackboard = _initial_values(sections.get("blackboard", absent), context)
     root = language.nodes.read(body, "tree", context)
+    if "ros" in sections:
+        root = bridged(root, sections["ros"], blackboard, context)
     _write_at_setup(root, blackboard)
     return TreeFile(root, container, settings, path, blackboard, context.origins)
 

@@ -6,6 +6,7 @@ from bt_estop.loading.compounds import Either, Named, slot
 from bt_estop.loading.includes import VERSION
 from bt_estop.loading.kinds import Schema, Text
 from bt_estop.loading.language import Language
+from bt_estop.loading.ros import ros_definition
 from bt_estop.loading.subtrees import SUBTREE
 
 
@@ -44,6 +45,7 @@ def tree_schema() -> Schema:
             **Either([Named("container")], optional=True).schema(),
         },
         "blackboard": {"description": "Initial values.", "type": ["object", "null"]},
+        "ros": ros_definition().schema(),
         "subtrees": {
             "description": f"Definitions for {SUBTREE}, by name.",
             "type": ["object", "null"],

@@ -77,6 +77,7 @@ class Recorder:
         self.failed_transports: deque[str] = deque(maxlen=20)
         self.warnings: deque[str] = deque(maxlen=20)
         self._timings = Timings()
+        self.slosh = 0.0  # the largest angle in the newest ticks that were judged
         self._begun = False
         self.on_failure: Callable[[str], None] = self._failures.append
 
@@ -188,6 +189,7 @@ class Recorder:
         measured = np.vstack([observation.samples.measured for observation in group])
         poses = np.concatenate([observation.poses for observation in group])
         liquid = self._see_liquid(model, poses, np.concatenate([each.liquid for each in group]))
+        self.slosh = float(liquid.angle.max())
         stopping: list[bool] = []
 
         def halt_at(tick: int) -> Halt | None:

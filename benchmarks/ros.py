@@ -1,0 +1,23 @@
+"""From a message's publishing in another process to braking, and topics at full rate."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+from pathlib import Path
+
+from benchmarks.sheet import Sheet
+
+ROOT = Path(__file__).parents[1]
+
+
+def measure(sheet: Sheet) -> None:
+    """Run `_ros_trials` in the environment that has rclpy."""
+    if "ROS_VENV" not in os.environ:
+        subprocess.run(["make", "--silent", ".venv-ros/stamp"], cwd=ROOT, check=True)
+    sizes = ["6", "3"] if sheet.quick else ["60", "60"]
+    command = ["sh", ".ci/loopback", "python", "-m", "benchmarks._ros_trials", *sizes]
+    sheet.heading("ROS 2")
+    sheet.text(
+        subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
+    )

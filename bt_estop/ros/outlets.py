@@ -1,0 +1,97 @@
+"""What the rest of a ROS 2 system sees: joint states and diagnostics."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from sensor_msgs.msg import JointState
+
+from bt_estop.behaviours.emergency_stop import EmergencyStop
+from bt_estop.execution.robot import Robot
+from bt_estop.quantities import SLOSH_TOLERANCE_DEG
+
+_JOINT_PERIOD, _DIAGNOSTIC_PERIOD = 0.02, 0.1  # s
+_OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+
+class Outlets:
+    """Publishes on timers of `node`. It only reads the robot and the decorators."""
+
+    def __init__(
+        self, node: Any, group: Any, robot: Robot, guards: Sequence[EmergencyStop]
+    ) -> None:
+        self.waiting_for = ""
+        self._node, self._robot, self._guards = node, robot, guards
+        self._names = [f"{robot.settings.model}_joint{number}" for number in range(1, 8)]
+        self._joints = node.create_publisher(JointState, "joint_states", 10)
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._timers = [
+            node.create_timer(_JOINT_PERIOD, self._publish_joints, group),
+            node.create_timer(_DIAGNOSTIC_PERIOD, self._publish_diagnostics, group),
+        ]
+
+    def close(self) -> None:
+        """Say how the run ended, and take everything off the node."""
+        for timer in self._timers:
+            self._node.destroy_timer(timer)
+        with contextlib.suppress(Exception):  # the user may have shut their node down already
+            self._publish_diagnostics()
+        self._node.destroy_publisher(self._joints)
+        self._node.destroy_publisher(self._diagnostics)
+
+    def _publish_joints(self) -> None:
+        joints = self._robot._rig.estimate.joints
+        self._send(self._joints, JointState(name=self._names, position=joints.tolist()))
+
+    def _publish_diagnostics(self) -> None:
+        statuses = [self._arm(), self._slosh(), *map(self._guard, self._guards)]
+        self._send(self._diagnostics, DiagnosticArray(status=statuses))
+
+    def _send(self, publisher: Any, message: Any) -> None:
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        publisher.publish(message)
+
+    def _arm(self) -> Any:
+        at_rest = self._robot.at_rest
+        level, message = _OK, "at rest" if at_rest else "moving"
+        if fault := self._robot.fault:
+            level, message = _ERROR, fault
+        elif self.waiting_for:
+            level, message = _WARN, f"waiting for {self.waiting_for}"
+        return self._status("arm", level, message, at_rest=str(at_rest).lower())
+
+    def _slosh(self) -> Any:
+        rig = self._robot._rig
+        angle = math.degrees(rig.recorder.slosh)
+        limit = math.degrees(rig.estimate.payload.estimated.allowed_slosh)
+        if math.isinf(limit):
+            return self._status("slosh", _OK, "no liquid is held")
+        level = _OK if angle <= limit + SLOSH_TOLERANCE_DEG else _ERROR
+        figures = {"slosh_deg": f"{angle:.2f}", "max_slosh_deg": f"{limit:.2f}"}
+        return self._status("slosh", level, f"{angle:.1f} of {limit:.1f} degrees", **figures)
+
+    def _guard(self, guard: EmergencyStop) -> Any:
+        state, alarm = guard.state, guard.alarm
+        if alarm is None:
+            return self._status(guard.name, _OK, state, state=state, cause="")
+        level = _ERROR if alarm.fault or state == "latched" else _WARN
+        message = f"{state}: {alarm.reason}"
+        return self._status(guard.name, level, message, state=state, cause=alarm.reason)
+
+    def _status(self, name: str, level: bytes, message: str, **values: str) -> Any:
+        return DiagnosticStatus(
+            level=level,
+            name=_encodable(f"{self._node.get_name()}: {name}"),
+            message=_encodable(message),
+            hardware_id=self._robot.settings.model,
+            values=[KeyValue(key=key, value=_encodable(value)) for key, value in values.items()],
+        )
+
+
+def _encodable(text: str) -> str:
+    """A lone surrogate, as from a file name in an exception, would crash the serialiser."""
+    return text.encode(errors="backslashreplace").decode()

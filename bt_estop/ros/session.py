@@ -1,0 +1,109 @@
+"""The bridge's node and threads."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import rclpy
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.signals import SignalHandlerOptions
+
+from bt_estop.errors import InputError
+from bt_estop.hazards.answers import describe_error
+
+_PATIENCE = 0.05  # s for which a thread waits before it looks whether it should end
+
+logger = logging.getLogger(__name__)
+
+
+@contextlib.contextmanager
+def own_node(name: str) -> Iterator[Any]:
+    """A node in a context of its own, which leaves the user's `rclpy.init` and Ctrl-C alone."""
+    with contextlib.ExitStack() as stack:
+        context = rclpy.Context()
+        try:
+            rclpy.init(context=context, signal_handler_options=SignalHandlerOptions.NO)
+            stack.callback(context.try_shutdown)
+            node = rclpy.create_node(name, context=context, start_parameter_services=False)
+        except Exception as error:
+            cause = " ".join(str(error).split())
+            raise InputError(f"cannot start the ROS 2 node '{name}': {cause}") from error
+        stack.callback(node.destroy_node)
+        yield node
+
+
+@contextlib.contextmanager
+def spinning(node: Any, on_failure: Callable[[str], None]) -> Iterator[None]:
+    """Run the node's timers and services on a thread."""
+    executor = SingleThreadedExecutor(context=node.context)
+    executor.add_node(node)
+    with _repeating("services", lambda: executor.spin_once(_PATIENCE), on_failure):
+        yield
+    executor.shutdown()
+
+
+def hidden_group() -> Any:
+    """A callback group that no executor runs, for the subscriptions that `listening` serves."""
+    group = ReentrantCallbackGroup()
+    group.can_execute = lambda entity: False
+    return group
+
+
+@contextlib.contextmanager
+def listening(
+    node: Any, subscriptions: Sequence[Any], on_failure: Callable[[str], None]
+) -> Iterator[None]:
+    """Take messages on a thread, in the way of `rclpy.wait_for_message`.
+
+    An executor goes through all of a node's entities for each message, in Python. At 1 kHz that
+    holds the interpreter lock half the time, which starves the solver. It would also queue a stop
+    behind the user's callbacks.
+    """
+    wait_set = rclpy_implementation.WaitSet(len(subscriptions), 0, 0, 0, 0, 0, node.context.handle)
+
+    def listen() -> None:
+        wait_set.clear_entities()
+        for subscription in subscriptions:
+            wait_set.add_subscription(subscription.handle)
+        wait_set.wait(int(_PATIENCE * 1e9))
+        for index, subscription in enumerate(subscriptions):
+            if wait_set.is_ready("subscription", index):
+                taken = subscription.handle.take_message(subscription.msg_type, False)
+                if taken is not None:
+                    subscription.callback(taken[0])
+
+    with contextlib.ExitStack() as stack:
+        stack.callback(wait_set.destroy_when_not_in_use)
+        for subscription in subscriptions:
+            stack.enter_context(subscription.handle)  # in case the user destroys the node first
+        stack.enter_context(_repeating("topics", listen, on_failure))
+        yield
+
+
+@contextlib.contextmanager
+def _repeating(
+    name: str, step: Callable[[], None], on_failure: Callable[[str], None]
+) -> Iterator[None]:
+    ending = threading.Event()
+
+    def repeat() -> None:
+        try:
+            while not ending.is_set():
+                step()
+        except Exception as error:
+            on_failure(f"the ROS bridge failed: {describe_error(error)}")
+            logger.exception("the ROS bridge failed")
+
+    thread = threading.Thread(target=repeat, name=f"bt-estop ROS {name}", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ending.set()
+        thread.join()

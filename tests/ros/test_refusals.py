@@ -1,0 +1,57 @@
+import re
+import sys
+
+import pytest
+
+TREE = """
+ros:
+  subscribe:
+    button: {topic: /estop, type: std_msgs/Bool}
+tree:
+  EmergencyStop:
+    hazards: [{flag: button.data}]
+    child: {MoveTo: {goal: [0.5, 0, 0.3]}}
+"""
+CONDITION = "condition: {CheckBlackboardVariableValue: {check: {variable: button.on, value: 1}}}"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (
+            "Bool",
+            "Boool",
+            ":4:13: .*unknown message type 'std_msgs/Boool'; did you mean 'std_msgs/Bool'",
+        ),
+        ("std_msgs/Bool", "trap/Bool", "unknown message type 'trap/Bool'"),
+        ("std_msgs/Bool", "trap.msg/Bool", "such as std_msgs/Bool"),
+        ("std_msgs/Bool", "std_srvs/Trigger", "unknown message type"),
+        ("/estop", "/e stop", "cannot be a topic"),
+        ("button.data", "button.date", "not a field of std_msgs/Bool: .* of 'button' are data"),
+        ("button.data", "button", "name one of its fields, which are 'button.data'"),
+        ("flag: button.data", "not: {flag: /button.on}", "'/button.on' is not a field"),
+        ("flag: button.data", CONDITION, "'button.on' is not a field"),
+        ("[0.5, 0, 0.3]", "{button.goal}", "'button.goal' is not a field"),
+        ("    hazards", "    reset_key: button.on\n    hazards", "'button.on' is not a field"),
+        ("ros:", "blackboard: {button: 1}\nros:", "comes from a topic"),
+        ("button: ", "a.b: ", "a name without dots"),
+    ],
+)
+def test_a_bad_section_is_refused_and_imports_nothing(
+    command, tmp_path, monkeypatch, old, new, cause
+):
+    (tmp_path / "trap" / "msg").mkdir(parents=True)
+    (tmp_path / "trap" / "__init__.py").touch()
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "t.yaml").write_text(TREE.replace(old, new))
+    status, _, error = command("check", tmp_path / "t.yaml")
+    assert status == 2
+    assert re.search(cause, error), error
+    assert "trap" not in sys.modules
+
+
+def test_the_virtual_clock_is_refused(command, tmp_path):
+    (tmp_path / "t.yaml").write_text(TREE)
+    assert command("check", tmp_path / "t.yaml")[0] == 0
+    status, _, error = command("run", tmp_path / "t.yaml", "--clock virtual")
+    assert (status, "needs the wall clock" in error) == (2, True)
