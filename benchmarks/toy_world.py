@@ -45,6 +45,7 @@ class Plan(NamedTuple):
 class Stop(NamedTuple):
     tick: int
     progress: float = 0.0
+    stop: object = SimpleNamespace(lane=None)
 
 
 class Stretch(NamedTuple):

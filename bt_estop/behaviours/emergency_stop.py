@@ -83,6 +83,7 @@ class EmergencyStop(Decorator, RobotNode):
         self._chores: list[Callable[[], None]] = []  # the hazards' code, to run outside the lock
         self._ticked: Behaviour | None = None
         self._flag_was, self._entered = True, 0.0
+        self._failures = 0  # those of the robot that a reset can have answered
 
     @property
     def state(self) -> str:
@@ -97,6 +98,7 @@ class EmergencyStop(Decorator, RobotNode):
 
     def reset(self) -> None:
         """Release the latch at the next tick. Safe from any thread; moves nothing by itself."""
+        self._failures = self._owner.motion.failures if self._robot else 0
         self._machine.feed(guard.reset)
 
     def setup(self, **kwargs: Any) -> None:
@@ -111,7 +113,9 @@ class EmergencyStop(Decorator, RobotNode):
             Do.HOLD: lambda alarm: owner.hold(self, alarm.reason),
             Do.LIFT: partial(owner.lift, self),
             Do.WARN: lambda it: self._rig.note("warning", reason=it.reason, slow_to=it.slow_to),
-            Do.RESET: lambda: self._chores.extend([owner.reset, self._monitor.reset]),
+            Do.RESET: lambda: self._chores.extend(
+                [partial(owner.reset, self._failures), self._monitor.reset]
+            ),
             Do.RESTART: lambda: self._chores.append(self._monitor.restart),
         }
         if robot is not self._robot:
@@ -202,6 +206,7 @@ class EmergencyStop(Decorator, RobotNode):
         except SensorError as error:
             return False, Alarm(str(error), fault=True)
         edge, self._flag_was = flag and not self._flag_was, flag
+        self._failures = self._owner.motion.failures if edge else self._failures
         return edge, None
 
     def _notice_fault(self) -> None:

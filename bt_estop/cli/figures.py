@@ -34,6 +34,7 @@ def _rows(summary: Summary, status: str | None) -> Iterable[tuple[str, str]]:
     if status:
         yield "Tree", status
         yield from (("Hazard", cause) for cause in summary.causes or ["none"])
+        yield from (("Failed", why) for why in summary.failed_transports)
     if summary.stops > 1:
         yield "Stops", f"{summary.stops}; the longest follows"
     if summary.reaction_ms is not None:

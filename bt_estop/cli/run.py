@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import signal
 import sys
 import tempfile
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +16,7 @@ from bt_estop.behaviours.runner import run
 from bt_estop.cli.figures import show, warn
 from bt_estop.cli.outputs import require_outputs
 from bt_estop.errors import InputError
+from bt_estop.execution.process import handling_signals
 from bt_estop.execution.robot import Robot
 from bt_estop.execution.settings import METHODS, RobotSettings
 from bt_estop.files.text import printable
@@ -65,7 +64,8 @@ def execute(arguments: argparse.Namespace) -> int:
         )  # fmt: skip
         with robot:
             status = _run(tree, robot, arguments)
-            with _signals_ignored():
+            # An impatient second Ctrl-C must not cost the end of the trace.
+            with handling_signals(lambda number, frame: None):
                 robot.close()
         summary = robot.summary()
         exit_status = show(summary, arguments.json, status=status)
@@ -116,13 +116,3 @@ def _draw(trace: Path, arguments: argparse.Namespace) -> None:
         from bt_estop.reporting.page import write_report
 
         warn(write_report(trace, arguments.report))
-
-
-@contextlib.contextmanager
-def _signals_ignored() -> Iterator[None]:
-    """An impatient second Ctrl-C must not cost the end of the trace."""
-    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)

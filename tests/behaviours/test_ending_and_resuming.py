@@ -157,6 +157,16 @@ def test_the_tip_is_a_node_that_was_ticked(bench):
     assert tips == {"Busy", "Guard"}
 
 
+def test_a_reset_does_not_answer_a_fault_that_comes_after_it(bench):
+    guard = busy(bt.Elapsed(0, lasting=0.01))
+    run = bench(guard)
+    run.tick()
+    guard.reset()
+    run.robot._rig.owner.fail("a later fault")
+    assert run.tick(0.05, to_the_end=False) is Status.FAILURE
+    assert run.robot.fault == "a later fault"
+
+
 def test_a_reset_key_is_read_through_its_message_and_must_have_the_field(bench):
     message = bt.Reading(SimpleNamespace(data=False))
     Blackboard.set("ok", message)

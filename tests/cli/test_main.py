@@ -50,3 +50,13 @@ def test_an_unexpected_error_is_one_line_that_says_where(tree, command, monkeypa
     assert (status, error.count("\n")) == (3, 1)
     assert error.startswith("bt-estop: unexpected KeyError: 'a\\nb' (")
     assert "test_main.py, line" in error
+
+
+def test_why_a_transport_failed_is_in_the_figures_and_the_report(command, tmp_path):
+    (tmp_path / "t.yaml").write_text("tree: {MoveTo: {name: Go, goal: '{nowhere}'}}")
+    why = "Go: the blackboard has no 'nowhere'"
+    status, figures, _ = command("run --json", tmp_path / "t.yaml")
+    assert (status, figures["failed_transports"]) == (1, [why])
+    _, out, _ = command("run", tmp_path / "t.yaml", "--report", tmp_path / "t.html")
+    assert f"Failed         {why}" in out
+    assert "Failed: Go: the blackboard has no" in (tmp_path / "t.html").read_text("utf-8")

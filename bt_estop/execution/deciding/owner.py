@@ -128,8 +128,8 @@ class Owner:
     def lose(self, message: str) -> None:
         self.tell(transitions.lose, message)
 
-    def reset(self) -> None:
-        self.tell(transitions.reset)
+    def reset(self, failures: int | None = None) -> None:
+        self.tell(transitions.reset, self.motion.failures if failures is None else failures)
 
     def answer(self, epoch: int, answer: Proposal | Objection) -> None:
         self.tell(transitions.answered, epoch, answer)

@@ -137,6 +137,7 @@ class Motion(NamedTuple):
         claims: Those of the transports that are running, by key.
         holders: The decorators that let nothing start.
         fault: The failure that keeps the arm from moving until a reset.
+        failures: How many there have been.
     """
 
     activity: Activity = Idle()
@@ -144,6 +145,7 @@ class Motion(NamedTuple):
     claims: Mapping[object, Claim] = {}
     holders: frozenset[object] = frozenset()
     fault: str | None = None
+    failures: int = 0
 
     @property
     def mover(self) -> object:

@@ -93,7 +93,7 @@ def ask(motion: Motion, moment: Moment, key: object, lay_out: LayOut) -> Step:
 
 def release(motion: Motion, moment: Moment, key: object, reason: str) -> Step:
     """A transport's node ends. The arm stops only if that is what moves it."""
-    motion, commands = _brake(motion, moment.now, reason) if key is motion.mover else (motion, [])
+    motion, commands = _brake(motion, moment, reason) if key is motion.mover else (motion, [])
     claims = {other: claim for other, claim in motion.claims.items() if other is not key}
     return motion._replace(claims=claims), commands
 
@@ -107,7 +107,7 @@ def stop(
     """
     if isinstance(motion.activity, Braking) and avoid is not None:
         motion = motion.amended(avoid=avoid)
-    motion, commands = _brake(motion, moment.now, reason, avoid, prompt, by_method=True, news=True)
+    motion, commands = _brake(motion, moment, reason, avoid, prompt, by_method=True, news=True)
     if holder is None:
         return _cancel(motion, (Phase.WAITING, Phase.PAUSED), reason), commands
     return motion._replace(holders=motion.holders | {holder}), commands
@@ -115,7 +115,7 @@ def stop(
 
 def hold(motion: Motion, moment: Moment, holder: object, reason: str) -> Step:
     """Let nothing start until `holder` is lifted, and stop whatever moves."""
-    return _brake(motion._replace(holders=motion.holders | {holder}), moment.now, reason)
+    return _brake(motion._replace(holders=motion.holders | {holder}), moment, reason)
 
 
 def lift(motion: Motion, moment: Moment, holder: object, resume: bool) -> Step:
@@ -128,15 +128,17 @@ def lift(motion: Motion, moment: Moment, holder: object, resume: bool) -> Step:
 def interrupt(motion: Motion, moment: Moment, reason: str, foreign_only: bool) -> Step:
     """Stop whatever moves, for good; or only the user's own motion."""
     if motion.mover is None:
-        return _brake(motion, moment.now, reason)
+        return _brake(motion, moment, reason)
     return (motion, []) if foreign_only else refused(motion, moment, motion.epoch, reason)
 
 
 def fail(motion: Motion, moment: Moment, message: str) -> Step:
     """Stop for a failure, and refuse to move until `reset`."""
     fault = motion.fault or message
-    motion, commands = _brake(motion, moment.now, message, news=motion.fault is None)
-    motion = _cancel(motion._replace(fault=fault), (Phase.PAUSED,), fault)
+    motion, commands = _brake(motion, moment, message, news=motion.fault is None)
+    motion = _cancel(
+        motion._replace(fault=fault, failures=motion.failures + 1), (Phase.PAUSED,), fault
+    )
     return motion, [(Do.FAILED, moment.now, message), *commands]
 
 
@@ -153,9 +155,10 @@ def close(motion: Motion, moment: Moment) -> Step:
     return lose(motion, moment, motion.fault or "the robot has been closed")[0], []
 
 
-def reset(motion: Motion, moment: Moment) -> Step:
-    """Clear a failure, unless the robot is lost. Starts nothing."""
-    return motion if isinstance(motion.activity, Lost) else motion._replace(fault=None), []
+def reset(motion: Motion, moment: Moment, failures: int) -> Step:
+    """Clear a fault, unless the robot is lost or has failed since it had `failures`."""
+    answered = failures == motion.failures and not isinstance(motion.activity, Lost)
+    return motion._replace(fault=None) if answered else motion, []
 
 
 def answered(motion: Motion, moment: Moment, epoch: int, answer: Proposal | Objection) -> Step:
@@ -171,7 +174,7 @@ def refused(motion: Motion, moment: Moment, epoch: int, reason: str) -> Step:
     """The transport that had the arm in `epoch` cannot be done."""
     if epoch != motion.epoch:
         return motion, []
-    stopped, commands = _brake(motion, moment.now, reason)
+    stopped, commands = _brake(motion, moment, reason)
     return stopped.with_claim(motion.mover, phase=Phase.CANCELLED), commands
 
 
@@ -200,22 +203,21 @@ def passed(motion: Motion, moment: Moment, silence: int | None, patience: int, g
     """
     activity = motion.activity
     frozen = f"Python was frozen for {gap:.2f} s" if gap > _FROZEN else None
-    if moment.foreign and Event.FOREIGN in TABLE[type(activity)]:
-        motion, commands = passed(motion.after(Event.FOREIGN), moment, silence, patience, gap)
-        return motion, [(Do.MOVES_ON, moment.now), *commands]
+    if moment.foreign and (motion.holders or motion.fault) and motion.mover is None:
+        return _brake(motion, moment, motion.fault or "a motion began during a stop")
+    if (noticed := _notice(motion, moment))[1]:
+        return noticed
     if isinstance(activity, Guarding | TakingOver) and not moment.foreign:
         return motion.after(Event.RESTED), []
     if isinstance(activity, Braking) and moment.settled:
         return motion.after(Event.RESTED), []
-    if isinstance(activity, Guarding) and (motion.holders or motion.fault):
-        return _brake(motion, moment.now, motion.fault or "a motion began during a stop")
     if isinstance(activity, Preparing) and moment.now - activity.since > PREPARE_PATIENCE:
         return fail(motion, moment, "the solver hung while preparing a transport")
     if isinstance(activity, Carrying) and moment.now >= activity.stretch.horizon:
         if not activity.stop_queued:
             return motion.with_claim(activity.key, phase=Phase.ARRIVED).after(Event.ARRIVED), []
         if activity.objection:
-            return _blocked(motion, moment.now, activity.objection)
+            return _blocked(motion, moment, activity.objection)
         return fail(motion, moment, frozen or "the solver hung, or was starved of processor time")
     if silence is None or not isinstance(activity, Preparing | Carrying | Guarding):
         return motion, []
@@ -227,20 +229,27 @@ def passed(motion: Motion, moment: Moment, silence: int | None, patience: int, g
     return motion, []
 
 
-def _blocked(motion: Motion, now: int, objection: Objection) -> Step:
+def _notice(motion: Motion, moment: Moment) -> Step:
+    """Take in that the user's own motion has begun."""
+    if moment.foreign and Event.FOREIGN in TABLE[type(motion.activity)]:
+        return motion.after(Event.FOREIGN), [(Do.MOVES_ON, moment.now)]
+    return motion, []
+
+
+def _blocked(motion: Motion, moment: Moment, objection: Objection) -> Step:
     """The queued stop has begun, as the path ahead was not safe. Try that part more slowly."""
     key = motion.mover
     reason = f"{motion.claims[key].name}: {objection.reason}"
-    motion, commands = _brake(motion, now, reason)
+    motion, commands = _brake(motion, moment, reason)
     pace = motion.claims[key].pace * _SLOWER
     if pace < _SLOWEST:
         return motion.with_claim(key, phase=Phase.CANCELLED), commands
-    return motion.with_claim(key, pace=pace), [*commands, (Do.SLOWED, now, reason, pace)]
+    return motion.with_claim(key, pace=pace), [*commands, (Do.SLOWED, moment.now, reason, pace)]
 
 
 def _brake(
     motion: Motion,
-    now: int,
+    moment: Moment,
     reason: str,
     avoid: Array | None = None,
     prompt: bool = True,
@@ -248,10 +257,11 @@ def _brake(
     news: bool = False,
 ) -> Step:
     """Stop whatever moves, with no solve. `news` is recorded even if nothing does."""
-    activity = motion.activity
+    motion, noticed = _notice(motion, moment)
+    activity, now = motion.activity, moment.now
     told: list[Command] = [(Do.STOPPED, now, reason, avoid)]
     if isinstance(activity, Guarding):
-        return motion.after(Event.STOP), told
+        return motion.after(Event.STOP), noticed + told
     if not isinstance(activity, Preparing | Carrying):
         return motion, told * news
     claim, backups = motion.claims[activity.key], getattr(activity, "backups", ())
