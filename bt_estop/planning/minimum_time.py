@@ -21,6 +21,7 @@ _FIRST_GUESSES = (0.7, 0.35, 1.2, 0.15)  # s
 _ROUNDS = {Effort.QUICK: 3, Effort.PERSISTENT: 8, Effort.THOROUGH: 40}
 # A detour is far from the plain stop, and a few rounds must end on a safe one.
 _DETOUR_CAUTION = 20.0
+_HALVINGS = 2  # of a step that goes past where its linearisation holds
 _QUICK_STOP = 0.25  # s
 _RESCUE = (0.45, 7)  # seconds and rounds
 
@@ -78,6 +79,10 @@ class MinimumTime:
             if braking is None:
                 break
             trial = problem.check(start, braking)
+            for _ in range(_HALVINGS if mending else 0):
+                if trial.cost < current.cost:
+                    break
+                trial = problem.adopt(start, current.braking.toward(trial.braking, 0.5))
             settled = index > 2 and not mending and abs(trial.cost - current.cost) < 1e-4
             if trial.tame:
                 caution = max(0.7 * caution, 0.3)
