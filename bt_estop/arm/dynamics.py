@@ -5,6 +5,7 @@ Importing that takes seconds, so it waits until a real or calibrated arm is firs
 
 from __future__ import annotations
 
+import atexit
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -53,6 +54,9 @@ def _chain(model: str, load: Load) -> Any:
             link.m, link.r, link.I = mass, centre, inertia
     chain.payload(load.mass, load.centre)
     return chain
+
+
+atexit.register(_chain.cache_clear)  # or the toolbox's bindings complain of a leak at exit
 
 
 @dataclass(frozen=True)

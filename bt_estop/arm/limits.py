@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bt_estop.quantities import TICK, Array
 
 
-def _frozen(values: Sequence[float] | Sequence[Sequence[float]]) -> Array:
+def _frozen(values: ArrayLike) -> Array:
     array = np.array(values, dtype=float)
     array.flags.writeable = False
     return array
@@ -33,6 +33,21 @@ class Limits:
     jerk: Array
     cartesian: Array
     taper: Array | None = None
+
+    def __post_init__(self) -> None:
+        # Numba would compile again for a writable array, perhaps while the arm moves.
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, None if value is None else _frozen(value))
+
+    def within(self, velocity: Array, acceleration: Array, jerk: Array, cartesian: Array) -> Limits:
+        """These limits, or those given where they are lower."""
+        return replace(
+            self,
+            velocity=np.minimum(self.velocity, velocity),
+            acceleration=np.minimum(self.acceleration, acceleration),
+            jerk=np.minimum(self.jerk, jerk),
+            cartesian=np.minimum(self.cartesian, cartesian),
+        )
 
     def allowed_speed(self, joints: Array, velocity: Array) -> Array:
         """Speed that each joint may have at `joints`, in the direction of `velocity`."""
@@ -82,10 +97,10 @@ LIMITS = {
         cartesian=_frozen([3.0, 9.0, 2.5, 17.0]),
         taper=_frozen(
             [
-                [0.30, 0.20, 0.20, 0.30, 0.35, 0.35, 0.35],
+                [0.30, 0.20, 0.2005, 0.30, 0.35, 0.35, 0.35],
                 [12.0, 5.17, 7.0, 8.0, 34.0, 11.0, 34.0],
-                [-2.7501, -1.7918, -2.9065, -3.0481, -2.8101, 0.54092, -3.0196],
-                [2.7501, 1.7918, 2.9065, -0.1458, 2.8101, 4.5205, 3.0196],
+                [-2.7501, -1.7918, -2.9007, -3.0481, -2.8101, 0.54092, -3.0196],
+                [2.7501, 1.7918, 2.9007, -0.1458, 2.8101, 4.5205, 3.0196],
             ]
         ),
     ),

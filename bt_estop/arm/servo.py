@@ -1,7 +1,7 @@
 """How a real arm's joints follow the velocities that they are sent.
 
-Each joint is a damper, and perhaps a spring, between its command c and its position q. With
-e(t) = c(t − delay) − q(t),
+Each joint is a damper, and perhaps a spring, between its smoothed command c and its position q.
+With e(t) = c(t − delay) − q(t),
 
     ė + recovery · e = softness · (M(q) q̈) + lag · q̈ + friction · sign(q̇) + drag · q̇.
 
@@ -19,7 +19,26 @@ import numpy as np
 from bt_estop.arm.dynamics import Dynamics
 from bt_estop.quantities import TICK, Array
 
+# libfranka low-passes every command. That is the same for all joints, so it adds no slosh, and it
+# rounds the steps that franky's waypoints leave in the torque.
+CUTOFF = 50.0  # Hz
+SMOOTHING_DELAY = 1 / (2 * np.pi * CUTOFF)  # s
+SMOOTHING_GAIN = TICK / (TICK + SMOOTHING_DELAY)
 _CREEP = 0.004  # rad/s, below which friction fades
+
+
+def smoothed(rows: Array) -> Array:
+    """Commands for each tick, from zero, as they leave libfranka."""
+    from scipy.signal import lfilter
+
+    return lfilter([SMOOTHING_GAIN], [1.0, SMOOTHING_GAIN - 1], rows, axis=0)
+
+
+def delayed(rows: Array, delay: float) -> Array:
+    """Rows for each tick, `delay` seconds later. The first is held until then."""
+    whole, part = divmod(delay / TICK, 1)
+    earlier = np.maximum(np.arange(len(rows)) - int(whole), 0)
+    return rows[earlier] + part * (rows[np.maximum(earlier - 1, 0)] - rows[earlier])
 
 
 def strains(dynamics: Dynamics, joints: Array, velocity: Array, acceleration: Array) -> Array:
@@ -73,7 +92,7 @@ class Follower:
 
     def __init__(self, servo: Servo, dynamics: Dynamics, joints: Array) -> None:
         self._servo, self._dynamics, self._joints = servo, dynamics, joints
-        self._velocity, self._error = np.zeros((2, len(joints)))
+        self._command, self._velocity, self._error = np.zeros((3, len(joints)))
 
     def follow(self, commands: Array) -> Array:
         """Positions after each of a few ticks' commanded velocities, by implicit Euler steps."""
@@ -82,7 +101,8 @@ class Follower:
         # A fit may lead a light joint by a hair, which played forward would be unstable.
         lags += np.diag(np.maximum(-lags.diagonal(), 0.0))
         spring = 1 + servo.recovery * TICK
-        for row, command in enumerate(commands):
+        for row, sent in enumerate(commands):
+            command = self._command = self._command + SMOOTHING_GAIN * (sent - self._command)
             rubbing = servo.drag + servo.friction / np.hypot(self._velocity, _CREEP)
             pull = spring * command + servo.recovery * self._error + lags @ self._velocity
             self._velocity = np.linalg.solve(lags + np.diag(spring + rubbing), pull)

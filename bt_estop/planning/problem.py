@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cache, cached_property
@@ -27,6 +28,7 @@ from bt_estop.planning.channels import (
     sizes,
 )
 from bt_estop.planning.corners import Corners
+from bt_estop.planning.demands import Demands
 from bt_estop.planning.lane import Lane
 from bt_estop.planning.workspace import Wall
 from bt_estop.quantities import MIN_SEATING, TICK, Array
@@ -43,6 +45,7 @@ _LEAST_LOAD = 0.5  # g along the axis
 _TAIL_RESERVE = 0.05  # of the limit on the whole series, for the modes past it
 _WATER_RESERVE = 0.05  # of the limit on the second-order crest, for the orders past it
 _MOST_RINGING = 0.9  # of the limit; above it the arm could not move on
+_LEAST_SHARE = 0.45  # of the limit; a stop that kept more free would only take longer
 _SPEEDS = [SPEED, ELBOW_SPEED, WRIST_SPEED]
 
 
@@ -123,6 +126,9 @@ class StopProblem:
         gentleness: Weight on the squared accelerations and their changes, beside the duration.
         transport_share: Share of the acceleration limits that the transport before it may use.
         transport_softness: How many times longer than usual that takes to get up to speed.
+        demands: The bounds of a real arm's drives.
+        leftover: The angle that a calibration leaves unexplained, for a first mode in hertz. It
+            sets `slosh_share`.
     """
 
     carrier: Carrier
@@ -139,6 +145,13 @@ class StopProblem:
     gentleness: float = 0.0002
     transport_share: float = 0.8
     transport_softness: float = 1.0
+    demands: Demands | None = None
+    leftover: Callable[[float], float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.leftover:
+            taken = self.leftover(self.frequency / (2 * math.pi)) / self.liquid.allowed_slosh
+            object.__setattr__(self, "slosh_share", max(1 - taken, _LEAST_SHARE))
 
     @cached_property
     def prices(self) -> Array:
@@ -241,7 +254,7 @@ class StopProblem:
     def given(self, slosh: float) -> StopProblem:
         """The problem when the share `slosh` of the limit is taken already: the reserve shrinks."""
         share = min(slosh + 0.2, 1.0)
-        return replace(self, slosh_share=share) if share > self.slosh_share else self
+        return replace(self, slosh_share=share, leftover=None) if share > self.slosh_share else self
 
     def slosh(self, response: Array) -> float:
         """The largest share of the limit in what `Corners.run` returned."""
@@ -253,6 +266,8 @@ class StopProblem:
         for name, share in self.carrier.use(joints, poses).items():
             if not share <= (1.0 if name == "joint position" else self.acceleration_share):
                 return f"the path ahead needs {share:.0%} of the {name} limit"
+        if self.demands and (reason := self.demands.objection(self.carrier.limits, joints)):
+            return reason
         if not self.slosh(response) <= 1:
             return f"the path ahead would spill{self.liquid.proviso}"
         if self.liquid.gauges and response[:, 0, 0].min() < MIN_SEATING:
@@ -295,6 +310,8 @@ class StopProblem:
         # The rows after the last knot are held, so a braking that does not reach rest shows here
         # as a jump in acceleration.
         use = self.carrier.use(np.vstack([joints, joints[-1]]), poses)
+        if self.demands:
+            use["drives"] = np.abs(self.demands.of_stop(self.carrier.limits, start, braking)).max()
         excess[Kind.ARM] = np.maximum(np.max(list(use.values())) - 1.0, 0.0)
         distance = float(found[:, SPEED].sum() * TICK)
         shares = braking.accelerations / self.carrier.limits.acceleration

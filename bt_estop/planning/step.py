@@ -50,10 +50,14 @@ def step(
     lower = np.concatenate([((low - inner) / scale).ravel(), [shorter], slacks, leftover])
     upper = np.concatenate([((high - inner) / scale).ravel(), [longer], slacks + np.inf, leftover])
 
+    drives = problem.demands and problem.demands.linearised(problem.carrier.limits, start, braking)
     x: Array = np.zeros(len(gradient))
     multipliers = None
     for attempt, threshold in enumerate(_CUT_THRESHOLDS):
         more, limits = cuts(linear, bounds, x, threshold)
+        if drives:
+            theirs, bounded = drives.cuts(x, threshold)
+            more, limits = np.concatenate([more, theirs]), np.concatenate([limits, bounded])
         if attempt and not len(more):
             break
         rows, upper = np.concatenate([rows, more]), np.concatenate([upper, limits])
