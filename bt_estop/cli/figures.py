@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import sys
 from collections.abc import Iterable
 from typing import Any
@@ -12,9 +13,9 @@ from bt_estop.files.text import printable
 
 
 def warn(warnings: Iterable[str]) -> None:
-    """Print each warning on standard error."""
+    """Log each warning, which `main` prints once."""
     for warning in warnings:
-        print(f"warning: {printable(warning)}", file=sys.stderr)
+        logging.getLogger("bt_estop").warning("%s", printable(warning))
 
 
 def show(summary: Summary, as_json: bool, **more: Any) -> int:

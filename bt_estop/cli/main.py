@@ -5,9 +5,11 @@ from __future__ import annotations
 import argparse
 import contextlib
 import importlib
+import logging
 import re
 import sys
 import traceback
+from collections import deque
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -66,9 +68,24 @@ class _Output:
                 self._stream.close()
 
 
+class _Warnings(logging.Handler):
+    """Prints each of the package's warnings once."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._said: deque[str] = deque(maxlen=100)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = self.format(record)
+        if not any(said.endswith(text) for said in self._said):  # it may have had a place in front
+            self._said.append(text)
+            print(f"warning: {text}", file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
-    out = _Output(sys.stdout)
+    out, warnings = _Output(sys.stdout), _Warnings()
+    logging.getLogger("bt_estop").addHandler(warnings)
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(_Output(sys.stderr)):
         try:
             status = _execute(list(sys.argv[1:] if argv is None else argv))
@@ -84,6 +101,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             place = traceback.extract_tb(error.__traceback__)[-1]
             status, where = 3, f"{place.filename}, line {place.lineno}"
             message = printable(f"unexpected {type(error).__name__}: {error} ({where})")
+        finally:
+            logging.getLogger("bt_estop").removeHandler(warnings)
         print(f"bt-estop: {message}", file=sys.stderr)
         return status
 

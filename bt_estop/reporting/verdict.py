@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from bt_estop.liquid.validity import MODELLED_SLOSH
 from bt_estop.quantities import SLOSH_TOLERANCE_DEG
 from bt_estop.reporting.run import Run
 
@@ -36,21 +37,25 @@ def judge(run: Run) -> Verdict:
     summary = run.events.summary
     faults = [event["message"] for event in run.events.of("fault")]
     faults = list(dict.fromkeys(faults + (summary["faults"] if summary else [])))
-    failed = [f"Failed: {each}" for each in (summary and summary["failed_transports"]) or ()]
+    notes = [f"Failed: {each}" for each in (summary and summary["failed_transports"]) or ()]
+    warnings = (summary and summary["warnings"]) or []
+    notes += [f"Warning: {each}" for each in warnings]
     if overshoot := _overshoot(run):
-        return Verdict("bad", "Slosh over the limit", [overshoot, *faults, *failed])
+        return Verdict("bad", "Slosh over the limit", [overshoot, *faults, *notes])
     if faults:
-        return Verdict("bad", "Fault", faults + failed)
+        return Verdict("bad", "Fault", faults + notes)
     if doubts := _doubts(run):
-        return Verdict("unknown", "No verdict", doubts + failed)
+        return Verdict("unknown", "No verdict", doubts + notes)
 
     stops = len(run.motion.stops)
-    reasons = [f"{stops or 'No'} stop{'s' * (stops > 1)}, and no limit broken.", *failed]
+    reasons = [f"{stops or 'No'} stop{'s' * (stops > 1)}, and no limit broken.", *notes]
     if summary and summary["status"]:
         reasons.append(f"The tree ended with {summary['status']}.")
     if np.isnan(run.allowed_slosh_deg).all():
         return Verdict("good", "No fault", [*reasons, "No liquid was carried."])
-    return Verdict("good", "No spill", reasons)
+    if np.nanmax(run.allowed_slosh_deg) > np.degrees(MODELLED_SLOSH) + 1e-3:
+        return Verdict("unknown", "Within a limit that is past the model", reasons)
+    return Verdict("good", "No spill, with warnings" if warnings else "No spill", reasons)
 
 
 def headline_figures(run: Run) -> list[Figure]:
@@ -67,7 +72,12 @@ def headline_figures(run: Run) -> list[Figure]:
         ]
     else:
         figures.append(Figure("Top speed", f"{motion.speed.max():.2f} m/s", "no finished stop"))
+    summary = run.events.summary or {}
+    if summary.get("stray") is not None:
+        figures.append(Figure("Off the path", f"{1000 * summary['stray']:.1f} mm", "in any stop"))
     figures += _slosh_figures(run)
+    if worst := summary.get("worst_slosh_deg"):
+        figures.append(Figure("Worst slosh", f"{worst:.2f}°", "over the tolerances"))
 
     reactions = [event["reaction_ms"] for event in run.until_end("rest", "summary")]
     if reactions := [reaction for reaction in reactions if reaction is not None]:

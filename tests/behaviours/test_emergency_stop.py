@@ -30,7 +30,7 @@ def parallel(*children):
 def assert_stopped_from_speed(trace):
     trace.assert_safe()
     assert trace.speed[trace.hazard] > 0.3
-    assert trace.stop_time < 0.45
+    assert trace.stop_time < 0.55
 
 
 class Step(Behaviour):

@@ -60,3 +60,13 @@ def test_why_a_transport_failed_is_in_the_figures_and_the_report(command, tmp_pa
     _, out, _ = command("run", tmp_path / "t.yaml", "--report", tmp_path / "t.html")
     assert f"Failed         {why}" in out
     assert "Failed: Go: the blackboard has no" in (tmp_path / "t.html").read_text("utf-8")
+
+
+def test_a_doubt_is_printed_once_and_keeps_the_report_from_saying_no_spill(command, tmp_path):
+    container = "container: {shape: mug, fill_volume: 150 ml, max_slosh: 25°}"
+    (tmp_path / "t.yaml").write_text(f"{container}\n{TREE}", "utf-8")
+    status, _, error = command("run", tmp_path / "t.yaml", "--report", tmp_path / "t.html")
+    assert (status, error.count("up to which the model holds")) == (0, 1)
+    page = (tmp_path / "t.html").read_text("utf-8")
+    assert "Within a limit that is past the model" in page
+    assert "Warning: the allowed slosh of 25" in page
