@@ -24,10 +24,7 @@ tree:
           polygon: [[0.8, -1], [1.6, -1], [1.6, 1], [0.8, 1]]
           min_points: 3
     child:
-      Repeat:
-        num_success: 2
-        child:
-          MoveThrough:
-            name: There and back
-            waypoints: [[0.55, -0.3, 0.3], [0.55, 0.3, 0.3]]
-            speed: 0.3 m/s
+      MoveThrough:
+        name: To and fro
+        waypoints: [[0.55, -0.3, 0.3], [0.55, 0.3, 0.3], [0.55, -0.3, 0.3]]
+        speed: 0.3 m/s

@@ -6,6 +6,7 @@ import pytest
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import Point, PointStamped
+from oracle import real_time
 from py_trees.behaviours import Running
 from py_trees.trees import BehaviourTree
 from rclpy.duration import Duration
@@ -15,6 +16,8 @@ from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
 import bt_estop as bt
+
+pytestmark = real_time
 
 
 class Cell:

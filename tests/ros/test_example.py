@@ -6,11 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-from oracle import Trace
+from oracle import Trace, real_time
 from py_trees.trees import BehaviourTree
 
 import bt_estop as bt
 
+pytestmark = real_time
 EXAMPLE = Path(__file__).parents[2] / "examples" / "ros"
 
 
