@@ -7,6 +7,7 @@ import math
 import sys
 import tempfile
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +18,13 @@ from py_trees.trees import BehaviourTree
 import bt_estop as bt
 from benchmarks.reaction import resident_megabytes
 from benchmarks.sheet import Sheet
+from bt_estop.behaviours.display import status_lines
 
 _CUP = bt.Container(bt.Cylinder(0.04), 0.1, max_slosh=math.radians(5))
 _STOPS_A_ROBOT = 50  # its trace is judged whole
 _PERIOD = 0.02  # s between ticks
+# Nine robots in ten have a slow solver. It spaces its stops wider, which makes the soak cheaper.
+_SLOW_SOLVE = 50  # ticks
 _HUNG = 30.0  # s of robot time with no stop
 
 
@@ -75,8 +79,9 @@ def _live(robot: bt.Robot, random: np.random.Generator, stops: int) -> int:
             if recorder._called not in (None, called):
                 called, since, stops = recorder._called, robot.time, stops - 1
             if robot.time - since > _HUNG:
-                raise RuntimeError(f"it hung in {tree.root.tip()}: {robot.summary()}")
+                raise RuntimeError("\n".join(["it hung:", *status_lines(tree.root)]))
         tree.shutdown()
+        robot.reset()
     return trees
 
 
@@ -86,6 +91,9 @@ def life(seed: int, stops: int) -> dict[str, float]:
 
     with tempfile.TemporaryDirectory() as folder:
         with bt.Robot(_CUP, clock="virtual", trace=Path(folder, "trace.csv")) as robot:
+            if seed % 10:
+                solver = robot._rig.solver
+                solver.method = replace(solver.method, latency=_SLOW_SOLVE)
             trees = _live(robot, np.random.default_rng(seed), stops)
         trace, summary = Trace(Path(folder, "trace.csv")), robot.summary()
     trace.assert_safe()

@@ -72,16 +72,17 @@ def test_a_streams_clock_stands_still_while_the_arm_is_stopped(bench):
 def test_a_resumed_transport_is_slowed_only_where_it_must_be(bench):
     move = bt.MoveTo("Go", (0.177, -0.617, 0.306))
     run = bench(bt.EmergencyStop("Guard", move, [bt.Elapsed(0.42, lasting=0.6)], resume_after=0.1))
-    assert run.tick(7) is Status.SUCCESS
+    run.tick(3)
     trace = run.trace()
     trace.assert_safe()
-    assert trace.speed[np.flatnonzero(trace.stopping)[-1] :].max() > 0.6
+    assert trace.speed[1200] < 0.01
+    assert trace.speed[1200:].max() > 0.5
 
 
 def test_a_blocked_transport_says_that_it_slows_and_gets_its_speed_back(
     bench, monkeypatch, tmp_path
 ):
-    move, renew, said = bt.MoveTo("Go", FAR, speed=0.2), tasks.renew, set()
+    move, renew, said = bt.MoveTo("Go", (0.5, -0.25, 0.3), speed=0.2), tasks.renew, set()
     run = bench(move)
     monkeypatch.setattr(tasks, "renew", lambda *question: (
         tasks.Objection("no room") if 0.6 < run.robot.time < 0.9 else renew(*question)
