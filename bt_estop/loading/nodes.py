@@ -9,6 +9,7 @@ from typing import Any
 
 from py_trees.behaviour import Behaviour
 from py_trees.blackboard import Blackboard
+from py_trees.ports import PortsMixin
 
 from bt_estop.behaviours.basic import Log, Timeout, Wait
 from bt_estop.behaviours.emergency_stop import EmergencyStop
@@ -57,7 +58,7 @@ class Nodes(Vocabulary):
         super().__init__("node", BEHAVIOUR_GROUP, built_in, Behaviour)
 
     def _define(self, name: str, factory: Callable[..., Any]) -> Definition:
-        has_ports = inspect.isclass(factory) and issubclass(factory, _ports_mixin())
+        has_ports = inspect.isclass(factory) and issubclass(factory, PortsMixin)
         hidden = {"behaviour_class_name": None} if has_ports else {}
         plain = define(name, factory, {**stock.KINDS.get(name, {}), **hidden, "name": Text()})
         if has_ports:
@@ -86,23 +87,17 @@ class Nodes(Vocabulary):
                 raise LoadError(origin.location, str(error)) from error
 
 
-def _ports_mixin() -> tuple[type, ...]:
-    """The base of nodes with ports; none before py_trees 2.6."""
-    try:
-        from py_trees.ports import PortsMixin
-    except ImportError:
-        return ()
-    return (PortsMixin,)
-
-
 def _with_ports(plain: Definition, node_class: Any) -> Definition:
     """Add the ports of a py_trees `PortsMixin` to its constructor's parameters."""
     ports = {}
     for key, port in node_class.input_ports().items():
         constant = kind_of(port.data_type)
         kind = Either([constant, Reference()] if constant else [Reference()])
-        required = port.required and not port.has_default
-        ports[key] = Parameter(kind, port.description, required, port.default_value)
+        # Ports have defaults from py_trees 2.6 on.
+        required = port.required and not getattr(port, "has_default", False)
+        ports[key] = Parameter(
+            kind, port.description, required, getattr(port, "default_value", None)
+        )
     for key, port in node_class.output_ports().items():
         ports[key] = Parameter(Key(), port.description, required=False)
     if clash := ports.keys() & plain.parameters.keys():

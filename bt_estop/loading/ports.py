@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from py_trees import ports
 from py_trees.behaviour import Behaviour
 from py_trees.blackboard import Blackboard
 
@@ -24,17 +25,6 @@ from bt_estop.loading.nodes import OUR_NODES
 from bt_estop.loading.signatures import define
 from bt_estop.loading.values import Items, Scalar, Value
 
-try:
-    from py_trees.ports import (
-        CONST_PREFIX,
-        PortInformation,
-        PortsMixin,
-        decode_const_value,
-        register_ports_class,
-    )
-except ImportError:
-    raise ImportError("XML ports need py_trees 2.6 or later; YAML trees do not") from None
-
 # Relative paths start from the working directory: the parser does not say which file it reads.
 _ATTRIBUTE = Location(Path("attribute"), 1, 1)
 _PUNCTUATION = {"(": "{", ")": "}", ";": ","}
@@ -47,13 +37,15 @@ def register_ports() -> dict[str, type[Behaviour]]:
     Each parameter becomes an input port. An attribute is written as in YAML, with parentheses
     for braces, which the XML parser keeps for `{key}`.
     """
+    if not hasattr(ports, "decode_const_value"):
+        raise InputError("XML ports need py_trees 2.6 or later; YAML trees work on 2.5")
     classes = {name: _ported(name) for name in OUR_NODES}
     for name, node_class in classes.items():
-        register_ports_class(name, node_class)
+        ports.register_ports_class(name, node_class)
     return classes
 
 
-class _Ported(PortsMixin):
+class _Ported(ports.PortsMixin):
     """Puts off a node's own constructor until `setup_ports`, which brings its arguments."""
 
     _definition: Definition
@@ -91,8 +83,8 @@ class _Ported(PortsMixin):
         context = Context(Language().kinds)
         for key, target in remappings.items():
             kind = parameters[key].kind
-            if CONST_PREFIX in target:
-                value = _attribute(decode_const_value(target), key, kind)
+            if ports.CONST_PREFIX in target:
+                value = _attribute(ports.decode_const_value(target), key, kind)
             else:
                 value = Scalar(_ATTRIBUTE, f"{{{Blackboard.absolute_name(namespace, target)}}}")
             arguments[key] = kind.read(value, key, context)
@@ -106,13 +98,13 @@ class _Ported(PortsMixin):
 def _ported(name: str) -> type[Behaviour]:
     definition = define(name, OUR_NODES[name], {"name": None})
     # py_trees keeps a constant as text and lets any value through; the node does the checking.
-    ports = {
-        key: PortInformation(str | object, parameter.required, parameter.description)
+    inputs = {
+        key: ports.PortInformation(str | object, parameter.required, parameter.description)
         for key, parameter in definition.parameters.items()
         if key != "child"
     }
     members = {
-        "INPUT_PORTS": ports,
+        "INPUT_PORTS": inputs,
         "OUTPUT_PORTS": {},
         "_definition": definition,
         "__doc__": OUR_NODES[name].__doc__,

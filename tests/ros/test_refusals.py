@@ -2,6 +2,11 @@ import re
 import sys
 
 import pytest
+from py_trees.common import Status
+from py_trees.ports import BehaviourWithPorts, PortInformation
+
+import bt_estop as bt
+from bt_estop.loading.nodes import Nodes
 
 TREE = """
 ros:
@@ -55,3 +60,23 @@ def test_the_virtual_clock_is_refused(command, tmp_path):
     assert command("check", tmp_path / "t.yaml")[0] == 0
     status, _, error = command("run", tmp_path / "t.yaml", "--clock virtual")
     assert (status, "needs the wall clock" in error) == (2, True)
+
+
+def test_on_the_py_trees_of_ros_every_name_imports_and_only_the_xml_ports_refuse():
+    assert all(getattr(bt, name) is not None for name in bt.__all__)
+    with pytest.raises(bt.InputError, match=r"XML ports need py_trees 2\.6"):
+        bt.register_ports()
+
+
+def test_a_plugin_with_that_py_trees_ports_loads():
+    class Double(BehaviourWithPorts, register=False):
+        input_ports = classmethod(lambda cls: {"a": PortInformation(float)})
+        output_ports = classmethod(lambda cls: {})
+
+        def update(self):
+            self.feedback_message = 2 * self.get_input("a")
+            return Status.SUCCESS
+
+    node = Nodes()._define("Double", Double).factory(a=2.0)
+    node.tick_once()
+    assert node.feedback_message == 4
