@@ -150,6 +150,7 @@ _HEADER = _record(
     arm=lambda value: isinstance(value, bool),
 )
 _ANY_EVENT = _record(t=_number, event=_text)
+_POINT = _list_of(_number, 3)
 _NODE = _record(id=_integer, parent=_optional(_integer), name=_text, type=_text)
 _OUTLINE = _record(
     shape=_text,
@@ -162,6 +163,9 @@ _EVENTS = {
     "tree": _record(nodes=_list_of(_NODE)),
     "status": _record(id=_integer, status=_text, message=_optional(_text)),
     "container": _record(container=_optional(_OUTLINE), surface_depth=_figure),
+    "cell": _record(
+        base=_list_of(_POINT, 3), obstacles=_list_of(_record(corners=_list_of(_POINT, 8)))
+    ),
     "hazard": _record(reason=_text, direction=_optional(_list_of(_number, 3))),
     "rest": _record(stop_time=_figure, stop_distance=_figure, reaction_ms=_figure),
     "resume": _record(),

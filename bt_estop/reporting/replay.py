@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+from scipy.spatial import ConvexHull
 
 from bt_estop.arm.geometry import franka_links
+from bt_estop.arm.solids import PARTS, link_solids
 from bt_estop.quantities import SLOSH_TOLERANCE_DEG, Array
 from bt_estop.reporting.cup import Cup, cup_of
 from bt_estop.reporting.motion import Motion
@@ -23,6 +25,7 @@ def replay_data(run: Run) -> dict[str, Any]:
     rows = _frame_rows(motion)
     held, cup_index = np.unique(run.held[rows], return_inverse=True)
     events = [run.containers[index] if index >= 0 else None for index in held]
+    cell = next(iter(run.events.of("cell")), {})
 
     def sampled(values: Array | None, decimals: int) -> list[Any] | None:
         return None if values is None else values[rows].round(decimals).tolist()
@@ -37,7 +40,9 @@ def replay_data(run: Run) -> dict[str, Any]:
         "slosh": sampled(motion.slosh_deg, 2),
         "tolerance": SLOSH_TOLERANCE_DEG,
         "phase": (2 * motion.stopping + motion.moving)[rows].tolist(),
-        "arm": None if motion.joints is None else skeleton(motion.joints[rows]).round(3).tolist(),
+        "joints": sampled(motion.joints, 3),
+        "arm": None if motion.joints is None else _arm_data(cell),
+        "obstacles": [each["corners"] for each in cell.get("obstacles", [])],
         "cup": cup_index.tolist(),
         "cups": [
             None if event and not event["container"] else _cup_data(cup_of(event))
@@ -46,21 +51,27 @@ def replay_data(run: Run) -> dict[str, Any]:
     }
 
 
-def skeleton(joints: Array) -> Array:
-    """The corners of the arm in the frame of its base, shape (rows, 6, 3).
-
-    In order: shoulder, end of the upper arm, elbow, wrist, end of the wrist's offset, flange.
-    """
-    frame, origins = np.eye(4), []
-    for link, angles in zip(franka_links(), joints.T, strict=True):
-        turn = np.tile(np.eye(4), (len(joints), 1, 1))
-        turn[:, :3, :3] = Rotation.from_rotvec(np.outer(angles, [0, 0, 1])).as_matrix()
-        frame = frame @ link @ turn
-        origins.append(frame[:, :3, 3])
-    # The last link is an L, which runs along x and then along the flange's axis.
-    flange_drop = np.linalg.norm(franka_links()[-1, 1:3, 3])
-    corner = origins[6] - flange_drop * frame[:, :3, 2]
-    return np.stack([origins[0], origins[2], origins[3], origins[4], corner, origins[6]], axis=1)
+def _arm_data(cell: dict[str, Any]) -> dict[str, Any]:
+    """How the base is turned, each joint's frame in its parent's, and the body's solids."""
+    ways = np.array([way for way in itertools.product((-1, 0, 1), repeat=3) if any(way)])
+    ways = ways / np.linalg.norm(ways, axis=1, keepdims=True)
+    parts = []
+    for balls, joint in zip(link_solids(), PARTS.values(), strict=False):
+        points = (balls[:, None, :3] + balls[:, None, 3:] * ways).reshape(-1, 3)
+        hull = ConvexHull(points)
+        corners = points[hull.simplices]
+        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+        inward = np.sum(normals * hull.equations[:, :3], axis=1, keepdims=True) < 0
+        faces = np.where(inward, hull.simplices[:, ::-1], hull.simplices)
+        parts.append(
+            {
+                "joint": joint,
+                "points": points[hull.vertices].round(4).tolist(),
+                "faces": np.searchsorted(hull.vertices, faces).tolist(),
+            }
+        )
+    base = cell.get("base") or np.eye(3).tolist()
+    return {"base": base, "links": franka_links()[:, :3].tolist(), "parts": parts}
 
 
 def _frame_rows(motion: Motion) -> Rows:

@@ -1,14 +1,8 @@
 import numpy as np
 import pytest
 
-from bt_estop.reporting.replay import replay_data, skeleton
+from bt_estop.reporting.replay import replay_data
 from bt_estop.reporting.run import read_run
-
-
-def test_the_arm_at_zero_has_frankas_published_dimensions():
-    corners = skeleton(np.zeros((1, 7)))[0]
-    x, z = [0, 0, 0.0825, 0, 0.088, 0.088], [0.333, 0.649, 0.649, 1.033, 1.033, 0.926]
-    np.testing.assert_allclose(corners, np.column_stack([x, np.zeros(6), z]), atol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 // The two 3D views: the whole motion, and the cup close up.
 
-const LINK_RADII = [0.055, 0.047, 0.047, 0.04, 0.04, 0.036];
+const AROUND_ARM = 0.17; // m shown past its joints
 const OVERVIEW_EYE = [0.9, -1.6, 0.62];
 const CLOSEUP_EYE = [0.48, -0.85, 0.44];
 const MATT = { ambient: 0.8, diffuse: 0.3, specular: 0.05, fresnel: 0 };
@@ -8,10 +8,11 @@ const FLAT = { ambient: 1, diffuse: 0, specular: 0, fresnel: 0 };
 
 /** Returns a function that draws one frame of `replay` into the two elements. */
 function makeReplay(replay, colours, overviewElement, closeupElement) {
-  const mesh = (name, meshes, color, opacity = 1, lighting = MATT) => ({
-    type: "mesh3d", name, ...surface(meshes), color, opacity, lighting, hoverinfo: "skip",
+  const shaded = (name, shape, color, opacity = 1, lighting = MATT) => ({
+    type: "mesh3d", name, ...shape, color, opacity, lighting, hoverinfo: "skip",
     lightposition: { x: 2000, y: 3000, z: 3000 },
   });
+  const mesh = (name, meshes, ...looks) => shaded(name, surface(meshes), ...looks);
   const line = (name, points, color, width) => ({
     type: "scatter3d", mode: "lines", name, ...columns(points), line: { color, width }, hoverinfo: "skip",
   });
@@ -36,28 +37,11 @@ function makeReplay(replay, colours, overviewElement, closeupElement) {
   }
 
   function armTraces(frame) {
-    const corners = [[0, 0, LINK_RADII[0]], ...replay.arm[frame]];
-    const links = LINK_RADII.map((radius, link) => capsule(corners[link], corners[link + 1], radius));
-    return [mesh("arm", links, "#d3dae2"), mesh("hand", fingers(frame), colours.muted)];
-  }
-
-  // A trace says where the cup is and not what holds it, so the fingers are a sketch.
-  function fingers(frame) {
-    const cup = replay.cups[replay.cup[frame]];
-    const [corner, flange] = replay.arm[frame].slice(-2);
-    const turn = (point) => rotate(replay.quaternion[frame], point);
-    const approach = unit(subtract(flange, corner));
-    const sideways = cross(approach, turn([0, 0, 1]));
-    const across = Math.hypot(...sideways) > 0.3 ? unit(sideways) : turn([0, 1, 0]);
-    const reach = (cup ? radiusAt(cup, cup.surface) * Math.max(1, cup.outline[8][1]) : 0.03) + 0.008;
-    const palm = add(flange, scale(approach, 0.04));
-    const grip = add(replay.position[frame], turn([0, 0, (cup?.surface ?? 0) - 0.02]));
-    const [left, right] = [reach, -reach].map((side) => (point) => add(point, scale(across, side)));
-    return [
-      capsule(left(palm), right(palm), 0.014),
-      capsule(left(palm), left(grip), 0.006),
-      capsule(right(palm), right(grip), 0.006),
-    ];
+    const frames = jointFrames(replay.arm, replay.joints[frame]);
+    const parts = replay.arm.parts.map(({ joint, points, faces }) =>
+      ({ faces, points: points.map((point) => moved(frames[joint], point)) }));
+    // The fingers' solid spans the gap between them, where the container may be.
+    return [shaded("arm", solids(parts.slice(0, -1)), "#d3dae2"), shaded("fingers", solids(parts.slice(-1)), colours.muted, 0.3)];
   }
 
   function camera(element, start) {
@@ -93,8 +77,14 @@ function makeReplay(replay, colours, overviewElement, closeupElement) {
   const room = Math.max(...replay.cups.map(extent));
   const bound = (points, pick, margin) =>
     [0, 1, 2].map((axis) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis]) + margin);
-  const everything = [...replay.position, ...(replay.arm ? [[0, 0, room], ...replay.arm.flat()] : [])];
-  const [low, high] = [bound(everything, Math.min, -room), bound(everything, Math.max, room)];
+  const origins = (replay.joints ?? []).flatMap((joints) =>
+    jointFrames(replay.arm, joints).map((frame) => moved(frame, [0, 0, 0])));
+  const everything = [...replay.position, ...origins];
+  const margin = replay.arm ? Math.max(room, AROUND_ARM) : room;
+  const [low, high] = [bound(everything, Math.min, -margin), bound(everything, Math.max, margin)];
+  if (replay.arm) low[2] = Math.min(bound(replay.position, Math.min, -room)[2], -0.01);
+  const obstacles = replay.obstacles.map((points) =>
+    ({ ...shaded("obstacle", solids([{ points, faces: BOX_FACES }]), "#b9976b", 0.35), flatshading: true }));
 
   const every = Math.ceil(replay.t.length / 1500);
   const route = (wanted) => replay.position.flatMap((point, frame) => {
@@ -109,7 +99,7 @@ function makeReplay(replay, colours, overviewElement, closeupElement) {
 
   return (frame) => {
     const arm = replay.arm ? armTraces(frame) : [];
-    const whole = [...paths, ...arm, ...cupTraces(frame, replay.position[frame])];
+    const whole = [...paths, ...obstacles, ...arm, ...cupTraces(frame, replay.position[frame])];
     Plotly.react(overviewElement, whole, layout(low, high, camera(overviewElement, OVERVIEW_EYE), true), config);
 
     const cup = replay.cups[replay.cup[frame]], size = extent(cup);

@@ -4,7 +4,6 @@ const add = (a, b) => a.map((value, axis) => value + b[axis]);
 const scale = (a, factor) => a.map((value) => value * factor);
 const subtract = (a, b) => add(a, scale(b, -1));
 const cross = ([a, b, c], [x, y, z]) => [b * z - c * y, c * x - a * z, a * y - b * x];
-const unit = (a) => scale(a, 1 / (Math.hypot(...a) || 1));
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 function rotate([x, y, z, w], point) {
@@ -36,19 +35,36 @@ function surface(meshes) {
   return { ...columns(points), i, j, k };
 }
 
-/** A rod with round ends. */
-function capsule(from, to, radius) {
-  const along = unit(subtract(to, from));
-  const u = unit(cross(along, Math.abs(along[2]) < 0.9 ? [0, 0, 1] : [1, 0, 0]));
-  const v = cross(along, u);
-  const ring = (end, latitude) =>
-    Array.from({ length: 14 }, (_, side) => {
-      const angle = (side * Math.PI) / 7;
-      const out = scale(add(scale(u, Math.cos(angle)), scale(v, Math.sin(angle))), Math.cos(latitude));
-      return add(end, scale(add(out, scale(along, Math.sin(latitude))), radius));
-    });
-  const latitudes = [0, 0.5, 1, Math.PI / 2];
-  return [...latitudes.map((l) => ring(from, -l)).reverse(), ...latitudes.map((l) => ring(to, l))];
+/** One plotly mesh from solids, each with `points` and `faces`. */
+function solids(parts) {
+  const points = [], faces = [];
+  for (const part of parts) {
+    faces.push(...part.faces.map((face) => face.map((corner) => corner + points.length)));
+    points.push(...part.points);
+  }
+  const [i, j, k] = [0, 1, 2].map((corner) => faces.map((face) => face[corner]));
+  return { ...columns(points), i, j, k };
+}
+
+/** The faces of a box whose corners count in binary along its three edges. */
+const BOX_FACES = [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
+  .flatMap(([a, b, c, d]) => [[a, b, c], [a, c, d]]);
+
+// A frame is three rows of four numbers: a rotation, then an origin.
+const moved = (frame, [x, y, z]) => frame.map((row) => row[0] * x + row[1] * y + row[2] * z + row[3]);
+
+/** The base's frame, then each joint's. */
+function jointFrames({ base, links }, joints) {
+  const frames = [base.map((row) => [...row, 0])];
+  links.forEach((link, joint) => {
+    const cos = Math.cos(joints[joint]), sin = Math.sin(joints[joint]);
+    frames.push(frames.at(-1).map((row) => {
+      const [x, y, z, origin] = [0, 1, 2, 3].map((column) =>
+        row[0] * link[0][column] + row[1] * link[1][column] + row[2] * link[2][column]);
+      return [cos * x + sin * y, cos * y - sin * x, z, origin + row[3]];
+    }));
+  });
+  return frames;
 }
 
 function radiusAt({ heights, radii }, height) {
