@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from bt_estop.arm.distance import PRECISION, separation
 from bt_estop.arm.geometry import franka_links
 from bt_estop.arm.obstacles import Obstacle
 from bt_estop.arm.solids import MAY_MEET, PARTS, container_solid, link_solids
-from bt_estop.compiled import compiled
+from bt_estop.compiled import Vector, compiled, dot, load, shifted
+from bt_estop.errors import InputError
 from bt_estop.quantities import Array
 
 Indices = np.ndarray[Any, np.dtype[np.int64]]
+_STRIDE = 40  # ticks between the rows of a stop that are looked at
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,35 +84,64 @@ class Body:
 
     def travel(self, joints: Array) -> Array:
         """How far each part gets from where it is in the first row of `joints`, shape (parts,)."""
-        centres = self.placed(joints)[:, :, :3]
-        moved = np.sqrt(np.square(centres - centres[0]).sum(axis=2).max(axis=0))
-        return np.maximum.reduceat(moved, self.starts[: self.parts])
+        out = np.zeros(self.parts)
+        _travel(self.placed(joints), self.starts, out)
+        return out
 
-    def nearest(self, joints: Array, solids: Array, travel: Array) -> tuple[int, float, Array]:
-        """The part that `travel` could bring nearest to any of `solids`, shape (solids, balls, 4).
+    def reach(self, joints: Array, bearings: Array) -> Array:
+        """How far each part reaches along horizontal unit vectors, shape (parts, bearings)."""
+        balls = self.placed(joints[None])[0]
+        along = balls[:, :2] @ bearings.T + balls[:, 3:]
+        return np.maximum.reduceat(along, self.starts[: self.parts])
 
-        Returns it, its gap now, and the way from it to that solid.
-        """
-        part, gap, way = _nearest(self.placed(joints[None])[0], self.starts, solids, travel)
-        return part, gap, np.array(way)
+    def near(self, joints: Array, margin: float, turn: float = 0.0) -> Indices:
+        """The rows of `joints` in which a pair is within `margin`, or could be brought so near by
+        turning each joint by `turn`."""
+        margins = margin + turn * self.levers.sum(axis=1)
+        return np.flatnonzero(self._sweep(joints, margins, False) >= 0)
 
-    def near(self, joints: Array, margin: float) -> Indices:
-        """For each row of `joints`, a pair that is within `margin`, or −1."""
-        return self._sweep(joints, margin, False)
-
-    def contact(self, joints: Array) -> tuple[int, str] | None:
+    def contact(self, joints: Array, margin: float = PRECISION) -> tuple[int, str] | None:
         """The first row of `joints` in which two solids touch, and which they are."""
-        found = self._sweep(joints, PRECISION, True)
+        found = self._sweep(joints, np.full(len(self.pairs), margin), True)
         for row in np.flatnonzero(found >= 0):
             inner, outer = self.pairs[found[row]]
             return int(row), f"{self.names[outer]} against {self.names[inner]}"
         return None
 
-    def _sweep(self, joints: Array, margin: float, first_only: bool) -> Indices:
+    def require_clear(self, joints: Array) -> None:
+        """Raise `InputError` if the arm touches anything as it stands at `joints`."""
+        if contact := self.contact(joints[None]):
+            raise InputError(f"the arm starts with {contact[1]}")
+
+    def _sweep(self, joints: Array, margins: Array, first_only: bool) -> Indices:
         found = np.full(len(joints), -1)
         tables = self.links, self.balls, self.starts, self.frames, self.pairs, self.levers
-        _sweep(*tables, np.ascontiguousarray(joints), margin, first_only, found)
+        _sweep(*tables, np.ascontiguousarray(joints), margins, first_only, found)
         return found
+
+
+@dataclass(frozen=True, eq=False)
+class Stance:
+    """The body as it stands at `joints`, and the stops, as joint positions, that it may make."""
+
+    body: Body
+    joints: Array
+    stops: Sequence[Array] = ()
+
+    @cached_property
+    def travel(self) -> Array:
+        """How far a stop may take each part."""
+        rows = [self.joints[None], *(stop[::-_STRIDE] for stop in self.stops)]
+        return self.body.travel(np.vstack(rows))
+
+    def nearest(self, solids: Array, base_too: bool = True) -> tuple[str, float, float, Vector]:
+        """The part that its stop could bring nearest to any of `solids`, shape (solids, balls, 4).
+
+        Returns its name, its gap now, its travel, and the way from it to that solid.
+        """
+        placed = self.body.placed(self.joints[None])[0]
+        part, gap, way = _nearest(placed, self.body.starts, solids, self.travel, int(not base_too))
+        return self.body.names[part], gap, float(self.travel[part]), way
 
 
 @compiled
@@ -146,12 +178,21 @@ def _place_rows(
 
 
 @compiled
+def _travel(placed: Array, starts: Indices, out: Array) -> None:
+    for row in range(1, len(placed)):
+        for part in range(len(out)):
+            for ball in range(starts[part], starts[part + 1]):
+                moved = shifted(load(placed, row, ball), load(placed, 0, ball), -1.0)
+                out[part] = max(out[part], math.sqrt(dot(moved, moved)))
+
+
+@compiled
 def _nearest(
-    placed: Array, starts: Indices, solids: Array, travel: Array
-) -> tuple[int, float, tuple[float, float, float]]:
+    placed: Array, starts: Indices, solids: Array, travel: Array, first: int
+) -> tuple[int, float, Vector]:
     least, best = math.inf, (0, 0.0, (0.0, 0.0, 0.0))
     for solid in solids:
-        for part in range(len(travel) - 1, -1, -1):
+        for part in range(len(travel) - 1, first - 1, -1):
             balls = placed[starts[part] : starts[part + 1]]
             gap, way = separation(balls, solid, least + travel[part])
             if gap - travel[part] < least:
@@ -168,7 +209,7 @@ def _sweep(
     pairs: Indices,
     levers: Array,
     joints: Array,
-    margin: float,
+    margins: Array,
     first_only: bool,
     found: Indices,
 ) -> None:
@@ -189,7 +230,7 @@ def _sweep(
             inner, outer = pairs[pair, 0], pairs[pair, 1]
             one = placed[starts[inner] : starts[inner + 1]]
             other = placed[starts[outer] : starts[outer + 1]]
-            room[pair] = separation(one, other, 2 * margin)[0] - margin
+            room[pair] = separation(one, other, 2 * margins[pair])[0] - margins[pair]
             if not room[pair] > 0:
                 found[row] = pair
                 if first_only:

@@ -60,6 +60,8 @@ class EmergencyStop(Decorator, RobotNode):
         reset_key: A blackboard flag that resets it on turning true.
     """
 
+    _looked = 0.0  # the robot time at which it last checked its hazards
+
     def __init__(
         self,
         name: str,
@@ -214,12 +216,15 @@ class EmergencyStop(Decorator, RobotNode):
             self._machine.feed(guard.broke, Alarm(fault, fault=True), True)
 
     def _situation(self) -> Situation:
-        rig = self._rig
+        rig, now, settings = self._rig, self.robot.time, self.robot.settings
+        # A hazard may arise just after this look. A user's own loop may tick slower than stated.
+        last, self._looked = self._looked, now
+        since = now - last if 0 < now - last < settings.tick_timeout else 0.0
+        time, distance, stance = rig.stop_ahead(max(since, 1 / settings.tick_rate))
         estimate = rig.estimate
         return Situation(
-            self.robot.time, round(rig.path_time - self._entered, 6), estimate.position,
-            estimate.velocity, *rig.stop_ahead(), estimate.force, estimate.contact, rig.state_age,
-            _read,
+            now, round(rig.path_time - self._entered, 6), estimate.position, estimate.velocity,
+            time, distance, estimate.force, estimate.contact, rig.state_age, _read, stance,
         )  # fmt: skip
 
     def _stop_for(self, alarm: Alarm) -> None:

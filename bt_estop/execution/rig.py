@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import logging
+import math
 import os
 import threading
 import time
 from concurrent.futures import Future
 from typing import Any
 
+from bt_estop.arm.body import Stance
 from bt_estop.execution import process
 from bt_estop.execution.deciding import transitions
 from bt_estop.execution.deciding.owner import Owner
@@ -104,20 +106,27 @@ class Rig:
             if self.realtime and time.monotonic() > deadline:
                 self.owner.lose("the arm did not report coming to rest")
 
-    def stop_ahead(self) -> tuple[float, float]:
-        """The time of a stop called for now, a bend included, and its distance without one."""
-        activity = self.owner.motion.activity
+    def stop_ahead(self, unseen: float) -> tuple[float, float, Stance | None]:
+        """A stop's time with a bend, its distance without one, and the body that would make it.
+
+        They count from a hazard that goes `unseen` for so many seconds from now.
+        """
+        activity, stops, time, distance = self.owner.motion.activity, [], 0.0, 0.0
         if isinstance(activity, Braking | Stopped):
             # The time is kept until the arm moves on. Were it 0, someone who stays where they
             # stopped the arm would seem far enough away, and it would set off and stop again.
-            running = activity.running if isinstance(activity, Braking) else None
-            return self._stop_time, running.stop.distance if running else 0.0
-        if not isinstance(activity, Carrying) or not (soon := activity.backups[:4]):
-            return 0.0, 0.0
-        reaction = (self.executor.lead + BACKUP_EVERY) * TICK
-        longest = max(backup.stop.braking.duration for backup in soon)
-        self._stop_time = reaction + longest + BEND_TIME
-        return self._stop_time, max(reaction * each.speed + each.stop.distance for each in soon)
+            time = self._stop_time
+            if isinstance(activity, Braking) and activity.running:
+                stops, distance = [activity.running], activity.running.stop.distance
+        elif isinstance(activity, Carrying) and activity.backups:
+            reaction = unseen + (self.executor.lead + BACKUP_EVERY) * TICK
+            stops = [*activity.backups[: 2 + math.ceil(reaction / (BACKUP_EVERY * TICK))]]
+            longest = max(each.stop.braking.duration for each in stops)
+            time = self._stop_time = reaction + longest + BEND_TIME
+            distance = max(reaction * each.speed + each.stop.distance for each in stops)
+        estimate, rows = self.estimate, [each.stop.joints for each in stops]
+        cell = estimate.payload.cell
+        return time, distance, cell and Stance(cell.body, estimate.joints, rows)
 
     def set_container(self, container: Container | None, surface_depth: float) -> bool:
         """Change what the arm holds. False, with nothing changed, while it moves."""

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from bt_estop.quantities import Array, Direction
+
+if TYPE_CHECKING:
+    from bt_estop.arm.body import Stance
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,8 @@ class Situation:
         elapsed: Time since the decorator was entered, less any lead-in to a path's start.
         position: Centre of the resting liquid surface, shape (3,).
         velocity: Its velocity, shape (3,).
-        stop_time: How long a stop from here would take, reaction included. After a stop it
-            stays as it was until the arm moves on; otherwise it is 0 at rest.
+        stop_time: How long a stop from here would take, with the reaction and a tick of the tree.
+            After a stop it stays as it was until the arm moves on; otherwise it is 0 at rest.
         stop_distance: How far the container would travel in that time.
         force: External force on the arm, shape (3,).
         contact: Whether the robot reports contact.
@@ -59,6 +62,7 @@ class Situation:
     contact: bool
     state_age: float
     read: Callable[[str], object]
+    _stance: Stance | None = field(default=None, repr=False)  # for hazards with `to="arm"`
 
 
 @runtime_checkable

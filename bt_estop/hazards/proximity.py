@@ -1,16 +1,20 @@
-"""Hazards from the container's distance to people and to keep-out zones.
+"""Hazards from the distance of the container, or of the whole arm, to people and zones.
 
-The geometry uses plain floats: on three numbers, NumPy's overhead would be most of a tick's cost.
+The container's geometry uses plain floats: NumPy's overhead would be most of a tick's cost.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
 
 from bt_estop.errors import InputError
-from bt_estop.hazards.answers import require_share
+from bt_estop.hazards.answers import SensorError, require_share
 from bt_estop.hazards.base import DEFAULT_TIMEOUT, Quick, require_text
 from bt_estop.hazards.protocol import Alarm, Situation
 from bt_estop.hazards.reading import BlackboardHazard, require_fresh_state
@@ -24,11 +28,16 @@ from bt_estop.quantities import (
     Ref,
     Size,
     Speed,
+    require_choice,
     require_number,
     require_vector,
 )
 
+if TYPE_CHECKING:
+    from bt_estop.arm.body import Stance
+
 WALKING_SPEED = 1.6  # m/s, the figure that ISO/TS 15066 uses when a person's speed is not measured
+_TALL = 3.0  # m each way from the base, for someone on a floor plan
 
 
 def separation_distance(
@@ -62,28 +71,51 @@ def unit_direction(vector: Sequence[float]) -> Direction | None:
 
 @dataclass(frozen=True)
 class _Bands:
-    """The distances at which to stop and to slow down."""
+    """The distances at which to stop and to slow down, either at once or `gradually`."""
 
     stop: float
     warn: float | None
     slow_to: float
+    gradually: bool
 
     @classmethod
-    def checked(cls, name: str, stop: float, warn: float | None, slow_to: float) -> _Bands:
+    def checked(
+        cls, name: str, stop: float, warn: float | None, slow_to: float, slow_from: float | None
+    ) -> _Bands:
         stop = require_number(name, stop, "non-negative")
-        if warn is not None and require_number("warn_distance", warn) <= stop:
-            raise InputError(f"warn_distance ({warn:g} m) must be more than {name} ({stop:g} m)")
-        return cls(stop, warn, require_share("slow_to", slow_to))
+        if warn is not None and slow_from is not None:
+            raise InputError("give warn_distance to slow at once, or slow_from to slow gradually")
+        label, outer = ("warn_distance", warn) if slow_from is None else ("slow_from", slow_from)
+        if outer is not None and require_number(label, outer) <= stop:
+            raise InputError(f"{label} ({outer:g} m) must be more than {name} ({stop:g} m)")
+        return cls(stop, outer, require_share("slow_to", slow_to), slow_from is not None)
 
     def judge(
-        self, subject: str, gap: float, toward: Sequence[float], braking: float
+        self, subject: str, gap: float, toward: Sequence[float], braking: float, part: str = ""
     ) -> Alarm | None:
-        """The alarm for something `gap` away, when a stop uses up `braking` of that."""
-        for distance, slow_to in ((self.stop, None), (self.warn, self.slow_to)):
-            if distance is not None and gap <= distance + braking:
-                reason = f"{subject} is {gap:.2f} m away, within {distance + braking:.2f} m"
-                return Alarm(reason, unit_direction(toward), slow_to)
-        return None
+        """The alarm for something `gap` from a part, when a stop uses up `braking` of that."""
+        left = gap - braking
+        if gap <= self.stop + braking:
+            distance, slow_to = self.stop, None
+        elif self.warn is not None and gap <= self.warn + braking:
+            share = self.gradually * min((left - self.stop) / (self.warn - self.stop), 1.0)
+            distance, slow_to = self.warn, self.slow_to + share * (1 - self.slow_to)
+        else:
+            return None
+        where = f"from {part}" if part else "away"
+        reason = f"{subject} is {gap:.2f} m {where}, within {distance + braking:.2f} m"
+        return Alarm(reason, unit_direction(toward), slow_to)
+
+
+def _stance(situation: Situation) -> Stance:
+    if situation._stance is None or not np.isfinite(situation._stance.joints).all():
+        raise SensorError("the arm's posture is not known")
+    return situation._stance
+
+
+def _whole_arm(to: str) -> bool:
+    require_choice("to", to, ("container", "arm"))
+    return to == "arm"
 
 
 def _position(situation: Situation, timeout: float) -> list[float]:
@@ -94,7 +126,7 @@ def _position(situation: Situation, timeout: float) -> list[float]:
 
 
 class Person(BlackboardHazard):
-    """Fires when the nearest person on the blackboard is too close to the container.
+    """Fires when the nearest person on the blackboard is too close to the container or the arm.
 
     Args:
         key: The blackboard key. It holds a position, point or pose, or a list of them, which
@@ -107,6 +139,9 @@ class Person(BlackboardHazard):
         timeout: Fire if the position, or the robot's state, is older than this.
         sensor: The frame that the positions are in, if it is not the arm's base.
         horizontal: Ignore heights, as for a tracker that reports people at floor level.
+        to: With `arm`, measure to the nearest part of the arm, the hand or the container, and keep
+            `distance` from wherever that part's own stop would take it.
+        slow_from: Slow gradually, from full speed at this distance to `slow_to` at `distance`.
     """
 
     def __init__(
@@ -119,11 +154,14 @@ class Person(BlackboardHazard):
         timeout: Duration = DEFAULT_TIMEOUT,
         sensor: Sensor | None = None,
         horizontal: bool = False,
+        to: Literal["container", "arm"] = "container",
+        slow_from: Size | None = None,
     ) -> None:
         self._state_timeout = require_number("timeout", timeout, "positive")
         super().__init__(key, timeout)
         require_number("distance", distance, "positive")
-        self._bands = _Bands.checked("distance", distance, warn_distance, slow_to)
+        self._bands = _Bands.checked("distance", distance, warn_distance, slow_to, slow_from)
+        self._whole_arm = _whole_arm(to)
         if approach_speed is not None:
             require_number("approach_speed", approach_speed, "positive")
         self.approach_speed = approach_speed
@@ -136,6 +174,13 @@ class Person(BlackboardHazard):
         people = self._people(values)
         if not people:
             return None
+        if self._whole_arm:
+            ends = [[[*[*each, z][:3], 0.0] for z in (-_TALL, _TALL)] for each in people]
+            part, gap, travel, way = _stance(situation).nearest(np.array(ends))
+            braking = separation_distance(
+                situation.stop_time, travel, self.approach_speed or 0.0, sensor_delay=age
+            )
+            return self._bands.judge("a person", gap, way, braking, part)
         # Someone on a floor plan is taken to be at the container's height.
         people = [[*person, position[2]][:3] for person in people]
         nearest = min(people, key=lambda person: math.dist(person, position))
@@ -157,7 +202,7 @@ class Person(BlackboardHazard):
 
 
 class KeepOut(Quick):
-    """Fires when a stop from here could bring the container into a box or a sphere.
+    """Fires when a stop from here could bring the container, or the arm, into a box or a sphere.
 
     Args:
         min_corner: The box's lowest x, y and z, in the world frame.
@@ -169,6 +214,8 @@ class KeepOut(Quick):
         slow_to: Share of full speed within `warn_distance`.
         name: What alarms call the zone.
         timeout: Fire if the robot's state is older than this.
+        to: With `arm`, guard every moving part of the arm, the hand and the container's body.
+        slow_from: Slow gradually, from full speed at this distance to `slow_to` at `margin`.
     """
 
     def __init__(
@@ -182,6 +229,8 @@ class KeepOut(Quick):
         slow_to: Ratio = 0.3,
         name: str = "a keep-out zone",
         timeout: Duration = DEFAULT_TIMEOUT,
+        to: Literal["container", "arm"] = "container",
+        slow_from: Size | None = None,
     ) -> None:
         # Both shapes are the points within a radius of a box: one has no radius, the other no size.
         given = [value is not None for value in (min_corner, max_corner, centre, radius)]
@@ -199,12 +248,18 @@ class KeepOut(Quick):
         for axis, low, high in zip("xyz", self._low, self._high, strict=True):
             if low > high:
                 raise InputError(f"min_corner is above max_corner in {axis}: {low:g} > {high:g}")
-        self._bands = _Bands.checked("margin", margin, warn_distance, slow_to)
+        self._bands = _Bands.checked("margin", margin, warn_distance, slow_to, slow_from)
+        corners = itertools.product(*zip(self._low, self._high, strict=True), [self._radius])
+        self._solid = np.array([list(corners)]) if _whole_arm(to) else None
         self.name = require_text("name", name)
         self.timeout = require_number("timeout", timeout, "positive")
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
-        axes = zip(_position(situation, self.timeout), self._low, self._high, strict=True)
+        position = _position(situation, self.timeout)
+        if self._solid is not None:
+            part, gap, travel, way = _stance(situation).nearest(self._solid, base_too=False)
+            return self._bands.judge(self.name, gap, way, travel, part)
+        axes = zip(position, self._low, self._high, strict=True)
         toward = [min(max(here, low), high) - here for here, low, high in axes]
         gap = max(math.hypot(*toward) - self._radius, 0.0)
         # A spill-free stop curves away from the velocity, so count it in every direction.

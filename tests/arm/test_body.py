@@ -1,0 +1,100 @@
+import math
+
+import coal
+import numpy as np
+import pytest
+from benchmarks import meshes
+
+import bt_estop as bt
+from bt_estop.arm.body import Body, Stance
+from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.distance import separation
+from bt_estop.arm.limits import LIMITS
+from bt_estop.arm.obstacles import Obstacle
+from bt_estop.arm.start import upright_start
+
+HOME = np.array(bt.RobotSettings().joints)
+PANDA = Carrier.arm("panda", bt.Mount())
+
+
+def solids(body, joints):
+    return np.split(body.placed(joints[None])[0], body.starts[1 : body.parts])
+
+
+@pytest.mark.parametrize("model", ["panda", "fr3"])
+def test_each_solid_holds_its_mesh_closely_in_any_posture(model):
+    joints = np.random.default_rng(0).uniform(LIMITS[model].low, LIMITS[model].high)
+    placed = solids(Body.of(PANDA.links), joints)
+    for link, frame, balls in zip(meshes.LINKS, meshes.frames(joints), placed, strict=True):
+        points = meshes.vertices(link, model) @ frame[:3, :3].T + frame[:3, 3]
+        overhang = meshes.overhang(balls, points, 4000)
+        assert 0 < overhang.min() < overhang.max() < (0.018 if link == "link0" else 0.013), link
+
+
+def test_gaps_agree_with_coal_and_are_never_larger():
+    random, box = np.random.default_rng(1), Obstacle.box((-0.1, -0.2, -0.3), (0.1, 0.2, 0.3))
+    for _ in range(300):
+        middle, radius, half = random.uniform(-0.5, 0.5, 3), *random.uniform(0.01, 0.2, 2)
+        turn = np.linalg.qr(random.normal(size=(3, 3)))[0]
+        turn *= np.linalg.det(turn)
+        capsule = np.array([[*(middle + end * half * turn[:, 2]), radius] for end in (-1, 1)])
+        gap = separation(np.pad(box.corners, ((0, 0), (0, 1))), capsule, math.inf)[0]
+        expected = coal.distance(
+            coal.Box(0.2, 0.4, 0.6), coal.Transform3s(), coal.Capsule(radius, 2 * half),
+            coal.Transform3s(turn, middle), coal.DistanceRequest(), coal.DistanceResult(),
+        )  # fmt: skip
+        assert -2e-4 < gap - max(expected, 0) < 1e-6
+
+
+def test_a_sweep_finds_the_same_rows_as_looking_at_each(cup):
+    box = Obstacle.box((0.3, -0.3, 0), (0.7, -0.29, 0.35), "sheet")
+    body = Body.of(PANDA.links, cup.outline(), 0.0, [box])
+    joints = HOME + np.outer(np.linspace(0, 1, 400), [-1.6, 0.1, 0, 0.1, 0, 0.2, 0.5])
+    touching = [row for row in range(400) if body.contact(joints[[row]])]
+    assert 20 < len(touching) < 300
+    assert body.near(joints, 1e-4).tolist() == touching
+    assert body.contact(joints)[0] == touching[0]
+    assert body.contact(joints)[1].endswith("against 'sheet'")
+
+
+@pytest.mark.parametrize(("depth", "top"), [(0.0, 0.2), (0.03, 0.17)])
+def test_a_container_can_be_brought_to_a_millimetre_above_a_table(cup, depth, top):
+    for gap, expected in ((0.001, None), (-0.001, (0, "the container against 'table'"))):
+        table = Obstacle.box((0.5, 0.1, 0), (0.7, 0.3, top - gap), "table")
+        assert Body.of(PANDA.links, cup.outline(), depth, [table]).contact(HOME[None]) == expected
+
+
+def test_the_base_may_stand_on_a_plane():
+    for height, clear in ((0.0, True), (0.2, False)):
+        body = Body.of(PANDA.links, obstacles=[Obstacle.plane((9, 9, height), (0, 0, -2))])
+        assert (body.contact(HOME[None]) is None) == clear
+
+
+def test_a_part_travels_as_far_as_its_farthest_point():
+    turned = HOME + np.outer(np.linspace(0, 0.2, 81), np.eye(7)[0])
+    body = Body.of(PANDA.links)
+    radii = [np.hypot(*balls[:, :2].T).max() for balls in solids(body, HOME)]
+    expected = 2 * math.sin(0.1) * np.array([0, *radii[1:]])
+    assert Stance(body, HOME, [turned]).travel == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("model", ["panda", "fr3"])
+@pytest.mark.parametrize("axis", [(1, -1, 0), (-1, -1, 0), (0, 0, 1), (0.05, 0, -1), (1, 0, -1)])
+def test_an_upright_start_is_found_for_any_mount(model, axis):
+    carrier = Carrier.arm(model, bt.Mount((0.02, -0.02, 0.11), axis))
+    body = Body.of(carrier.links, obstacles=[Obstacle.plane((0, 0, 0), (0, 0, -1))])
+    joints = upright_start(carrier, body, HOME)
+    assert meshes.frames(joints)[7][2, :3] @ axis == pytest.approx(np.linalg.norm(axis))
+    assert (np.clip(joints, carrier.limits.low, carrier.limits.high) == joints).all()
+    assert meshes.least_gap(model, joints, floor=0.0) > 0
+
+
+@pytest.mark.parametrize(("make", "message"), [
+    (lambda: Obstacle.box((0, 0, 0), (1, 1, 0), "mat"), "'mat' has no volume.* in z"),
+    (lambda: Obstacle.box((1, 0, 0), (0, 1, 1)), r"box from \(1, 0, 0\) m .* no volume.* in x"),
+    (lambda: Obstacle.plane((0, 0, 0), (0, 0, 0), "wall"), "the normal of 'wall' must not be zero"),
+    (lambda: bt.RobotSettings(obstacles=[bt.Wall((0, 0, 0), (0, 0, 1))]), "Obstacle.plane"),
+])  # fmt: skip
+def test_a_bad_obstacle_is_refused_by_name(make, message):
+    with pytest.raises(bt.InputError, match=message):
+        make()
