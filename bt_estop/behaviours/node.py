@@ -27,6 +27,7 @@ class RobotNode(Behaviour):
     """
 
     _robot: Robot | None = None
+    _feeds: Iterable[str] = ()  # blackboard variables that it keeps changing from another thread
 
     def __init__(self, name: str) -> None:
         super().__init__(name)

@@ -1,39 +1,60 @@
-"""Plans a tree's transports without a robot, so that a bad path is found before anything moves."""
+"""Plans a tree's transports without a robot, from every place at which each can start."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import contextlib
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from py_trees.behaviour import Behaviour
+from py_trees.decorators import ForEach
 
+from bt_estop.behaviours.emergency_stop import EmergencyStop
+from bt_estop.behaviours.flow import Flow, Outcome, State, unsure
+from bt_estop.behaviours.foresight import Foresight
 from bt_estop.behaviours.moves import FollowPath, Lissajous, MoveThrough
 from bt_estop.behaviours.payload import SetContainer
 from bt_estop.behaviours.transport import StreamingTransport, Transport
 from bt_estop.errors import InputError
-from bt_estop.execution.assembly import stop_problem
 from bt_estop.execution.payload import Payload
-from bt_estop.execution.rig import Rig
-from bt_estop.execution.settings import RobotSettings
-from bt_estop.liquid.container import Container
-from bt_estop.planning.course import RouteCourse
+from bt_estop.planning.course import RouteCourse, Stream
+from bt_estop.planning.lines import Lines
+from bt_estop.planning.places import Places
 from bt_estop.planning.problem import StopProblem
+from bt_estop.planning.transport import Path, TransportPlanner
+from bt_estop.planning.trial import TRIAL_STEP, where
 from bt_estop.quantities import TICK, Array
 
+MOST_CASES = 300
+_MOST_STATES = 50_000
+_NOWHERE = -1
+_EXACT = 0.01  # rad, within which a place is the very one that a run comes to
 
-@dataclass(frozen=True, eq=False)
+Outset = tuple[StopProblem, Payload, Array]  # the arm, what it holds, and where it stands
+
+
+class TooManyCases(InputError):
+    """The tree has more ways through it than can be planned in a reasonable time."""
+
+
+@dataclass(eq=False)
 class Rehearsal:
-    """One transport as it would be run: joint positions for each tick, and its stops' setting."""
+    """One case: a path as it would be run from one place, with one container.
 
-    node: Transport
+    Attributes:
+        joints: Positions for each tick.
+        rests: Inside it, joints at which a stop may leave the arm, the path's progress there, and
+            whether they stand for it only roughly.
+        ringing: Whether a stop may have come since the liquid was last still.
+    """
+
     joints: Array
     problem: StopProblem
     payload: Payload
-
-    @property
-    def name(self) -> str:
-        """The transport's name."""
-        return self.node.name
+    rests: list[tuple[Array, float, bool]]
+    ringing: bool = False
 
     @property
     def duration(self) -> float:
@@ -41,68 +62,213 @@ class Rehearsal:
         return (len(self.joints) - 1) * TICK
 
 
-def rehearse(
-    root: Behaviour,
-    container: Container | None,
-    settings: RobotSettings,
-    rig: Rig | None = None,
-    users_too: bool = False,
-) -> list[Rehearsal]:
-    """Plan each transport in the order written, from where the one before it ends.
+@dataclass(eq=False)
+class Cases:
+    """All that was found for one transport.
 
-    One whose path is not known yet is left out: a stream, or one whose goal is not on the
-    blackboard. As a branch may be skipped, a path is only refused, with `InputError`, if it fails
-    from every place that the arm has lately been.
+    Attributes:
+        rehearsals: Those that work, beginning with the first that the tree comes to.
+        refusals: Why it fails from each other place.
+        unknown: Why there are cases that could not be planned, if there are.
+    """
+
+    node: Transport
+    rehearsals: list[Rehearsal] = field(default_factory=list)
+    refusals: dict[str, str] = field(default_factory=dict)
+    unknown: str = ""
+
+    @property
+    def doomed(self) -> bool:
+        """Whether it fails from wherever it starts."""
+        return bool(self.refusals) and not (self.rehearsals or self.unknown)
+
+    def failures(self) -> list[str]:
+        """A warning for the first place from which it fails, if there is one."""
+        more = f" and {len(self.refusals) - 1} more" if len(self.refusals) > 1 else ""
+        first = list(self.refusals.items())[:1]
+        return [f"'{self.node.name}' fails if it starts at {at}{more}: {why}" for at, why in first]
+
+
+def explore(root: Behaviour, outset: Outset, users_too: bool = False) -> list[Cases]:
+    """Every case of each transport that the tree can come to, in the order written.
 
     Args:
-        rig: Start from where this arm is, under the limits in force there.
         users_too: Also call the `trajectory` of users' transports, which a run calls only once.
+
+    Raises:
+        InputError: If a transport is sure to fail, or there are more than `MOST_CASES`.
     """
-    payload = Payload.of(container)
-    problem = stop_problem(settings, payload, real=settings.host != "sim")
-    visited = [np.array(settings.joints, dtype=float)]
-    if rig is not None:
-        estimate, problem = rig.observer.estimate, rig.owner.problem
-        payload, visited = estimate.payload, [estimate.joints]
-    rehearsals: list[Rehearsal] = []
-    certain = True
-    for node in root.iterate():
-        if isinstance(node, SetContainer):
-            payload = Payload.of(node.container, node.surface_depth, payload)
-            problem = replace(problem, liquid=payload.planned)
-        elif isinstance(node, Transport):
-            try:
-                known = users_too or isinstance(node, Lissajous | MoveThrough | FollowPath)
-                rehearsal = _first_rehearsal(node, problem, payload, visited) if known else None
-            except InputError as error:
-                if certain:  # otherwise it may well start somewhere that is not known here
-                    raise InputError(f"{node.name}: {error}") from None
-                rehearsal = None
-            certain &= rehearsal is not None
-            if rehearsal is not None:
-                rehearsals.append(rehearsal)
-                visited = [rehearsal.joints[-1], *visited[:7]]
-    return rehearsals
+    stage = _Stage(root, outset, users_too)
+    stage.play(stops=False)  # so that the usual way comes first, and its places count exactly
+    found = stage.play(stops=True)
+    for cases in found:
+        if cases.doomed:
+            raise InputError(f"{cases.node.name}: {next(iter(cases.refusals.values()))}")
+    return found
 
 
-def _first_rehearsal(
-    node: Transport, problem: StopProblem, payload: Payload, starts: list[Array]
-) -> Rehearsal | None:
-    if isinstance(node, StreamingTransport):
-        return None
-    errors = []
-    for joints in starts:
-        planner = payload.planner(problem, joints)
+def rehearse(root: Behaviour, outset: Outset) -> None:
+    """Raise `InputError` if a transport is sure to fail. Plans no more than it takes to tell."""
+    with contextlib.suppress(TooManyCases):
+        if any(cases.doomed for cases in _Stage(root, outset, False).play(stops=False)):
+            explore(root, outset)
+
+
+class _Stage:
+    """The `World` in which transports are planned, containers changed and goals written."""
+
+    def __init__(self, root: Behaviour, outset: Outset, users_too: bool) -> None:
+        self._root, self._users_too, self._stops = root, users_too, False
+        self._problem, payload, joints = outset
+        self._payloads, self._places = [payload], Places(self._problem.carrier)
+        self._places.index(joints)
+        payload.body.require_clear(joints)
+        self._foresight = Foresight(root)
+        nodes = list(root.iterate())
+        self._cases = {node: Cases(node) for node in nodes if isinstance(node, Transport)}
+        self._resumes = any(
+            node.resume_after is not None or node.resume_on_reset
+            for node in nodes
+            if isinstance(node, EmergencyStop)
+        )
+        self._planned: dict[Hashable, Rehearsal | InputError] = {}
+        self._changes: dict[tuple[SetContainer, int], int] = {}
+        self._acted: dict[tuple[Behaviour, State], Outcome] = {}
+
+    def play(self, stops: bool) -> list[Cases]:
+        """Follow the tree, with or without `stops` in mid-transport."""
+        self._stops, self._acted = stops, {}
+        Flow(self).through(self._root, [State(0, 0)])
+        found = self._cases.values()
+        return [each for each in found if each.rehearsals or each.refusals or each.unknown]
+
+    def acts(self, node: Behaviour) -> bool:
+        return isinstance(node, Transport | SetContainer) or node in self._foresight.writers
+
+    def items(self, node: ForEach, state: State) -> list[Callable[[State], State]] | None:
+        return self._foresight.items(node, state)
+
+    def act(self, node: Behaviour, state: State) -> Outcome:
+        if len(self._acted) > _MOST_STATES:
+            raise TooManyCases(f"the tree has over {_MOST_STATES} states: split it into parts")
+        if (node, state) not in self._acted:
+            if isinstance(node, Transport):
+                outcome = self._transport(self._cases[node], state)
+            elif isinstance(node, SetContainer):
+                changed = state._replace(payload=self._held(node, state.payload), stopped=False)
+                outcome = Outcome(frozenset([changed]), running=unsure([state]))
+            else:
+                outcome = self._foresight.write(node, state)
+            self._acted[node, state] = outcome
+        return self._acted[node, state]
+
+    def _held(self, node: SetContainer, before: int) -> int:
+        if (node, before) not in self._changes:
+            new = Payload.of(node.container, node.surface_depth, self._payloads[before])
+            alike = [_likeness(payload) == _likeness(new) for payload in self._payloads]
+            self._payloads += [] if any(alike) else [new]
+            self._changes[node, before] = [*alike, True].index(True)
+        return self._changes[node, before]
+
+    def _transport(self, cases: Cases, state: State) -> Outcome:
+        lost = frozenset([state._replace(place=_NOWHERE, stopped=True, sure=False)])
+        if state.place == _NOWHERE:
+            cases.unknown = cases.unknown or "it may start where a path that is not known ends"
+            return Outcome(lost, lost, lost)
+        planner = self._planner(state.payload, self._places.joints[state.place])
         try:
-            lay_out = node._lay_out(planner.pose[0])
-        except InputError:
-            return None
-        try:
-            course = planner.course(lay_out(planner))
-            assert isinstance(course, RouteCourse)
-            rows = planner.follow(course, joints, 0, round(course.duration / TICK) + 2)
+            path = self._path(cases.node, state, planner)
         except InputError as error:
-            errors.append(error)
-        else:
-            return Rehearsal(node, np.vstack([joints, rows]), problem, payload)
-    raise errors[0]
+            cases.unknown = str(error)
+            return Outcome(lost, lost, lost)
+        found, here = self._plan(cases, state, planner, path, 0.0), unsure([state])
+        if found is None:
+            return Outcome(failure=here, running=here)
+        end = self._places.index(found.joints[-1])
+        exact = bool(np.abs(self._places.joints[end] - found.joints[-1]).max() < _EXACT)
+        ends = {state._replace(place=end, sure=state.sure and exact)}
+        if not self._stops:
+            return Outcome(frozenset(ends), here, here)
+        state = state._replace(stopped=True, sure=False)
+        places = {state.place, end}
+        for joints, progress, roughly in found.rests:
+            places.add(self._places.index(joints, roughly))
+            if self._resumes:
+                self._plan(cases, state, self._planner(state.payload, joints), path, progress)
+        if self._resumes:
+            found.ringing = True  # it may be stopped just after it sets off
+            ends.add(state._replace(place=end))
+        cut_short = here | {state._replace(place=place) for place in places}
+        return Outcome(frozenset(ends), cut_short, cut_short)
+
+    def _planner(self, held: int, joints: Array) -> TransportPlanner:
+        payload = self._payloads[held]
+        return payload.planner(replace(self._problem, liquid=payload.planned), joints)
+
+    def _path(self, node: Transport, state: State, planner: TransportPlanner) -> Path:
+        """Raises `InputError` with the reason if it cannot be known."""
+        if isinstance(node, MoveThrough):
+            return node._lay_out_with(partial(self._foresight.resolve, state))(planner)
+        if isinstance(node, Lissajous | FollowPath):
+            return node._lay_out(planner.pose[0])(planner)
+        if isinstance(node, StreamingTransport) or not self._users_too:
+            raise InputError("its path is not known before it runs")
+        try:
+            with self._foresight.constants_only():
+                path, again = (node._lay_out(planner.pose[0].copy())(planner) for _ in range(2))
+        except Exception as error:  # the user's code, called outside a run
+            raise InputError(f"its trajectory raised {type(error).__name__}: {error}") from None
+        if _shape(path) != _shape(again):
+            raise InputError("its trajectory differs from one call to the next")
+        return path
+
+    def _plan(
+        self, cases: Cases, state: State, planner: TransportPlanner, path: Path, progress: float
+    ) -> Rehearsal | None:
+        start = self._places.index(planner.joints, roughly=bool(progress))
+        key = (state.payload, start, *_shape(path, progress))
+        if key not in self._planned:
+            if len(self._planned) >= MOST_CASES:
+                raise TooManyCases(
+                    f"the tree's transports have over {MOST_CASES} cases of a path, a start and a "
+                    "container: split it into parts"
+                )
+            try:
+                self._planned[key] = self._rehearsal(state.payload, planner, path, progress)
+            except InputError as error:
+                self._planned[key] = error
+        found = self._planned[key]
+        if isinstance(found, InputError):
+            if state.sure:
+                raise InputError(f"{cases.node.name}: {found}")
+            cases.refusals.setdefault(where(planner.pose), str(found))
+            return None
+        found.ringing |= state.stopped
+        cases.rehearsals += [] if found in cases.rehearsals else [found]
+        return found
+
+    def _rehearsal(
+        self, held: int, planner: TransportPlanner, path: Path, progress: float
+    ) -> Rehearsal:
+        course, payload = planner.course(path, progress), self._payloads[held]
+        assert isinstance(course, RouteCourse)
+        upright = planner.upright_along(course)
+        rests = [
+            (upright[row], max(course.progress(row * TRIAL_STEP), 1e-9), roughly)
+            for row, roughly in self._places.along(upright)
+        ]
+        problem = replace(self._problem, liquid=payload.planned)
+        return Rehearsal(planner.joints_along(course), problem, payload, rests)
+
+
+def _shape(path: Path, progress: float = 0.0) -> tuple[Hashable, ...]:
+    """What tells one path from another, apart from where it starts."""
+    assert not isinstance(path, Stream)
+    if isinstance(path, Lines):
+        return path.after(progress).tobytes(), path.speed, path.blend, path.yaw
+    return path.points.tobytes(), round(progress, 1)
+
+
+def _likeness(payload: Payload) -> tuple[object, ...]:
+    shaped = payload.shaped
+    return payload.container, payload.surface_depth, payload.mass_depth, shaped.allowed_slosh

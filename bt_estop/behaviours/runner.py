@@ -45,7 +45,7 @@ def run(
     status, reason = Status.INVALID, "the tree has finished"
     try:
         tree.setup(robot=robot)
-        rehearse(root, robot.container, robot.settings, rig)
+        rehearse(root, (rig.owner.problem, rig.estimate.payload, rig.estimate.joints))
     except BaseException:
         tree.shutdown()
         raise

@@ -12,6 +12,7 @@ from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 
 from bt_estop.arm.geometry import FLANGE_REACH, SHOULDER
+from bt_estop.arm.obstacles import place
 from bt_estop.behaviours.node import RobotNode
 from bt_estop.errors import InputError
 from bt_estop.execution.deciding.states import Carrying, Motion, Phase
@@ -43,15 +44,18 @@ class Transport(RobotNode):
         raise InputError(f"{type(self).__name__} must override trajectory()")
 
     def check_reach(self, settings: RobotSettings) -> None:
-        """Raise `InputError` if a point that is known beforehand is plainly out of reach."""
+        """Raise `InputError` if a point that is known beforehand is out of reach or taken."""
         reach = FLANGE_REACH + math.hypot(*settings.mount.offset)
         points = self._known_points()
         for point in points[np.linalg.norm(points - SHOULDER, axis=1) > reach]:
             raise InputError(
-                "({:g}, {:g}, {:g}) m is unreachable: ".format(*point.round(3) + 0.0)
-                + f"it is {math.dist(point, SHOULDER):.2f} m from the shoulder, and the arm "
+                f"{place(point)} is unreachable: "
+                f"it is {math.dist(point, SHOULDER):.2f} m from the shoulder, and the arm "
                 f"reaches {reach:.2f} m at most"
             )
+        for obstacle in settings.obstacles:
+            for point in points[obstacle.holds(points)]:
+                raise InputError(f"{place(point)} is inside {obstacle.name}")
 
     def tick(self) -> Iterator[Behaviour]:
         """Tick as usual, but stop the arm if a subclass raises."""

@@ -5,10 +5,11 @@ from __future__ import annotations
 import argparse
 import json
 import sys
+from typing import Any
 
 from bt_estop.cli.figures import warn
 from bt_estop.files.text import printable
-from bt_estop.loading.inspection import doubts, outline, rehearsals
+from bt_estop.loading.inspection import cases, doubts, outline
 from bt_estop.loading.loader import load
 
 
@@ -25,18 +26,23 @@ def execute(arguments: argparse.Namespace) -> int:
     """Print the tree and its warnings. Warnings alone do not fail it."""
     tree = load(arguments.tree)
     warnings = list(dict.fromkeys(doubts(tree)))
-    transports = (
-        [(each.name, each.duration) for each in rehearsals(tree)] if arguments.paths else []
-    )
+    found = cases(tree) if arguments.paths else []
+    times: list[dict[str, Any]] = []
+    for each in found:
+        name, durations = each.node.name, [case.duration for case in each.rehearsals]
+        warnings += [f"'{name}' was not wholly checked: {each.unknown}"] if each.unknown else []
+        warnings += each.failures()
+        if durations:
+            figures = {"duration": durations[0], "longest": max(durations), "cases": len(durations)}
+            times.append({"name": name} | figures)
     if arguments.json:
         report = {"file": str(tree.path), "nodes": len(tree.origins), "warnings": warnings}
-        times = [{"name": name, "duration": duration} for name, duration in transports]
         print(json.dumps(report | ({"transports": times} if arguments.paths else {})))
         return 0
     lines = [
         *outline(tree, tree.root),
         "",
-        *(f"{name}: {duration:.2f} s" for name, duration in transports),
+        *map(_timing, times),
         f"{tree.path} is valid: {_count(len(tree.origins), 'node')}, "
         f"{_count(len(warnings), 'warning')}",
     ]
@@ -45,6 +51,11 @@ def execute(arguments: argparse.Namespace) -> int:
     print("\n".join(map(printable, lines)).encode(encoding, "backslashreplace").decode(encoding))
     warn(warnings)
     return 0
+
+
+def _timing(row: dict[str, Any]) -> str:
+    others = f"; at most {row['longest']:.2f} s in {row['cases']} cases" if row["cases"] > 1 else ""
+    return f"{row['name']}: {row['duration']:.2f} s{others}"
 
 
 def _count(number: int, noun: str) -> str:

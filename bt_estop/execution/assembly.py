@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bt_estop.arm.body import Stance
 from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.start import upright_start
 from bt_estop.arm.tracking import track
 from bt_estop.errors import InputError
 from bt_estop.execution.payload import Payload
@@ -16,9 +19,10 @@ from bt_estop.execution.playing.executor import Executor, Plan
 from bt_estop.execution.playing.simulated import SimulatedArm
 from bt_estop.execution.recording.recorder import FilePath
 from bt_estop.execution.rig import Rig
-from bt_estop.execution.settings import RobotSettings
+from bt_estop.execution.settings import HOME, RobotSettings
 from bt_estop.liquid.container import Container
 from bt_estop.planning.braking import Start
+from bt_estop.planning.cell import Cell
 from bt_estop.planning.methods import Method
 from bt_estop.planning.problem import Effort, StopProblem
 from bt_estop.planning.route import Route
@@ -38,6 +42,7 @@ _REAL_ARM: dict[str, Any] = {
     "transport_share": 0.33,
     "transport_softness": 1.4,
 }
+_ARM_DELAY = {False: 0.001, True: 0.005}  # s in which a simulated or a real arm takes a new plan
 
 
 def stop_problem(settings: RobotSettings, payload: Payload, real: bool) -> StopProblem:
@@ -48,6 +53,21 @@ def stop_problem(settings: RobotSettings, payload: Payload, real: bool) -> StopP
         carrier, payload.planned, tuple(settings.walls), holds, stray=settings.stray
     )
     return replace(problem, **_REAL_ARM) if real else problem
+
+
+def outset(
+    container: Container | None, settings: RobotSettings, real: bool
+) -> tuple[StopProblem, Payload, Array]:
+    """The arm in its cell, what it holds at first, and where the simulated one starts."""
+    payload = Payload.of(container, tolerance=settings._errors)
+    problem = stop_problem(settings, payload, real)
+    limits = settings.max_stop_time or math.inf, settings.max_stop_distance or math.inf
+    delay = 1 / settings.tick_rate + _ARM_DELAY[real]
+    payload = payload.within(Cell(problem.carrier.links, tuple(settings.obstacles), limits, delay))
+    joints = np.array(settings.joints, dtype=float)
+    if tuple(settings.joints) == HOME:
+        joints = upright_start(problem.carrier, payload.body, joints)
+    return problem, payload, joints
 
 
 def assemble(
@@ -64,10 +84,9 @@ def assemble(
         raise InputError(
             "the virtual clock needs the simulated arm; a robot runs on the wall clock"
         )
-    payload = Payload.of(container, tolerance=settings._errors)
+    problem, payload, joints = outset(container, settings, real)
     method = Method.named(settings.method, settings.solver)
-    problem = stop_problem(settings, payload, real)
-    _warm_up(problem, method, np.array(settings.joints, dtype=float))
+    _warm_up(problem, method, Stance(payload.body, joints))
     with contextlib.ExitStack() as undo:
         executor: Executor
         if real:
@@ -77,21 +96,31 @@ def assemble(
             undo.callback(arm.close)
             problem = replace(problem, carrier=replace(problem.carrier, limits=arm.limits))
         else:
-            executor = SimulatedArm(Plan(0, np.array([settings.joints], dtype=float)), realtime)
+            executor = SimulatedArm(Plan(0, joints[None]), realtime)
         payload.require_upright(problem.carrier.poses(executor.initial_joints[None])[0])
+        payload.body.require_clear(executor.initial_joints)
         header = {"name": name, "model": settings.model, "method": settings.method, "arm": True}
         rig = Rig(executor, problem, payload, method, settings.tick_timeout, traces, header)
         undo.pop_all()
+    rig.note("cell", **_drawing(problem.carrier, settings))
     rig.start()
     return rig
 
 
-def _warm_up(problem: StopProblem, method: Method, joints: Array) -> None:
+def _drawing(carrier: Carrier, settings: RobotSettings) -> dict[str, Any]:
+    """What a report needs to draw the cell."""
+    obstacles = [{"name": each.name, "corners": each.corners} for each in settings.obstacles]
+    return {"base": carrier.links[0, :3, :3].tolist(), "obstacles": obstacles}
+
+
+def _warm_up(problem: StopProblem, method: Method, stance: Stance) -> None:
     """Compile, load and import everything now that would otherwise be done in mid-motion."""
     import scipy.ndimage
     import scipy.signal
     import scipy.spatial.transform  # noqa: F401
 
+    joints = stance.joints
+    stance.nearest(np.zeros((1, 2, 4)))
     still = np.tile(joints, (4, 1))
     poses = problem.carrier.poses(still)
     Route(np.zeros((2, 4)))(np.zeros(1))

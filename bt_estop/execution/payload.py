@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
+from bt_estop.arm.body import Body
 from bt_estop.errors import InputError
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.estimate import ESTIMATE_MODES
@@ -13,6 +15,7 @@ from bt_estop.planning.cell import Cell
 from bt_estop.planning.corners import Corners
 from bt_estop.planning.problem import PLANNER_MODES, StopProblem
 from bt_estop.planning.transport import SLOSH_SHARES, TransportPlanner
+from bt_estop.planning.vetting import vet
 from bt_estop.quantities import Array
 
 
@@ -59,6 +62,12 @@ class Payload:
             return replace(payload, shaped=last.shaped, mass_depth=last.mass_depth)
         return payload
 
+    @property
+    def body(self) -> Body:
+        """The arm's solids and the container's. Only a payload `within` a cell has them."""
+        assert self.cell is not None
+        return self.cell.body
+
     def within(self, cell: Cell) -> Payload:
         """The same, held by the arm in `cell`."""
         outline = self.container.outline() if self.container else None
@@ -70,6 +79,7 @@ class Payload:
         return TransportPlanner(
             problem.carrier, joints, self.shaped, self.mass_depth, (nominal, worst), problem.walls,
             problem.transport_share, problem.transport_softness, self.cell,
+            self.cell and partial(vet, problem, self.cell),
         )  # fmt: skip
 
     def require_upright(self, pose: Array) -> None:

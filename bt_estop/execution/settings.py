@@ -11,6 +11,7 @@ import numpy as np
 
 from bt_estop.arm.geometry import Mount
 from bt_estop.arm.limits import LIMITS
+from bt_estop.arm.obstacles import Obstacle
 from bt_estop.errors import InputError
 from bt_estop.liquid.tolerance import USUAL, Tolerance
 from bt_estop.planning.workspace import Wall
@@ -29,6 +30,7 @@ SOLVERS = ("daqp", "osqp")
 YIELDING = ("slosh", "wall")
 HOME = (0.321751, 0.245071, 0.0, -1.697267, 0.0, 1.942338, 1.107149)  # surface at (0.6, 0.2, 0.3)
 _LEAST_STRAY = 0.001  # m; a path is only known that well
+_SHORTEST_STOP, _QUICKEST_STOP = 0.001, 0.05  # m, and s past a tick of the tree
 _MOST_TILT = math.radians(20)
 
 
@@ -40,7 +42,8 @@ class RobotSettings:
         model: The arm, whose limits are used.
         host: The robot's address, or `sim` for the embedded simulated arm.
         realtime_kernel: Refuse to drive a robot from a kernel that is not real-time.
-        joints: Where the simulated arm starts. A real one starts where it is.
+        joints: Where the simulated arm starts; by default somewhere that holds the container
+            upright. A real one starts where it is.
         mount: Where the container sits on the flange.
         walls: Planes that transports and stops must not cross.
         gives_way: What is given up when a wall and the slosh limit cannot both hold.
@@ -52,6 +55,9 @@ class RobotSettings:
         stray: How far a stop may leave the transport's path.
         ideal: Take the arm, the container and the linear model as exact, whatever `tolerance` says.
         base_tilt: How far the base is turned from level, about the world's x and then its y axis.
+        obstacles: What the links, the hand and the container must not touch.
+        max_stop_distance: Slow down wherever the container would go farther from a hazard to rest.
+        max_stop_time: Slow down wherever it would take longer.
     """
 
     model: Literal["panda", "fr3"] = "panda"
@@ -69,6 +75,9 @@ class RobotSettings:
     stray: Size = 0.01
     ideal: bool = False
     base_tilt: tuple[Angle, Angle] = (0.0, 0.0)
+    obstacles: Sequence[Obstacle] = ()
+    max_stop_distance: Size | None = None
+    max_stop_time: Duration | None = None
 
     @property
     def _errors(self) -> Tolerance | None:
@@ -94,9 +103,29 @@ class RobotSettings:
         period = 1 / require_number("tick_rate", self.tick_rate, "positive")
         if require_number("tick_timeout", self.tick_timeout, "positive") <= period:
             raise InputError(f"tick_timeout must exceed the {period:g} s between ticks")
+        self._check_cell(period)
         joints, limits = require_vector("joints", self.joints, 7), LIMITS[self.model]
         for index in np.flatnonzero((joints < limits.low) | (joints > limits.high)):
             raise InputError(
                 f"joint {index + 1} starts at {joints[index]:g} rad, outside the {self.model}'s "
                 f"limits of {limits.low[index]:g} to {limits.high[index]:g} rad"
             )
+
+    def _check_cell(self, period: float) -> None:
+        for obstacle in self.obstacles:
+            if not isinstance(obstacle, Obstacle):
+                raise InputError(
+                    f"an obstacle must come from Obstacle.box or Obstacle.plane, not {obstacle!r}"
+                )
+        for name, least, unit in (
+            ("max_stop_distance", _SHORTEST_STOP, "m"),
+            ("max_stop_time", period + _QUICKEST_STOP, "s"),
+        ):
+            if (limit := getattr(self, name)) is None:
+                continue
+            if require_number(name, limit, "positive") < least:
+                raise InputError(
+                    f"no speed can meet a {name} of {limit:g} {unit}: the least is {least:g} {unit}"
+                )
+            if self.method != "default":
+                raise InputError(f"only the default method can keep a {name}")

@@ -15,7 +15,7 @@ from bt_estop.loading.loader import TreeFile
 from bt_estop.loading.location import shorten
 
 if TYPE_CHECKING:
-    from bt_estop.behaviours.rehearsal import Rehearsal
+    from bt_estop.behaviours.rehearsal import Cases
 
 _SETTINGS_WIDTH = 120
 
@@ -60,16 +60,18 @@ def _is_guarded(node: Behaviour) -> bool:
     return False
 
 
-def rehearsals(tree: TreeFile, users_too: bool = False) -> list[Rehearsal]:
-    """Plan the transports, with the file's initial values on the blackboard; see `rehearse`."""
+def cases(tree: TreeFile, users_too: bool = False) -> list[Cases]:
+    """Plan the transports, with the file's initial values on the blackboard; see `explore`."""
     # Planning needs the numerical libraries, which take longer to import than a check may.
-    from bt_estop.behaviours.rehearsal import rehearse
+    from bt_estop.behaviours.rehearsal import explore
+    from bt_estop.execution.assembly import outset
 
     before = dict(Blackboard.storage)
     try:
         for key, value in tree.blackboard.items():
             Blackboard.set(key, value)
-        return rehearse(tree.root, tree.container, tree.settings, users_too=users_too)
+        start = outset(tree.container, tree.settings, tree.settings.host != "sim")
+        return explore(tree.root, start, users_too)
     finally:
         Blackboard.storage.clear()
         Blackboard.storage.update(before)

@@ -9,6 +9,7 @@ from bt_estop.hazards.protocol import Hazard
 from bt_estop.loading.containers import Containers
 from bt_estop.loading.kinds import Kind
 from bt_estop.loading.nodes import Nodes
+from bt_estop.loading.obstacles import OBSTACLES
 from bt_estop.loading.signatures import define
 from bt_estop.loading.vocabulary import Vocabulary
 
@@ -22,7 +23,7 @@ class Language:
             "hazard", HAZARD_GROUP, {**BUILT_IN, "condition": Condition}, Hazard
         )
         self.containers = Containers()
-        self.robot = define("robot", RobotSettings)
+        self.robot = define("robot", RobotSettings, {"obstacles": OBSTACLES})
         self.kinds: dict[str, Kind] = {
             "node": self.nodes,
             "hazard": self.hazards,

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from bt_estop.arm.body import Body
 from bt_estop.arm.obstacles import Obstacle
-from bt_estop.errors import InputError
+from bt_estop.planning.problem import Stop
 from bt_estop.quantities import Array
+
+if TYPE_CHECKING:
+    from bt_estop.planning.trial import Needs
+
+STOP_LIMITS = ("max_stop_time", "max_stop_distance")
+_FASTER_BEFORE = 0.05  # m/s that the container may have had more, just before a stop's start
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,26 +28,41 @@ class Cell:
 
     Attributes:
         links: As a `Carrier`'s.
-        max_stop_distance: How far the container may go from a hazard to rest.
-        max_stop_time: How long that may take.
-        tree_tick: Seconds between ticks of the tree, for which a hazard may go unseen.
+        limits: The most seconds and metres from a hazard to rest, as `STOP_LIMITS` names them.
+        delay: Seconds from a hazard until the arm can be told: a tick of the tree, and its own.
         outline: The container's, or None for an empty hand.
+        vetted: What `vet` found lately, so that a rehearsed transport starts at once.
     """
 
     links: Array
     obstacles: tuple[Obstacle, ...] = ()
-    max_stop_distance: float = math.inf
-    max_stop_time: float = math.inf
-    tree_tick: float = 0.0
+    limits: tuple[float, float] = (math.inf, math.inf)
+    delay: float = 0.0
     outline: Mapping[str, Any] | None = None
     surface_depth: float = 0.0
+    vetted: dict[Hashable, Needs] = field(default_factory=dict)
 
     @cached_property
     def body(self) -> Body:
         """The solids."""
         return Body.of(self.links, self.outline, self.surface_depth, self.obstacles)
 
-    def require_clear(self, joints: Array) -> None:
-        """Raise `InputError` if the arm touches anything as it stands at `joints`."""
-        if contact := self.body.contact(joints[None]):
-            raise InputError(f"the arm starts with {contact[1]}")
+    @property
+    def stream_speed(self) -> float:
+        """A speed at which stops are likely to keep the limits, for a path that cannot be tried."""
+        time, distance = self.limits
+        return min(0.5 * ((time - self.delay) / 0.75) ** 2, distance / (0.4 + self.delay))
+
+    def taken(self, stop: Stop, wait: float) -> Array:
+        """Seconds and metres from a hazard to rest, if `stop` begins `wait` seconds after it."""
+        wait += self.delay
+        before = wait * min(stop.lane.speeds[0] + _FASTER_BEFORE, 2 * stop.lane.speeds[0])
+        return np.array([wait + stop.braking.duration, before + stop.distance])
+
+    def objection(self, stop: Stop, wait: float) -> str | None:
+        """What is wrong with a stop that a hazard may have to `wait` for."""
+        if contact := self.body.contact(stop.joints):
+            return f"a stop from the path ahead would bring {contact[1]}"
+        for index in np.flatnonzero(self.taken(stop, wait) > self.limits):
+            return f"a stop from the path ahead would exceed {STOP_LIMITS[index]}"
+        return None

@@ -44,6 +44,11 @@ class Lines:
     blend: float
     yaw: float | None = None
 
+    def after(self, progress: float) -> Array:
+        """The waypoints that are left after `progress`; at least the last."""
+        passed = np.searchsorted(_marks(self.points), progress * self.speed, "right")
+        return self.points[min(int(passed), len(self.points) - 1) :]
+
     def choices(
         self, here: Array, progress: float, pace: float, free: bool, softness: float
     ) -> Iterator[LinesTiming]:
@@ -55,8 +60,7 @@ class Lines:
             gaps = np.linalg.norm(_at(ahead, marks, self.points) - here[:3], axis=1)
             # Where the lines double back, the earlier of two near points skips no waypoint.
             done = float(ahead[(gaps + 0.02 * (ahead - done)).argmin()])
-        left = self.points[min(int(np.searchsorted(marks, done, "right")), len(marks) - 1) :]
-        points = np.vstack([here[:3], left])
+        points = np.vstack([here[:3], self.after(done / self.speed)])
         turns = list(Turn.choices(free))
         if self.yaw is not None:
             short = math.remainder(self.yaw - here[3], math.tau)

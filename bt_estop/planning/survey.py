@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bt_estop.arm.body import Body, Stance
 from bt_estop.arm.carrier import POSITION
 from bt_estop.liquid.estimate import readings
 from bt_estop.planning.braking import Start
@@ -15,8 +16,9 @@ from bt_estop.planning.lane import TIMES, Lane
 from bt_estop.planning.problem import Effort, Stop, StopPlanner, StopProblem
 from bt_estop.quantities import TICK, Array
 
-_RUN_UP = 30  # stops planned before the first that counts, since each starts from the one before
-_RING_DOWN = 1000  # ticks
+_RING_DOWN = 400  # ticks
+_TURNS = np.radians(np.arange(0, 360, 5))
+BEARINGS = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)])
 
 
 def stops_along(
@@ -45,13 +47,15 @@ def stops_along(
         yield tick, start, stop
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Probe:
     """The stop from one tick of a transport.
 
     Attributes:
         slosh: An angle, by the richer model; `worst_slosh` is that over the tolerances.
-        safe: Whether it is also tame, as a run requires.
+        safe: Whether it is also tame, as a run requires, and touches nothing.
+        travel: How far it takes each part of the body, from where that was at the hazard.
+        footprint: How far each part then reaches along each of `BEARINGS`, shape (parts, bearings).
     """
 
     tick: int
@@ -62,6 +66,8 @@ class Probe:
     safe: bool
     stray: float
     worst_slosh: float
+    travel: Array
+    footprint: Array
 
 
 def slosh_of(models: Corners, problem: StopProblem, stop: Stop, state: CornerState) -> Array:
@@ -74,33 +80,34 @@ def slosh_of(models: Corners, problem: StopProblem, stop: Stop, state: CornerSta
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """A share of the work, which can be sent to another process.
+    """The work for one transport, which can be sent to another process.
 
     Attributes:
         joints: The whole transport, from rest.
         judged_by: Models with more modes than the planner's.
         ticks: Where to stop from, evenly spaced and above 0.
+        wait: Ticks from a hazard until its stop begins.
     """
 
     planner: StopPlanner
     problem: StopProblem
+    body: Body
     joints: Array
     judged_by: Corners
     ticks: range
+    wait: int
 
     def run(self) -> list[Probe]:
         """Plan and judge each stop."""
-        models, carrier, step = self.judged_by, self.problem.carrier, self.ticks.step
-        first = self.ticks.start - step * min(_RUN_UP, (self.ticks.start - 1) // step)
-        ticks, probes = range(first, self.ticks.stop, step), []
+        models, carrier, probes = self.judged_by, self.problem.carrier, []
         state, reached = models.still(carrier, self.joints[0]), 1
-        for tick, start, stop in stops_along(self.planner, self.problem, self.joints, ticks):
-            state, reached = (
-                models.run(carrier, self.joints[reached - 1 : tick + 1], state)[0],
-                tick,
-            )
-            if tick >= self.ticks.start:
-                slosh, worst = slosh_of(models, self.problem, stop, state).tolist()
-                figures = float(start.lane.speeds[0]), stop.braking.duration, stop.distance, slosh
-                probes.append(Probe(tick, *figures, stop.tame, stop.stray, worst))
+        for tick, start, stop in stops_along(self.planner, self.problem, self.joints, self.ticks):
+            state = models.run(carrier, self.joints[reached - 1 : tick + 1], state)[0]
+            reached, before = tick, self.joints[max(tick - self.wait, 0)]
+            slosh, worst = slosh_of(models, self.problem, stop, state).tolist()
+            figures = float(start.lane.speeds[0]), stop.braking.duration, stop.distance, slosh
+            safe = stop.tame and not self.body.contact(stop.joints)
+            travel = Stance(self.body, before, [stop.joints]).travel
+            footprint = self.body.reach(before, BEARINGS)
+            probes.append(Probe(tick, *figures, safe, stop.stray, worst, travel, footprint))
         return probes

@@ -124,8 +124,9 @@ class TransportPlanner:
                 f"the container is tilted by {math.degrees(self.tilt):.0f}°: check the mount's axis"
             )
         if self.cell:
-            self.cell.require_clear(self.joints)
+            self.cell.body.require_clear(self.joints)
         if isinstance(path, Stream):
+            path.speed = min(path.speed, self.cell.stream_speed if self.cell else math.inf)
             return StreamCourse(path, here, self.tilt, progress, pace)
         refusals = []
         for timing in (

@@ -1,4 +1,4 @@
-"""A picture of stop envelopes."""
+"""Pictures of stop envelopes."""
 
 from __future__ import annotations
 
@@ -6,46 +6,83 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
+from bt_estop.arm.obstacles import Obstacle
 from bt_estop.files.text import printable
+from bt_estop.quantities import Array
 from bt_estop.reporting import palette
-from bt_estop.reporting.envelope import Envelope
+from bt_estop.reporting.envelope import Envelope, area
 from bt_estop.reporting.output import write_output
 
 
-def save_envelope_plot(envelopes: Sequence[Envelope], path: str | Path) -> None:
-    """Plot speed and each bound as a PNG, with the transports one after another."""
+def save_envelope_plot(
+    transports: Sequence[tuple[str, Sequence[Envelope]]], path: str | Path
+) -> None:
+    """Plot speed and each bound as a PNG: the transports in turn, with a line for each case."""
     figure = Figure((9.0, 7.5), layout="constrained")
     rows = figure.subplots(4, 1, sharex=True)
     start = 0.0
-    for envelope in envelopes:
-        times = start + envelope.times
-        curves = (
-            envelope.speed,
-            envelope.stop_time,
-            1e3 * envelope.stop_distance,
-            envelope.slosh_deg,
-        )
-        for axes, curve in zip(rows, curves, strict=True):
-            axes.plot(times, curve, color=palette.LIQUID)
-            axes.axvline(start, color=palette.MUTED, linewidth=0.6)
-            for time in envelope.unsafe:
-                axes.axvline(start + time, color=palette.LIMIT, alpha=0.3)
-        if envelope.limit_deg is not None:
-            rows[3].hlines(envelope.limit_deg, start, times[-1], palette.LIMIT, "dashed")
+    for name, cases in transports:
+        for case in cases:
+            times, faint = start + case.times, 1.0 if case is cases[0] else 0.3
+            curves = case.speed, case.stop_time, 1e3 * case.stop_distance, case.slosh_deg
+            for axes, curve in zip(rows, curves, strict=True):
+                axes.plot(times, curve, color=palette.LIQUID, alpha=faint)
+                axes.axvline(start, color=palette.MUTED, linewidth=0.6)
+                for time in case.unsafe:
+                    axes.axvline(start + time, color=palette.LIMIT, alpha=0.3)
+            rows[2].plot(times, 1e3 * case.travel.max(axis=1), color=palette.MUTED, alpha=faint)
+            if case.limit_deg is not None:
+                rows[3].hlines(case.limit_deg, start, times[-1], palette.LIMIT, "dashed")
         rows[0].text(
-            start, 0.97, f" {printable(envelope.name)[:24]}", va="top", fontsize=8,
+            start, 0.97, f" {printable(name)[:24]}", va="top", fontsize=8,
             transform=rows[0].get_xaxis_transform(), parse_math=False,
         )  # fmt: skip
-        start = float(times[-1])
-    labels = ("Speed (m/s)", "Stop time (s)", "Stop distance (mm)", "Slosh (°)")
+        start += max(float(case.times[-1]) for case in cases)
+    labels = ("Speed (m/s)", "Stop time (s)", "Stop distance (mm)\nany part in grey", "Slosh (°)")
     for axes, label in zip(rows, labels, strict=True):
         axes.set_ylabel(label)
         axes.set_ylim(0, 1.12 * axes.get_ylim()[1])
         axes.grid(color=palette.GRID)
-    rows[0].set_title("Bounds on a stop from each point", loc="left")
+    rows[0].set_title("Bounds on a stop from each point, in each case", loc="left")
     rows[3].set_xlabel("Time along the transports (s)")
+    _save(figure, path)
+
+
+def save_floor_plan(
+    watched: Array,
+    swept: Array,
+    paths: Sequence[Array],
+    obstacles: Sequence[Obstacle],
+    path: str | Path,
+) -> None:
+    """Draw from above the outlines that a sensor must cover and that the body may reach."""
+    from scipy.spatial import ConvexHull
+
+    figure = Figure((7.0, 7.4), layout="constrained")
+    axes = figure.subplots()
+    label = f"A sensor must cover this, {area(watched):.1f} m²"
+    axes.fill(*watched.T, facecolor=(palette.LIMIT, 0.1), edgecolor=palette.LIMIT, label=label)
+    axes.fill(*swept.T, color=(palette.MUTED, 0.3), label="The arm and its stops stay in this")
+    low, high = watched.min(axis=0) - 0.15, watched.max(axis=0) + 0.15
+    for index, points in enumerate(paths):
+        label = "The container's paths" if index == 0 else ""
+        axes.plot(*points[:, :2].T, color=palette.LIQUID, linewidth=0.8, label=label)
+    for obstacle in obstacles:
+        corners = np.array(obstacle.corners)[:, :2]
+        axes.fill(*corners[ConvexHull(corners).vertices].T, fill=False, edgecolor="#8a6a3f")
+    axes.plot(0, 0, "ko", label="The base")
+    axes.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.grid(color=palette.GRID)
+    axes.set_axisbelow(True)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    _save(figure, path)
+
+
+def _save(figure: Figure, path: str | Path) -> None:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=110)
     write_output(path, picture.getvalue())

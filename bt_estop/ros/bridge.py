@@ -56,7 +56,7 @@ class RosBridge(Decorator, RobotNode):
         for needed in ("sensor_msgs/JointState", "diagnostic_msgs/DiagnosticArray"):
             message_class(needed)
         self._subscriptions = _by_absolute_key({} if subscribe is None else subscribe)
-        self._node = node
+        self._node, self._feeds = node, list(self._subscriptions)
         self._guards = [each for each in child.iterate() if isinstance(each, EmergencyStop)]
         watched = [key for guard in self._guards for key in _hazard_keys(guard)]
         self._watched = {_root(key) for key, _ in watched}

@@ -3,9 +3,9 @@ import math
 import coal
 import numpy as np
 import pytest
-from benchmarks import meshes
 
 import bt_estop as bt
+from benchmarks import meshes
 from bt_estop.arm.body import Body, Stance
 from bt_estop.arm.carrier import Carrier
 from bt_estop.arm.distance import separation

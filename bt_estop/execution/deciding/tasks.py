@@ -145,6 +145,12 @@ class Snapshot:
         ringing = self.problem.liquid.ringing(self.estimate.poses[1], self.liquid)
         return self.problem.rung(ringing) * self.problem.slosh_share
 
+    def contact(self, joints: Array) -> str | None:
+        """What the motion `joints` would touch."""
+        cell = self.estimate.payload.cell
+        found = cell and cell.body.contact(joints)
+        return found[1] if found else None
+
     def spliced(self, plan: Plan, queued: Queued) -> Plan:
         """`plan` with `queued` in place of its end."""
         return plan.continued(self.estimate.tick - 1, queued.tick, queued.stop.joints[1:])
@@ -201,6 +207,8 @@ def renew(
     added = plan.between(old - 2, horizon + 1)
     if objection := problem.objection(added, response[old - horizon :]):
         return Objection(objection)
+    if contact := snapshot.contact(added):
+        return Objection(f"the path ahead would bring {contact}")
     stretch = replace(stretch, horizon=horizon, tail=rows[-2:])
     if stretch.course.over(stretch.time(horizon - 2)):
         return Proposal(plan, old, None, stretch)
@@ -209,9 +217,14 @@ def renew(
     if not stop.tame:  # a slower transport always has one that is
         lacking = "tame stop" if stop.safe else f"safe stop{problem.liquid.proviso}"
         return Objection(f"the path ahead has no {lacking}", stop.braking)
+    detour, wait = (BEND_TIME, BEND_DISTANCE), (horizon - old) * TICK
+    if cell := snapshot.estimate.payload.cell:
+        if objection := cell.objection(stop, wait):
+            return Objection(objection, stop.braking)
+        detour = tuple(np.minimum(detour, cell.limits - cell.taken(stop, wait)).tolist())
     stretch = replace(stretch, guess=stretch.guess.next_guess(stop.braking))
     progress = stretch.course.progress(stretch.time(horizon))
-    queued = Queued(horizon, stop, float(start.lane.speeds[0]), slosh, progress=progress)
+    queued = Queued(horizon, stop, float(start.lane.speeds[0]), slosh, detour, progress)
     return Proposal(snapshot.spliced(plan, queued), old, queued, stretch)
 
 
@@ -222,7 +235,7 @@ def blend(snapshot: Snapshot, neighbours: Sequence[Queued], tick: int) -> Propos
     guess = before.stop.braking.toward(after.stop.braking, share)
     problem, start = snapshot.problem.given(after.slosh), snapshot.start_of(after, tick)
     queued = replace(after, tick=tick, stop=problem.adopt(start, guess))
-    if not queued.stop.tame or queued.end > after.end:
+    if not queued.stop.tame or queued.end > after.end or snapshot.contact(queued.stop.joints):
         return None
     return snapshot.proposal(queued)
 
@@ -233,7 +246,8 @@ def replan(snapshot: Snapshot, method: Method, running: Queued, tick: int) -> Pr
     remainder = running.remainder(tick)
     if not method.guarded:
         queued = Queued(tick, solve(method.braking, problem, start, remainder, Effort.QUICK))
-        return snapshot.proposal(queued) if queued.stop.playable else None
+        clear = queued.stop.playable and not snapshot.contact(queued.stop.joints)
+        return snapshot.proposal(queued) if clear else None
     spare_time, spare_distance = running.detour if problem.avoid is not None else (0.0, 0.0)
     guess = remainder or running.stop.braking
     rival = problem.adopt(start, remainder) if remainder else running.stop
@@ -247,6 +261,8 @@ def replan(snapshot: Snapshot, method: Method, running: Queued, tick: int) -> Pr
     if running.stop.safe > stop.safe or running.stop.tame > stop.tame:
         return None
     if rival.safe and (later > spare_time or farther > spare_distance + _DISTANCE_TOLERANCE):
+        return None
+    if snapshot.contact(stop.joints):
         return None
     detour = running.detour[0] - later, running.detour[1] - farther
     return snapshot.proposal(replace(running, tick=tick, stop=stop, detour=detour))
