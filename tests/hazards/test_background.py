@@ -67,6 +67,7 @@ def test_a_late_clear_answer_fires_without_a_tick(watch, at, announced):
     assert "did not answer within 0.01 s" in announced.get(timeout=20).reason
 
 
+@pytest.mark.real_time
 def test_a_pause_in_checks_is_no_time_out(watch, at):
     hazard = Predicate(lambda: False, timeout=0.3)
     watcher = watch(hazard, realtime=True)
