@@ -233,6 +233,8 @@ class EmergencyStop(Decorator, RobotNode):
 
     def _tick_child(self) -> Generator[Behaviour, None, Status | None]:
         """The child's status, or None if an alarm has come meanwhile."""
+        if self._braking.status is not Status.INVALID:
+            self._braking.stop(Status.INVALID)
         if not self._monitor.ready:
             self.feedback_message = printable(f"waiting for {self._monitor.waiting_for}")
             return Status.RUNNING
@@ -263,8 +265,6 @@ class EmergencyStop(Decorator, RobotNode):
             if moving:
                 self._ticked, self.feedback_message = self._braking, f"stopping: {reason}"
                 return Status.RUNNING
-        if self.alarm is None:
-            self._braking.stop(Status.INVALID)
         standing = "waiting to resume" if state.may_resume else "latched"
         self.feedback_message = f"{standing}: {reason}"
         return Status.RUNNING if state.may_resume else Status.FAILURE

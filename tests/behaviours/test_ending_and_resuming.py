@@ -146,6 +146,16 @@ def test_a_latch_outlasts_a_setup_with_the_same_robot_only(bench):
     assert (bench(guard).tick(0.01), guard.state) == (Status.RUNNING, "watching")
 
 
+def test_the_change_that_shows_a_resume_has_fresh_feedback(cup):
+    guard, shown = busy(bt.Elapsed(0.02, lasting=0.02), resume_after=0), []
+    guard.decorated.stop = lambda status: None  # stays RUNNING, as a transport does
+    with bt.Robot(cup, clock="virtual") as robot:
+        bt.run(
+            guard, robot, time_limit=0.2, on_change=lambda _: shown.append(guard.feedback_message)
+        )
+    assert shown == ["", "waiting to resume: 0.02 s elapsed", ""]
+
+
 def test_the_tip_is_a_node_that_was_ticked(bench):
     guard = busy(bt.Elapsed(0.02, lasting=0.02), resume_after=0.02)
     guard.decorated.stop = lambda status: None  # as a composite keeps its place, and its status

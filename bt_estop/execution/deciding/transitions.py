@@ -75,7 +75,8 @@ def at_rest(motion: Motion, moment: Moment) -> bool:
 
 def claim(motion: Motion, moment: Moment, key: object, name: str) -> Step:
     """A transport's node is entered."""
-    return motion._replace(claims={**motion.claims, key: Claim(name)}), []
+    motion, commands = release(motion, moment, key, f"'{name}' was entered again")
+    return motion._replace(claims={**motion.claims, key: Claim(name)}), commands
 
 
 def ask(motion: Motion, moment: Moment, key: object, lay_out: LayOut) -> Step:
