@@ -33,14 +33,18 @@ def rod(length: float, degrees: float = 5.0, span: tuple[float, float] | None = 
     return Container(Rod(length), max_slosh=math.radians(degrees), rod_range=span)
 
 
-def free(container: Container, twist: tuple[float, ...], method: str = "default") -> Scenario:
+def free(
+    container: Container, twist: tuple[float, ...], method: str = "default", ideal: bool = False
+) -> Scenario:
     """A free container under the Panda's Cartesian limits."""
-    return Scenario(container, twist, RobotSettings(method=method))
+    return Scenario(container, twist, RobotSettings(method=method, ideal=ideal))
 
 
-def on_arm(container: Container = CUP, method: str = "default", model: str = "panda") -> Scenario:
+def on_arm(
+    container: Container = CUP, method: str = "default", model: str = "panda", ideal: bool = False
+) -> Scenario:
     """The paper's twist, on an arm in its ready posture."""
-    settings = RobotSettings(model=model, joints=READY, method=method)
+    settings = RobotSettings(model=model, joints=READY, method=method, ideal=ideal)
     return Scenario(container, PAPER_TWIST, settings, arm=True)
 
 
@@ -51,17 +55,23 @@ def scenario_start(scenario: Scenario) -> tuple[StopProblem, Start]:
     return problem, Start(joints, problem.liquid.carried(carrier, joints), Lane.of(carrier, joints))
 
 
-def random_states(seed: int) -> Iterator[tuple[str, Scenario]]:
+def random_states(
+    seed: int,
+    radii: tuple[float, float] = (0.015, 0.06),
+    depths: tuple[float, float] = (0.3, 3.0),
+    degrees: tuple[float, float] = (2.0, 12.0),
+) -> Iterator[tuple[str, Scenario]]:
     """Endless states of a cylinder on an arm, each with its group.
 
-    Half the postures are within 0.8 rad of the ready one, and half are anywhere in the joints'
-    ranges. A state in which a joint is already past 95 % of its speed limit is drawn again.
+    `depths` are in radii. Half the postures are within 0.8 rad of the ready one, and half are
+    anywhere in the joints' ranges. A state in which a joint is already past 95 % of its speed limit
+    is drawn again.
     """
     rng = np.random.default_rng(seed)
 
     def vector(longest: float) -> np.ndarray:
         direction = rng.normal(size=3)
-        return rng.uniform(0.1, 1.0) * longest * direction / np.linalg.norm(direction)
+        return rng.uniform(0.06, 1.0) * longest * direction / np.linalg.norm(direction)
 
     while True:
         model = str(rng.choice(sorted(LIMITS)))
@@ -70,9 +80,9 @@ def random_states(seed: int) -> Iterator[tuple[str, Scenario]]:
         nearby = np.clip(READY + rng.uniform(-0.8, 0.8, 7), limits.low + 0.01, limits.high - 0.01)
         joints = (anywhere if rng.random() < 0.5 else nearby).round(4)
         twist = np.concatenate([vector(0.8), vector(0.5)]).round(4)
-        radius = round(rng.uniform(0.015, 0.06), 4)
-        fill = round(radius * 0.3 * 10 ** rng.random(), 4)  # 0.3 to 3 radii deep
-        allowed = math.radians(round(rng.uniform(2, 12), 1))
+        radius = round(rng.uniform(*radii), 4)
+        fill = round(radius * math.exp(rng.uniform(*np.log(depths))), 4)
+        allowed = math.radians(round(rng.uniform(*degrees), 1))
         settings = replace(RobotSettings(), model=model, joints=tuple(joints.tolist()))
         container = Container(Cylinder(radius), fill, max_slosh=allowed)
         scenario = Scenario(container, tuple(twist.tolist()), settings, arm=True)

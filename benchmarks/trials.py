@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import importlib.util
 import json
 import math
-import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from types import ModuleType
+from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+from py_trees.behaviour import Behaviour
 
 import bt_estop
-from bt_estop import Container, Cylinder, Rod, Summary
+from benchmarks import openfoam
+from benchmarks.outside import LIMB_GAIN, SPEED_GAIN, STRAY, Liquid, Recording
+from bt_estop import Container, Cylinder, RobotSettings, Rod, Summary
 from bt_estop.execution.recording.trace_files import EVENTS_SUFFIX
 from bt_estop.execution.single_stop import Scenario, simulate
 from bt_estop.liquid.estimate import ESTIMATE_MODES, readings
@@ -26,32 +27,13 @@ from bt_estop.liquid.model import LiquidModel
 from bt_estop.planning.methods import Method
 from bt_estop.quantities import Array
 
-REFEREE = Path(__file__).resolve().parents[2] / "shared" / "referee.py"
 _RING_DOWN = 2000  # ticks
 _SLOSH_TOLERANCE = 0.05  # degrees
 
 
-@functools.cache
-def _referee(path: Path) -> ModuleType | None:
-    if not path.is_file():
-        return None
-    spec = importlib.util.spec_from_file_location("referee", path)
-    assert spec and spec.loader
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-def independent() -> bool:
-    """Whether the independent referee is there to judge."""
-    return _referee(REFEREE) is not None
-
-
 def judged_by() -> str:
     """A sentence that says who judges."""
-    if independent():
-        return "Traces are judged by `referee.py`, which shares no code with the product."
-    return "Traces are judged by the product's own models: no independent referee was found."
+    return "Traces are judged by `benchmarks/outside.py`, which shares no code with the product."
 
 
 @dataclass(frozen=True)
@@ -68,6 +50,21 @@ class Verdict:
 
 
 @dataclass(frozen=True)
+class Stressed(Verdict):
+    """The same, with the slosh at the worst corner and the metres strayed."""
+
+    worst_deg: float
+    stray: float
+
+    COLUMNS = ("Stop time", "Slosh", "Worst corner", "Stray", "Faults")
+
+    def row(self) -> tuple[str, ...]:
+        """The cells under `COLUMNS`."""
+        time, slosh, faults = self.cells()
+        return time, slosh, f"{self.worst_deg:.2f}°", f"{1e3 * self.stray:.1f} mm", faults
+
+
+@dataclass(frozen=True)
 class Trial:
     """A finished run, whose trace lasts as long as the block that made it."""
 
@@ -79,9 +76,8 @@ class Trial:
     @functools.cached_property
     def poses(self) -> Array:
         """The container's pose on each tick, shape (ticks, 4, 3)."""
-        table = np.loadtxt(self.trace, delimiter=",", skiprows=1, usecols=(2, 3, 4, 6, 7, 8, 5))
-        axes = Rotation.from_quat(table[:, 3:]).as_matrix().transpose(0, 2, 1)
-        return np.ascontiguousarray(np.concatenate([table[:, None, :3], axes], axis=1))
+        parts = self.recording.position[:, None], self.recording.turn.transpose(0, 2, 1)
+        return np.ascontiguousarray(np.concatenate(parts, axis=1))
 
     def travel(self, direction: Array) -> float:
         """The farthest that the container got along a unit vector, in metres."""
@@ -101,26 +97,58 @@ class Trial:
         response = model.run(poses, model.carried(poses[:3]))[1]
         return math.degrees(readings(model, poses[1:-1], response).angle.max())
 
+    @functools.cached_property
+    def recording(self) -> Recording:
+        """The trace as the outside judge sees it."""
+        return Recording.read(self.trace)
+
     def verdict(self, container: Container | None = None) -> Verdict:
-        """Judge the trace, if need be for a `container` other than the one it was planned for."""
-        referee, held = _referee(REFEREE), container or self.container
-        allowed = math.degrees(held.allowed_slosh)
-        if referee and isinstance(held.shape, Rod | Cylinder):
-            if isinstance(held.shape, Rod):
-                liquid = {"rod_length": held.shape.rod_length}
-            else:
-                liquid = {"cylinder": (held.shape.radius, held.level)}
-            found = referee.judge(str(self.trace), allowed, robot=self.model, **liquid)
-            peak = max(found["slosh_deg"].values())
-            return Verdict(found["stop_time"], peak, tuple(found["faults"]))
-        summary = self.summary
-        own = Verdict(summary.stop_time or 0.0, summary.peak_slosh_deg, summary.faults)
-        if container is None:
-            return own
-        peak = self.slosh(container)
-        faults = [fault for fault in own.faults if not fault.startswith("slosh")]
-        faults += [f"slosh reached {peak:.2f}°"] if peak > allowed + _SLOSH_TOLERANCE else []
-        return replace(own, slosh_deg=peak, faults=tuple(faults))
+        """Judge the trace, if need be for a `container` other than the one it was planned for.
+
+        The outside judge knows cylinders and rods; the slosh of other shapes is the product's own.
+        """
+        held, recording = container or self.container, self.recording
+        liquid = _liquid(held)
+        peak = recording.slosh(liquid) if liquid else self.slosh(held)
+        faults = recording.faults(self.model)
+        faults += [f"slosh reached {peak:.2f}°"] * _spills(peak, held)
+        longest = max(map(len, recording.stops), default=0)
+        return Verdict(longest / 1000, peak, tuple(faults))
+
+    def stressed(self, whole: Trial | None = None) -> Stressed:
+        """Judge its only stop for tameness too, and at the corners of the default tolerance.
+
+        `whole` is the same transport with no hazard; without it the path is a straight line.
+        """
+        verdict, liquid = self.verdict(), _liquid(self.container)
+        assert liquid is not None
+        worst = self.recording.worst_slosh(liquid)
+        stray, gain, limbs = self.recording.wildness(whole and whole.recording)
+        faults = [
+            *verdict.faults,
+            *[f"{worst:.2f}° at a corner"] * _spills(worst, self.container),
+            *[f"strays {1e3 * stray:.0f} mm"] * (not stray <= STRAY),
+            *[f"speeds up by {gain:.2f} m/s"] * (not gain <= SPEED_GAIN),
+            *[f"a limb speeds up by {limbs:.2f} m/s"] * (not limbs <= LIMB_GAIN),
+        ]
+        return Stressed(verdict.stop_time, verdict.slosh_deg, tuple(faults), worst, stray)
+
+    def in_water(self) -> float:
+        """Peak slosh in degrees by OpenFOAM, for a cylinder."""
+        assert isinstance(self.container.shape, Cylinder)
+        return openfoam.slosh(self.trace, self.container.shape.radius, self.container.level)
+
+
+def _liquid(container: Container) -> Liquid | None:
+    if isinstance(container.shape, Rod):
+        return Liquid(container.shape.rod_length)
+    if isinstance(container.shape, Cylinder):
+        return Liquid(container.shape.radius, container.level)
+    return None
+
+
+def _spills(degrees: float, container: Container) -> bool:
+    return not degrees <= math.degrees(container.allowed_slosh) + _SLOSH_TOLERANCE
 
 
 @contextlib.contextmanager
@@ -133,15 +161,21 @@ def stopped(scenario: Scenario, method: Method | None = None) -> Iterator[Trial]
 
 
 @contextlib.contextmanager
-def lissajous_run(**settings: str) -> Iterator[Trial]:
-    """Do what `bt-estop run lissajous` does, with some of the robot's settings changed."""
-    tree = bt_estop.load("lissajous")
-    chosen = replace(tree.settings, **settings)
+def ran(root: Behaviour, container: Container, settings: RobotSettings) -> Iterator[Trial]:
+    """Run a tree on the simulated arm."""
     with tempfile.TemporaryDirectory() as folder:
         trace = Path(folder, "trace.csv")
-        with bt_estop.Robot(tree.container, chosen, clock="virtual", trace=trace) as robot:
-            bt_estop.run(tree.root, robot)
-        yield Trial(tree.container, chosen.model, robot.summary(), trace)
+        with bt_estop.Robot(container, settings, clock="virtual", trace=trace) as robot:
+            bt_estop.run(root, robot)
+        yield Trial(container, settings.model, robot.summary(), trace)
+
+
+def lissajous_run(hazard: bool = True, **settings: Any) -> AbstractContextManager[Trial]:
+    """Do what `bt-estop run lissajous` does, with some of the robot's settings changed."""
+    tree = bt_estop.load("lissajous")
+    root = tree.root if hazard else bt_estop.Lissajous("Carry", 4)
+    assert tree.container is not None
+    return ran(root, tree.container, replace(tree.settings, **settings))
 
 
 def judge(scenario: Scenario, container: Container | None = None) -> Verdict:
