@@ -1,74 +1,68 @@
-"""Hazards at many times along the Lissajous tree, beside the bounds of `bt-estop envelope`."""
+"""Hazards at many times along the Lissajous path, and along seeded random moves."""
 
 from __future__ import annotations
 
-import json
-import subprocess
-import sys
-import tempfile
-import time
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 import bt_estop
+from benchmarks.cases import CUP
 from benchmarks.sheet import Sheet
-from benchmarks.trials import Trial, Verdict, judged_by
+from benchmarks.trials import Stressed, judged_by, ran
 
-_FIGURES = ("stop_time", "stop_distance", "peak_slosh_deg")
+_HAZARDS_A_MOVE = 4
+Move = Callable[[], bt_estop.Transport]
 
 
-def _run(model: str, after: float) -> tuple[bt_estop.Summary, Verdict]:
-    tree = bt_estop.load("lissajous")
-    guard = bt_estop.EmergencyStop(
-        "Guard", bt_estop.Lissajous("Carry", 4), [bt_estop.Elapsed(after)]
-    )
-    settings = replace(tree.settings, model=model)
-    with tempfile.TemporaryDirectory() as folder:
-        trace = Path(folder, "trace.csv")
-        with bt_estop.Robot(tree.container, settings, clock="virtual", trace=trace) as robot:
-            bt_estop.run(guard, robot)
-        return robot.summary(), Trial(tree.container, model, robot.summary(), trace).verdict()
+def _stops(
+    move: Move, model: str, shares: np.ndarray
+) -> Iterator[tuple[bt_estop.Summary, Stressed]]:
+    """A stop at each of these shares of the move's duration."""
+    settings = bt_estop.RobotSettings(model=model)
+    with ran(move(), CUP, settings) as whole:
+        for after in shares * np.flatnonzero(whole.recording.moving)[-1] / 1000:
+            guard = bt_estop.EmergencyStop("Guard", move(), [bt_estop.Elapsed(after)])
+            with ran(guard, CUP, settings) as trial:
+                yield trial.summary, trial.stressed(whole)
 
 
 def measure(sheet: Sheet) -> None:
-    """Tabulate the worst of each figure and its bound."""
-    sheet.heading("Hazards along the Lissajous path")
-    count = 2 if sheet.quick else 20
-    sheet.text(f"{count} evenly spread and {count} seeded random times on each arm. {judged_by()}")
-    times = [*np.linspace(0.1, 4.3, count), *np.random.default_rng(0).uniform(0, 4.4, count)]
+    """Tabulate the worst of each figure."""
+    count, random = (4 if sheet.quick else 20), np.random.default_rng(0)
     rows = []
     for model in ("panda", "fr3"):
-        began = time.perf_counter()
-        command = [
-            sys.executable,
-            "-m",
-            "bt_estop",
-            "envelope",
-            "lissajous",
-            "--arm",
-            model,
-            "--json",
-        ]
-        bounds = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-        took = time.perf_counter() - began
-        summaries, verdicts = zip(
-            *(_run(model, after) for after in sheet.progress(times)), strict=True
-        )
-        worst = {name: max(getattr(each, name) for each in summaries) for name in _FIGURES}
-        faults = sum(bool(a.faults or b.faults) for a, b in zip(summaries, verdicts, strict=True))
-        apart = np.abs([
-            (a.stop_time - b.stop_time, a.peak_slosh_deg - b.slosh_deg)
-            for a, b in zip(summaries, verdicts, strict=True)
-        ]).max(axis=0)  # fmt: skip
-        rows.append([
-            model, f"{faults} of {len(times)}",
-            *(f"{worst[name]:.3f} of {bounds[name]:.3f}" for name in _FIGURES),
-            f"{1e3 * apart[0]:.0f} ms, {apart[1]:.2f}°", f"{_run(model, 99)[1].slosh_deg:.2f}°",
-            f"{took:.0f} s",
-        ])  # fmt: skip
-    header = ["Arm", "Faulted", "Worst time and bound (s)", "Distance (m)", "Slosh (°)"]
+        goals = random.uniform((0.35, -0.45, 0.15), (0.6, 0.45, 0.5), (count // _HAZARDS_A_MOVE, 3))
+        paths: dict[str, list[Move]] = {
+            "Lissajous": [partial(bt_estop.Lissajous, "Carry", 4)],
+            "`MoveTo`": [partial(bt_estop.MoveTo, "Carry", tuple(goal)) for goal in goals.tolist()],
+        }
+        for title, moves in paths.items():
+            each = count // len(moves)
+            found = [
+                pair
+                for move in sheet.progress(moves)
+                for pair in _stops(
+                    move, model, (np.arange(each) + random.random(each)) * 0.97 / each
+                )
+            ]
+            faults = [
+                fault for own, seen in found for fault in (*own.faults, *own.warnings, *seen.faults)
+            ]
+            apart = np.abs([
+                (own.stop_time - seen.stop_time, own.peak_slosh_deg - seen.slosh_deg, own.stray - seen.stray)
+                for own, seen in found
+            ]).max(axis=0)  # fmt: skip
+            worst = np.max(
+                [(s.stop_time, s.slosh_deg, s.worst_deg, s.stray) for _, s in found], axis=0
+            )
+            rows.append([
+                model, title, len(found), *Stressed(*worst[:2], tuple(faults), *worst[2:]).row(),
+                f"{1e3 * apart[0]:.0f} ms, {apart[1]:.2f}°, {1e3 * apart[2]:.1f} mm",
+            ])  # fmt: skip
+    sheet.heading("Hazards along the path")
+    sheet.text(f"The worst of each figure, with the paper's cup and 5° allowed. {judged_by()}")
     sheet.table(
-        [*header, "Own figures against the judge's", "Slosh with no hazard", "Envelope took"], rows
+        ["Arm", "Path", "Stops", *Stressed.COLUMNS, "Own figures against the judge's"], rows
     )

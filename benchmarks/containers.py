@@ -32,8 +32,8 @@ def measure(sheet: Sheet) -> None:
     sheet.heading("Presets and a box")
     sheet.text(
         f"The paper's twist on a Panda. The planner knows {PLANNER_MODES} modes, and the product's "
-        f"model replays each trace with more. {judged_by()} The faults of shapes other "
-        "than cylinders always come from the product's own summary."
+        f"model replays each trace with more. {judged_by()} The slosh of shapes other "
+        "than cylinders always comes from the product's own model."
     )
     peaks_by = [f"Slosh, {modes} modes" for modes in MODES]
     sheet.table(["Container", "Fill", "Allowed", "Stop time", *peaks_by, "Inside", "Faults"], rows)

@@ -23,7 +23,7 @@ def measure(sheet: Sheet) -> None:
     angles = [1, 11] if sheet.quick else list(range(1, 12, 2))
     shape = (len(METHODS), len(rods), len(angles))
     verdicts = [
-        judge(free(rod(length / 1000, degrees), DIAGONAL, method))
+        judge(free(rod(length / 1000, degrees), DIAGONAL, method, ideal=True))
         for method, length, degrees in sheet.progress(product(METHODS, rods, angles))
     ]
     times = np.reshape([verdict.stop_time for verdict in verdicts], shape)
@@ -34,7 +34,7 @@ def measure(sheet: Sheet) -> None:
     sheet.heading("Stop time over rod length and allowed slosh")
     known = ", ".join(f"{time} s at {degrees}°" for degrees, time in BEST_KNOWN.items())
     sheet.text(
-        "A free container at 1 m/s along (1, 1, 1). The best known times are "
+        "A free container at 1 m/s along (1, 1, 1), with `--ideal`. The best known times are "
         f"{known}, and interpolated between. {judged_by()}"
     )
     rows = [

@@ -25,23 +25,27 @@ def measure(sheet: Sheet) -> None:
     """From the paper's twist, with a wrong rod length, and in the shipped tree."""
     sheet.heading("The paper's Lissajous stop")
     sheet.text(
-        "The paper's twist on a Panda, 5° allowed. An exact model is the 80 × 100 mm cup with all "
-        "its modes. A wrong one is a single pendulum, judged as the paper's simulation was, "
+        "The paper's twist on a Panda, 5° allowed, with `--ideal`. An exact model is the paper's "
+        "cup with all its modes. A wrong one is a single pendulum, judged as the paper's simulation was, "
         f"against one of {1e3 * CUP_ROD:g} mm. {judged_by()}"
     )
     rows, speeds = [], {}
     for method in sheet.progress(METHODS):
-        with stopped(on_arm(CUP, method)) as trial:
+        with stopped(on_arm(CUP, method, ideal=True)) as trial:
             verdicts = {0: trial.verdict()}
             speeds[method] = np.linalg.norm(rates(trial.poses)[:, 0], axis=1)
         for error in (-50, 50) if method != "baseline" else ():  # which has no model to be wrong
-            verdicts[error] = judge(on_arm(rod(CUP_ROD * (1 + error / 100)), method), rod(CUP_ROD))
+            verdicts[error] = judge(
+                on_arm(rod(CUP_ROD * (1 + error / 100)), method, ideal=True), rod(CUP_ROD)
+            )
         for error, verdict in verdicts.items():
             published = PUBLISHED.get((method, error), ("–", "–"))
             rows.append(
                 [method, f"{error:+d} %" if error else "exact", *verdict.cells(), *published]
             )
-    rows.append(["default, FR3", "exact", *judge(on_arm(model="fr3")).cells(), "–", "–"])
+    rows.append(
+        ["default, FR3", "exact", *judge(on_arm(model="fr3", ideal=True)).cells(), "–", "–"]
+    )
     sheet.table(["Method", "Model", *COLUMNS, "Published, simulation", "Published, hardware"], rows)
 
     sheet.text(

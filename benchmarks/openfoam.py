@@ -186,7 +186,7 @@ def read_water(path: Path) -> Array:
 
 
 def rim_heights(trace: Path, radius: float, fill: float) -> Array:
-    """The water on the wall above its resting level, every `SAMPLE` seconds at each of `AZIMUTHS`."""
+    """The water on the wall above its resting level, every `SAMPLE` at each of `AZIMUTHS`."""
     mesh = Mesh(radius, fill, CELLS, LAYER)
     frame, rest = read_trace(trace, RING_DOWN)
     with tempfile.TemporaryDirectory(prefix="openfoam_") as folder:

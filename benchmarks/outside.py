@@ -19,7 +19,7 @@ from scipy.special import jnp_zeros
 Array = NDArray[np.float64]
 
 G, TICK = 9.81, 0.001
-STRAY, SPEED_GAIN, LIMB_GAIN = 0.010, 0.03, 0.2  # m, m/s, m/s
+STRAY, SPEED_GAIN, LIMB_GAIN = 0.010, 0.03, 0.16  # m, m/s, m/s
 WIDER, HIGHER, LATER = 0.05, 0.005, 2  # the default tolerance: a share, metres and ticks
 _AFTER = 2000  # ticks for which the liquid is followed past the end
 _ROOTS = jnp_zeros(1, 5)

@@ -1,16 +1,15 @@
-"""Seeded random stops by the default method, and whether its exit status tells the truth."""
+"""Seeded random stops by the default method, and whether its summary tells the truth."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
-from benchmarks.cases import GROUPS, LIMIT_ROOM, SMALLEST_GAIN, command, random_states
+from benchmarks.cases import GROUPS, LIMIT_ROOM, ORDINARY, SMALLEST_GAIN, command, random_states
 from benchmarks.sheet import Sheet
-from benchmarks.trials import Verdict, independent, judged_by, stopped
+from benchmarks.trials import Verdict, judged_by, stopped
 from bt_estop.execution.single_stop import Scenario
 
 SEED = 2026
@@ -18,7 +17,7 @@ SEED = 2026
 
 @dataclass(frozen=True)
 class Outcome:
-    """One stop. `admitted` are the faults for which the product exits with status 3."""
+    """One stop. `admitted` are the faults and the wildness that the product reports."""
 
     group: str
     scenario: Scenario
@@ -35,17 +34,23 @@ def tally(outcomes: list[Outcome]) -> list[object]:
         len(outcomes),
         len(times),
         sum(bool(each.admitted) for each in outcomes),
-        *((hidden, needless) if independent() else ("–", "–")),
+        hidden,
+        needless,
         *(f"{np.percentile(times, share):.3f} s" if times else "–" for share in (50, 95, 100)),
     ]
 
 
 def measure(sheet: Sheet) -> None:
     """Every state is listed, as a command, if either side finds a fault in it."""
-    outcomes = []
-    for group, scenario in sheet.progress(islice(random_states(SEED), 12 if sheet.quick else 500)):
-        with stopped(scenario) as trial:
-            outcomes.append(Outcome(group, scenario, trial.summary.faults, trial.verdict()))
+    outcomes, states = [], random_states(SEED)
+    for _ in sheet.progress(range(8 if sheet.quick else 500)):
+        for group, scenario in states:  # up to the next ordinary one
+            with stopped(scenario) as trial:
+                wild = [each for each in trial.summary.warnings if "not tame" in each]
+                admitted = (*trial.summary.faults, *wild)
+                outcomes.append(Outcome(group, scenario, admitted, trial.stressed()))
+            if group == ORDINARY:
+                break
     groups = {group: [each for each in outcomes if each.group == group] for group in GROUPS}
 
     sheet.heading("Random stops")
@@ -57,7 +62,7 @@ def measure(sheet: Sheet) -> None:
         f"fault. {judged_by()}"
     )
     sheet.table(
-        ["States", "Stops", "No fault", "Exit 3", "Exit 0 but faulted", "Exit 3 but passed",
+        ["States", "Stops", "No fault", "Reported", "Faulted in silence", "Reported but passed",
          "Median", "95 %", "Longest"],
         [[title, *tally(members)] for title, members in (groups | {"all": outcomes}).items()],
     )  # fmt: skip

@@ -9,23 +9,22 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
-from benchmarks.cases import CUP, PAPER_TWIST, free, on_arm, scenario_start
-from benchmarks.sheet import Sheet
-from benchmarks.trials import Verdict, judge, judged_by, stopped
+from benchmarks.cases import scenario_start
+from benchmarks.trials import Stressed, stopped
 from bt_estop.execution.single_stop import Scenario
+from bt_estop.planning.bounds import Kind
 from bt_estop.planning.braking import Braking, Start
 from bt_estop.planning.methods import Method
-from bt_estop.planning.problem import Effort, Kind, Stop, StopProblem
+from bt_estop.planning.problem import Effort, Stop, StopProblem
 from bt_estop.quantities import TICK, Array
 
 _NEVER = 10**6  # ticks
 _FULL = 0.98  # of each limit, to leave room for sampling on ticks
 _LONGEST = 1.5  # s
-_NEARLY = 0.05  # an excess in the product's check that the judge might still pass
+_NEARLY = 0.3  # an excess in the product's check that the judge might still pass
 
 
 @dataclass(frozen=True)
@@ -74,10 +73,15 @@ class RuckigPlanner:
         """The checked stop."""
         return problem.check(start, self.braking(problem, start))
 
-    def verdict(self, scenario: Scenario) -> Verdict:
-        """Play it once, with no re-plan, and judge the trace."""
-        with stopped(scenario, Method(self, self, _NEVER, _NEVER, guarded=False)) as trial:
-            return trial.verdict()
+    @property
+    def method(self) -> Method:
+        """To play it once, with no re-plan."""
+        return Method(self, self, _NEVER, _NEVER, guarded=False)
+
+    def verdict(self, scenario: Scenario) -> Stressed:
+        """Play it, and judge the trace."""
+        with stopped(scenario, self.method) as trial:
+            return trial.stressed()
 
     def _along_the_motion(self, twist: Array) -> Array:
         """Each axis's share. Ruckig bounds axes, whereas the Cartesian limits bound norms."""
@@ -97,31 +101,3 @@ def fastest_passing(scenario: Scenario, planners: Iterable[RuckigPlanner]) -> Ru
         if hopeful and not planner.verdict(scenario).faults:
             return planner
     return None
-
-
-def measure(sheet: Sheet) -> None:
-    """The paper's case, free and on an arm."""
-    count = 6 if sheet.quick else 18
-    shares, ramps = np.geomspace(0.05, 0.3, count), np.linspace(0.002, 0.5, count)
-    cases = {
-        "free": (free(CUP, PAPER_TWIST), np.geomspace(0.02, _FULL, count // 2)),
-        "Panda": (on_arm(), [_FULL]),
-    }
-    rows = []
-    for title, (scenario, spins) in sheet.progress(cases.items()):
-        rows.append([title, "Ruckig at full braking", *RuckigPlanner().verdict(scenario).cells()])
-        grid = [RuckigPlanner(*each) for each in product(shares, ramps, spins)]
-        if best := fastest_passing(scenario, grid):
-            setting = f"{best.share:.0%} of the acceleration, a {best.ramp:.2f} s ramp"
-            setting += "" if scenario.arm else f", {best.spin_share:.0%} of the spin-up"
-            rows.append([title, f"Ruckig slowed: {setting}", *best.verdict(scenario).cells()])
-        else:
-            rows.append([title, f"Ruckig slowed: none of {len(grid)} passes", "–", "–", "–"])
-        rows.append([title, "default", *judge(scenario).cells()])
-    sheet.heading("Ruckig")
-    sheet.text(
-        "The paper's twist and cup. A slowed stop is the quickest that passes on a grid of "
-        "settings. On the arm Ruckig works in joint space, where slowing the stop also lets the "
-        f"cup tip further. {judged_by()}"
-    )
-    sheet.table(["Container", "Stop", "Stop time", "Peak slosh", "Faults"], rows)

@@ -71,7 +71,8 @@ def advance_crest(
     """
     height, rate, acceleration, potential = mode
     step, kick = spans
-    added = state[filling, 0, _HEIGHT].real + abs(state[filling, 1, _HEIGHT])
+    twin = state[filling, 1, _HEIGHT]
+    added = state[filling, 0, _HEIGHT].real + math.sqrt(twin.real**2 + twin.imag**2)
     for order in range(2):
         wave, mixed, tilt, slope, flow = COEFFICIENTS[order]
         reach = table[filling, order, _REACH]

@@ -16,6 +16,7 @@ from bt_estop.quantities import TICK, Array
 # Both arms' jerk limits allow full acceleration to reverse in 4 ms, so knots this far apart keep
 # jerk under 80 % of its limit with no constraint of its own.
 RAMP = 0.005
+_GROWTH, _SHORTEST_GUESS = 0.8, 0.12  # of the last lengthening; seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,9 +102,15 @@ class Braking:
     def next_guess(self, found: Braking) -> Braking:
         """Having led to `found`, the guess for a stop from a little further along the path.
 
-        Half a step's extrapolation saves the next solve a round, and a whole one is unstable.
+        Half a step's extrapolation saves the next solve a round, and a whole one is unstable. As
+        a transport gathers speed its stops grow fast, and a step shortens one more easily than it
+        lengthens it, so the guess errs on the long side.
         """
-        return Braking(found.times, self.toward(found, 1.5).accelerations)
+        longer = max(
+            _GROWTH * (found.duration - self.duration), _SHORTEST_GUESS - found.duration, 0
+        )
+        guess = Braking(found.times, self.toward(found, 1.5).accelerations)
+        return guess.stretched(longer / (found.times[-2] - found.times[1]))
 
     def fitted(self, start: Start, low: Array, high: Array) -> Braking:
         """The nearest braking that begins as `start` does and ends exactly at rest.

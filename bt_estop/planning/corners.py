@@ -65,7 +65,7 @@ class Corners:
         nominal = LiquidModel.of(container, modes, surface_depth, linear=tolerance is None)
         if tolerance is None or tolerance == EXACT or not nominal.gauges:
             return cls((nominal,), (0.0,), tolerance)
-        wrong = LiquidModel.of(container, modes, surface_depth, tolerance)
+        wrong = LiquidModel.of(container, modes, surface_depth, tolerance, linear=False)
         lags = sorted({-tolerance.lag, tolerance.lag})
         return cls((nominal, *[wrong] * len(lags)), (0.0, *lags), tolerance)
 
@@ -107,14 +107,23 @@ class Corners:
         return CornerState(tuple(model.carried(carrier.poses(rows)) for model, rows in each), bends)
 
     def run(
-        self, carrier: Carrier, joints: Array, state: CornerState, step: float = TICK
+        self,
+        carrier: Carrier,
+        joints: Array,
+        state: CornerState,
+        step: float = TICK,
+        poses: Array | None = None,
     ) -> tuple[CornerState, Array]:
-        """As `LiquidModel.run`: the nominal seating, then every model's gauges in turn."""
+        """As `LiquidModel.run`: the nominal seating, then every model's gauges in turn.
+
+        `poses` are those of `joints`, if the caller has them.
+        """
         played, bends = self._played(joints, state.bends, step)
         states: list[LiquidState] = []
         columns = []
         for model, rows, before in zip(self.models, played, state.states, strict=True):
-            after, out = model.run(carrier.poses(rows), before, step)
+            at = poses if rows is joints and poses is not None else carrier.poses(rows)
+            after, out = model.run(at, before, step)
             columns.append(out[:, 1:] if states else out)
             states.append(after)
         return CornerState(tuple(states), bends), np.concatenate(columns, axis=1)

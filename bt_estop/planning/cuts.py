@@ -91,7 +91,8 @@ def _cut_channels(
     values, variables, count = predicted(linear, x), linear.gauge_slopes.shape[3], 0
     excess, slopes = sizes(values, bounds.form), np.empty(variables)
     motion = linear.stencil.shape[3]
-    for row in range(1, len(values)):  # nothing can change the first row
+    # Nothing can change the first row, and on the last two the arm is at rest.
+    for row in range(1, len(values) - 2):
         over = excess[row]
         for channel in range(len(over)):
             over[channel] += linear.hidden[row, channel] - bounds.target[channel]

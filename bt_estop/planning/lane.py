@@ -14,7 +14,7 @@ SPACING = 0.01  # s between the points of a path
 TIMES = np.arange(71) * SPACING  # a stop covers about half as much path as its duration would
 # Tilting about the liquid's hinge moves the surface, so it needs a little speed of its own.
 SPEED_GAIN = 0.027  # m/s
-LIMB_GAIN = 0.25  # m/s
+LIMB_GAIN = 0.15  # m/s
 # A stop may be queued a few ticks after its hazard, and must not reach past the next 0.2 s.
 _SOON = 0.16  # s
 _FINEST = 1e-3  # m between points that are told apart

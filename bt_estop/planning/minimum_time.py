@@ -22,7 +22,9 @@ _ROUNDS = {Effort.QUICK: 3, Effort.PERSISTENT: 8, Effort.THOROUGH: 40}
 # A detour is far from the plain stop, and a few rounds must end on a safe one.
 _DETOUR_CAUTION = 20.0
 _HALVINGS = 2  # of a step that goes past where its linearisation holds
-_QUICK_STOP = 0.25  # s
+# A search ends after so many rounds that gain less than this share and leave the duration alone;
+# twice as many while it has nothing tame.
+_PATIENCE, _WORTHWHILE = 5, 0.002
 _RESCUE = (0.45, 7)  # seconds and rounds
 
 
@@ -66,14 +68,11 @@ class MinimumTime:
         self, problem: StopProblem, start: Start, guess: Braking, rounds: int, converge: bool
     ) -> Stop:
         best = current = problem.adopt(start, guess)
-        caution = (
-            _DETOUR_CAUTION
-            if problem.avoid is not None and rounds < _ROUNDS[Effort.THOROUGH]
-            else 1.0
-        )
+        hurried_detour = problem.avoid is not None and rounds < _ROUNDS[Effort.THOROUGH]
+        caution, gained = _DETOUR_CAUTION if hurried_detour else 1.0, 0
         for index in range(rounds):
             # A guess misses the limit only because the state has moved on, so the first step from
-            # it is as bold as one from a safe stop.
+            # it is as bold as one from a tame stop.
             mending = not current.tame and (index > 0 or current.excess[Kind.SLOSH] > 1.5)
             braking = step(problem, start, current, self.solver, caution, mending)
             if braking is None:
@@ -83,17 +82,17 @@ class MinimumTime:
                 if trial.cost < current.cost:
                     break
                 trial = problem.adopt(start, current.braking.toward(trial.braking, 0.5))
-            settled = index > 2 and not mending and abs(trial.cost - current.cost) < 1e-4
-            if trial.tame:
+            if trial.tame and not trial.excess[Kind.MARGIN]:
                 caution = max(0.7 * caution, 0.3)
-            elif mending and trial.cost > current.cost:
-                caution *= 2
-                if not converge and index >= 2 and guess.duration < _QUICK_STOP:
-                    break  # no stop this quick exists
+            elif trial.cost > current.cost and (mending or index > 0):
+                caution *= 2 if mending else 1.5
+            if trial.better_than(best, by=_WORTHWHILE * best.cost) or (
+                best.tame and abs(trial.braking.duration / current.braking.duration - 1) > 0.01
+            ):
+                gained = index
             if not mending or trial.cost < 1.5 * current.cost + 1:
                 current = trial
-            if trial.better_than(best):
-                best = trial
-            if trial.tame and (settled or not converge):
+            best = trial if trial.better_than(best) else best
+            if (trial.tame and not converge) or index - gained >= _PATIENCE * (2 - best.tame):
                 break
         return best

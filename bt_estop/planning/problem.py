@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -43,10 +43,16 @@ DETOUR_TIME, DETOUR_DISTANCE = 0.1, 0.1
 _LEAN = 2.5  # slosh limits by which the force at the surface may lean from the axis
 _LEAST_LOAD = 0.5  # g along the axis
 _TAIL_RESERVE = 0.05  # of the limit on the whole series, for the modes past it
-_WATER_RESERVE = 0.05  # of the limit on the second-order crest, for the orders past it
+_WATER_RESERVE = 0.06  # of the limit on the nominal crest, for the orders past the second
+_AIM = 0.97  # of the accepted slosh; any nearer, and a step often has to be mended
 _MOST_RINGING = 0.9  # of the limit; above it the arm could not move on
 _LEAST_SHARE = 0.45  # of the limit; a stop that kept more free would only take longer
 _SPEEDS = [SPEED, ELBOW_SPEED, WRIST_SPEED]
+
+
+@lru_cache(maxsize=64)
+def _coarse(liquid: Corners, ticks: int) -> list[LiquidModel]:
+    return [each.for_step(ticks * TICK)._replace(crests=each.crests[:0]) for each in liquid.models]
 
 
 @cache
@@ -157,7 +163,7 @@ class StopProblem:
     def prices(self) -> Array:
         """Seconds of stopping time that one unit of excess of each kind is worth."""
         wall = 400.0 if self.walls_hold else 1.0
-        return np.array([5000.0, 100.0, 20.0, wall, 0.5, 1.5, 0.05])
+        return np.array([5000.0, 100.0, 20.0, wall, 0.5, 1.5, 0.1])
 
     @cached_property
     def tables(self) -> Tables:
@@ -177,7 +183,7 @@ class StopProblem:
 
     def coarse_models(self, step: float) -> list[LiquidModel]:
         """The linear part of each model, for steps of up to `step`."""
-        return [each.for_step(step)._replace(crests=each.crests[:0]) for each in self.liquid.models]
+        return _coarse(self.liquid, math.ceil(step / TICK))
 
     @cached_property
     def full_limits(self) -> Array:
@@ -220,11 +226,11 @@ class StopProblem:
 
         kept, rings = [], []  # for each gauge, its share of the limit, and whether it has ringing
         for model in self.liquid.models:
-            short = 1 - _WATER_RESERVE * bool(len(model.crests))
+            short = 1 - _WATER_RESERVE * (model is liquid and len(model.crests) > 0)
             kept += [1.0] * len(model.pendulums) + [short, 1 - _TAIL_RESERVE] * len(model.waves)
             rings += [True] * len(model.pendulums) + [True, False] * len(model.waves)
         slosh = self.slosh_share * self.full_limits * kept
-        rows += [Bound(Kind.SLOSH, GAUGE, 0.98 * limit, limit, limit) for limit in slosh.tolist()]
+        rows += [Bound(Kind.SLOSH, GAUGE, _AIM * limit, limit, limit) for limit in slosh.tolist()]
         return Bounds.of(rows, slosh[np.array(rings, dtype=bool)], self.ring_share)
 
     @property
@@ -295,7 +301,7 @@ class StopProblem:
         poses = self.carrier.kinematics(joints, limbs=True)[0]
         motion = np.zeros((len(joints) - 2, self.motion_channels, 3))
         measure(np.arange(len(joints)) * TICK, joints, poses, self.tables, start.lane.path, motion)
-        state, response = self.liquid.run(self.carrier, joints, start.liquid)
+        state, response = self.liquid.run(self.carrier, joints, start.liquid, poses=poses)
         values = np.concatenate([motion, response[:, 1:]], axis=1)
         ringing = self.liquid.ringing(poses[-1], state)
         if self.avoid is not None:

@@ -29,7 +29,7 @@ from bt_estop.liquid.response import (
 from bt_estop.planning.channels import Tables, measure
 from bt_estop.quantities import GRAVITY, MIN_SEATING, Array
 
-_NUDGE = 1e-9  # rad; small, as it is differenced twice over a few milliseconds
+_NUDGE = 1e-10  # rad; small, as it is differenced twice over a few milliseconds
 _FELT, _SWERVE, _AXIAL = 0, 1, 2
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from bt_estop.planning.bounds import Kind
 from bt_estop.planning.braking import RAMP, Braking, Start
-from bt_estop.planning.channels import STRAY
+from bt_estop.planning.channels import LEAN, STRAY
 from bt_estop.planning.cuts import add_channel_curvature, add_ringing_curvature, cuts
 from bt_estop.planning.linearisation import Linearisation, linearise
 from bt_estop.planning.problem import Stop, StopProblem, roughness_matrix
@@ -21,10 +21,10 @@ from bt_estop.quantities import Array
 
 # Weights against a step's reward, the share of the duration that it saves. They were set by
 # profiling stops along transports and from random states; halving or doubling any changes little.
-_DAMPING, _STRETCH_DAMPING = 0.02, 1.0
-_CONE_CURVATURE, _SPILL_CURVATURE = 0.1, 4.0
+_DAMPING, _STRETCH_DAMPING = 0.015, 1.0
+_CONE_CURVATURE, _SPILL_CURVATURE = 0.2, 6.0
 _MENDING_HASTE = 0.1
-_STRAY_CURVATURE = 0.3
+_STRAY_CURVATURE, _LEAN_CURVATURE = 0.08, 0.6  # beside that of the slosh
 
 # A bound gets a row once it is this near, in its unit; later passes add those still broken.
 _CUT_THRESHOLDS = (-0.15, 0.012, 0.012)
@@ -90,6 +90,8 @@ def _objective(
     haste = _MENDING_HASTE if mending else 1.0
     spilling = _SPILL_CURVATURE * min(over, 1.0) / (1 + over)
 
+    prices[Kind.APPROACH] *= haste
+
     hessian = np.diag(
         np.concatenate([np.full(count, caution * _DAMPING), [caution * _STRETCH_DAMPING], prices])
     )
@@ -109,7 +111,8 @@ def _curvature(
 ) -> Array:
     """A weighted Gauss-Newton stand-in for the cones' curvature, which cuts cannot show.
 
-    Without it a step swings the slosh sideways out of its cone, and cuts chase it round.
+    Without it a step swings the slosh sideways out of its cone, and cuts chase it round. The
+    worst model stands for the rest.
     """
     bounds, first = problem.bounds, problem.motion_channels
     out = np.zeros((linear.gauge_slopes.shape[3],) * 2)
@@ -119,17 +122,13 @@ def _curvature(
         )
     if not problem.liquid.gauges:
         return out
-    for index in _telling(stop.sizes[:, first:].max(axis=0) / bounds.unit[first:]):
-        limit = bounds.unit[first + index]
-        add_channel_curvature(linear, first + index, (weight + spilling) / limit**2, out)
-    for index in _telling(np.linalg.norm(stop.ringing, axis=2).sum(axis=1) / bounds.ringing):
-        add_ringing_curvature(linear, index, bounds.ringing[index], weight + spilling / 10, out)
+    if math.isfinite(bounds.target[LEAN]):
+        add_channel_curvature(linear, LEAN, _LEAN_CURVATURE * weight / bounds.unit[LEAN] ** 2, out)
+    worst = first + int((stop.sizes[:, first:].max(axis=0) / bounds.unit[first:]).argmax())
+    add_channel_curvature(linear, worst, (weight + spilling) / bounds.unit[worst] ** 2, out)
+    worst = int((np.linalg.norm(stop.ringing, axis=2).sum(axis=1) / bounds.ringing).argmax())
+    add_ringing_curvature(linear, worst, bounds.ringing[worst], weight + spilling / 10, out)
     return out
-
-
-def _telling(peaks: Array) -> set[int]:
-    """The models that stand for the rest: the first, the last and the worst."""
-    return {0, len(peaks) - 1, int(peaks.argmax())}
 
 
 def _rest(start: Start, braking: Braking, scale: Array) -> tuple[Array, Array]:

@@ -25,7 +25,7 @@ class Summary:
         faults: Spills, broken limits and failures. Empty if all went well.
         failed_transports: The name of each transport that failed, and why; the last 20.
         stray: The farthest that any stop left the transport's path, in metres.
-        worst_slosh_deg: The largest slosh at any corner of the tolerances, or with what real water
+        worst_slosh_deg: The largest slosh at any corner of the tolerances, with what real water
             adds to the crest.
         warnings: Reasons to doubt the liquid's model, and stops that were not tame.
     """
