@@ -16,7 +16,8 @@ from bt_estop.quantities import TICK, Array
 # Both arms' jerk limits allow full acceleration to reverse in 4 ms, so knots this far apart keep
 # jerk under 80 % of its limit with no constraint of its own.
 RAMP = 0.005
-_GROWTH, _SHORTEST_GUESS = 0.8, 0.12  # of the last lengthening; seconds
+SHORTEST_GUESS = 0.12  # s
+_GROWTH, _GROWING = 0.8, 0.45  # of the last lengthening, for stops shorter than so many seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,9 +107,8 @@ class Braking:
         a transport gathers speed its stops grow fast, and a step shortens one more easily than it
         lengthens it, so the guess errs on the long side.
         """
-        longer = max(
-            _GROWTH * (found.duration - self.duration), _SHORTEST_GUESS - found.duration, 0
-        )
+        growth = _GROWTH * (found.duration - self.duration) * (found.duration < _GROWING)
+        longer = max(growth, SHORTEST_GUESS - found.duration, 0.0)
         guess = Braking(found.times, self.toward(found, 1.5).accelerations)
         return guess.stretched(longer / (found.times[-2] - found.times[1]))
 

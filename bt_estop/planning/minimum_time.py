@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from bt_estop.planning.bounds import Kind
-from bt_estop.planning.braking import Braking, Start, gentle_braking
+from bt_estop.planning.braking import SHORTEST_GUESS, Braking, Start, gentle_braking
 from bt_estop.planning.problem import Effort, Stop, StopProblem
 from bt_estop.planning.qp import Solver, solve_daqp
 from bt_estop.planning.step import step
@@ -18,14 +18,14 @@ from bt_estop.planning.step import step
 # Durations of the gentle stops from which a fresh search sets out, tried until one leads to a safe
 # stop. The short ones are for a joint or a wall that leaves no room.
 _FIRST_GUESSES = (0.7, 0.35, 1.2, 0.15)  # s
-_ROUNDS = {Effort.QUICK: 3, Effort.PERSISTENT: 8, Effort.THOROUGH: 40}
+_ROUNDS = {Effort.QUICK: 3, Effort.PERSISTENT: 6, Effort.THOROUGH: 40}
 # A detour is far from the plain stop, and a few rounds must end on a safe one.
 _DETOUR_CAUTION = 20.0
 _HALVINGS = 2  # of a step that goes past where its linearisation holds
 # A search ends after so many rounds that gain less than this share and leave the duration alone;
 # twice as many while it has nothing tame.
 _PATIENCE, _WORTHWHILE = 5, 0.002
-_RESCUE = (0.45, 7)  # seconds and rounds
+_RESCUE_TIME, _RESCUE_ROUNDS = 0.5, 10  # s
 
 
 @dataclass(frozen=True)
@@ -40,15 +40,18 @@ class MinimumTime:
     ) -> Stop:
         """The best checked stop that `effort` finds, from `guess` if there is one."""
         searches = [] if guess is None else [(guess, _ROUNDS[effort])]
-        if effort is Effort.THOROUGH or guess is None:
+        if guess is None and effort is Effort.QUICK:
+            searches = [(gentle_braking(start, SHORTEST_GUESS, self.knots), _ROUNDS[effort])]
+        elif guess is None or effort is Effort.THOROUGH:
             searches += [
                 (gentle_braking(start, time, self.knots), _ROUNDS[Effort.THOROUGH])
                 for time in _FIRST_GUESSES
             ]
-        elif effort is Effort.PERSISTENT and guess.duration < _RESCUE[0]:
+        elif effort is Effort.PERSISTENT:
             # Past some speed a stop quicker than the liquid's swing ceases to exist, and no small
-            # step leads from it to the slower kind.
-            searches.append((gentle_braking(start, _RESCUE[0], self.knots), _RESCUE[1]))
+            # step leads from it to the slower kind. A long one may have wandered into a dead end.
+            time = min(2 * guess.duration, _RESCUE_TIME)
+            searches.append((gentle_braking(start, time, self.knots), _RESCUE_ROUNDS))
         best = None
         for braking, rounds in searches:
             found = self._search(

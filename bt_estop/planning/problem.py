@@ -47,6 +47,9 @@ _WATER_RESERVE = 0.06  # of the limit on the nominal crest, for the orders past 
 _AIM = 0.97  # of the accepted slosh; any nearer, and a step often has to be mended
 _MOST_RINGING = 0.9  # of the limit; above it the arm could not move on
 _LEAST_SHARE = 0.45  # of the limit; a stop that kept more free would only take longer
+# At a limit that cannot be met these kinds reach hundreds of units, which must not outbid the arm's
+# limits. So they are priced by log(1 + excess).
+SATURATING = np.isin(np.arange(len(Kind)), [Kind.SLOSH, Kind.MARGIN])
 _SPEEDS = [SPEED, ELBOW_SPEED, WRIST_SPEED]
 
 
@@ -163,7 +166,7 @@ class StopProblem:
     def prices(self) -> Array:
         """Seconds of stopping time that one unit of excess of each kind is worth."""
         wall = 400.0 if self.walls_hold else 1.0
-        return np.array([5000.0, 100.0, 20.0, wall, 0.5, 1.5, 0.1])
+        return np.array([5000.0, 100.0, 20.0, wall, 0.5, 1.0, 0.25])
 
     @cached_property
     def tables(self) -> Tables:
@@ -323,7 +326,7 @@ class StopProblem:
         shares = braking.accelerations / self.carrier.limits.acceleration
         roughness = np.sum(shares * (roughness_matrix(len(shares)) @ shares))
         cost = braking.duration * math.exp(min(self.gentleness * roughness / 2, 9.0))
-        cost += float(self.prices @ excess)
+        cost += float(self.prices @ np.where(SATURATING, np.log1p(excess), excess))
         cost = math.inf if math.isnan(cost) else cost
         played = joints[: len(joints) - self.liquid.memory]
         return Stop(braking, played, distance, excess, cost, values, found, ringing, start.lane)
@@ -332,7 +335,7 @@ class StopProblem:
 class Effort(Enum):
     """How hard a planner should try."""
 
-    QUICK = auto()  # improve on the guess; there is a plan to fall back on
+    QUICK = auto()  # improve on the guess; there is a plan to fall back on, or it stands still
     PERSISTENT = auto()  # the same, but start afresh if that gives nothing safe
     THOROUGH = auto()  # nothing is moving yet
 

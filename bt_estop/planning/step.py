@@ -15,7 +15,7 @@ from bt_estop.planning.braking import RAMP, Braking, Start
 from bt_estop.planning.channels import LEAN, STRAY
 from bt_estop.planning.cuts import add_channel_curvature, add_ringing_curvature, cuts
 from bt_estop.planning.linearisation import Linearisation, linearise
-from bt_estop.planning.problem import Stop, StopProblem, roughness_matrix
+from bt_estop.planning.problem import SATURATING, Stop, StopProblem, roughness_matrix
 from bt_estop.planning.qp import Program, Solver
 from bt_estop.quantities import Array
 
@@ -84,7 +84,7 @@ def _objective(
     shares = braking.accelerations / problem.carrier.limits.acceleration
     size, count = shares.shape[1], shares[1:-1].size
     smoothing = problem.gentleness * roughness_matrix(len(shares))[1:-1]
-    prices = problem.prices / braking.duration
+    prices = problem.prices / braking.duration / (1 + SATURATING * stop.excess)
     # While slosh is over the limit its slack is dear, and its cones are as curved as they are dear.
     over = float(stop.excess[Kind.SLOSH]) if mending else 0.0
     haste = _MENDING_HASTE if mending else 1.0

@@ -103,9 +103,9 @@ def test_success_is_only_claimed_for_a_safe_stop(tmp_path_factory, seed):
 
 def test_avoiding_a_direction_travels_less_that_way_within_a_bounded_detour(tmp_path, cup):
     plain = stopped(tmp_path, cup)[1]
-    summary, trace = stopped(tmp_path, cup, avoid=(0, 1, 0))
+    summary, trace = stopped(tmp_path, cup, avoid=(0, 1, 1))
     trace.assert_safe()
-    assert trace.position[:, 1].max() < 0.9 * plain.position[:, 1].max()
+    assert trace.position[:, 1:].sum(axis=1).max() < 0.6 * plain.position[:, 1:].sum(axis=1).max()
     assert trace.stop_time <= plain.stop_time + 0.102
     assert summary.stop_distance <= plain.speed.sum() / 1e3 + 0.102
     assert trace.speed.max() <= trace.speed[0] + 0.03
