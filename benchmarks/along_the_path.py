@@ -51,7 +51,8 @@ def measure(sheet: Sheet) -> None:
                 fault for own, seen in found for fault in (*own.faults, *own.warnings, *seen.faults)
             ]
             apart = np.abs([
-                (own.stop_time - seen.stop_time, own.peak_slosh_deg - seen.slosh_deg, own.stray - seen.stray)
+                (own.stop_time - seen.stop_time, own.peak_slosh_deg - seen.slosh_deg,
+                 (own.stray or 0.0) - seen.stray)
                 for own, seen in found
             ]).max(axis=0)  # fmt: skip
             worst = np.max(

@@ -26,8 +26,8 @@ def measure(sheet: Sheet) -> None:
     sheet.heading("The paper's Lissajous stop")
     sheet.text(
         "The paper's twist on a Panda, 5° allowed, with `--ideal`. An exact model is the paper's "
-        "cup with all its modes. A wrong one is a single pendulum, judged as the paper's simulation was, "
-        f"against one of {1e3 * CUP_ROD:g} mm. {judged_by()}"
+        "cup with all its modes. A wrong one is a single pendulum, judged as the paper's "
+        f"simulation was, against one of {1e3 * CUP_ROD:g} mm. {judged_by()}"
     )
     rows, speeds = [], {}
     for method in sheet.progress(METHODS):
