@@ -81,14 +81,18 @@ class Sensor:
     close = reset = restart = lambda self: None
 
     def check(self, situation):
-        self.live = True
+        self.live, owed = True, self.owed
         self.world.meanwhile()
         if self.active:
-            self._note()
+            if self.owed or not owed:  # a reset in this very tick counts, at the next one
+                self._note()
             return _ALARM
         now, wait = self.world.robot.time, self.node.resume_after
         self.clear_since = now if self.clear_since is None else self.clear_since
         self.owed &= wait is None or now - self.clear_since < wait
+        self.world.meanwhile()
+        if self.node.state == "waiting" and self.world.random.random() < 0.05 * self.world.stormy:
+            self.pulse()  # just as it may resume
         return None
 
     def pulse(self) -> None:

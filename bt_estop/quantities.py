@@ -60,7 +60,7 @@ class Ref:
 
 def require_number(name: str, value: object, sign: Sign = "any") -> float:
     """Return `value` as a finite float of the given sign, or raise `InputError`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, (float, Real)) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}")
     number = float(value)
     if (sign == "positive" and number <= 0) or (sign == "non-negative" and number < 0):

@@ -14,7 +14,7 @@ from py_trees.common import Status
 from py_trees.decorators import Decorator
 
 from bt_estop.behaviours import guard
-from bt_estop.behaviours.guard import Do, Guard, Presence, State
+from bt_estop.behaviours.guard import Do, Guard, Incident, Presence, State
 from bt_estop.behaviours.node import RobotNode
 from bt_estop.behaviours.transport import Transport
 from bt_estop.execution.deciding.machine import Machine
@@ -132,12 +132,11 @@ class EmergencyStop(Decorator, RobotNode):
 
     def tick(self) -> Iterator[Behaviour]:
         """Hazards first, then either the child or the stop."""
-        self._ticked, status = None, None
-        if self.status is Status.RUNNING and not self._engaged:
+        self._ticked = status = None
+        calm = self._machine.state.calm
+        if not calm and self.status is Status.RUNNING and not self._engaged:
             self.feedback_message, status = "terminated", Status.FAILURE
-        else:
-            self._watch()
-        if status is None and self.alarm is None:
+        elif self._watch(calm) is None:
             status = yield from self._tick_child()
         if status is None:
             status = yield from self._tick_stop()
@@ -181,28 +180,30 @@ class EmergencyStop(Decorator, RobotNode):
             self._owner.watch(self, False)
             self._machine.feed(guard.left)
 
-    def _watch(self) -> None:
+    def _watch(self, calm: bool) -> Incident | None:
         """Take in resets and failures, and check the hazards."""
-        machine, monitor = self._machine, self._monitor
-        self._owner.watch(self)
-        if not self._engaged:
-            self._entered = self._rig.path_time
-        edge, unreadable = self._reset_edge()
-        machine.feed(guard.ticked, edge)
-        while self._chores:
-            self._chores.pop(0)()
-        self._notice_fault()
+        machine, monitor, owner = self._machine, self._monitor, self._owner
+        owner.watch(self)
+        edge, unreadable = self._reset_edge(self.reset_key) if self.reset_key else (False, None)
+        if edge or not calm:
+            self._entered = self._entered if self._engaged else self._rig.path_time
+            machine.feed(guard.ticked, edge)
+            while self._chores:
+                self._chores.pop(0)()
+        if fault := owner.motion.fault:
+            machine.feed(guard.broke, Alarm(fault, fault=True), True)
         alarm = monitor.check(self._situation())
         alarm = unreadable or alarm
         if alarm is not None and alarm.slow_to is None:
             machine.feed(guard.alarmed, alarm)
-        elif monitor.ready:
+        elif (alarm or not calm) and monitor.ready:
             machine.feed(guard.cleared, self.robot.time, alarm)
+        return machine.state.incident
 
-    def _reset_edge(self) -> tuple[bool, Alarm | None]:
+    def _reset_edge(self, key: str) -> tuple[bool, Alarm | None]:
         """Only a rising edge counts, so a stuck button cannot defeat the latch."""
         try:
-            flag = self.reset_key is not None and bool(read_value(Blackboard.get, self.reset_key))
+            flag = bool(read_value(Blackboard.get, key))
         except KeyError:
             flag = False
         except SensorError as error:
@@ -211,12 +212,9 @@ class EmergencyStop(Decorator, RobotNode):
         self._failures = self._owner.motion.failures if edge else self._failures
         return edge, None
 
-    def _notice_fault(self) -> None:
-        if fault := self._owner.motion.fault:
-            self._machine.feed(guard.broke, Alarm(fault, fault=True), True)
-
     def _situation(self) -> Situation:
-        rig, now, settings = self._rig, self.robot.time, self.robot.settings
+        rig, robot = self._rig, self.robot
+        now, settings = robot.time, robot.settings
         # A hazard may arise just after this look. A user's own loop may tick slower than stated.
         last, self._looked = self._looked, now
         since = now - last if 0 < now - last < settings.tick_timeout else 0.0
@@ -235,7 +233,7 @@ class EmergencyStop(Decorator, RobotNode):
         """The child's status, or None if an alarm has come meanwhile."""
         if self._braking.status is not Status.INVALID:
             self._braking.stop(Status.INVALID)
-        if not self._monitor.ready:
+        if self._monitor.waiting_for:
             self.feedback_message = printable(f"waiting for {self._monitor.waiting_for}")
             return Status.RUNNING
         try:
@@ -244,7 +242,8 @@ class EmergencyStop(Decorator, RobotNode):
             logger.exception("a node below %r raised", self.name)
             alarm = Alarm(f"the child raised {type(error).__name__}: {error}", fault=True)
             self._machine.feed(guard.broke, alarm, False)
-        self._notice_fault()
+        if fault := self._owner.motion.fault:
+            self._machine.feed(guard.broke, Alarm(fault, fault=True), True)
         state, status = self._machine.state, self.decorated.status
         self.feedback_message = "slowed by a warning" if state.slow_to < 1 else ""
         if state.incident and (status is Status.RUNNING or not state.may_resume):

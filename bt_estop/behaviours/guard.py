@@ -105,6 +105,12 @@ class Guard(NamedTuple):
         chosen = self.resume_after is not None or self.resume_on_reset
         return chosen and not (self.incident and self.incident.broken)
 
+    @property
+    def calm(self) -> bool:
+        """Whether a tick that finds nothing would change nothing, and so need not be fed in."""
+        settled = self.presence is Presence.TICKED and self.reset_asked is None
+        return settled and self.incident is None and self.slow_to == 1
+
     def after(self, event: Event) -> Guard:
         """In the state that `TABLE` gives for `event`."""
         state = TABLE[self.state][event]
@@ -122,8 +128,6 @@ Step = tuple[Guard, list[Command]]
 
 def ticked(guard: Guard, reset_edge: bool) -> Step:
     """A tick begins. `reset_edge` is whether the reset key has just turned true."""
-    if guard.presence is Presence.TICKED and guard.reset_asked is None and not reset_edge:
-        return guard, []
     commands: list[Command] = []
     entered, reset = guard.presence is Presence.AWAY, guard.reset_asked
     if guard.incident and (reset_edge if reset is None else reset):
@@ -168,7 +172,9 @@ def alarmed(guard: Guard, alarm: Alarm) -> Step:
         guard = guard._replace(incident=Incident(alarm)).after(Event.ALARM)
     told = guard.incident.told if guard.incident else frozenset()
     guard = guard.amended(told=told | {hazard}, clear_since=None, acknowledged=False)
-    return guard, [] if hazard in told else [(Do.STOP, alarm)]
+    if hazard in told:
+        return guard, []
+    return guard._replace(reset_asked=None) if guard.reset_asked else guard, [(Do.STOP, alarm)]
 
 
 def broke(guard: Guard, alarm: Alarm, told: bool) -> Step:
@@ -184,6 +190,8 @@ def broke(guard: Guard, alarm: Alarm, told: bool) -> Step:
 
 def cleared(guard: Guard, now: float, warning: Alarm | None) -> Step:
     """Every hazard has answered, and none calls for a stop."""
+    if guard.reset_asked is False:  # an alarm has come since they were asked
+        return guard, []
     if guard.incident and guard.incident.clear_since is None and guard.state is not State.LATCHED:
         guard = guard.amended(clear_since=now, told=frozenset())
     slow_to = 1.0 if warning is None or warning.slow_to is None else warning.slow_to

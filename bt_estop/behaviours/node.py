@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from py_trees.behaviour import Behaviour
@@ -53,7 +54,7 @@ class RobotNode(Behaviour):
         if self._engaged and robot is not self._robot:
             self.stop(Status.INVALID)
         self._robot = robot if isinstance(robot, Robot) else None
-        _ = self.robot
+        self._rig, self._owner = self.robot._rig, self.robot._rig.owner
 
     @property
     def robot(self) -> Robot:
@@ -62,11 +63,11 @@ class RobotNode(Behaviour):
             raise InputError(f"'{self.name}' needs a bt_estop.Robot: call tree.setup(robot=robot)")
         return self._robot
 
-    @property
+    @cached_property
     def _rig(self) -> Rig:
         return self.robot._rig
 
-    @property
+    @cached_property
     def _owner(self) -> Owner:
         return self.robot._rig.owner
 

@@ -71,14 +71,14 @@ class Transport(RobotNode):
     def update(self) -> Status:
         """Keep the motion going, and say how it stands."""
         owner, now, pace = self._owner, self.robot.time, self._allowed_pace()
-        if self not in owner.motion.claims:
+        motion = owner.motion
+        if self not in motion.claims:
             return self._fail("terminated")
         try:
             # Where it starts from is only known once whatever came before is at rest.
             if self._path is None and owner.at_rest:
                 self._path = self._lay_out(self.robot.position)
             if self._path is not None:
-                motion = owner.motion
                 carried = motion.mover is self and isinstance(motion.activity, Carrying)
                 self._steer(carried * pace * (now - self._seen_at))
                 owner.drive(self, self._path, pace)

@@ -70,6 +70,8 @@ def read_recording(path: str | os.PathLike[str], max_bytes: int) -> tuple[str, b
 
 def printable(text: str) -> str:
     """Return `text` on one line, with control characters escaped, for terminals and logs."""
+    if type(text) is str and text.isprintable():  # as on nearly every tick
+        return text
     return "".join(
         character if character.isprintable() else character.encode("unicode_escape").decode()
         for character in text

@@ -43,7 +43,7 @@ def severity(alarm: Alarm | None) -> float:
 
 def worst(alarms: Iterable[Alarm | None]) -> Alarm | None:
     """The most severe of `alarms`; of equals, the first."""
-    return max(alarms, key=severity, default=None)
+    return max(filter(None, alarms), key=severity, default=None)
 
 
 def describe_error(error: BaseException) -> str:

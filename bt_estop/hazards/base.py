@@ -70,7 +70,7 @@ class Quick(ABC):
             alarm = failure(name_of(self), error)
         if alarm is PENDING and self._host is not None:
             self._host.waiting_for = self._host.waiting_for or awaited
-        return self._signed(alarm)
+        return alarm and self._signed(alarm)
 
     def _signed(self, alarm: Alarm | None) -> Alarm | None:
         """`alarm` as this hazard's own, unless it only passes on that of one of its parts."""

@@ -117,11 +117,8 @@ class HazardMonitor:
         if self._host is None:
             return Alarm("the hazards are not being watched: set the tree up first", fault=True)
         self._host.waiting_for = ""
-        try:
-            announced = self._announced.pop()
-        except IndexError:
-            announced = None
-        alarm = worst([*(hazard._poll(situation) for hazard in self._watched), announced])
+        announced = self._announced.pop() if self._announced else None  # only this thread takes
+        alarm = worst([hazard._poll(situation) for hazard in self._watched] + [announced])
         self.waiting_for = self._host.waiting_for
         return None if alarm is PENDING else alarm
 
