@@ -1,9 +1,10 @@
 """Straight lines through waypoints, timed close to the least that the tilt allows.
 
 A point runs along the lines at speeds that change in steps, and the route is its moving average
-over 2τ, then τ, then τ again. The tilt follows the acceleration, so it is snap that costs the
-joints acceleration, and a step of V in speed takes a snap of V / 2τ³, no more and for the whole
-time. Averaging also rounds the corners, so only they need a lower speed.
+over 3τ, then 2τ, then τ. The tilt follows the acceleration, so it is snap that costs the joints
+acceleration, and a step of V in speed takes a snap of V / 6τ³. These widths never reverse the snap
+at once, and the first two are near the periods of a cup's two slowest waves, which they therefore
+hardly stir. Averaging also rounds the corners, so only they need a lower speed.
 """
 
 from __future__ import annotations
@@ -20,12 +21,12 @@ from bt_estop.planning.route import SPACING, YAW_RADIUS, Route, time_grid
 from bt_estop.planning.timing import Turn
 from bt_estop.quantities import GRAVITY, Array
 
-_SNAP = 11.0 * GRAVITY  # m/s⁴, at first: 11 rad/s² of tilt
-_EASING = 0.08  # s over which each step in snap is spread
+_SNAP = 13.0 * GRAVITY  # m/s⁴, at first: 13 rad/s² of tilt
+_EASING = 0.02  # s over which each step in snap is spread
 _PIECE = 0.02  # m of line that share one speed
 _MISS = 1 / 3  # of the blend: how far from a waypoint the route may pass
 _REJOIN = 0.5  # m, more than a stop's length
-_GENTLE_ATTEMPTS = 4
+_GENTLE_ATTEMPTS = 15  # at easing the changes of speed alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +111,7 @@ class LinesTiming:
         self._lengths = np.maximum(np.diff(knots), YAW_RADIUS * np.abs(np.diff(yaws))) + 1e-12
         self._asked = np.where(knots[:-1] < SLOW_SPAN * lines.speed, pace, 1.0) * lines.speed
         self._caps, self._snap = self._asked.copy(), _SNAP * (pace / softness) ** 3
+        self._easing = _EASING * softness**4
         self._pace, self._attempts = np.full(len(self._caps), pace), 0
 
     @property
@@ -118,14 +120,14 @@ class LinesTiming:
 
     def route(self) -> tuple[Route, Array]:
         length = max(float(self._lengths.sum()), 1e-4)
-        top = min(float(self._caps.max()), length / (3 * (length / (6 * self._snap)) ** (1 / 4)))
-        tau = (top / (2 * self._snap)) ** (1 / 3)
-        weights = reduce(np.convolve, map(_box, (2 * tau, tau, tau, _EASING)))
+        top = min(float(self._caps.max()), length / (5 * (length / (30 * self._snap)) ** (1 / 4)))
+        tau = (top / (6 * self._snap)) ** (1 / 3)
+        weights = reduce(np.convolve, map(_box, (3 * tau, 2 * tau, tau, self._easing)))
         self._width, self._speeds = len(weights) * SPACING, np.minimum(self._caps, top)
         # A leg too short to get up to speed on has its two steps overlap, which doubles the snap.
         sharp = self._at_corners[(self._bends > 0.5) | (self._miss == 0)]
         for leg in np.split(np.arange(len(self._speeds)), sharp):
-            most = max(self._lengths[leg].sum() / (3 * tau), top / 2)
+            most = max(self._lengths[leg].sum() / (5 * tau), top / 2)
             self._speeds[leg] = np.minimum(self._speeds[leg], most)
         speeds = self._speeds.copy()
         for _ in range(60):
@@ -140,18 +142,20 @@ class LinesTiming:
                 most = speeds[first:last].max() / (1.02 * miss**0.4)
                 slower[first:last] = np.minimum(slower[first:last], most)
             speeds = slower
-        self._snaps = np.linalg.norm(
-            np.diff(np.pad(points[:, :3], ((4, 0), (0, 0)), "edge"), 4, 0), axis=1
-        )
+        self._points = points[:, :3]
         return Route(points[:, :4]), points[:, 4]
 
     def slow(self, times: Array, speed: Array, effort: Array) -> None:
         self._attempts += 1
-        snaps = np.interp(times / SPACING, np.arange(len(self._snaps)), self._snaps, right=np.inf)
         # At a steady speed, as near a singularity, only a lower speed eases the joints.
-        steady = snaps < 0.1 * self._snap * SPACING**4
-        self._snap /= effort[~steady].max(initial=1.0) ** 3
-        speed = np.maximum(speed, np.where(steady | (self._attempts > _GENTLE_ATTEMPTS), effort, 1))
+        rows = np.round((times[:, None] + [-0.1, 0.0, 0.1]) / SPACING).astype(int)
+        speeds = np.linalg.norm(np.diff(self._points, axis=0), axis=1)
+        around = speeds[np.clip(rows, 0, len(speeds) - 1)]
+        steady = np.ptp(around, axis=1) < 0.005 * around.min(axis=1)
+        gentle, most = self._attempts <= _GENTLE_ATTEMPTS, effort[~steady].max(initial=1.0)
+        # Slosh falls steeply as τ nears a value that leaves the waves still, so steps are short.
+        self._snap /= most ** (1.8 if gentle else 3)
+        speed = np.maximum(speed, np.where(steady | (not gentle), effort, 1.0))
         needs = np.ones(len(self._speeds))
         felt = times[speed > 1, None] - self._width * np.array([0.85, 0.15])
         pieces = np.clip(np.searchsorted(self._arrivals, felt) - 1, 0, len(needs) - 1)

@@ -152,7 +152,7 @@ class StopProblem:
     ring_share: float = 0.7
     acceleration_share: float = 0.995
     gentleness: float = 0.0002
-    transport_share: float = 0.8
+    transport_share: float = 0.9
     transport_softness: float = 1.0
     demands: Demands | None = None
     leftover: Callable[[float], float] | None = None

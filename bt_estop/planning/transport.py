@@ -29,7 +29,7 @@ from bt_estop.quantities import GRAVITY, TICK, Array
 
 # Of the limit, which a transport may use: as stated, and at the worst of the tolerances. The rest
 # is kept for the stop.
-SLOSH_SHARES = (0.22, 0.45)
+SLOSH_SHARES = (0.26, 0.45)
 
 _UP = np.array([0.0, 0.0, 1.0])
 _SLOWEST = 0.05

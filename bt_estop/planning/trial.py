@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bt_estop.arm.body import Body
-from bt_estop.arm.carrier import POSITION, Carrier
+from bt_estop.arm.carrier import POSITION, Carrier, rates
 from bt_estop.arm.tracking import hindrance
 from bt_estop.errors import InputError
 from bt_estop.planning.corners import Corners
-from bt_estop.quantities import Array
+from bt_estop.quantities import TICK, Array
 
 TRIAL_STEP = 0.004  # s
 _SPEED_SHARE = 0.9  # of a joint's limit; the rest is kept for the stop
@@ -87,19 +87,26 @@ def needed_slowing(
     out = liquid.run(carrier, rows, liquid.still(carrier, joints[0]), TRIAL_STEP)[1]
     sag = np.maximum(1 - out[:, 0, 0], 0.0) / (1 - _LEAST_SEATING)
     waves = nominal.angles(out[:, 1 : 1 + nominal.gauges]).max(axis=1, initial=0.0) / slosh[0]
+    worst = np.maximum(waves, liquid.worst(out) / slosh[1])
+    # Waves ring on, so only the rows on which they reach a new height are to blame for them.
+    waves, worst = (np.where(it < np.maximum.accumulate(it), 0.0, it) for it in (waves, worst))
     factors = {  # each share grows with its own power of the pace
         f"joint {speeds.max(axis=0).argmax() + 1}'s speed limit": speeds.max(axis=1),
         f"joint {efforts.max(axis=0).argmax() + 1}'s acceleration limit": np.cbrt(efforts.max(1)),
         "the least seating": np.sqrt(sag),
         "the slosh limit": np.cbrt(waves),
-        f"the slosh limit{liquid.proviso}": np.cbrt(
-            np.maximum(waves, liquid.worst(out) / slosh[1])
-        ),
+        f"the slosh limit{liquid.proviso}": np.cbrt(worst),
     }
+    speed, *others = factors.values()
+    if carrier.cartesian:  # velocity, acceleration, spin and spin-up
+        shares = np.linalg.norm(rates(poses), axis=2) / limits.cartesian
+        fast = shares[:, 0::2].max(axis=1) * TICK / TRIAL_STEP / _SPEED_SHARE
+        hard = np.cbrt(shares[:, 1::2].max(axis=1) * (TICK / TRIAL_STEP) ** 2 / acceleration_share)
+        speed, others = np.maximum(speed, fast), [*others, hard]
+        factors["a Cartesian limit"] = np.maximum(fast, hard)
     limit = max(factors, key=lambda name: factors[name].max())
     row = int(factors[limit].argmax())
     message = f"the path breaks {limit} near {where(poses[row + 1])} at any useful speed"
-    speed, *others = factors.values()
     refusal = Blocked(message, row / len(poses))
     return Needs(times[1:-1], speed, np.max(others, axis=0), limit, refusal)
 
