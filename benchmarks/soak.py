@@ -40,7 +40,7 @@ class Ambush:
         self._left -= _PERIOD * (np.linalg.norm(situation.velocity) > 0.02)
         if self._left <= 0:
             self._until = situation.time + random.uniform(0.01, 0.6)
-            self._left = 0.3 + random.uniform(0.02, 0.9)  # the stop counts as moving too
+            self._left = 0.3 + random.triangular(0.0, 0.0, 1.0)  # the stop counts as moving too
             direction = tuple(random.normal(size=3)) if random.random() < 0.2 else None
             self._alarm = bt.Alarm("ambush", direction)
         return self._alarm if situation.time < self._until else None
@@ -93,7 +93,7 @@ def life(seed: int, stops: int) -> dict[str, float]:
         with bt.Robot(_CUP, clock="virtual", trace=Path(folder, "trace.csv")) as robot:
             if seed % 10:
                 solver = robot._rig.solver
-                solver.method = replace(solver.method, latency=_SLOW_SOLVE)
+                solver.method = replace(solver.method, latency=_SLOW_SOLVE, period=2 * _SLOW_SOLVE)
             trees = _live(robot, np.random.default_rng(seed), stops)
         trace, summary = Trace(Path(folder, "trace.csv")), robot.summary()
     trace.assert_safe()

@@ -96,6 +96,22 @@ def test_a_blocked_transport_says_that_it_slows_and_gets_its_speed_back(
     assert warnings == [("Go: no room", 0.6)]
 
 
+def test_a_solver_that_an_objection_has_set_back_is_not_blamed(bench, monkeypatch):
+    run, renew, calls = bench(bt.MoveTo("Go", FAR, speed=0.2)), tasks.renew, []
+
+    def laboured(*question):
+        calls.append(question)
+        if len(calls) == 3:
+            return tasks.Objection("no room")
+        if len(calls) == 4:  # it finds a way, and has used its time up
+            run.robot._rig.solver._due += 500
+        return renew(*question)
+
+    monkeypatch.setattr(tasks, "renew", laboured)
+    assert run.tick(0.6) is Status.RUNNING
+    assert (run.robot.fault, run.robot.summary().causes) == (None, ("Go: no room",))
+
+
 def test_a_refused_transport_is_in_the_summary(bench):
     run = bench(bt.MoveTo("Go", bt.Ref("goal")))
     Blackboard.set("goal", (0.95, 0, 0.3))

@@ -30,12 +30,14 @@ class Carrying(NamedTuple):
     Attributes:
         backups: The checked stops along the stretch, and the last one passed.
         objection: Why the last attempt to carry the stretch on was not safe.
+        setback: The last objection, overcome or not, and the horizon at which it came.
     """
 
     key: object
     stretch: Stretch
     backups: tuple[Queued, ...]
     objection: Objection | None = None
+    setback: tuple[Objection, int] | None = None
 
     @property
     def stop_queued(self) -> bool:

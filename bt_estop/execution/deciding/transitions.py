@@ -30,6 +30,7 @@ from bt_estop.planning.transport import LayOut
 from bt_estop.quantities import TICK, Array
 
 PREPARE_PATIENCE = 30_000  # ticks
+_RECOVERY = 300  # ticks of path after an objection in which the solver is not to blame
 _FROZEN = 0.15  # s
 _SLOWER, _SLOWEST = 0.6, 0.2
 _NO_TORQUES = (
@@ -168,7 +169,9 @@ def answered(motion: Motion, moment: Moment, epoch: int, answer: Proposal | Obje
         return motion, []
     if isinstance(answer, Proposal):
         return motion, [(Do.HAND, answer)]
-    return motion.amended(objection=answer) if isinstance(motion.activity, Carrying) else motion, []
+    if isinstance(motion.activity, Carrying):
+        motion = motion.amended(objection=answer, setback=(answer, motion.activity.stretch.horizon))
+    return motion, []
 
 
 def refused(motion: Motion, moment: Moment, epoch: int, reason: str) -> Step:
@@ -187,11 +190,12 @@ def handed(motion: Motion, moment: Moment, proposal: Proposal) -> Step:
     backups: tuple[Queued, ...] = getattr(motion.activity, "backups", ())
     passed = sum(backup.tick < moment.now for backup in backups)
     backups = backups[max(passed - 1, 0) :] + ((queued,) if queued else ())
+    setback = getattr(motion.activity, "setback", None)
     commands: list[Command] = []
     if isinstance(motion.activity, Preparing):
         motion = motion.with_claim(key, lay_out=lambda planner: stretch.path)
         commands = [(Do.MOVES_ON, stretch.origin)]
-    return motion.after(Event.HANDED, key, stretch, backups), commands
+    return motion.after(Event.HANDED, key, stretch, backups, None, setback), commands
 
 
 def passed(motion: Motion, moment: Moment, silence: int | None, patience: int, gap: float) -> Step:
@@ -217,8 +221,8 @@ def passed(motion: Motion, moment: Moment, silence: int | None, patience: int, g
     if isinstance(activity, Carrying) and moment.now >= activity.stretch.horizon:
         if not activity.stop_queued:
             return motion.with_claim(activity.key, phase=Phase.ARRIVED).after(Event.ARRIVED), []
-        if activity.objection:
-            return _blocked(motion, moment, activity.objection)
+        if activity.setback and activity.stretch.horizon < activity.setback[1] + _RECOVERY:
+            return _blocked(motion, moment, activity.setback[0])
         return fail(motion, moment, frozen or "the solver hung, or was starved of processor time")
     if silence is None or not isinstance(activity, Preparing | Carrying | Guarding):
         return motion, []
