@@ -30,9 +30,11 @@ demo: .venv/core.stamp
 
 demo-franka: .venv/dev.stamp
 	mkdir -p out
-	$(BIN)/python -m benchmarks.simulator $(BIN)/bt-estop run lissajous --robot '{host}' \
-		--arm fr3 --no-realtime-kernel --trace out/franka.csv \
-		--trace-measured out/franka-measured.csv --plot out/franka.png --report out/franka.html
+	$(BIN)/python -m benchmarks.simulator sh -ec '\
+		$(BIN)/bt-estop calibrate --robot {host} --no-realtime-kernel --yes --output out/arm.yaml; \
+		$(BIN)/bt-estop run lissajous --robot {host} --no-realtime-kernel --calibration out/arm.yaml \
+			--trace out/franka.csv --trace-measured out/franka-measured.csv \
+			--plot out/franka.png --report out/franka.html'
 	@echo "Saved the plot out/franka.png and the replay out/franka.html"
 
 demo-ros: .venv-ros/stamp

@@ -14,15 +14,18 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from py_trees.common import Status
 from py_trees.decorators import Decorator, Retry
 
 import bt_estop
+from benchmarks.franka import calibration_of
 from benchmarks.sheet import Sheet
-from benchmarks.simulator import franky_sim
+from benchmarks.simulator import SERVOS, StrictArm, strict_arm
 from benchmarks.trials import Trial, judged_by
+from bt_estop.execution.settings import HOME
 
 
 @dataclass
@@ -32,6 +35,7 @@ class Scene:
     robot: bt_estop.Robot
     buttons: tuple[bt_estop.Manual, bt_estop.Manual]
     undo: contextlib.ExitStack
+    arm: StrictArm | None = None
 
     def sabotage(self, answer: Callable[..., object]) -> None:
         """From now on the planner returns `answer(its honest answer)`."""
@@ -96,6 +100,13 @@ def _loads_the_cpu(scene: Scene) -> None:
     scene.undo.callback(timer.cancel)
 
 
+def _loses_packets(scene: Scene) -> None:
+    scene.buttons[0].trigger("a hazard")
+    for _ in range(3):
+        scene.robot.sleep(0.05)
+        scene.arm.order("drop", packets=4)
+
+
 def _fills_the_disk(scene: Scene) -> None:
     with open("/dev/full", "wb") as full:
         os.dup2(full.fileno(), scene.robot._rig.recorder._traces[0].file._file.fileno())
@@ -115,6 +126,12 @@ FAULTS: dict[str, tuple[Callable[[Scene], None], str]] = {
     "a second hazard during the stop": (_two_hazards, "second hazard"),
     "another process loads the CPU": (_loads_the_cpu, "under load|starved"),
     "the trace's disk fills": (_fills_the_disk, "No space left"),
+}
+# Only a robot has these. After its reflex we cannot brake, so a spill then is not counted.
+REFLEX = "a reflex in mid-motion"
+ROBOT_FAULTS: dict[str, tuple[Callable[[Scene], None], str]] = {
+    "packets are lost in the stop": (_loses_packets, "a hazard"),
+    REFLEX: (lambda scene: scene.arm.order("reflex"), "cartesian_reflex"),
 }
 NEED_REAL_TIME = ("Python freezes", "another process loads the CPU")
 
@@ -156,57 +173,96 @@ class Outcome:
 
 @contextlib.contextmanager
 def suffered(
-    fault: Callable[[Scene], None], after: float, host: str, clock: str
+    fault: Callable[[Scene], None],
+    after: float,
+    arm: StrictArm | Literal["sim"],
+    clock: str,
+    calibration: Path | None = None,
 ) -> Iterator[Outcome]:
-    """Run the Lissajous path under Retry, with `fault` striking `after` seconds along it."""
-    tree = bt_estop.load("lissajous")
-    model = "panda" if host == "sim" else "fr3"
-    settings = replace(tree.settings, host=host, model=model, realtime_kernel=False)
+    """Run the Lissajous path under Retry, with `fault` striking `after` seconds along it.
+
+    On a strict arm, `measured` is what its joints truly did.
+    """
+    tree, strict = bt_estop.load("lissajous"), None if arm == "sim" else arm
+    host = strict.host if strict else "sim"
+    settings = replace(tree.settings, host=host, realtime_kernel=False, calibration=calibration)
     with tempfile.TemporaryDirectory() as folder:
         traces = Path(folder, "commanded.csv"), Path(folder, "measured.csv")
         robot = bt_estop.Robot(
             tree.container, settings, clock=clock, trace=traces[0], trace_measured=traces[1]
         )
         with robot, contextlib.ExitStack() as undo:
-            scene = Scene(robot, (bt_estop.Manual(), bt_estop.Manual()), undo)
+            scene = Scene(robot, (bt_estop.Manual(), bt_estop.Manual()), undo, strict)
             guard = bt_estop.EmergencyStop("Guard", bt_estop.Lissajous("Carry", 4), scene.buttons)
             trap = _Trap(Retry("Retry", guard, num_failures=10), scene, fault, after)
             status = bt_estop.run(trap, robot)
         assert trap.sprung is not None, f"it ended before the fault: {robot.summary()}"
+        if strict:
+            traces = traces[0], strict.truth().trace(traces[1], Path(folder, "true.csv"))
+        model = robot.settings.model
         trials = (Trial(tree.container, model, robot.summary(), trace) for trace in traces)
         yield Outcome(status, trap.sprung, *trials)
 
 
-def _trial(name: str, after: float, franky: bool) -> tuple[float, float, str | None]:
+def _trial(name: str, after: float, arm: StrictArm | None) -> tuple[float, float, str | None]:
     """Seconds to rest, peak slosh, and what went wrong if anything did."""
-    fault, pattern = FAULTS[name]
-    with contextlib.ExitStack() as stack:
-        host = stack.enter_context(franky_sim()).host if franky else "sim"
-        outcome = stack.enter_context(suffered(fault, after, host, "wall"))
-        slosh, causes = outcome.measured.verdict().slosh_deg, outcome.measured.summary.causes
-        rest = outcome.time_to_rest
+    fault, pattern = (FAULTS | ROBOT_FAULTS)[name]
+    calibration = calibration_of(arm, "lagging") if arm else None
+    if arm:
+        arm.order("reset", servo=SERVOS["lagging"], joints=HOME)
+    with suffered(fault, after, arm or "sim", "wall", calibration) as outcome:
+        slosh, summary = outcome.measured.verdict().slosh_deg, outcome.measured.summary
+        rest, causes = outcome.time_to_rest, summary.causes
+        # A trace ends with the connection, so there the arm's own log has to show rest.
         rested = outcome.sprung + rest < (len(outcome.measured.poses) - 50) / 1000
-    if slosh <= 5 and rested and re.search(pattern, " ".join(causes)):
+        rested = not np.ptp(arm.truth().commanded[-20:], axis=0).any() if arm else rested
+    reflexes = arm.reflexes if arm else []
+    unharmed = name == REFLEX or (slosh <= 5 and not reflexes)
+    if unharmed and rested and re.search(pattern, " ".join(causes)):
         return rest, slosh, None
-    return rest, slosh, f"{name}, {after:.2f} s, {host}: {slosh:.2f}°, at rest: {rested}, {causes}"
+    where = f"{name}, {after:.2f} s, {'franky' if arm else 'sim'}"
+    return rest, slosh, f"{where}: {slosh:.2f}°, at rest: {rested}, {causes}, {reflexes}"
+
+
+def _reaction(after: float, arm: StrictArm) -> float:
+    """Milliseconds from a trigger to the first braking command."""
+    arm.order("reset", servo=SERVOS["lagging"], joints=HOME)
+    calibration = calibration_of(arm, "lagging")
+    with suffered(lambda scene: scene.buttons[0].trigger(), after, arm, "wall", calibration) as run:
+        return run.measured.summary.reaction_ms
 
 
 def measure(sheet: Sheet) -> None:
     """Tabulate the worst of each fault."""
     sheet.heading("Fault matrix")
-    sheet.text(f"On the wall clock. Slosh is that of the measured trace. {judged_by()}")
-    points = {"sim": np.linspace(0.45, 3.6, 5), "franky": np.linspace(0.7, 5.0, 3)}
+    sheet.text(
+        "On the wall clock. Through franky it is a calibrated strict arm, and the slosh is that of "
+        f"its true joints. {judged_by()}"
+    )
     rows, misses = [], []
-    for name in sheet.progress(FAULTS):
-        rows.append([name])
-        for executor, times in points.items():
-            chosen = times[:1] if sheet.quick else times
-            trials = [_trial(name, after, executor == "franky") for after in chosen]
-            rest, slosh, wrong = zip(*trials, strict=True)
-            misses += filter(None, wrong)
-            passed = f"{wrong.count(None)} of {len(wrong)}"
-            rows[-1] += [passed, f"{max(rest):.2f} s", f"{max(slosh):.2f}°"]
+    with strict_arm() as strict:
+        for name in sheet.progress(FAULTS | ROBOT_FAULTS):
+            rows.append([name])
+            for arm, count in (None, 5), (strict, 3):
+                if arm is None and name in ROBOT_FAULTS:
+                    rows[-1] += [""] * 3
+                    continue
+                times = np.linspace(0.7, 3.4, 1 if sheet.quick else count)
+                rest, slosh, wrong = zip(*(_trial(name, at, arm) for at in times), strict=True)
+                misses += filter(None, wrong)
+                passed = f"{wrong.count(None)} of {len(wrong)}"
+                figures = [f"{max(rest):.2f} s", f"{max(slosh):.2f}°"]
+                rows[-1] += [passed, *(["not ours", "not ours"] if name == REFLEX else figures)]
+        reactions = [
+            _reaction(at, strict) for at in np.linspace(0.5, 1.5, 5 if sheet.quick else 21)
+        ]
     columns = ["at rest, unspilled, reported", "longest to rest", "peak slosh"]
-    sheet.table(["Fault", *(f"{name}: {column}" for name in points for column in columns)], rows)
+    sheet.table(
+        ["Fault", *(f"{arm}: {each}" for arm in ("sim", "franky") for each in columns)], rows
+    )
+    sheet.text(
+        f"From a trigger to braking through franky, in {len(reactions)} stops: a median of "
+        f"{np.median(reactions):.0f} ms, and {max(reactions):.0f} ms at most."
+    )
     for miss in misses:
         sheet.text(f"Missed: {miss}")

@@ -1,118 +1,181 @@
-"""Stops on franky-sim: our own transport, and users' motions in each control mode."""
+"""Stops on the strict arm, judged in its true joints: servos, a push, and users' own motions."""
 
 from __future__ import annotations
 
 import contextlib
+import functools
+import logging
 import tempfile
-import time
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 
 import bt_estop
-from benchmarks.faults import suffered
+from benchmarks.own_motions import MODES, own_motion_stopped
 from benchmarks.sheet import Sheet
-from benchmarks.simulator import franky_sim
+from benchmarks.simulator import SERVOS, StrictArm, Truth, strict_arm
 from benchmarks.trials import Trial, judged_by
+from bt_estop.execution.assembly import connected
+from bt_estop.execution.settings import HOME
 
-MODES = ("joint velocity", "Cartesian velocity", "joint position", "Cartesian position")
+
+@functools.cache
+def _folder() -> tempfile.TemporaryDirectory:
+    return tempfile.TemporaryDirectory()
 
 
-class OwnMotion(Behaviour):
-    """Calls franky itself, in the mode of its name: sideways and gently, up to 0.25 m/s."""
+def calibration_of(arm: StrictArm, servo: str) -> Path:
+    """The file that `bt-estop calibrate` saves for one of `SERVOS`, made once."""
+    from bt_estop.execution.playing.franka.measuring import measure
 
-    def __init__(self, mode: str, connection) -> None:
-        super().__init__(mode)
-        self._connection = connection
+    if not (path := Path(_folder().name, f"{servo}.yaml")).exists():
+        arm.order("reset", servo=SERVOS[servo])
+        executor = connected(bt_estop.RobotSettings(host=arm.host, realtime_kernel=False), None)[0]
+        with contextlib.closing(executor):
+            measure(executor, lambda: None).calibration.save(path)
+    return path
 
-    def initialise(self) -> None:
-        import franky
 
-        robot, turn = self._connection, np.eye(7)[0]
-        joint = franky.RelativeDynamicsFactor(0.21, 0.035, 0.001)
-        cartesian = franky.RelativeDynamicsFactor(0.15, 0.022, 0.001)
-        sideways, hold = franky.Twist([0, 0.25, 0], [0, 0, 0]), franky.Duration(1500)
-        goal = franky.Affine([0, 0.5, 0]) * robot.current_pose.end_effector_pose
-        motions = {
-            "joint velocity": lambda: franky.JointVelocityMotion(0.45 * turn, hold, joint),
-            "Cartesian velocity": lambda: franky.CartesianVelocityMotion(sideways, hold, cartesian),
-            "joint position": lambda: franky.JointMotion(
-                robot.state.q + 1.5 * turn, relative_dynamics_factor=joint
-            ),
-            "Cartesian position": lambda: franky.CartesianMotion(
-                goal, relative_dynamics_factor=cartesian
-            ),
-            "torque": lambda: franky.JointImpedanceMotion(robot.state.q),
-        }
-        robot.move(motions[self.name](), asynchronous=True)
+@dataclass(frozen=True)
+class Run:
+    """A finished run. `true` is what the arm's joints really did."""
 
-    def update(self) -> Status:
-        return Status.SUCCESS if self._connection.poll_motion() else Status.RUNNING
+    status: Status
+    commanded: Trial
+    true: Trial
+    truth: Truth
+    reflexes: list[str]
+
+    @functools.cached_property
+    def hazard(self) -> int:
+        """The tick on which the first stop was called for."""
+        return int(np.loadtxt(self.true.trace, delimiter=",", skiprows=1, usecols=1).argmax())
+
+    @property
+    def speed(self) -> float:
+        """The container's true speed then."""
+        places = self.true.poses[:, 0]
+        return float(np.linalg.norm(places[self.hazard + 5] - places[self.hazard - 5]) * 100)
+
+    def torques(self) -> tuple[float, float]:
+        """The stop's largest share of a joint's torque bound, and its steepest Nm/s over 2 ms."""
+        import pinocchio
+        from franky_sim.urdf import FR3_URDF
+
+        arm = pinocchio.buildModelFromXML(FR3_URDF)
+        hand = pinocchio.Inertia(0.73, np.array([-0.01, 0, 0.137]), np.diag([1, 2.5, 1.7]) * 1e-3)
+        arm.inertias[7] += hand
+        table = np.loadtxt(self.true.trace, delimiter=",", skiprows=self.hazard)[:, -7:]
+        rows = table[1:-1], np.diff(table, axis=0)[1:] * 1e3, np.diff(table, 2, axis=0) * 1e6
+        scratch = arm.createData()
+        torque = np.array([pinocchio.rnea(arm, scratch, *row) for row in zip(*rows, strict=True)])
+        rate = np.abs(torque[2:] - torque[:-2]).max() * 500
+        return float(np.abs(torque / arm.effortLimit).max()), float(rate)
 
 
 @contextlib.contextmanager
-def own_motion_stopped(mode: str, host: str) -> Iterator[Trial]:
-    """Stop a user's own motion in `mode` near its top speed, and give the measured trace."""
-    import franky
-
-    connection = franky.Robot(host, realtime_config=franky.RealtimeConfig.Ignore)
-    time.sleep(0.1)
-    tree = bt_estop.load("lissajous")
-    guard = bt_estop.EmergencyStop("Guard", OwnMotion(mode, connection), [bt_estop.Elapsed(1.2)])
+def run_on(arm: StrictArm, root, connection=None, **settings) -> Iterator[Run]:
+    """Run a tree with the paper's cup on an arm that has just been reset."""
+    cup = bt_estop.load("lissajous").container
+    chosen = bt_estop.RobotSettings(host=arm.host, realtime_kernel=False, **settings)
     with tempfile.TemporaryDirectory() as folder:
-        trace, settings = Path(folder, "measured.csv"), replace(tree.settings, model="fr3")
-        robot = bt_estop.Robot(
-            tree.container, settings, connection=connection, trace_measured=trace
-        )
-        with robot:
-            bt_estop.run(guard, robot)
-        yield Trial(tree.container, "fr3", robot.summary(), trace)
+        commanded, measured = Path(folder, "commanded.csv"), Path(folder, "measured.csv")
+        with bt_estop.Robot(
+            cup, chosen, connection=connection, trace=commanded, trace_measured=measured
+        ) as robot:
+            status = bt_estop.run(root, robot)
+        truth, trial = arm.truth(), Trial(cup, "fr3", robot.summary(), commanded)
+        true = replace(trial, trace=truth.trace(measured, Path(folder, "true.csv")))
+        yield Run(status, trial, true, truth, arm.reflexes)
 
 
-def _speed_at_hazard(trial: Trial) -> float:
-    tick = int(np.loadtxt(trial.trace, delimiter=",", skiprows=1, usecols=1).argmax())
-    return float(np.linalg.norm(trial.poses[tick, 0] - trial.poses[tick - 10, 0]) * 100)
+def interrupted(after: float) -> bt_estop.EmergencyStop:
+    """The Lissajous path, with a hazard `after` seconds along it."""
+    return bt_estop.EmergencyStop(
+        "Guard", bt_estop.Lissajous("Carry", 4), [bt_estop.Elapsed(after)]
+    )
+
+
+@contextlib.contextmanager
+def pushed(arm: StrictArm, hazard, side: np.ndarray, **settings) -> Iterator[Run]:
+    """Something on the `side` of a moving cup presses on it, with 25 N after half a second."""
+    begun = []
+
+    def presses(now: bt_estop.Situation) -> bool:
+        if now.elapsed > 0.5 and not begun:
+            begun.append(arm.order("push", force=(-25 * side).tolist(), rise=0.5))
+        return False
+
+    move = bt_estop.MoveTo("Carry", (0.6, -0.4, 0.3), speed=0.4)
+    with run_on(arm, bt_estop.EmergencyStop("Guard", move, [presses, hazard]), **settings) as run:
+        yield run
+
+
+def _servos(sheet: Sheet, arm: StrictArm) -> None:
+    rows, later = [], np.linspace(0.4, 3.6, 1 if sheet.quick else 10)
+    for servo, calibrated in sheet.progress([*((name, True) for name in SERVOS), ("soft", False)]):
+        calibration, figures = calibration_of(arm, servo) if calibrated else None, []
+        for after in [0.667, *later]:
+            arm.order("reset", servo=SERVOS[servo])
+            with run_on(arm, interrupted(after), calibration=calibration) as run:
+                verdict, summary = run.true.verdict(), run.true.summary
+                wrong = bool(run.reflexes or summary.faults or len(summary.causes) != 1)
+                times = verdict.stop_time, verdict.slosh_deg, summary.reaction_ms or 0.0
+                figures.append((run.speed, *times, *run.torques(), wrong))
+        _, time, slosh, reaction, torque, rate, wrong = np.transpose(figures)
+        rows.append([
+            servo if calibrated else f"{servo}, not calibrated",
+            "{:.2f} m/s, {:.3f} s, {:.2f}°".format(*figures[0]),
+            f"{time.max():.3f} s", f"{slosh.max():.2f}°", f"{np.median(reaction):.0f} ms",
+            f"{torque.max():.0%}, {rate.max():.0f} Nm/s", f"{wrong.sum():.0f} of {len(wrong)}",
+        ])  # fmt: skip
+    worst = ["Longest stop", "Most slosh", "Median reaction", "Most torque, and rate"]
+    sheet.table(["Servo", "`run lissajous`", *worst, "Reflexes or faults"], rows)
+
+
+def _pushes(sheet: Sheet, arm: StrictArm) -> None:
+    rows, calibration = [], calibration_of(arm, "even")
+    for name in "contact", "force: 30 N":
+        for side in np.array([[1.0, 0, 0], [-1.0, 0, 0], [0, 0, 1.0]])[: 1 if sheet.quick else 3]:
+            hazard = bt_estop.Contact() if name == "contact" else bt_estop.ExternalForce(30)
+            arm.order("reset", servo=SERVOS["even"], joints=HOME)
+            with pushed(arm, hazard, side, calibration=calibration) as run:
+                places = run.true.poses[run.hazard :, 0]
+                toward = 1e3 * ((places - places[0]) @ side)
+                rows.append([
+                    f"`{name}`", "({:.0f}, {:.0f}, {:.0f})".format(*side),
+                    "; ".join(run.true.summary.causes), *run.true.verdict().cells()[:2],
+                    f"{toward.max():.1f} mm", f"{toward[-1]:.1f} mm",
+                    ", ".join(run.reflexes) or "no",
+                ])  # fmt: skip
+    toward = ["Farthest toward it", "At rest"]
+    sheet.table(["Hazard", "Pushed from", "Cause", "Stop", "Slosh", *toward, "Reflex"], rows)
+
+
+def _own_motions(sheet: Sheet, arm: StrictArm) -> None:
+    rows = []
+    for mode in sheet.progress(MODES):
+        arm.order("reset", servo=SERVOS["lagging"])
+        with own_motion_stopped(mode, arm.host) as (commanded, measured):
+            truth = arm.truth()
+            true = truth.trace(measured.trace, measured.trace.with_name("true.csv"))
+            run = Run(Status.FAILURE, commanded, replace(measured, trace=true), truth, arm.reflexes)
+            rows.append([
+                mode, f"{run.speed:.2f} m/s", f"{commanded.summary.reaction_ms:.0f} ms",
+                *run.true.verdict().cells()[:2], ", ".join(run.reflexes) or "no",
+            ])  # fmt: skip
+    sheet.table(["Own motion in", "Speed", "Reaction", "Stop", "Slosh", "Reflex"], rows)
 
 
 def measure(sheet: Sheet) -> None:
-    """Tabulate both."""
-    sheet.heading("Stops on franky-sim")
-    sheet.text(judged_by())
-    rows = []
-    for after in sheet.progress(
-        [0.667] if sheet.quick else [0.667] * 3 + [*np.linspace(1.2, 5.6, 9)]
-    ):
-        with (
-            franky_sim() as simulator,
-            suffered(
-                lambda scene: scene.buttons[0].trigger(), after, simulator.host, "wall"
-            ) as run,
-        ):
-            measured, speed = run.measured.verdict(), _speed_at_hazard(run.commanded)
-            reaction = f"{run.commanded.summary.reaction_ms:.0f} ms"
-            cells = run.commanded.verdict().cells()
-            rows.append(
-                [f"{after:.2f} s", f"{speed:.2f} m/s", reaction, *cells, *measured.cells()[:2]]
-            )
-    header = ["Hazard at", "Speed", "Reaction", "Stop", "Slosh", "Faults"]
-    sheet.table([*header, "Measured stop", "Measured slosh"], rows)
-
-    rows = []
-    for mode in sheet.progress(MODES):
-        figures = []
-        for _ in range(1 if sheet.quick else 3):
-            with franky_sim() as simulator, own_motion_stopped(mode, simulator.host) as trial:
-                verdict, reaction = trial.verdict(), trial.summary.reaction_ms
-                figures.append(
-                    (_speed_at_hazard(trial), reaction, verdict.stop_time, verdict.slosh_deg)
-                )
-        rows.append(
-            [mode, *"{:.2f} m/s|{:.0f} ms|{:.2f} s|{:.2f}°".format(*np.max(figures, 0)).split("|")]
-        )
-    sheet.table(
-        ["Own motion in", "Speed", "Worst reaction", "Measured stop", "Measured slosh"], rows
-    )
+    """Tabulate all three."""
+    sheet.heading("On the strict arm")
+    sheet.text(f"Figures are those of the arm's true joints. {judged_by()}")
+    with strict_arm() as arm, contextlib.ExitStack() as undo:
+        logging.disable(logging.WARNING)
+        undo.callback(logging.disable, logging.NOTSET)
+        for table in _servos, _pushes, _own_motions:
+            table(sheet, arm)

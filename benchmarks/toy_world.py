@@ -62,7 +62,7 @@ class Stretch(NamedTuple):
 class Arm:
     """The executor and the observer. `inspect` sees each plan that it takes."""
 
-    settling, realtime, initial_joints = 2, False, np.zeros(1)
+    force_ceiling, settling, realtime, initial_joints = np.inf, 2, False, np.zeros(1)
 
     def __init__(self, lead: int, inspect) -> None:
         self.lead, self._inspect = lead, inspect

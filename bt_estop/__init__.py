@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bt_estop.arm.geometry import Mount
     from bt_estop.arm.obstacles import Obstacle
+    from bt_estop.arm.reflex import Reflex
     from bt_estop.behaviours.basic import Log, Timeout, Wait
     from bt_estop.behaviours.condition import Condition
     from bt_estop.behaviours.emergency_stop import EmergencyStop
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "arm.geometry": "Mount",
     "arm.obstacles": "Obstacle",
+    "arm.reflex": "Reflex",
     "behaviours.basic": "Log Timeout Wait",
     "behaviours.condition": "Condition",
     "behaviours.emergency_stop": "EmergencyStop",

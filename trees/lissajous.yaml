@@ -1,6 +1,5 @@
 # The paper's experiment: carry its cup along a Lissajous curve, and stop near top speed.
 version: 1
-robot: {model: panda}
 container: {shape: cylinder, diameter: 80 mm, fill_height: 100 mm, max_slosh: 5 deg}
 tree:
   Selector:

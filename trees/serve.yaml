@@ -1,7 +1,6 @@
 # Pick up a cup, carry it to a table, wait for a person who crosses the path, set it down, return.
 version: 1
 robot:
-  model: panda
   walls:
     - {point: [0, 0, 12 cm], normal: [0, 0, -1]}  # the table top, raised by the cup's depth
 container: &cup {shape: cylinder, diameter: 80 mm, fill_height: 100 mm, max_slosh: 5 deg}
@@ -17,7 +16,7 @@ tree:
       - EmergencyStop:
           name: Fetch
           hazards: &touch
-            - force: {limit: 30 N}
+            - force: {limit: 20 N}
           child:
             Sequence:
               memory: true
@@ -39,7 +38,7 @@ tree:
                 name: Carry
                 hazards:
                   - person: {key: guest, distance: 0.3 m, approach_speed: 1 m/s}
-                  - force: {limit: 30 N}
+                  - force: {limit: 20 N}
                 resume_after: 0.5 s
                 child:
                   Sequence:

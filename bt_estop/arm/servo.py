@@ -12,7 +12,7 @@ couples the joints, and carries the model to other postures and loads.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -88,18 +88,25 @@ class Servo:
 
 
 class Follower:
-    """Joints that obey a `Servo`, but for its delay, from rest at `joints`."""
+    """Joints that obey a `Servo`, from rest at `joints`.
+
+    Attributes:
+        delay: Seconds by which to delay what `follow` returns.
+    """
 
     def __init__(self, servo: Servo, dynamics: Dynamics, joints: Array) -> None:
-        self._servo, self._dynamics, self._joints = servo, dynamics, joints
+        # A fit may trade a longer delay for lags below zero, which cannot be played forward.
+        common = -servo.lag.min(initial=0.0)
+        self.delay = max(servo.delay - common, 0.0)
+        drag = servo.drag + common * servo.recovery
+        self._servo = replace(servo, lag=servo.lag + common, drag=drag)
+        self._dynamics, self._joints = dynamics, joints
         self._command, self._velocity, self._error = np.zeros((3, len(joints)))
 
     def follow(self, commands: Array) -> Array:
         """Positions after each of a few ticks' commanded velocities, by implicit Euler steps."""
         servo, positions = self._servo, np.empty_like(commands)
         lags = servo.lags(self._dynamics.inertia(self._joints[None])[0]) / TICK
-        # A fit may lead a light joint by a hair, which played forward would be unstable.
-        lags += np.diag(np.maximum(-lags.diagonal(), 0.0))
         spring = 1 + servo.recovery * TICK
         for row, sent in enumerate(commands):
             command = self._command = self._command + SMOOTHING_GAIN * (sent - self._command)

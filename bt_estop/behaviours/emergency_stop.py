@@ -223,6 +223,7 @@ class EmergencyStop(Decorator, RobotNode):
         return Situation(
             now, round(rig.path_time - self._entered, 6), estimate.position, estimate.velocity,
             time, distance, estimate.force, estimate.contact, rig.state_age, _read, stance,
+            force_ceiling=rig.executor.force_ceiling,
         )  # fmt: skip
 
     def _stop_for(self, alarm: Alarm) -> None:

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import logging
 from concurrent.futures import Future
 
 from py_trees.common import Status
 
+from bt_estop.arm.grip import Grip
 from bt_estop.behaviours.node import RobotNode
 from bt_estop.errors import InputError
 from bt_estop.files.text import printable
 from bt_estop.quantities import Distance, Force, require_number
 
 _WIDEST = 0.08  # m
+_WEAKEST, _STRONGEST = 30.0, 140.0  # N
+
+logger = logging.getLogger(__name__)
 
 
 class _Grip(RobotNode):
@@ -19,6 +24,7 @@ class _Grip(RobotNode):
 
     def __init__(self, name: str, width: float, force: float | None) -> None:
         super().__init__(name)
+        self.tolerance, self.home = Grip.tolerance, False
         self.width, self.force = require_number("width", width, "non-negative"), force
         if width > _WIDEST:
             raise InputError(f"width must be at most {_WIDEST:g} m, not {width:g} m")
@@ -32,7 +38,7 @@ class _Grip(RobotNode):
             if fault := self.robot.fault:
                 self.feedback_message = printable(fault)
                 return Status.FAILURE if self.robot.at_rest else Status.RUNNING
-            self._result = self._rig.grip(self.width, self.force)
+            self._result = self._rig.grip(Grip(self.width, self.force, self.tolerance, self.home))
             self.feedback_message = "" if self._result else "waiting for the arm"
         if self._result is None or not self._result.done():
             return Status.RUNNING
@@ -49,20 +55,32 @@ class OpenGripper(_Grip):
     Args:
         name: The node's name.
         width: The gap between them.
+        home: First open and close them fully, as a Hand needs once after it is switched on.
+            Nothing may be between them.
     """
 
-    def __init__(self, name: str, width: Distance = _WIDEST) -> None:
+    def __init__(self, name: str, width: Distance = _WIDEST, home: bool = False) -> None:
         super().__init__(name, width, None)
+        self.home = home
 
 
 class Grasp(_Grip):
-    """Close the fingers on an object. Fails if they do not meet it near `width`.
+    """Close the fingers on an object. Fails, but holds on, if it is not near `width`.
 
     Args:
         name: The node's name.
         width: The object's width where it is held.
-        force: How hard to hold it.
+        force: How hard to hold it. The Franka Hand applies 30 N at the least.
+        tolerance: By how much its width may differ.
     """
 
-    def __init__(self, name: str, width: Distance, force: Force = 20.0) -> None:
+    def __init__(
+        self, name: str, width: Distance, force: Force = _WEAKEST, tolerance: Distance = 0.005
+    ) -> None:
         super().__init__(name, width, require_number("force", force, "positive"))
+        self.tolerance = require_number("tolerance", tolerance, "non-negative")
+        if not _WEAKEST <= force <= _STRONGEST:
+            logger.warning(
+                "'%s' asks for %g N, but the Franka Hand grips with %g to %g N: see that the "
+                "container bears that", printable(name), force, _WEAKEST, _STRONGEST,
+            )  # fmt: skip

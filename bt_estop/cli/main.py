@@ -21,6 +21,7 @@ from bt_estop.files.text import printable
 COMMANDS = {
     "run": "run a tree on the simulated arm or a robot",
     "stop": "simulate one stop from a given twist",
+    "calibrate": "measure a real arm, so that it may move and stop at full speed",
     "check": "validate a tree without a robot, and print it",
     "list": "list the nodes and hazards that a tree may use",
     "schema": "print a JSON Schema of tree files for editors",

@@ -9,9 +9,9 @@ from pathlib import Path
 from bt_estop.errors import InputError
 
 
-def require_outputs(arguments: argparse.Namespace, tree: Path, *options: str) -> None:
+def require_outputs(arguments: argparse.Namespace, tree: Path | None, *options: str) -> None:
     """Raise `InputError` unless each of `options` names a file of its own that can be written."""
-    taken = {tree.resolve(): "the tree"}
+    taken = {tree.resolve(): "the tree"} if tree else {}
     for option in options:
         if (name := getattr(arguments, option)) is None:
             continue

@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=METHODS, help="overrides the tree's stop method")
     add("--ideal", action="store_true", help="take the arm, the cup and the linear model as exact")
     add("--no-realtime-kernel", action="store_true", help="drive a robot from a normal kernel")
+    add("--calibration", metavar="F.yaml", help="from 'calibrate'; overrides the tree's")
     add("--time-limit", type=float, metavar="SECONDS", help="stop and give up after this long")
     add("--trace", metavar="F.csv", help="write the commanded motion")
     add("--trace-measured", metavar="F.csv", help="write the measured motion")
@@ -101,6 +102,9 @@ def _settings(settings: RobotSettings, arguments: argparse.Namespace) -> RobotSe
         settings,
         model=arguments.arm or settings.model,
         host=arguments.robot or settings.host,
+        calibration=settings.calibration
+        if arguments.calibration is None
+        else arguments.calibration,
         method=arguments.method or settings.method,
         ideal=arguments.ideal or settings.ideal,
         realtime_kernel=settings.realtime_kernel and not arguments.no_realtime_kernel,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -11,15 +12,20 @@ import numpy as np
 
 from bt_estop.arm.body import Stance
 from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.reflex import Reflex
 from bt_estop.arm.start import upright_start
 from bt_estop.arm.tracking import track
 from bt_estop.errors import InputError
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Executor, Plan
+from bt_estop.execution.playing.franka import priority
+from bt_estop.execution.playing.franka.connection import connect
+from bt_estop.execution.playing.franka.description import model_of
+from bt_estop.execution.playing.real_arm import RealArm
 from bt_estop.execution.playing.simulated import SimulatedArm
 from bt_estop.execution.recording.recorder import FilePath
 from bt_estop.execution.rig import Rig
-from bt_estop.execution.settings import HOME, RobotSettings
+from bt_estop.execution.settings import HOME, Assumed, RobotSettings
 from bt_estop.liquid.container import Container
 from bt_estop.planning.braking import Start
 from bt_estop.planning.cell import Cell
@@ -31,28 +37,47 @@ from bt_estop.quantities import TICK, Array
 if TYPE_CHECKING:
     import franky
 
-# A real arm's heavy joints trail their commands and its wrist hardly does, which parts tilt from
-# acceleration by an angle that grows with the joints' accelerations. So its motions are gentler,
-# and its stops keep slosh in reserve. docs/real-arm.md has what this was measured against.
-_REAL_ARM: dict[str, Any] = {
-    "slosh_share": 0.45,
-    "acceleration_share": 0.88,
-    "ring_share": 0.4,
-    "gentleness": 0.09,
-    "transport_share": 0.33,
-    "transport_softness": 1.4,
-}
-_ARM_DELAY = {False: 0.001, True: 0.005}  # s in which a simulated or a real arm takes a new plan
+    from bt_estop.execution.playing.franka.executor import FrankaArm
+
+logger = logging.getLogger(__name__)
+
+
+def ideal_problem(settings: RobotSettings, payload: Payload) -> StopProblem:
+    """What every stop must respect, on an arm that does exactly what it is told."""
+    carrier = Carrier.arm(settings.model, settings.mount, settings.base_tilt)
+    holds = settings.gives_way == "slosh"
+    return StopProblem(carrier, payload.planned, tuple(settings.walls), holds, stray=settings.stray)
+
+
+def expected_arm(settings: RobotSettings, real: bool) -> RealArm | None:
+    """The real arm, or the one that the simulated arm plays. None for an exact one."""
+    calibration = settings.calibrated
+    return RealArm.expected(settings.model, calibration) if real or calibration else None
 
 
 def stop_problem(settings: RobotSettings, payload: Payload, real: bool) -> StopProblem:
-    """What every stop of this arm must respect."""
-    carrier = Carrier.arm(settings.model, settings.mount, settings.base_tilt)
-    holds = settings.gives_way == "slosh"
-    problem = StopProblem(
-        carrier, payload.planned, tuple(settings.walls), holds, stray=settings.stray
-    )
-    return replace(problem, **_REAL_ARM) if real else problem
+    """The same for this arm, as far as it is known without connecting to it."""
+    problem, arm = ideal_problem(settings, payload), expected_arm(settings, real)
+    return arm.adapt(problem) if arm else problem
+
+
+def connected(
+    settings: RobotSettings, connection: franky.Robot | None
+) -> tuple[FrankaArm, RobotSettings]:
+    """An executor for the robot, and `settings` with the model that it says it is."""
+    connection = connect(settings, connection)
+    from bt_estop.execution.playing.franka.executor import FrankaArm
+
+    found = model_of(connection) or settings.model
+    if found != settings.model and not isinstance(settings.model, Assumed):
+        raise InputError(
+            f"the model is set to {settings.model}, but the robot says that it is the {found}: "
+            "correct the setting, or leave it out"
+        )
+    settings = replace(settings, model=str(found))  # type: ignore[arg-type]
+    base = Carrier.arm(settings.model, settings.mount, settings.base_tilt).links[0, :3, :3]
+    reflex = settings.reflex or Reflex()
+    return FrankaArm(connection, settings.model, settings.calibrated, base, reflex), settings
 
 
 def outset(
@@ -62,7 +87,8 @@ def outset(
     payload = Payload.of(container, tolerance=settings._errors)
     problem = stop_problem(settings, payload, real)
     limits = settings.max_stop_time or math.inf, settings.max_stop_distance or math.inf
-    delay = 1 / settings.tick_rate + _ARM_DELAY[real]
+    arm = expected_arm(settings, real)
+    delay = 1 / settings.tick_rate + ((arm.lead + 2) * TICK + arm.delay if arm else TICK)
     payload = payload.within(Cell(problem.carrier.links, tuple(settings.obstacles), limits, delay))
     joints = np.array(settings.joints, dtype=float)
     if tuple(settings.joints) == HOME:
@@ -77,8 +103,8 @@ def assemble(
     connection: franky.Robot | None,
     traces: tuple[FilePath, FilePath],
     name: str,
-) -> Rig:
-    """Check everything, connect, and start the clock."""
+) -> tuple[Rig, RobotSettings]:
+    """Check everything, connect, and start the clock. The settings get the robot's model."""
     real = connection is not None or settings.host != "sim"
     if real and not realtime:
         raise InputError(
@@ -87,24 +113,28 @@ def assemble(
     problem, payload, joints = outset(container, settings, real)
     method = Method.named(settings.method, settings.solver)
     _warm_up(problem, method, Stance(payload.body, joints))
-    with contextlib.ExitStack() as undo:
+    with contextlib.ExitStack() as undo, contextlib.ExitStack() as threads:
         executor: Executor
         if real:
-            from bt_estop.execution.playing.franka.connection import connect
-
-            executor = arm = connect(settings, connection)
-            undo.callback(arm.close)
-            problem = replace(problem, carrier=replace(problem.carrier, limits=arm.limits))
+            executor, settings = connected(settings, connection)
+            undo.callback(executor.close)
+            threads.enter_context(priority.inherited(priority.WORKERS))
+            problem = executor.adapt(ideal_problem(settings, payload))
         else:
-            executor = SimulatedArm(Plan(0, joints[None]), realtime)
+            executor = SimulatedArm(Plan(0, joints[None]), realtime, expected_arm(settings, False))
         payload.require_upright(problem.carrier.poses(executor.initial_joints[None])[0])
         payload.body.require_clear(executor.initial_joints)
         header = {"name": name, "model": settings.model, "method": settings.method, "arm": True}
         rig = Rig(executor, problem, payload, method, settings.tick_timeout, traces, header)
         undo.pop_all()
-    rig.note("cell", **_drawing(problem.carrier, settings))
-    rig.start()
-    return rig
+        rig.note("cell", **_drawing(problem.carrier, settings))
+        rig.start()
+    if real and not settings.calibrated:
+        logger.warning(
+            "this arm is not calibrated, so it moves and stops gently: for full speed, run "
+            "'bt-estop calibrate' and give its file as the robot's calibration"
+        )
+    return rig, settings
 
 
 def _drawing(carrier: Carrier, settings: RobotSettings) -> dict[str, Any]:

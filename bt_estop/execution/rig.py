@@ -11,11 +11,12 @@ from concurrent.futures import Future
 from typing import Any
 
 from bt_estop.arm.body import Stance
+from bt_estop.arm.grip import Grip
 from bt_estop.execution import process
 from bt_estop.execution.deciding import transitions
 from bt_estop.execution.deciding.owner import Owner
-from bt_estop.execution.deciding.solver_thread import BACKUP_EVERY, SolverThread
-from bt_estop.execution.deciding.states import Braking, Carrying, Stopped
+from bt_estop.execution.deciding.solver_thread import BACKUP_EVERY, WARM_EVERY, SolverThread
+from bt_estop.execution.deciding.states import Braking, Carrying, Guarding, Stopped, TakingOver
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Executor, Plan, Samples
 from bt_estop.execution.playing.observer import Estimate, Observer
@@ -29,6 +30,9 @@ from bt_estop.quantities import TICK
 _VIRTUAL_STEP = 5  # ticks
 _TRACE_TAIL = 100  # ticks of rest at the end of a trace
 _SETTLE_PATIENCE = 20.0  # s, real
+_GENTLE_PACE = 0.55
+
+logger = logging.getLogger(__name__)
 
 
 class Rig:
@@ -111,19 +115,25 @@ class Rig:
 
         They count from a hazard that goes `unseen` for so many seconds from now.
         """
-        activity, stops, time, distance = self.owner.motion.activity, [], 0.0, 0.0
-        if isinstance(activity, Braking | Stopped):
+        motion, stops, time, distance = self.owner.motion, [], 0.0, 0.0
+        activity, reaction = motion.activity, unseen + self.executor.delay
+        if isinstance(activity, Carrying):
+            reaction += (self.executor.lead + BACKUP_EVERY) * TICK
+            stops = [*activity.backups[: 2 + math.ceil(reaction / (BACKUP_EVERY * TICK))]]
+        elif isinstance(activity, Guarding | TakingOver) and (warm := self.solver.warm):
+            # That stop is a little old, and the next has yet to be solved.
+            reaction += (self.executor.lead + WARM_EVERY + self.solver.latency) * TICK
+            stops = [warm]
+        if stops:
+            longest = max(each.stop.braking.duration for each in stops)
+            time = self._stop_time = reaction + longest + BEND_TIME
+            distance = max(reaction * each.speed + each.stop.distance for each in stops)
+        elif isinstance(activity, Braking | Stopped) or motion.holders:
             # The time is kept until the arm moves on. Were it 0, someone who stays where they
             # stopped the arm would seem far enough away, and it would set off and stop again.
             time = self._stop_time
             if isinstance(activity, Braking) and activity.running:
                 stops, distance = [activity.running], activity.running.stop.distance
-        elif isinstance(activity, Carrying) and activity.backups:
-            reaction = unseen + (self.executor.lead + BACKUP_EVERY) * TICK
-            stops = [*activity.backups[: 2 + math.ceil(reaction / (BACKUP_EVERY * TICK))]]
-            longest = max(each.stop.braking.duration for each in stops)
-            time = self._stop_time = reaction + longest + BEND_TIME
-            distance = max(reaction * each.speed + each.stop.distance for each in stops)
         estimate, rows = self.estimate, [each.stop.joints for each in stops]
         cell = estimate.payload.cell
         return time, distance, cell and Stance(cell.body, estimate.joints, rows)
@@ -139,10 +149,10 @@ class Rig:
             self._note_payload(payload)
         return loaded
 
-    def grip(self, width: float, force: float | None) -> Future[bool] | None:
+    def grip(self, grip: Grip) -> Future[bool] | None:
         """Move the fingers. None, with nothing done, until the arm is at rest and free to move."""
         free = self.owner.at_rest and not self.owner.motion.holders
-        return self.executor.grip(width, force) if free else None
+        return self.executor.grip(grip) if free else None
 
     def transport_failed(self, name: str, reason: str) -> None:
         """Note why a transport's node fails."""
@@ -183,6 +193,14 @@ class Rig:
 
     def _on_samples(self, samples: Samples) -> None:
         self.owner.supervise(samples.start + len(samples.commanded) - 1)
+        if samples.failure:
+            self.owner.fail(samples.failure)
+        if samples.setback:
+            # Not a stop: that is the very motion which the arm may now get wrong.
+            self.owner.ease(_GENTLE_PACE)
+            self.recorder.warnings.append(samples.setback)
+            self.note("warning", reason=samples.setback, slow_to=_GENTLE_PACE)
+            logger.warning("%s", samples.setback)
         if observation := self.observer.feed(samples):
             self.recorder.observed(observation)
 

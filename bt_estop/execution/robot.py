@@ -56,9 +56,9 @@ class Robot:
         require_choice("clock", clock, ("wall", "virtual"))
         if not isinstance(container, Container | None):
             raise InputError(f"container must be a Container or None, not {container!r}")
-        self.settings = settings or RobotSettings()
-        self._rig = assemble(
-            container, self.settings, clock == "wall", connection, (trace, trace_measured), name
+        settings, traces = settings or RobotSettings(), (trace, trace_measured)
+        self._rig, self.settings = assemble(
+            container, settings, clock == "wall", connection, traces, name
         )
         # Otherwise the end of the program would cut a real arm's motion off.
         atexit.register(self.close)

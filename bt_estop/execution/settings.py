@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from bt_estop.arm.geometry import Mount
 from bt_estop.arm.limits import LIMITS
 from bt_estop.arm.obstacles import Obstacle
+from bt_estop.arm.reflex import Reflex
 from bt_estop.errors import InputError
 from bt_estop.liquid.tolerance import USUAL, Tolerance
 from bt_estop.planning.workspace import Wall
@@ -25,6 +28,9 @@ from bt_estop.quantities import (
     require_vector,
 )
 
+if TYPE_CHECKING:
+    from bt_estop.calibration.file import Calibration
+
 METHODS = ("default", "paper", "baseline")
 SOLVERS = ("daqp", "osqp")
 YIELDING = ("slosh", "wall")
@@ -34,12 +40,19 @@ _SHORTEST_STOP, _QUICKEST_STOP = 0.001, 0.05  # m, and s past a tick of the tree
 _MOST_TILT = math.radians(20)
 
 
+class Assumed(str):
+    """A model that nobody has stated, which gives way to a robot's or a calibration's own."""
+
+
+_ASSUMED_MODEL: Any = Assumed("panda")
+
+
 @dataclass(frozen=True)
 class RobotSettings:
     """Which arm carries the container, and how it stops.
 
     Args:
-        model: The arm, whose limits are used.
+        model: The arm, whose limits are used. A robot says which it is, and refuses another.
         host: The robot's address, or `sim` for the embedded simulated arm.
         realtime_kernel: Refuse to drive a robot from a kernel that is not real-time.
         joints: Where the simulated arm starts; by default somewhere that holds the container
@@ -58,9 +71,13 @@ class RobotSettings:
         obstacles: What the links, the hand and the container must not touch.
         max_stop_distance: Slow down wherever the container would go farther from a hazard to rest.
         max_stop_time: Slow down wherever it would take longer.
+        calibration: A file from `bt-estop calibrate`, with which a real arm moves at full speed.
+            The simulated arm then moves as that one does.
+        reflex: The robot's collision thresholds, which touch hazards stay well below. If given,
+            they are set on the robot. If not, franky's defaults are assumed.
     """
 
-    model: Literal["panda", "fr3"] = "panda"
+    model: Literal["panda", "fr3"] = _ASSUMED_MODEL
     host: str = "sim"
     realtime_kernel: bool = True
     joints: tuple[Angle, Angle, Angle, Angle, Angle, Angle, Angle] = HOME
@@ -78,6 +95,19 @@ class RobotSettings:
     obstacles: Sequence[Obstacle] = ()
     max_stop_distance: Size | None = None
     max_stop_time: Duration | None = None
+    calibration: str | os.PathLike[str] | None = None
+    reflex: Reflex | None = None
+
+    @cached_property
+    def calibrated(self) -> Calibration | None:
+        """What the file `calibration` holds."""
+        if self.calibration is None:
+            return None
+        if not isinstance(self.calibration, str | os.PathLike):
+            raise InputError(f"calibration must be a file's path, not {self.calibration!r}")
+        from bt_estop.calibration.file import Calibration
+
+        return Calibration.read(self.calibration)
 
     @property
     def _errors(self) -> Tolerance | None:
@@ -86,6 +116,12 @@ class RobotSettings:
 
     def __post_init__(self) -> None:
         require_choice("model", self.model, LIMITS)
+        if not isinstance(self.reflex, Reflex | None):
+            raise InputError(f"reflex must be a Reflex or None, not {self.reflex!r}")
+        if self.calibrated:
+            if isinstance(self.model, Assumed):
+                object.__setattr__(self, "model", Assumed(self.calibrated.model))
+            self.calibrated.require_model(self.model)
         require_choice("method", self.method, METHODS)
         require_choice("solver", self.solver, SOLVERS)
         require_choice("gives_way", self.gives_way, YIELDING)

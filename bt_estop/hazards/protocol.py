@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
@@ -50,6 +51,7 @@ class Situation:
         state_age: Age of the robot's state behind these values.
         read: Returns the blackboard's value for a key, or raises `KeyError`. A field of a
             message in a `Reading` comes as a `Reading` of the same age.
+        force_ceiling: The force above which the arm must stop, to be ahead of the robot's reflex.
     """
 
     time: float
@@ -63,6 +65,7 @@ class Situation:
     state_age: float
     read: Callable[[str], object]
     _stance: Stance | None = field(default=None, repr=False)  # for hazards with `to="arm"`
+    force_ceiling: float = field(default=math.inf, kw_only=True)
 
 
 @runtime_checkable

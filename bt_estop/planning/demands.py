@@ -27,6 +27,8 @@ from bt_estop.quantities import TICK, Array
 # are steeper than it, and franky needs some acceleration and jerk of its own to keep to the plan.
 _TORQUE, _RATE, _SENT, _JERK = 0.9, 0.7, 0.97, 0.2
 _AIM = 0.95  # of what passes
+# From a low speed a quicker stop gains a millimetre, is all jerk, and takes long to search on from.
+SHORTEST = 0.28  # s
 _EVERY = 5  # ticks between looks at a transport
 NAMES = ("torque", "torque rate", "commanded acceleration", "commanded acceleration", "jerk")
 

@@ -14,6 +14,7 @@ from bt_estop.planning.bounds import Kind
 from bt_estop.planning.braking import RAMP, Braking, Start
 from bt_estop.planning.channels import LEAN, STRAY
 from bt_estop.planning.cuts import add_channel_curvature, add_ringing_curvature, cuts
+from bt_estop.planning.demands import SHORTEST
 from bt_estop.planning.linearisation import Linearisation, linearise
 from bt_estop.planning.problem import SATURATING, Stop, StopProblem, roughness_matrix
 from bt_estop.planning.qp import Program, Solver
@@ -44,6 +45,8 @@ def step(
     low, high = problem.acceleration_box(start, braking)
     inner, spans = braking.accelerations[1:-1], np.diff(braking.times)[1:-1]
     shorter = max(RAMP / spans.min() - 1, -0.25)
+    if problem.demands:
+        shorter = max(shorter, min((SHORTEST - braking.duration) / spans.sum(), 0.0))
     longer = max(min((problem.longest - braking.duration) / spans.sum(), 0.4), shorter + 1e-6)
     rows, leftover = _rest(start, braking, scale)
     slacks = np.zeros(len(Kind))

@@ -1,16 +1,36 @@
+from pathlib import Path
+
 import pytest
 
-from benchmarks.simulator import franky_sim
+from benchmarks.own_motions import connection_to
+from benchmarks.simulator import SERVOS, strict_arm
+from bt_estop.execution.settings import HOME
+
+# The arm's clock waits for a command that is late, so a busy machine loses no packets.
+# It also runs slow, which leaves the solver room on a slow one.
+CLOCK = {"patience": 2.0, "tick": 0.0016}  # s
 
 
-@pytest.fixture
-def simulator():
-    with franky_sim() as running:
+@pytest.fixture(scope="session")
+def process():
+    with strict_arm() as running:
         yield running
 
 
 @pytest.fixture
-def connection(simulator):
-    import franky
+def arm(process):
+    """A strict arm with a lagging servo, at the start of the Lissajous path."""
+    process.order("reset", servo=SERVOS["lagging"], joints=HOME, **CLOCK)
+    yield process
+    process.order("reset", servo=SERVOS["lagging"])  # with no client, it idles
 
-    return franky.Robot(simulator.host, realtime_config=franky.RealtimeConfig.Ignore)
+
+@pytest.fixture
+def connection(arm):
+    return connection_to(arm.host)
+
+
+@pytest.fixture
+def calibrations():
+    """The folder of what `bt-estop calibrate` saved for some of `SERVOS`."""
+    return Path(__file__).parents[1] / "calibration"

@@ -1,9 +1,8 @@
-"""Real franky against franky-sim, over the robot's own protocol."""
+"""Real franky against the strict arm, over the robot's own protocol. Judged in its true joints."""
 
 import re
-import threading
-import time
 
+import franky
 import numpy as np
 import pytest
 from oracle import Trace, real_time
@@ -11,87 +10,173 @@ from py_trees.common import Status
 from py_trees.composites import Sequence
 
 import bt_estop as bt
+from benchmarks.control_loop import hogged
 from benchmarks.faults import FAULTS, suffered
-from benchmarks.franka import MODES, own_motion_stopped
+from benchmarks.franka import interrupted, pushed, run_on
+from benchmarks.own_motions import MODES, own_motion_stopped
+from benchmarks.simulator import SERVOS, franky_sim
 from bt_estop.execution.playing.franka import session
 
 pytestmark = real_time
-FR3 = bt.RobotSettings("fr3")
 
 
-def test_the_lissajous_tree(command, simulator, tmp_path):
-    options = f"--robot {simulator.host} --arm fr3 --no-realtime-kernel --json"
-    traces = "--trace", tmp_path / "c.csv", "--trace-measured", tmp_path / "m.csv"
-    status, figures, _ = command("run lissajous", options, *traces)
-    commanded, measured = Trace(tmp_path / "c.csv"), Trace(tmp_path / "m.csv")
+def once(condition, action):
+    """A hazard that never fires, but does something when `condition` first holds."""
+    done = []
+
+    def look(now):
+        if not done and condition(now):
+            done.append(action())
+        return False
+
+    return look
+
+
+@pytest.mark.parametrize("servo", ["lagging", "even"])
+def test_a_calibrated_arm_stops_from_full_speed(arm, calibrations, servo):
+    arm.order("servo", servo=SERVOS[servo])
+    with run_on(arm, interrupted(0.667), calibration=calibrations / f"{servo}.yaml") as run:
+        true, summary = Trace(run.true.trace), run.true.summary
+        assert (run.reflexes, summary.faults, summary.warnings) == ([], (), ())
+        assert true.cup_slosh() <= 5
+        assert summary.peak_slosh_deg == pytest.approx(true.cup_slosh(), abs=0.5)
+        assert run.speed >= 0.42
+        assert true.stop_time - summary.reaction_ms / 1000 <= 0.54
+        assert np.all(np.less(run.torques(), (1, 1000)))
+        Trace(run.commanded.trace).assert_safe("fr3")
+
+
+def test_the_lissajous_tree_on_franky_sim_as_it_comes(command, tmp_path):
+    with franky_sim() as simulator:
+        options = f"--robot {simulator.host} --no-realtime-kernel --json --trace-measured"
+        status, figures, error = command("run lissajous", options, tmp_path / "m.csv")
     assert (status, figures["causes"]) == (0, ["0.667 s elapsed"])
-    commanded.assert_safe("fr3")
-    assert commanded.speed[commanded.hazard] > 0.2
-    assert commanded.stop_time <= 0.55
-    assert measured.cup_slosh() <= 5
-    assert figures["peak_slosh_deg"] == pytest.approx(measured.cup_slosh(), abs=0.5)
+    assert error.count("not calibrated") == 1
+    assert Trace(tmp_path / "m.csv").cup_slosh() <= 5
+
+
+def test_an_arm_that_leaves_its_calibration_turns_gentle(arm, calibrations):
+    arm.order("carry", mass=0.8)
+    with run_on(arm, interrupted(2.6), calibration=calibrations / "lagging.yaml") as run:
+        assert "no longer follows its calibration" in run.true.summary.warnings[0]
+        assert (run.reflexes, run.true.summary.faults) == ([], ())
+        assert Trace(run.true.trace).cup_slosh() <= 5
+        assert run.speed < 0.4
+
+
+@pytest.mark.parametrize(("hazard", "cause"), [
+    (bt.Contact, "reports contact"), (lambda: bt.ExternalForce(30), "above 20 N")
+])  # fmt: skip
+def test_a_push_ends_in_our_stop_which_does_not_move_toward_it(arm, hazard, cause):
+    side = np.array([1.0, 0.0, 0.0])
+    with pushed(arm, hazard(), side) as run:
+        true = Trace(run.true.trace)
+        assert (run.reflexes, run.truth.push[-1, 0]) == ([], -25)
+        assert cause in run.true.summary.causes[0]
+        assert true.cup_slosh() <= 5
+        assert (true.position[-1] - true.position[true.hazard]) @ side <= 0.001
 
 
 @pytest.mark.parametrize("name", ["Python freezes", "the solver hangs", "SIGTERM"])
-def test_a_fault_ends_at_rest_with_its_cause(simulator, name):
+def test_a_fault_ends_at_rest_with_its_cause(arm, calibrations, name):
     fault, cause = FAULTS[name]
-    with suffered(fault, 0.7, simulator.host, "wall") as outcome:
-        measured = Trace(outcome.measured.trace)
-        assert measured.cup_slosh() <= 5
+    with suffered(fault, 0.7, arm, "wall", calibrations / "lagging.yaml") as outcome:
+        true = Trace(outcome.measured.trace)
+        assert not arm.reflexes and outcome.status is not Status.SUCCESS
+        assert true.cup_slosh() <= 5
         assert 0.2 < outcome.time_to_rest < 1.0
-        assert outcome.status is not Status.SUCCESS
         assert re.search(cause, " ".join(outcome.measured.summary.causes))
-        assert measured.stopping[measured.hazard :].all(), "it restarted"
+        assert true.stopping[true.hazard :].all(), "it restarted"
 
 
-def test_grasp_stop_resume_and_arrive_on_a_connection_that_is_left_as_found(
-    cup, connection, monkeypatch
-):
-    monkeypatch.setattr(session, "_LONGEST_CHAIN", 25)
-    limits = connection.joint_acceleration_limit.get().copy()
-    task = Sequence("Task", True, [bt.Grasp("Grasp", 0.05), bt.MoveTo("Go", (0.5, 0.2, 0.4))])
-    once = []
+@pytest.mark.parametrize(("order", "cause"), [
+    ({"name": "reflex"}, "cartesian_reflex"),
+    ({"name": "drop", "packets": 30}, "communication_constraints_violation"),
+])  # fmt: skip
+def test_a_reflex_is_reported_and_nothing_restarts(arm, order, cause):
+    details = {key: value for key, value in order.items() if key != "name"}
+    strike = once(lambda now: now.elapsed > 0.3, lambda: arm.order(order["name"], **details))
+    with run_on(arm, bt.EmergencyStop("Guard", bt.Lissajous("Carry"), [strike])) as run:
+        assert (run.status, run.reflexes) == (Status.FAILURE, [cause])
+        assert cause in run.true.summary.faults[0]
+        assert np.sum(np.diff(run.truth.moving * 1) > 0) == 1
+
+
+def test_a_factor_that_is_lowered_in_motion_ends_in_an_unstretched_stop(arm, connection):
+    def lower():
+        connection.relative_dynamics_factor = 0.05
+
+    guard = bt.EmergencyStop("G", bt.Lissajous("Carry"), [once(lambda n: n.elapsed > 0.7, lower)])
+    with run_on(arm, guard, connection) as run:
+        assert "relative_dynamics_factor was set to 0.05" in run.true.summary.faults[0]
+        assert Trace(run.true.trace).cup_slosh() <= 5
+    assert connection.relative_dynamics_factor.velocity == 0.05
+
+
+def test_replacing_a_chain_of_motions_never_waits_for_python(arm, monkeypatch):
+    """A thread holds the interpreter lock, and the loop would stall if franky freed a callback."""
+    freed_by_franky, moving, move = [], [], franky.Robot.move
+
+    def watched_move(*arguments, **options):
+        moving.append(True)
+        try:
+            move(*arguments, **options)
+        finally:
+            moving.append(False)
+
+    monkeypatch.setattr(session, "_LONGEST_CHAIN", 4)
+    monkeypatch.setattr(franky.Robot, "move", watched_move)
+    freed = lambda _: freed_by_franky.append(moving[-1])  # noqa: E731
+    monkeypatch.setattr(session._Playing, "__del__", freed, raising=False)
+    with hogged(), run_on(arm, interrupted(2.0)) as run:
+        assert (run.reflexes, run.true.summary.causes) == ([], ("2 s elapsed",))
+        assert Trace(run.true.trace).cup_slosh() <= 5
+    assert moving.count(True) > 3
+    assert freed_by_franky and not any(freed_by_franky)
+
+
+def test_grasp_stop_resume_and_arrive(arm, connection):
+    task = Sequence("Task", True, [bt.Grasp("Grasp", 0.04), bt.MoveTo("Go", (0.6, 0.0, 0.3))])
+    seen = []
 
     def hazard(now):
-        once.append(now.velocity[1] > 0.1 or any(once))
-        return sum(once) == 1
+        seen.append(now.velocity[1] < -0.1 or any(seen))
+        return sum(seen) == 1
 
-    guard = bt.EmergencyStop("Guard", task, [hazard], resume_after=0.1)
-    with bt.Robot(cup, FR3, connection=connection) as robot:
-        assert bt.run(guard, robot) is Status.SUCCESS
-        assert robot.position == pytest.approx([0.5, 0.2, 0.4], abs=0.01)
-    assert robot.summary().stops >= 1
-    assert robot.summary().faults == ()
-    assert (connection.joint_acceleration_limit.get() == limits).all()
+    with run_on(arm, bt.EmergencyStop("G", task, [hazard], resume_after=0.1), connection) as run:
+        assert (run.status, run.reflexes, run.true.summary.faults) == (Status.SUCCESS, [], ())
+        assert run.true.summary.stops >= 1
+        assert run.true.poses[-1, 0] == pytest.approx([0.6, 0.0, 0.3], abs=0.005)
 
 
-def test_a_lost_connection_is_reported_and_the_trace_kept(cup, simulator, connection, tmp_path):
-    guard = bt.EmergencyStop("Guard", bt.Lissajous("Carry"), [bt.Contact(timeout=5)])
-    with bt.Robot(cup, FR3, connection=connection, trace=tmp_path / "t.csv") as robot:
-
-        def cut():
-            while np.linalg.norm(robot._rig.observer.estimate.velocity) < 0.02 and not robot.fault:
-                time.sleep(0.01)
-            simulator.process.kill()
-
-        threading.Thread(target=cut).start()
+def test_a_lost_connection_is_reported_and_the_trace_kept(cup, arm, connection, tmp_path):
+    cut = once(lambda now: now.elapsed > 0.4, lambda: arm.order("reset", servo=SERVOS["even"]))
+    guard = bt.EmergencyStop("Guard", bt.Lissajous("Carry"), [cut])
+    with bt.Robot(cup, connection=connection, trace=tmp_path / "t.csv") as robot:
         assert bt.run(guard, robot) is Status.FAILURE
-    assert re.search(
-        "connection to the robot was lost|stopped answering", robot.summary().faults[0]
-    )
+    assert re.search("connection to the robot was lost|stopped answer", robot.summary().faults[0])
     assert Trace(tmp_path / "t.csv").speed[-1] > 0.015
 
 
 @pytest.mark.parametrize("mode", MODES)
-def test_a_users_own_motion_is_stopped_in_its_mode(simulator, mode):
-    with own_motion_stopped(mode, simulator.host) as trial:
-        trace = Trace(trial.trace)
-        assert trace.speed[trace.hazard - 20 : trace.hazard].mean() > 0.15
-        assert trace.speed[-50:].max() < 0.01
-        assert trace.cup_slosh() <= 5
-        assert trial.summary.stop_time < 0.9
+def test_a_users_own_motion_is_stopped_in_its_mode_as_predicted(arm, mode):
+    told = []
+
+    def hazard(now):
+        told.append(now)
+        return now.elapsed > 1.2
+
+    with own_motion_stopped(mode, arm.host, hazard) as (commanded, measured):
+        true = Trace(arm.truth().trace(measured.trace, measured.trace.with_name("true.csv")))
+        last = next(now for now in told if now.elapsed > 1.2)
+        assert (arm.reflexes, measured.summary.faults) == ([], ())
+        assert true.speed[true.hazard - 20 : true.hazard].mean() > 0.15
+        assert true.cup_slosh() <= 5
+        assert true.stop_time <= last.stop_time < 1.5 * true.stop_time + 0.2
+        assert true.speed[true.hazard :].sum() / 1e3 <= last.stop_distance < 0.2
+        Trace(commanded.trace).assert_safe("fr3")  # a seam would show as jerk
 
 
-def test_torque_control_gets_a_clear_error(simulator):
-    with own_motion_stopped("torque", simulator.host) as trial:
+def test_torque_control_gets_a_clear_error(arm):
+    with own_motion_stopped("torque", arm.host) as (trial, _):
         assert trial.summary.faults[0].startswith("torque control cannot be guarded")

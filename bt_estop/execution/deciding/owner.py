@@ -52,6 +52,7 @@ class Owner:
         self._patience, self._prompt = round(tick_timeout / TICK), prompt
         self._plan = plan or Plan(0, executor.initial_joints[None])
         self._driven = self._supervised = 0
+        self._eased = 1.0
         self._watched: dict[object, int] = {}
         self._gap, self._awake = 0.0, time.monotonic()
         handlers: dict[Do, Callable[..., object]] = {
@@ -98,7 +99,11 @@ class Owner:
             if self.motion.mover is None:
                 self.tell(transitions.ask, key, lay_out)
             if self.motion.mover is key:
-                self._driven, self.slow_to = self._executor.now(), slow_to
+                self._driven, self.slow_to = self._executor.now(), min(slow_to, self._eased)
+
+    def ease(self, share: float) -> None:
+        """Hold the transport that has the arm to `share` of its speed, until it next starts."""
+        self._eased = share
 
     def release(self, key: object, reason: str) -> None:
         self.tell(transitions.release, key, reason)
@@ -160,7 +165,8 @@ class Owner:
     def snapshot(self) -> Snapshot:
         """What the solver works from."""
         with self.lock:
-            activity, problem = self.motion.activity, self.problem
+            activity = self.motion.activity
+            problem = self.problem = self._executor.adapt(self.problem)
             if isinstance(activity, Braking) and activity.avoid is not None:
                 problem = replace(problem, avoid=activity.avoid)
             return Snapshot(problem, self._plan, self._observer.estimate)
@@ -172,6 +178,7 @@ class Owner:
 
     def _begin(self) -> None:
         self._plan, self._gap = Plan(0, self._observer.estimate.joints[None]), 0.0
+        self._eased = 1.0
         self._recorder.begin()
 
     def _hand(self, proposal: Proposal) -> bool:

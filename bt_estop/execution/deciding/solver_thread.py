@@ -8,13 +8,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from bt_estop.errors import InputError
+from bt_estop.errors import InputError, RobotError
 from bt_estop.execution.deciding import states, tasks, transitions
 from bt_estop.execution.deciding.owner import Owner
 from bt_estop.execution.deciding.tasks import Objection, Queued, Snapshot, Stretch
 from bt_estop.execution.playing.executor import Executor, Plan
 from bt_estop.execution.recording.recorder import Recorder
-from bt_estop.planning.braking import Braking, gentle_braking
+from bt_estop.planning.braking import gentle_braking
 from bt_estop.planning.methods import Method
 from bt_estop.planning.problem import Effort
 
@@ -26,7 +26,8 @@ _LONGEST_STRIDE = 100  # ticks; further on, the last stop is a poor guess for th
 _FIRST_WAIT = 60  # ticks allowed for a transport's first plan
 _BLEND_LEAD = 2  # ticks
 _LONGEST_LEAD = 80  # ticks
-_WARM_EVERY = 40  # ticks between solves for a foreign motion
+WARM_EVERY = 40  # ticks between solves for a foreign motion
+_WARM_LEEWAY = 1.25  # of its share of the slosh limit, which keeps over half in reserve
 _BLIND_STOP = 1.5  # s
 _NEXT_LOOK = 0.002  # s
 
@@ -38,6 +39,7 @@ class SolverThread:
 
     Attributes:
         patience: Real seconds for which the virtual clock waits before it takes a solve as hung.
+        warm: The newest stop from the user's own motion, while that runs.
     """
 
     def __init__(
@@ -50,7 +52,7 @@ class SolverThread:
         self._idle.set()
         self._handed: Task | None = None
         self._closing = False
-        self._warm: Braking | None = None
+        self.warm: Queued | None = None
         self._epoch, self._due = -1, 0
         self._typical = float(method.latency) / 2  # ms
         self._thread = threading.Thread(target=self._serve, name="bt-estop solver", daemon=True)
@@ -95,6 +97,8 @@ class SolverThread:
             if now < self._due and not fresh:
                 return None
             self._due = now + (0 if self._executor.realtime else self.method.latency)
+            if not isinstance(activity, states.Guarding | states.TakingOver):
+                self.warm = None
             match activity:
                 case states.Preparing(key):
                     return partial(self._prepare, epoch, snapshot(), motion.claims[key])
@@ -105,7 +109,7 @@ class SolverThread:
                 case states.Braking() if not motion.fault:
                     return self._braking_task(epoch, now, activity, fresh)
                 case states.Guarding() | states.TakingOver() if mode := self._executor.foreign:
-                    self._due, brake = now + _WARM_EVERY, isinstance(activity, states.TakingOver)
+                    self._due, brake = now + WARM_EVERY, isinstance(activity, states.TakingOver)
                     if fresh or not brake:
                         return partial(self._follow_foreign, mode, brake)
             return None
@@ -116,10 +120,10 @@ class SolverThread:
         snapshot, executor, running = self._owner.snapshot, self._executor, state.running
         if running is None or not (state.by_method or self.method.guarded):
             return None
-        lead = executor.lead + self._latency()
+        lead = executor.lead + self.latency
         quick = executor.lead + _BLEND_LEAD if executor.realtime else lead
         if state.avoid is not None and self.method.guarded:
-            lead += self._latency()  # a detour takes several rounds
+            lead += self.latency  # a detour takes several rounds
         earlier = [backup for backup in state.backups if backup.tick < running.tick]
         if fresh and self.method.guarded and earlier and now + quick < running.tick:
             self._due = now
@@ -130,7 +134,8 @@ class SolverThread:
         self._due = now + max(self.method.period, self.method.latency)
         return partial(self._replan, epoch, snapshot(), running, now + lead)
 
-    def _latency(self) -> int:
+    @property
+    def latency(self) -> int:
         """Ticks to allow for a solve."""
         if not (self._executor.realtime and self.method.guarded):
             return self.method.latency
@@ -143,10 +148,10 @@ class SolverThread:
             stretch = tasks.prepare(
                 snapshot, self.method, claim.lay_out, claim.progress, claim.pace
             )
-        except InputError as error:
+            self._executor.engage()
+        except (InputError, RobotError) as error:
             owner.tell(transitions.refused, epoch, str(error))
             return
-        self._executor.engage()
         for attempt in range(1, 6):  # on a busy machine the first plan may come too late
             snapshot, now = owner.snapshot(), self._executor.now()
             if epoch != owner.motion.epoch:
@@ -195,22 +200,39 @@ class SolverThread:
             self._owner.answer(epoch, proposal)
 
     def _follow_foreign(self, mode: str, brake: bool) -> None:
-        ahead, began = self._executor.lead + self._latency(), time.perf_counter()
+        if brake and self.warm and self._take_warm(mode, self.warm):
+            return
+        ahead, began = self._executor.lead + self.latency, time.perf_counter()
         snapshot = tasks.foreign_snapshot(self._owner.snapshot(), mode, ahead)
         problem, tick = snapshot.problem, snapshot.estimate.tick + ahead
         start, stop = snapshot.start(snapshot.plan, tick)[0], None
         try:
-            stop = tasks.solve(self.method.backup, problem, start, self._warm, Effort.PERSISTENT)
-            self._warm = stop.braking
+            guess = self.warm.stop.braking if self.warm else None
+            stop = tasks.solve(self.method.backup, problem, start, guess, Effort.PERSISTENT)
+            self.warm = Queued(tick, stop, float(start.lane.speeds[0]))
             self._timed(self._executor.now(), began, "stop" if brake else "backup")
         finally:
             # Even a failed solve ends in a stop, if only a gentle one that may spill.
             if brake:
                 stop = stop or problem.adopt(start, gentle_braking(start, _BLIND_STOP, 12))
-                plan, now = snapshot.proposal(Queued(tick, stop)).plan, self._executor.now()
-                rest = Plan(now - 1, plan.between(now - 1, max(plan.end, now + 1)))
-                self._executor.take_over(rest, problem.carrier)
-                self._recorder.brakes(max(tick, now), stop.lane)
+                self._take_over(snapshot, Queued(tick, stop))
+
+    def _take_warm(self, mode: str, warm: Queued) -> bool:
+        """Send the last stop that was solved, fitted to the present, if that is safe."""
+        ahead = self._executor.lead + 2 * _BLEND_LEAD
+        snapshot = tasks.foreign_snapshot(self._owner.snapshot(), mode, ahead)
+        tick, share = snapshot.estimate.tick + ahead, snapshot.problem.slosh_share
+        problem = replace(snapshot.problem, slosh_share=min(_WARM_LEEWAY * share, 1.0))
+        stop = problem.adopt(snapshot.start(snapshot.plan, tick)[0], warm.stop.braking)
+        if stop.safe:
+            self._take_over(snapshot, Queued(tick, stop))
+        return stop.safe
+
+    def _take_over(self, snapshot: Snapshot, queued: Queued) -> None:
+        plan, now = snapshot.proposal(queued).plan, self._executor.now()
+        rest = Plan(now - 1, plan.between(now - 1, max(plan.end, now + 1)))
+        self._executor.take_over(rest, snapshot.problem.carrier)
+        self._recorder.brakes(max(queued.tick, now), queued.stop.lane)
 
     def _timed(self, tick: int, began: float, kind: str) -> None:
         milliseconds = 1e3 * (time.perf_counter() - began)

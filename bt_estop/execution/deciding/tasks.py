@@ -188,7 +188,7 @@ def prepare(
     path = lay_out(planner)
     course = planner.course(path, progress, pace)
     still = Start.at_rest(problem.carrier, joints, snapshot.liquid)
-    guess = solve(method.backup, problem.given(rung), still, None, Effort.THOROUGH).braking
+    guess = solve(method.backup, problem.given(rung), still, None, Effort.QUICK).braking
     return Stretch(planner, path, course, 0, 0, np.tile(joints, (2, 1)), guess)
 
 
@@ -275,7 +275,7 @@ def foreign_snapshot(snapshot: Snapshot, mode: str, ahead: int) -> Snapshot:
     keeps the acceleration that fits the recent commands.
     """
     problem, estimate = snapshot.problem, snapshot.estimate
-    carrier = replace(problem.carrier, cartesian=mode.startswith("Cartesian"))
+    carrier = replace(problem.carrier, cartesian=problem.carrier.cartesian or "Cartesian" in mode)
     share = problem.slosh_share * (1.0 if mode.endswith("Velocities") else _ROUGH_SLOSH_SHARE)
     # Nothing made this motion slosh-free, and fighting its ringing would take a rough stop.
     taken = min(snapshot.rung, _MOST_TAKEN)

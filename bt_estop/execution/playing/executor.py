@@ -13,6 +13,8 @@ from typing import Protocol
 import numpy as np
 
 from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.grip import Grip
+from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import Array
 
 
@@ -42,11 +44,16 @@ class Samples:
     """What happened on consecutive ticks from `start`. Batches follow on with no gap or overlap.
 
     Attributes:
-        commanded: Joint positions sent to the arm, shape (ticks, joints).
+        commanded: Joint positions asked of the arm, shape (ticks, joints). The lead that makes a
+            real servo follow them is not in it.
         measured: Joint positions that it reported, of the same shape.
         force: The newest external force in the world frame, in newtons, shape (3,).
         contact: Whether the arm reports contact.
         ours: False while the arm does what the user's own code told it.
+        expected: Where an arm with a known delay should be, if not at `commanded`.
+        skipped: How many of the ticks went unanswered, or unreported.
+        failure: Why the motion must be stopped, though the arm can still be commanded.
+        setback: Why the arm has just had to turn gentle.
     """
 
     start: int
@@ -55,6 +62,10 @@ class Samples:
     force: Array
     contact: bool = False
     ours: bool = True
+    expected: Array | None = None
+    skipped: int = 0
+    failure: str | None = None
+    setback: str | None = None
 
 
 class Executor(Protocol):
@@ -63,6 +74,10 @@ class Executor(Protocol):
     @property
     def lead(self) -> int:
         """Ticks by which `submit` must come before the new plan parts from the old."""
+
+    @property
+    def delay(self) -> float:
+        """Seconds by which the joints are known to trail every plan."""
 
     @property
     def settling(self) -> int:
@@ -84,6 +99,13 @@ class Executor(Protocol):
     def foreign(self) -> str | None:
         """The control mode of a motion that the user's own code has started, while it runs."""
 
+    @property
+    def force_ceiling(self) -> float:
+        """Newtons above which a touch has to stop the arm, to be ahead of the robot's reflex."""
+
+    def adapt(self, problem: StopProblem) -> StopProblem:
+        """`problem` for the arm as it is now: its limits, its load and how well it follows."""
+
     def start(self, on_samples: Callable[[Samples], None], on_fault: Callable[[str], None]) -> None:
         """Start the clock.
 
@@ -98,7 +120,10 @@ class Executor(Protocol):
         """Let about `ticks` pass."""
 
     def engage(self) -> None:
-        """Get ready, at rest, for a motion's first plan. May block for a moment."""
+        """Get ready, at rest, for a motion's first plan. May block for a moment.
+
+        Raises `InputError` if the arm has changed since the last `adapt`.
+        """
 
     def submit(self, plan: Plan, parts_at: int) -> bool:
         """Replace the running plan with one that is the same up to and including `parts_at`.
@@ -110,8 +135,8 @@ class Executor(Protocol):
     def take_over(self, plan: Plan, carrier: Carrier) -> None:
         """Preempt a foreign motion, at once and in its own mode, with `plan` from its start."""
 
-    def grip(self, width: float, force: float | None) -> Future[bool]:
-        """Move the fingers to `width` metres, or grasp with `force` newtons. Does not block."""
+    def grip(self, grip: Grip) -> Future[bool]:
+        """Move the fingers. Does not block."""
 
     def close(self) -> None:
         """Let the running plan finish, then end every thread. Never hangs."""

@@ -72,6 +72,7 @@ class Observer:
 
     So the arm's lag reaches the estimate, but encoder noise, which differencing twice would blow
     up, does not. In motion a plan starts from the one before it, never from measured joints.
+    A delay that all joints are known to share is left out, so the estimate keeps the plan's time.
     """
 
     def __init__(self, carrier: Carrier, payload: Payload, joints: Array) -> None:
@@ -106,7 +107,8 @@ class Observer:
                 return None
             joints = commanded = samples.commanded[seen:]
             if samples.measured is not samples.commanded:
-                joints = commanded + self._low_passed(samples.measured[seen:] - commanded)
+                expected = commanded if samples.expected is None else samples.expected[seen:]
+                joints = commanded + self._low_passed(samples.measured[seen:] - expected)
             rows = np.vstack([self._realised, joints])
             poses, self._realised = self._carrier.poses(rows), rows[-2:]
             liquid, response = last.payload.estimated.run(self._carrier, rows, last.liquid)

@@ -1,4 +1,4 @@
-"""The embedded simulated arm, which does exactly what it is told."""
+"""The embedded simulated arm, which does exactly what it is told, or plays a calibrated servo."""
 
 from __future__ import annotations
 
@@ -11,7 +11,11 @@ from concurrent.futures import Future
 import numpy as np
 
 from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.grip import Grip
 from bt_estop.execution.playing.executor import Plan, Samples
+from bt_estop.execution.playing.real_arm import RealArm
+from bt_estop.execution.playing.simulated_servo import SimulatedServo
+from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import TICK, Array
 
 _FINGER_SPEED = 0.1  # m/s
@@ -25,14 +29,17 @@ class SimulatedArm:
     which ticks have been played, and the thread only reports them.
     """
 
-    lead = 0
-    settling = 5
     foreign = None
-    switches_while_braking = True
+    force_ceiling = math.inf
 
-    def __init__(self, plan: Plan, realtime: bool) -> None:
+    def __init__(self, plan: Plan, realtime: bool, arm: RealArm | None = None) -> None:
+        """With a calibrated `arm`, it answers as that would."""
         self.realtime = realtime
         self.initial_joints: Array = plan.between(0, 0)[0]
+        self.lead, self.settling = (arm.lead, arm.settling) if arm else (0, 5)
+        self.delay = arm.delay if arm else 0.0
+        self.switches_while_braking = arm is None
+        self._servo = SimulatedServo(arm, self.initial_joints) if arm else None
         self._plan = plan
         self._reported = 0
         self._virtual_now = 0
@@ -42,6 +49,10 @@ class SimulatedArm:
         self._thread = threading.Thread(target=self._play, name="bt-estop executor", daemon=True)
         self._width = 0.08
         self._grips: list[tuple[int, Future[bool]]] = []
+
+    def adapt(self, problem: StopProblem) -> StopProblem:
+        """The simulated arm never changes."""
+        return problem
 
     def start(self, on_samples: Callable[[Samples], None], on_fault: Callable[[str], None]) -> None:
         """Start the clock."""
@@ -72,6 +83,8 @@ class SimulatedArm:
         with self._lock:
             if self.now() > parts_at:
                 return False
+            if self._servo:
+                self._servo.submit(plan, parts_at)
             self._plan = self._plan.continued(
                 min(self._reported, plan.start), plan.start, plan.joints
             )
@@ -81,12 +94,12 @@ class SimulatedArm:
         """Nothing else can move the simulated arm, so this is just a plan."""
         self.submit(plan, self.now())
 
-    def grip(self, width: float, force: float | None) -> Future[bool]:
+    def grip(self, grip: Grip) -> Future[bool]:
         """Succeeds once the fingers have had time to get there."""
         future: Future[bool] = Future()
-        ticks = round(abs(width - self._width) / _FINGER_SPEED / TICK)
+        ticks = round(abs(grip.width - self._width) / _FINGER_SPEED / TICK)
         with self._lock:
-            self._width = width
+            self._width = grip.width
             self._grips.append((self.now() + ticks, future))
         return future
 
@@ -109,10 +122,13 @@ class SimulatedArm:
         with self._lock:
             now = self.now()
             joints = self._plan.between(self._reported + 1, now)
+            samples = Samples(self._reported + 1, joints, joints, np.zeros(3))
+            if self._servo and len(joints):
+                samples = self._servo.played(samples)
             arrived = [future for due, future in self._grips if due <= now]
             self._grips = [grip for grip in self._grips if grip[0] > now]
         for future in arrived:
             future.set_result(True)
         if len(joints):
-            self._on_samples(Samples(self._reported + 1, joints, joints, np.zeros(3)))
+            self._on_samples(samples)
             self._reported = now

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from bt_estop.arm.reflex import CONTACT_SHARE, Reflex
 from bt_estop.errors import InputError, RobotError
+from bt_estop.execution.playing.franka import priority
 from bt_estop.execution.settings import RobotSettings
 
 if TYPE_CHECKING:
     import franky
-
-    from bt_estop.execution.playing.franka.executor import FrankaArm
 
 _MODE_ADVICE = {
     "Guiding": "let go of the guiding buttons",
@@ -20,8 +20,8 @@ _MODE_ADVICE = {
 }
 
 
-def connect(settings: RobotSettings, connection: franky.Robot | None) -> FrankaArm:
-    """An executor for `connection`, or for a new one to `settings.host`. Raises `RobotError`."""
+def connect(settings: RobotSettings, connection: franky.Robot | None) -> franky.Robot:
+    """`connection`, or a new one to `settings.host`, if its arm is ready. Raises `RobotError`."""
     try:
         import franky
 
@@ -31,18 +31,27 @@ def connect(settings: RobotSettings, connection: franky.Robot | None) -> FrankaA
             "driving a robot needs franky-control: install bt-estop with its 'franky' extra. "
             "The package that is called just 'franky' is another project; remove it if present"
         ) from None
-    from bt_estop.execution.playing.franka.executor import FrankaArm
-
+    own = connection is None
     if connection is None:
-        connection = _open(settings)
+        with priority.inherited(None):
+            connection = _open(settings)
     elif not isinstance(connection, franky.Robot):
         raise InputError(f"connection must be a franky.Robot, not {connection!r}")
     try:
         require_mode(connection.state, ("Idle",))
         require_full_dynamics(connection)
-        return FrankaArm(connection, settings.model)
+        # Thresholds cannot be read back, so a user's own are left alone unless we are told them.
+        if own or settings.reflex:
+            reflex = settings.reflex or Reflex()
+            connection.set_collision_behavior(
+                CONTACT_SHARE * reflex.torque, reflex.torque,
+                CONTACT_SHARE * reflex.force, reflex.force,
+            )  # fmt: skip
     except (franky.NetworkException, franky.ProtocolException) as error:
         raise RobotError(f"the connection to the robot is lost ({error}): connect again") from None
+    except franky.CommandException as error:
+        raise RobotError(f"the robot refused its collision thresholds: {error}") from None
+    return connection
 
 
 def require_mode(state: franky.RobotState, allowed: tuple[str, ...]) -> None:

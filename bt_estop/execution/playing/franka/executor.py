@@ -13,64 +13,114 @@ import franky
 import numpy as np
 
 from bt_estop.arm.carrier import Carrier
-from bt_estop.arm.limits import LIMITS
-from bt_estop.errors import RobotError
+from bt_estop.arm.dynamics import Dynamics
+from bt_estop.arm.grip import Grip
+from bt_estop.arm.limits import Limits
+from bt_estop.arm.reflex import CEILING_SHARE, CONTACT_SHARE, Reflex
+from bt_estop.calibration.file import Calibration
+from bt_estop.errors import InputError, RobotError
+from bt_estop.execution.playing.drive import Drive
 from bt_estop.execution.playing.executor import Plan, Samples
+from bt_estop.execution.playing.following import Following
+from bt_estop.execution.playing.franka import priority
 from bt_estop.execution.playing.franka.connection import require_full_dynamics, require_mode
+from bt_estop.execution.playing.franka.description import limits_of, load_of
 from bt_estop.execution.playing.franka.feed import Feed, Report
 from bt_estop.execution.playing.franka.hand import Hand
+from bt_estop.execution.playing.franka.limits import SharedLimits
 from bt_estop.execution.playing.franka.session import Session
 from bt_estop.execution.playing.franka.takeover import stop_motion
+from bt_estop.execution.playing.real_arm import RealArm
+from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import TICK, Array
 
-_REPORT_EVERY = 0.004  # s
-_QUIET = 3  # looks without a report, out of control, after which a session is over
-_BACKLOG = 100  # the same while its last plan has not been reported to its end
-_HANDOVER = 15  # looks without a report after which a running control loop is not ours
-_SILENCE = 250  # looks without news after which the robot is taken as lost
+_REPORT_EVERY = 0.008  # s; more often would take the interpreter from the solver
+_QUIET = 1  # looks without a report, out of control, after which a session is over
+_BACKLOG = 50  # the same while its last plan has not been reported to its end
+_HANDOVER = 8  # looks without a report after which a running control loop is not ours
+_SILENCE = 125  # looks without news after which the robot is taken as lost
 _CLOSE_PATIENCE = 5.0  # s
-_KINDS = ("velocity", "acceleration", "jerk")
+_SETBACK = (
+    "the arm no longer follows its calibration ({}), so it now moves and stops gently: enter any "
+    "new load in Desk, or calibrate again"
+)
 
 
 class FrankaArm:
     """See `Executor`.
 
     Attributes:
-        limits: The arm's, or franky's where those are lower. franky reports a Panda's for any arm,
-            so it is held to these until `close`.
+        calibration: What the next motion makes up for. None once the arm has stopped following it.
     """
 
-    lead = 3
-    settling = 45  # franky holds the last waypoint, then leaves control
+    lead, settling = RealArm.lead, RealArm.settling
     realtime = True
     # franky starts a motion from the acceleration that the robot reports, and where that lags, a
     # switch in the middle of hard braking breaks the jerk limit.
     switches_while_braking = False
 
-    def __init__(self, connection: franky.Robot, model: str) -> None:
-        self._connection = connection
-        self._settings = {kind: getattr(connection, f"joint_{kind}_limit") for kind in _KINDS}
-        self._original = {kind: np.array(each.get()) for kind, each in self._settings.items()}
-        lowest = {
-            kind: np.minimum(getattr(LIMITS[model], kind), self._original[kind]) for kind in _KINDS
-        }
-        self.limits = replace(LIMITS[model], **lowest)
-        self.initial_joints: Array = np.array(self._fresh_state().q)
-        for kind, setting in self._settings.items():
-            setting.set(lowest[kind])
+    def __init__(
+        self,
+        connection: franky.Robot,
+        model: str,
+        calibration: Calibration | None,
+        base: Array,
+        reflex: Reflex,
+    ) -> None:
+        """`base` is the rotation from the base's frame to the world's."""
+        self._connection, self._model, self.calibration = connection, model, calibration
+        self._limits = SharedLimits(connection, limits_of(connection, model))
+        state = self._fresh_state()
+        self.initial_joints: Array = np.array(state.q)
+        self.force_ceiling = CEILING_SHARE * reflex.force
         self.foreign: str | None = None
         self._took_over = False
-        self._feed = Feed(self.initial_joints)
+        self._feed = Feed(self.initial_joints, base, CONTACT_SHARE * reflex.force)
         self._hand = Hand(connection.fci_hostname)
         self._session: Session | None = None
+        self._last: Session | None = None
+        self._following: Following | None = None
+        self._offset = np.zeros(7)
+        self._users_factor: franky.RelativeDynamicsFactor | None = None
+        self._lock = threading.RLock()
+        self._known: tuple[object, ...] = ()
+        self._load = load_of(state)
+        self._arm = self.arm
+        self._planned_for: object = self._known[:2]
+        self._undo = [priority.yield_to_loop()]
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._watch, name="bt-estop executor", daemon=True)
+
+    @property
+    def arm(self) -> RealArm:
+        """The arm as it is now. The same object, for as long as nothing has changed."""
+        with self._lock:
+            # Nothing made up for the servo in a foreign motion, so its stop is gentle too.
+            calibration = None if self.foreign else self.calibration
+            limits = self._known[0] if self._session else self._limits.read()
+            if (known := (limits, self._load, calibration)) != self._known:
+                self._limits.hold()
+                dynamics = Dynamics(self._model, self._load)
+                self._known, self._arm = known, RealArm(dynamics, *self._lowest(), calibration)
+            return self._arm
+
+    @property
+    def delay(self) -> float:
+        """Seconds by which the joints are known to trail every plan."""
+        return self._arm.delay
+
+    def adapt(self, problem: StopProblem) -> StopProblem:
+        """`problem` for the arm as it is now."""
+        with self._lock:
+            arm, self._planned_for = self.arm, self._known[:2]
+        return arm.adapt(problem)
 
     def start(self, on_samples: Callable[[Samples], None], on_fault: Callable[[str], None]) -> None:
         """Start the clock."""
         self._on_samples, self._on_fault = on_samples, on_fault
         self._epoch = self._fresh_state().time.to_msec()
-        self._thread.start()
+        with priority.inherited(priority.NEWS):
+            self._thread.start()
 
     def now(self) -> int:
         """The newest tick that franky has reported."""
@@ -85,8 +135,17 @@ class FrankaArm:
         """Enter joint velocity control, standing still."""
         self._await_idle()
         require_full_dynamics(self._connection)
-        session = self._session = Session(self._connection, self._epoch, self.limits)
+        with self._lock:
+            arm = self.arm
+            if self._known[:2] != self._planned_for:
+                raise InputError("the arm's limits or its load changed while the move was planned")
+            self._limits.hold()
+            self._following = Following(arm.calibration.scatter) if arm.calibration else None
+            session = Session(self._connection, self._epoch, arm.limits, Drive(arm), self._hasten)
+            self._session, last, self._last = session, self._last, session
         session.begin()
+        if last:
+            last.forget()
 
     def submit(self, plan: Plan, parts_at: int) -> bool:
         """Line the plan up in franky's thread."""
@@ -107,21 +166,32 @@ class FrankaArm:
                 self._connection.stop()  # a spill is better than an arm that carries on
                 raise
 
-    def grip(self, width: float, force: float | None) -> Future[bool]:
+    def grip(self, grip: Grip) -> Future[bool]:
         """Move the fingers."""
-        return self._hand.grip(width, force)
+        return self._hand.grip(grip)
 
     def close(self) -> None:
-        """Let the running plan finish, and leave the connection as it was found."""
+        """Let the running plan finish, and leave the connection as the user last had it."""
         with contextlib.suppress(RobotError):
             self._await_idle()
         self._closing.set()
         if self._thread.is_alive():
             self._thread.join(2.0)
         self._hand.close()
-        with contextlib.suppress(RuntimeError):  # refused while another motion runs
-            for kind, setting in self._settings.items():
-                setting.set(self._original[kind])
+        self._give_factor_back()
+        self._limits.release()
+        if self._last:
+            self._last.forget()
+        while self._undo:
+            self._undo.pop()()
+
+    def _lowest(self) -> tuple[Limits, bool]:
+        return (self._arm.limits, self._arm.cartesian) if self._session else self._limits.limits()
+
+    def _hasten(self) -> None:
+        """Called on the thread that runs franky's callbacks, which all our news comes through."""
+        if len(self._undo) == 1:
+            self._undo.append(priority.change(priority.NEWS))
 
     def _fresh_state(self) -> franky.RobotState:
         """After a pause, the first state that is read is an old packet."""
@@ -140,19 +210,42 @@ class FrankaArm:
         # Looks are counted rather than seconds, so that a frozen Python is not taken for silence.
         silent = 0
         try:
-            while not self._closing.wait(TICK if self.foreign else _REPORT_EVERY):
+            while not self._closing.wait(_REPORT_EVERY / 4 if self.foreign else _REPORT_EVERY):
                 session = self._session
                 reports = self._take(session, silent) if session else self._poll()
-                samples = self._feed.samples(reports, ours=self.foreign is None)
+                samples = self._feed.samples(reports, self.foreign is not None, self.delay)
                 silent = 0 if samples else silent + 1
                 if samples:
-                    self._on_samples(samples)
+                    self._on_samples(self._checked(samples, session))
                 if silent > _SILENCE * (4 if self.foreign else 1):
                     raise RobotError("the robot has stopped answering")
         except (franky.NetworkException, franky.ProtocolException) as error:
             self._on_fault(f"the connection to the robot was lost: {error}")
         except Exception as error:
             self._on_fault(f"robot error: {' '.join(str(error).split())}")
+
+    def _checked(self, samples: Samples, session: Session | None) -> Samples:
+        """`samples`, with whatever is now known to be wrong with our own motion."""
+        assert samples.expected is not None
+        if session is None:
+            self._offset = samples.measured[-1] - samples.expected[-1]
+            return samples
+        session.drive.see(samples.start, samples.measured - samples.expected - self._offset)
+        if (least := min(self._limits.factors)) < 1:
+            # franky applies it at once, even to the stop that is queued.
+            self._users_factor = self._connection.relative_dynamics_factor
+            self._connection.relative_dynamics_factor = 1.0
+            why = f"the robot's relative_dynamics_factor was set to {least:g} during a transport"
+            return replace(samples, failure=why)
+        following, trim = self._following, session.drive.trim
+        if following and (gap := following.complaint(samples.expected, samples.measured, trim)):
+            self._following = self.calibration = None
+            return replace(samples, setback=_SETBACK.format(gap))
+        return samples
+
+    def _give_factor_back(self) -> None:
+        if self._users_factor is not None:
+            self._connection.relative_dynamics_factor, self._users_factor = self._users_factor, None
 
     def _take(self, session: Session, silent: int) -> list[Report]:
         reports = [session.reports.popleft() for _ in range(len(session.reports))]
@@ -165,10 +258,8 @@ class FrankaArm:
             self._connection.join_motion(0.5)  # raises whatever ended it
             if session.newest >= 0 and not session.reports and silent > patience:
                 self._session = None
-                session.forget()
         elif quiet and silent > _HANDOVER + patience and session.outlived():
             self._session = None  # the user's own motion followed on with no gap
-            session.forget()
         return reports
 
     def _poll(self) -> list[Report]:
@@ -179,7 +270,7 @@ class FrankaArm:
         if mode is None and self._took_over:
             self._took_over = False
             self._connection.join_motion(0.5)  # raises whatever ended it
-        self.foreign = None if mode is None else mode.name
+        self._give_factor_back()
+        self.foreign, self._load = None if mode is None else mode.name, load_of(state)
         require_mode(state, ("Idle", "Move", "Guiding"))
-        velocity = state.dq_d if self.foreign else np.zeros(7)
-        return [Report(state.time.to_msec() - self._epoch, velocity, state)]
+        return [Report(state.time.to_msec() - self._epoch, state)]

@@ -2,54 +2,81 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bt_estop.execution.playing.executor import Samples
+from bt_estop.arm.servo import delayed
+from bt_estop.execution.playing.executor import Plan, Samples
 from bt_estop.quantities import TICK, Array
 
 _SMOOTHING = 0.85  # per tick
+_STILL = 1e-5  # rad/s
+_TRAIL = 50  # ticks; longer than any delay
 
 
 class Report(NamedTuple):
-    """A `franky.RobotState` at its tick, and the joint velocity that was commanded then."""
+    """A `franky.RobotState` at its tick, and the plan of ours that was playing then, if any."""
 
     tick: int
-    velocity: Any
     state: Any
+    plan: Plan | None = None
 
 
 class Feed:
-    """The commanded position is the integral of the commanded velocity, as it is in the robot."""
+    """The commanded position is the integral of the velocity asked for, as it is in the robot.
 
-    def __init__(self, joints: Array) -> None:
+    Args:
+        joints: Where the arm stands.
+        base: The rotation from the base's frame to the world's.
+        touch: Newtons above which a force counts as contact.
+    """
+
+    def __init__(self, joints: Array, base: Array, touch: float) -> None:
         self.tick = 0
-        self._commanded = joints
-        self._last = np.concatenate([np.zeros(7), joints])
+        self._base, self._touch = base, touch
+        self._trail = np.tile(joints, (_TRAIL, 1))
+        self._measured, self._echo = joints, np.zeros(7)
 
-    def samples(self, reports: Sequence[Report], ours: bool) -> Samples | None:
-        """Samples up to the last of `reports`, with skipped ticks interpolated."""
-        ticks, rows = [self.tick], [self._last]
-        for report in reports:
-            if report.tick > ticks[-1]:
-                ticks.append(report.tick)
-                velocity = np.asarray(report.velocity)
-                if not ours:  # the robot's echo of it jumps whenever a packet is late
-                    weight = 1 - _SMOOTHING ** (ticks[-1] - ticks[-2])
-                    velocity = rows[-1][:7] + weight * (velocity - rows[-1][:7])
-                rows.append(np.concatenate([velocity, report.state.q]))
-        if len(ticks) == 1:
+    def samples(self, reports: Sequence[Report], foreign: bool, delay: float) -> Samples | None:
+        """Samples up to the last of `reports`, for an arm that trails by `delay` seconds."""
+        first, steps, measured = self.tick + 1, [], []
+        ours = not foreign and not self._echo.any()
+        for tick, state, plan in reports:
+            if (count := tick - self.tick) <= 0:
+                continue
+            step = self._echoed(np.asarray(state.dq_d) if foreign else 0.0, count)
+            if plan is not None:
+                step = step + np.diff(plan.between(self.tick, tick), axis=0)
+            joints = np.array(state.q)
+            between = joints if count == 1 else np.linspace(self._measured, joints, count + 1)[1:]
+            steps.append(step)
+            measured.append(between)
+            self.tick, self._measured = tick, joints
+        if not steps:
             return None
-        table = np.array(rows[1:])
-        if ticks[-1] - ticks[0] > len(table):
-            from scipy.interpolate import make_interp_spline
+        commanded = self._trail[-1] + np.cumsum(np.vstack(steps), axis=0)
+        trail = np.vstack([self._trail, commanded])
+        self._trail, state = trail[-_TRAIL:], reports[-1].state
+        # libfranka counts a force from the environment as negative.
+        force = self._base @ -np.array(state.O_F_ext_hat_K[:3])
+        flagged = np.any(state.cartesian_contact) or np.any(state.joint_contact)
+        contact = bool(flagged) or math.hypot(*force) > self._touch
+        expected = delayed(trail, delay)[_TRAIL:]
+        joints, skipped = np.vstack(measured), len(commanded) - len(steps)
+        return Samples(first, commanded, joints, force, contact, ours, expected, skipped)
 
-            table = make_interp_spline(ticks, rows, k=1)(np.arange(ticks[0], ticks[-1]) + 1)
-        commanded = self._commanded + np.cumsum(table[:, :7], axis=0) * TICK
-        self.tick, self._last, self._commanded = ticks[-1], rows[-1], commanded[-1]
-        state = reports[-1].state
-        contact = bool(np.any(state.cartesian_contact) or np.any(state.joint_contact))
-        force = np.array(state.O_F_ext_hat_K[:3])
-        return Samples(ticks[0] + 1, commanded, table[:, 7:], force, contact, ours)
+    def _echoed(self, velocity: Array | float, ticks: int) -> Array:
+        """Steps of a foreign motion. The robot's echo of it jumps whenever a packet is late.
+
+        The smoothing runs on after the motion's end, so that no seam is left there.
+        """
+        steps = np.zeros((ticks, 7))
+        if np.any(velocity) or self._echo.any():
+            for step in steps:
+                self._echo += (1 - _SMOOTHING) * (velocity - self._echo)
+                step[:] = self._echo * TICK
+            self._echo *= np.abs(self._echo).max() > _STILL
+        return steps

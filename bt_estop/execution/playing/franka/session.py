@@ -3,12 +3,18 @@
 A new plan does not preempt the running motion, since Python cannot say on which tick that would
 happen. It is attached as a reaction to the robot's clock, which franky's own thread evaluates. One
 that is attached too late never fires, and the stop already queued runs out.
+
+Each motion thereby keeps the next alive, so a long chain is now and then replaced by a fresh one.
+franky frees a replaced motion under a lock that its loop takes, and freeing a callback waits for
+Python's own lock. So what franky is handed is only a head, with no callback, which gives way at
+once to a chain that we hold and free ourselves.
 """
 
 from __future__ import annotations
 
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,8 +22,11 @@ from typing import Any
 import franky
 
 from bt_estop.arm.limits import Limits
+from bt_estop.arm.servo import CUTOFF
 from bt_estop.errors import RobotError
+from bt_estop.execution.playing.drive import Drive
 from bt_estop.execution.playing.executor import Plan
+from bt_estop.execution.playing.franka import priority
 from bt_estop.execution.playing.franka.feed import Report
 from bt_estop.execution.playing.franka.waypoints import joint_velocity_motion, standing_motion
 from bt_estop.quantities import TICK
@@ -25,19 +34,27 @@ from bt_estop.quantities import TICK
 _WINDOW = 25  # ticks in which a switch may still fire; the robot aborts after 20 lost packets
 _STANDBY = 1500  # ticks for which it waits for a first plan
 _PATIENCE = 2.0  # s
-# Each motion keeps the next alive, so a long chain is now and then replaced by a fresh one.
-_LONGEST_CHAIN = 400
+_LONGEST_CHAIN = 250
+_AFRESH_LEAD = 6  # ticks for building a fresh chain's first motion
+
+
+@dataclass(eq=False)
+class _Playing:
+    """What a motion's callback knows. Not the motion: a cycle through C++ is never collected."""
+
+    plan: Plan | None
+    fired: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class _Switch:
     tick: int  # of its first command
     motion: Any
-    seen: list[bool]  # apart from the motion, since a cycle through C++ is never collected
+    playing: _Playing
 
     @property
     def fired(self) -> bool:
-        return self.seen[0]
+        return self.playing.fired
 
 
 class Session:
@@ -49,31 +66,44 @@ class Session:
         ends: The tick on which the last plan that was accepted is at rest.
     """
 
-    def __init__(self, connection: franky.Robot, epoch: int, limits: Limits) -> None:
+    def __init__(
+        self,
+        connection: franky.Robot,
+        epoch: int,
+        limits: Limits,
+        drive: Drive,
+        on_first_report: Callable[[], None],
+    ) -> None:
         """`epoch` is the robot's clock at tick 0, in milliseconds."""
+        self.drive, self._on_first_report = drive, on_first_report
         self.reports: deque[Report] = deque()
         self.newest = self.ends = -1
         self.heard = time.monotonic()
         self._connection, self._epoch, self._limits = connection, epoch, limits
         self._began: int | None = None
-        self._switches = [self._switch(0, standing_motion(_STANDBY))]
+        self._switches = [self._switch(0, standing_motion(_STANDBY), None)]
+        self._chains: list[Any] = []
         self._links = 0
 
     def begin(self) -> None:
         """Enter control, and wait for the first tick of it."""
-        self._connection.move(self._switches[0].motion, asynchronous=True)
+        head = self._head(self._switches[0])
+        with priority.inherited(priority.LOOP):
+            self._connection.move(head, asynchronous=True, cutoff_frequency=CUTOFF)
         if not self._await(0):
             raise RobotError("the arm did not start its control loop")
 
     def submit(self, plan: Plan, parts_at: int) -> bool:
         """Line `plan` up to take over after `parts_at`. False if it is too late for that."""
-        switch = self._switch(parts_at + 1, joint_velocity_motion(plan, parts_at, self._limits))
+        commands = self.drive.commands(plan, parts_at)
+        motion = joint_velocity_motion(commands.velocities, self._limits)
+        switch = self._switch(parts_at + 1, motion, plan)
         assert self._began is not None
         opens = (switch.tick - self._began - 0.5) * TICK
         clock = franky.Measure.ABS_TIME
         due = (clock >= opens) & (clock < opens + _WINDOW * TICK)
         while len(self._switches) > 1 and self._switches[1].fired:
-            del self._switches[0]
+            self._switches.pop(0).playing.plan = None
         kept = [each for each in self._switches if each.tick <= switch.tick]
         if not kept or not self._connection.is_in_control or self._exact_tick() >= parts_at:
             return False
@@ -85,6 +115,7 @@ class Session:
             if not switch.fired:
                 return False
         self._switches = [*kept, switch]
+        self.drive.sent(commands)
         self._links, self.ends = self._links + 1, plan.end
         if self._links > _LONGEST_CHAIN and parts_at > self.newest + 4 * _WINDOW:
             self._start_afresh(plan)
@@ -107,30 +138,45 @@ class Session:
             )
 
     def forget(self) -> None:
-        """Let go of the motions, once control has ended."""
-        self._switches = []
+        """Let go of the motions, once franky has: when another session has begun."""
+        self._switches, self._chains = [], []
 
     def _start_afresh(self, plan: Plan) -> None:
-        """Preempt with the same plan, from now. A tick or two of error is pulled back."""
-        asked = time.monotonic()
-        tick = self._exact_tick() + 2
-        switch = self._switch(tick + 1, joint_velocity_motion(plan, tick, self._limits))
-        if time.monotonic() - asked < 4 * TICK:
-            self._connection.move(switch.motion, asynchronous=True)
-            self._switches, self._links = [switch], 1
+        """Preempt with the same plan, if the tick can be met. Else a later call will."""
+        tick = self._exact_tick() + _AFRESH_LEAD
+        velocities = self.drive.commands(plan, tick).velocities
+        switch = self._switch(tick + 1, joint_velocity_motion(velocities, self._limits), plan)
+        head, deadline = self._head(switch), time.monotonic() + 2 * _AFRESH_LEAD * TICK
+        while (asked := time.monotonic()) < deadline and (now := self._exact_tick()) <= tick:
+            if now == tick and time.monotonic() - asked < TICK / 2:
+                self._connection.move(head, asynchronous=True)
+                self._switches, self._links = [switch], 1
+                # franky keeps a session's first head, and has not yet left the last chain.
+                del self._chains[1:-2]
+                return
+            time.sleep(TICK / 5)
+        self._chains.pop()
 
-    def _switch(self, tick: int, motion: Any) -> _Switch:
-        switch = _Switch(tick, motion, [False])
-        motion.register_callback(partial(self._report, switch.seen))
+    def _head(self, first: _Switch) -> Any:
+        head = standing_motion(0)
+        head.add_reaction(franky.JointVelocityReaction(True, first.motion))
+        self._chains.append(first.motion)
+        return head
+
+    def _switch(self, tick: int, motion: Any, plan: Plan | None) -> _Switch:
+        switch = _Switch(tick, motion, _Playing(plan))
+        motion.register_callback(partial(self._report, switch.playing))
         return switch
 
     def _report(
-        self, seen: list[bool], state: Any, step: Any, own: Any, since: Any, command: Any
+        self, playing: _Playing, state: Any, step: Any, own: Any, since: Any, command: Any
     ) -> None:
+        if self._began is None:
+            self._on_first_report()
         tick = state.time.to_msec() - self._epoch
         self._began = tick - since.to_msec()
-        seen[0], self.newest, self.heard = True, tick, time.monotonic()
-        self.reports.append(Report(tick, command.dq, state))
+        self.reports.append(Report(tick, state, playing.plan))
+        playing.fired, self.newest, self.heard = True, tick, time.monotonic()
 
     def _exact_tick(self) -> int:
         """Reports queue up while Python is busy; the robot's state does not."""

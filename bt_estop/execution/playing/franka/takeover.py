@@ -8,20 +8,25 @@ from typing import Any
 
 import franky
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from bt_estop.arm.carrier import POSITION, Carrier, rates
 from bt_estop.arm.geometry import franka_links
+from bt_estop.execution.playing.drive import SPACING
 from bt_estop.execution.playing.executor import Plan
 from bt_estop.execution.playing.franka import waypoints
 from bt_estop.quantities import TICK, Array
 
-_CARTESIAN_JERK = np.repeat([4500.0, 8500.0], 3)  # the FR3's, the lower of the two arms'
+# A Cartesian command leaves one joint to the robot, unless it gives the third, the elbow, as well.
+_ELBOW = 2
+# Of translation, rotation and the elbow: the FR3's, the lower of the two arms'.
+_CARTESIAN_JERK = np.repeat([4500.0, 8500.0, 5000.0], [3, 3, 1])
 _SPACING = 40  # ticks between position waypoints
 _AIM = 2  # waypoints ahead; see `waypoints` for why
 # Between two positions franky accelerates as hard as it may, so it may only a little harder than
-# the plan does.
-_HEADROOM, _JERK_SHARE = 1.5, 0.1
+# the plan does, and with a little more jerk.
+_HEADROOM = np.array([1.5, 3.0])
 
 
 def stop_motion(mode: str, plan: Plan, carrier: Carrier, state: franky.RobotState) -> Any:
@@ -30,27 +35,29 @@ def stop_motion(mode: str, plan: Plan, carrier: Carrier, state: franky.RobotStat
     if mode == "Torques":
         return franky.TorqueStopMotion()
     if mode == "JointVelocities":
-        return waypoints.joint_velocity_motion(plan, start, carrier.limits)
+        steps = np.diff(plan.between(start - 1, max(plan.end, start) + SPACING), axis=0)
+        return waypoints.joint_velocity_motion(steps[::SPACING] / TICK, carrier.limits)
     joints = plan.between(start - 1, plan.end + (_AIM + 1) * _SPACING)
     if mode == "JointPositions":
         return _joint_positions(joints, carrier)
-    tool = np.array(state.F_T_EE.matrix)
+    tool = np.array(state.F_T_EE.matrix)  # and poses are in the base's frame, level or not
     poses = replace(carrier, links=np.concatenate([franka_links(), tool[None]])).poses(joints)
     if mode == "CartesianVelocities":
-        return _cartesian_velocities(poses[: plan.end - start + waypoints.SPACING + 3], carrier)
-    return _cartesian_poses(poses, carrier)
+        rows = plan.end - start + SPACING + 3
+        return _cartesian_velocities(poses[:rows], joints[:rows, _ELBOW], carrier)
+    return _cartesian_poses(poses, joints[:, _ELBOW], carrier)
 
 
-def _twist(values: Array) -> Any:
-    return franky.Twist(values[:3], values[3:])
+def _velocity(values: Array) -> Any:
+    return franky.RobotVelocity(franky.Twist(values[:3], values[3:6]), values[6])
 
 
-def _cartesian_velocities(poses: Array, carrier: Carrier) -> Any:
-    twists = rates(poses)[:: waypoints.SPACING, ::2].reshape(-1, 6)
-    speeds = np.repeat(carrier.limits.cartesian[::2], 3)
-    targets = map(_twist, waypoints.aimed(twists, speeds, _CARTESIAN_JERK))
+def _cartesian_velocities(poses: Array, elbow: Array, carrier: Carrier) -> Any:
+    twists = np.column_stack([rates(poses)[:, ::2].reshape(-1, 6), np.diff(elbow)[1:] / TICK])
+    speeds = np.append(np.repeat(carrier.limits.cartesian[::2], 3), carrier.limits.velocity[_ELBOW])
+    targets = map(_velocity, waypoints.aimed(twists[::SPACING], speeds, _CARTESIAN_JERK))
     classes = franky.CartesianVelocityWaypoint, franky.CartesianVelocityWaypointMotion
-    return waypoints.velocity_motion(*classes, targets, _twist(np.zeros(6)))
+    return waypoints.velocity_motion(*classes, targets, _velocity(np.zeros(7)))
 
 
 def _joint_positions(joints: Array, carrier: Carrier) -> Any:
@@ -60,28 +67,40 @@ def _joint_positions(joints: Array, carrier: Carrier) -> Any:
         franky.JointState(joints[row] - joints[before], velocities[row])
         for before, row in pairwise(rows)
     ]
-    effort = np.abs(np.diff(velocities, axis=0) / TICK / carrier.limits.acceleration).max()
+    limits, accelerations = carrier.limits, np.diff(velocities, axis=0) / TICK
+    effort = (
+        np.abs(accelerations / limits.acceleration).max(),
+        _steepest(accelerations / limits.jerk),
+    )
     return _position_motion(franky.JointWaypoint, franky.JointWaypointMotion, targets, effort)
 
 
-def _cartesian_poses(poses: Array, carrier: Carrier) -> Any:
+def _cartesian_poses(poses: Array, elbow: Array, carrier: Carrier) -> Any:
     motion, targets = rates(poses), []
     for before, row in pairwise(_aims(len(poses))):
         frame = poses[before, 1:]  # takes a vector of the world into the last target's frame
         turn = Rotation.from_matrix(frame @ poses[row, 1:].T).as_quat()
         pose = franky.Affine(frame @ (poses[row, POSITION] - poses[before, POSITION]), turn)
-        twist = _twist((motion[row - 1, ::2] @ frame.T).ravel())
-        targets.append(franky.CartesianState(pose, twist))
-    effort = (np.linalg.norm(motion[:, 1::2], axis=2) / carrier.limits.cartesian[1::2]).max()
+        twist, spin = (motion[row - 1, ::2] @ frame.T).ravel(), (elbow[row + 1] - elbow[row]) / TICK
+        whole = franky.RobotPose(pose, franky.ElbowState(elbow[row] - elbow[before]))
+        targets.append(franky.CartesianState(whole, _velocity(np.append(twist, spin))))
+    accelerations = motion[:, 1::2].reshape(-1, 6)
+    shares = np.abs(accelerations) / np.repeat(carrier.limits.cartesian[1::2], 3)
+    effort = shares.max(), _steepest(accelerations / _CARTESIAN_JERK[:6])
     classes = franky.CartesianWaypoint, franky.CartesianWaypointMotion
     return _position_motion(*classes, targets, effort)
+
+
+def _steepest(rows: Array) -> float:
+    """The largest rate of change from one waypoint to the next."""
+    return float(np.abs(rows[_SPACING:] - rows[:-_SPACING]).max() / (_SPACING * TICK))
 
 
 def _aims(rows: int) -> list[int]:
     return [1, *range(1 + _AIM * _SPACING, rows - 1, _SPACING)]
 
 
-def _position_motion(waypoint: Any, motion: Any, targets: list[Any], effort: float) -> Any:
+def _position_motion(waypoint: Any, motion: Any, targets: list[Any], effort: ArrayLike) -> Any:
     """Each target is relative to the one before, so it does not matter just where it begins."""
     relative = franky.ReferenceType.Relative
     timing = {
@@ -89,7 +108,5 @@ def _position_motion(waypoint: Any, motion: Any, targets: list[Any], effort: flo
         "max_total_duration": franky.Duration(_SPACING),
     }
     listed = [waypoint(target, relative, **timing) for target in targets[:-1]]
-    factor = franky.RelativeDynamicsFactor(
-        1.0, min(max(_HEADROOM * effort, 0.02), 1.0), _JERK_SHARE
-    )
+    factor = franky.RelativeDynamicsFactor(1.0, *np.clip(_HEADROOM * effort, (0.02, 0.001), 1.0))
     return motion([*listed, waypoint(targets[-1], relative)], relative_dynamics_factor=factor)

@@ -14,16 +14,16 @@ import franky
 import numpy as np
 
 from bt_estop.arm.limits import Limits
-from bt_estop.execution.playing.executor import Plan
+from bt_estop.execution.playing.drive import SPACING
 from bt_estop.quantities import TICK, Array
 
-SPACING = 10  # ticks between waypoints
-_AIM = 2 * SPACING
+_AIM = 20  # ticks; long enough that franky does not begin to ease off before the cut
 # franky starts each motion from the acceleration that the robot reports, and late packets add
 # jerk too, so it gets only a part of the limit.
 _JERK_SHARE = 0.3
 _DYNAMICS = franky.RelativeDynamicsFactor(1.0, 1.0, _JERK_SHARE)
-_AIMING = {"minimum_time": franky.Duration(_AIM), "max_total_duration": franky.Duration(SPACING)}
+# By position, which is far quicker: factor, minimum time, time to hold, and longest time.
+_AIMING = franky.RelativeDynamicsFactor(1.0), *map(franky.Duration, (_AIM, 0, SPACING))
 
 
 def aimed(velocities: Array, limits: Array, jerk_limits: Array) -> Array:
@@ -38,14 +38,13 @@ def velocity_motion(
     waypoint: Callable[..., Any], motion: Callable[..., Any], targets: Any, rest: Any
 ) -> Any:
     """A motion of either velocity mode through `targets`, to `rest`."""
-    waypoints = [waypoint(target, **_AIMING) for target in targets]
+    waypoints = [waypoint(target, *_AIMING) for target in targets]
     return motion([*waypoints, waypoint(rest)], relative_dynamics_factor=_DYNAMICS)
 
 
-def joint_velocity_motion(plan: Plan, parts_at: int, limits: Limits) -> Any:
-    """What `plan` does after `parts_at`."""
-    joints = plan.between(parts_at - 1, max(plan.end, parts_at) + SPACING)
-    targets = aimed(np.diff(joints, axis=0)[::SPACING] / TICK, limits.velocity, limits.jerk)
+def joint_velocity_motion(velocities: Array, limits: Limits) -> Any:
+    """A motion through `velocities`, which are `SPACING` ticks apart, to rest."""
+    targets = aimed(velocities, limits.velocity, limits.jerk)
     classes = franky.JointVelocityWaypoint, franky.JointVelocityWaypointMotion
     return velocity_motion(*classes, targets, np.zeros(7))
 

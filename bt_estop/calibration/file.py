@@ -1,0 +1,147 @@
+"""A calibration, and its file."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from bt_estop.arm.dynamics import Load
+from bt_estop.arm.limits import LIMITS
+from bt_estop.arm.servo import Servo
+from bt_estop.errors import InputError
+from bt_estop.files.text import printable, read_text
+from bt_estop.quantities import Array
+
+FORMAT, VERSION = "bt-estop calibration", 1
+FREQUENCIES = np.geomspace(1.0, 12.0, 26)  # Hz, of the first modes that `leftover` is given for
+LONGEST_DELAY = 0.04  # s
+_MOST_BYTES = 20_000
+# Each list of numbers: its length, its range, and its comment.
+_ROWS = {
+    "delay": (1, 0.0, LONGEST_DELAY, "s"),
+    "softness": (7, 0.0, 0.5, "rad/s for each Nm of inertial torque"),
+    "lag": (7, -0.1, 0.1, "s"),
+    "friction": (7, 0.0, 0.2, "rad/s"),
+    "drag": (7, -0.9, 2.0, "share of the velocity"),
+    "recovery": (7, 0.0, 1000.0, "1/s"),
+    "load": (4, -1.0, 10.0, "kg, and its centre in the flange's frame"),
+    "scatter": (7, 0.0, 0.1, "rad rms, left unexplained"),
+    "leftover": (len(FREQUENCIES), 0.0, math.pi, "rad of slosh that it causes, from 1 to 12 Hz"),
+}
+_AGAIN = "run 'bt-estop calibrate' again"
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What `bt-estop calibrate` found.
+
+    Attributes:
+        model: The arm that was measured.
+        load: What it was said to carry then.
+        scatter: Each joint's error beyond the servo's model, in radians rms.
+        leftover: The slosh that such error causes in a stop, for each of `FREQUENCIES`.
+    """
+
+    model: str
+    servo: Servo
+    load: Load
+    scatter: Array
+    leftover: Array
+
+    def reserve(self, frequency: float) -> float:
+        """The angle to keep free for liquids whose first mode is at `frequency` Hz, or below."""
+        return float(np.interp(frequency, FREQUENCIES, np.maximum.accumulate(self.leftover)))
+
+    def require_model(self, model: str) -> None:
+        """Raise `InputError` unless it was made on such an arm."""
+        if model != self.model:
+            raise InputError(
+                f"the calibration is for the {self.model}, and this arm is the {model}: {_AGAIN}"
+            )
+
+    def save(self, path: Path) -> None:
+        """Write it whole, or leave what was there. Raises `InputError`."""
+        values = vars(self.servo) | vars(self) | {"load": [self.load.mass, *self.load.centre]}
+        rows = {name: [float(f"{x:.5g}") for x in np.ravel(values[name])] for name in _ROWS}
+        lines = [f"format: {FORMAT}", f"version: {VERSION}", f"model: {self.model}"]
+        lines += [f"{name}: {row}  # {_ROWS[name][3]}" for name, row in rows.items()]
+        lines += [f"checksum: {_checksum(rows)}", ""]
+        target = path.resolve()
+        draft = target.with_name(f".{target.name}.{os.getpid()}")
+        try:
+            draft.write_text("\n".join(lines), encoding="utf-8")
+            draft.replace(target)
+        except OSError as error:
+            raise InputError(f"cannot write {printable(str(path))}: {error.strerror}") from None
+        finally:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> Calibration:
+        """Raises `InputError` if the file is missing, damaged or of a newer format."""
+        name, fields = printable(os.fspath(path)), _fields(read_text(path, _MOST_BYTES))
+        if fields.get("format") != FORMAT:
+            raise InputError(f"{name} is damaged, or is not a calibration: {_AGAIN}")
+        version = fields.get("version")
+        if isinstance(version, str) and version.isdecimal() and float(version) > VERSION:
+            raise InputError(
+                f"{name} has version {version} of the format, and this bt-estop reads up to "
+                f"{VERSION}: upgrade bt-estop, or {_AGAIN}"
+            )
+        try:
+            rows = _checked(fields)
+        except ValueError as error:
+            raise InputError(f"{name} is damaged, as {error}: {_AGAIN}") from None
+        arrays = {key: np.array(row) for key, row in rows.items()}
+        load, scatter, leftover = (arrays.pop(key) for key in ("load", "scatter", "leftover"))
+        servo = Servo(float(arrays.pop("delay")[0]), **arrays)
+        return cls(fields["model"], servo, Load(load[0], tuple(load[1:])), scatter, leftover)
+
+
+def _checksum(rows: dict[str, list[float]]) -> str:
+    """Of the numbers and not the text, so that an editor may save the file as it likes."""
+    return f"crc-{zlib.crc32(repr(list(rows.values())).encode()):08x}"
+
+
+def _fields(text: str) -> dict[Any, Any]:
+    """Every value as text, since YAML's own guesses take 1e-05 for a word."""
+    try:
+        fields = yaml.load(text.replace("\xa0", " ").replace("\t", " "), yaml.BaseLoader)
+    except (yaml.YAMLError, RecursionError, ValueError):
+        return {}
+    return fields if isinstance(fields, dict) else {}
+
+
+def _checked(fields: dict[Any, Any]) -> dict[str, list[float]]:
+    for key, known in (("version", [str(VERSION)]), ("model", list(LIMITS))):
+        if fields.get(key) not in known:
+            raise ValueError(f"'{key}' is not {' or '.join(known)}")
+    rows: dict[str, list[float]] = {}
+    for key, (size, low, high, _) in _ROWS.items():
+        row = fields.get(key)
+        try:
+            rows[key] = [float(each) for each in row] if isinstance(row, list) else []
+        except (TypeError, ValueError):
+            rows[key] = []
+        if len(rows[key]) != size or not all(low <= each <= high for each in rows[key]):
+            raise ValueError(f"'{key}' is not a list of {size} from {low:g} to {high:g}")
+    if fields.get("checksum") != _checksum(rows):
+        raise ValueError("its numbers do not match its checksum")
+    return rows
+
+
+def plausible(servo: Servo) -> bool:
+    """Whether a file could hold it."""
+    return all(
+        _ROWS[name][1] <= np.min(value) and np.max(value) <= _ROWS[name][2]
+        for name, value in vars(servo).items()
+    )

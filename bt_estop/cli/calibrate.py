@@ -1,0 +1,105 @@
+"""`bt-estop calibrate`: measure how a real arm follows its commands."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bt_estop.arm.limits import LIMITS
+from bt_estop.cli.outputs import require_outputs
+from bt_estop.errors import InputError
+from bt_estop.execution.process import handling_signals
+from bt_estop.execution.settings import RobotSettings
+from bt_estop.files.text import printable
+
+if TYPE_CHECKING:
+    from bt_estop.execution.playing.franka.measuring import Findings
+
+_QUESTION = """The {model} at {host} will shake for about 20 s, harder and harder, up to a stop's \
+accelerations.
+No joint turns more than {turn:.0f}° from where it is, and the cup stays within {reach:.0f} cm.
+The cup must be EMPTY, the space clear, and the emergency stop in your hand.
+Move the arm? [y/N] """
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    add = parser.add_argument
+    add("--robot", required=True, metavar="HOST", help="the robot's address")
+    add("--arm", choices=sorted(LIMITS), help="its model, if it is too old to say")
+    add("--no-realtime-kernel", action="store_true", help="drive a robot from a normal kernel")
+    add("--yes", action="store_true", help="move the arm without asking")
+    add("--output", required=True, metavar="F.yaml", help="where to save the calibration")
+    add("--plot", metavar="F.png", help="where to save its plot; by default beside it")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    """Ask, measure, check, save, and say what it means."""
+    if arguments.robot in ("sim", ""):
+        raise InputError("the simulated arm has nothing to measure: give a robot's address")
+    output = Path(arguments.output)
+    if not output.name or output.name == "..":
+        raise InputError(f"cannot write '{printable(arguments.output)}': it is a folder")
+    arguments.plot = arguments.plot or str(output.with_suffix(".png"))
+    require_outputs(arguments, None, "output", "plot")
+    settings = RobotSettings(host=arguments.robot, realtime_kernel=not arguments.no_realtime_kernel)
+    settings = replace(settings, model=arguments.arm or settings.model)
+
+    findings = _measured(settings, arguments.yes)
+    if findings is None:
+        return 1
+    findings.calibration.save(output)
+    from bt_estop.reporting.calibration import account, save_calibration_plot
+
+    save_calibration_plot(findings.calibration, findings.fitted, findings.checked, arguments.plot)
+    print(f"Saved {printable(str(output))} and {printable(arguments.plot)}.")
+    print(*account(findings.calibration), sep="\n")
+    print(f"To use it, pass --calibration {printable(str(output))}, or set robot.calibration.")
+    return 0
+
+
+def _measured(settings: RobotSettings, agreed: bool) -> Findings | None:
+    from tqdm import tqdm
+
+    from bt_estop.calibration.motions import CHECKED, FITTED
+    from bt_estop.execution.assembly import connected
+
+    arm, settings = connected(settings, None)
+    from bt_estop.execution.playing.franka.measuring import measure
+
+    signals: list[int] = []
+
+    def progress() -> None:
+        if signals:
+            raise KeyboardInterrupt
+        bar.update()
+
+    try:
+        if not (agreed or _agrees(settings)):
+            print("bt-estop: not calibrated; nothing has moved", file=sys.stderr)
+            return None
+        # A signal only takes effect at rest: the motion that the arm holds runs out first.
+        bar = tqdm(desc="Calibrating", total=len(FITTED + CHECKED), unit="motion")
+        with handling_signals(lambda number, _: signals.append(number)), bar:
+            return measure(arm, progress)
+    except KeyboardInterrupt:
+        print("bt-estop: interrupted; the arm is at rest, and nothing was saved", file=sys.stderr)
+        return None
+    finally:
+        arm.close()
+
+
+def _agrees(settings: RobotSettings) -> bool:
+    from bt_estop.calibration.motions import REACH, TURN
+
+    sizes = {"turn": math.degrees(TURN), "reach": 100 * REACH}
+    question = _QUESTION.format(model=settings.model, host=printable(settings.host), **sizes)
+    print(question, end="", file=sys.stderr, flush=True)
+    if not (answer := sys.stdin.readline() if sys.stdin else ""):
+        print(file=sys.stderr)
+        raise InputError("nobody is there to agree, so nothing has moved: pass --yes")
+    return answer.strip().lower() in ("y", "yes")

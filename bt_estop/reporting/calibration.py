@@ -1,0 +1,97 @@
+"""What a calibration found, as a picture and in plain words."""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bt_estop.arm.dynamics import Dynamics
+from bt_estop.calibration.file import FREQUENCIES, Calibration
+from bt_estop.calibration.fit import Record
+from bt_estop.execution.assembly import ideal_problem
+from bt_estop.execution.payload import Payload
+from bt_estop.execution.playing.real_arm import RealArm
+from bt_estop.execution.settings import HOME, RobotSettings
+from bt_estop.liquid.container import Container
+from bt_estop.liquid.model import LiquidModel
+from bt_estop.liquid.shapes import Cylinder
+from bt_estop.liquid.tolerance import USUAL
+from bt_estop.planning.braking import Start
+from bt_estop.planning.lane import Lane
+from bt_estop.planning.minimum_time import MinimumTime
+from bt_estop.planning.problem import Effort
+from bt_estop.quantities import TICK
+from bt_estop.reporting import palette
+from bt_estop.reporting.output import write_output
+
+_SPEED = 0.45  # m/s
+
+
+def account(calibration: Calibration) -> list[str]:
+    """How the arm follows, and how fast it may stop an ordinary cup."""
+    servo, cup = calibration.servo, Container(Cylinder(0.04), 0.1, max_slosh=math.radians(5))
+    inertia = Dynamics(calibration.model, calibration.load).inertia(np.array([HOME]))[0]
+    lags = 1e3 * np.maximum(servo.lags(inertia).diagonal(), 0.0)
+    now, before = (
+        _stop(RealArm.expected(calibration.model, each), cup) for each in (calibration, None)
+    )
+    hertz = LiquidModel.of(cup, 1).frequency / (2 * math.pi)
+    left = math.degrees(calibration.reserve(hertz))
+    lines = [
+        f"All joints trail their commands by {1e3 * servo.delay:.1f} ms, which does no harm. "
+        f"Beyond that they lag by {lags.min():.1f} to {lags.max():.1f} ms, which is made up for.",
+        f"What is left unexplained sloshes a cup 80 mm wide by {left:.1f}°, which is kept free.",
+        f"From {_SPEED} m/s, with 5° allowed, this arm may stop that cup {now}; without the "
+        f"calibration, {before}.",
+    ]
+    if (shaken := calibration.leftover > math.radians(2)).any():
+        lines.append(
+            f"It is over 2° for a liquid that swings at {FREQUENCIES[shaken.argmax()]:.1f} Hz: "
+            "narrow containers stop more slowly, as the plot shows."
+        )
+    return lines
+
+
+def _stop(arm: RealArm, cup: Container) -> str:
+    """A stop from a steady sideways motion in the middle of the workspace."""
+    problem = arm.adapt(ideal_problem(RobotSettings(), Payload.of(cup, tolerance=USUAL)))
+    velocity = np.linalg.pinv(problem.carrier.jacobian(np.array(HOME)))[:, 1] * -_SPEED
+    joints = HOME + np.outer([-TICK, 0.0, TICK], velocity)
+    start = Start(
+        joints, problem.liquid.carried(problem.carrier, joints), Lane.of(problem.carrier, joints)
+    )
+    stop = MinimumTime().plan(problem, start, None, Effort.THOROUGH)
+    if not stop.safe:
+        return "not at all, so that transports will be slower"
+    return f"in {stop.braking.duration + arm.delay:.2f} s and {100 * stop.distance:.0f} cm"
+
+
+def save_calibration_plot(
+    calibration: Calibration, fitted: Sequence[Record], checked: Sequence[Record], path: str | Path
+) -> None:
+    """Plot each joint's error as it came and once made up for, and the slosh that is left."""
+    figure = Figure((9.0, 8.0), layout="constrained")
+    panels = figure.subplot_mosaic("AB;AB;CC")
+    columns = panels["A"], panels["B"]
+    columns[1].sharey(columns[0])
+    titles = "As it came: the last motions fitted", "Made up for: motions that were not fitted"
+    for axes, records, title in zip(columns, (fitted[-3:], checked[:3]), titles, strict=True):
+        errors = 1e3 * np.vstack([each.error(calibration.servo.delay) for each in records])
+        axes.plot(np.arange(len(errors)) * TICK, errors, linewidth=0.9)
+        axes.set(title=title, xlabel="Time (s)")
+        axes.grid(color=palette.GRID)
+    columns[0].set_ylabel("Error beyond the common delay (mrad)")
+    columns[1].legend([f"Joint {joint}" for joint in range(1, 8)], fontsize=8, ncols=2)
+    axes = panels["C"]
+    axes.plot(FREQUENCIES, np.degrees(calibration.leftover), color=palette.LIQUID)
+    axes.set(title="Kept free in every stop", xlabel="The liquid's first mode (Hz)")
+    axes.set(ylabel="Slosh (°)", ylim=(0, None))
+    axes.grid(color=palette.GRID)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=110)
+    write_output(path, picture.getvalue())
