@@ -86,7 +86,9 @@ def _filled_shape(arguments: argparse.Namespace) -> tuple[Cylinder | Box | Profi
             "give the fill once: --fill-height, --fill-volume, --fill-ml, "
             "or one more number after the sizes of --cylinder or --box"
         )
-    return shape, shape.fill_level(fill_heights[0] if fill_heights else None, volume)
+    if not (level := shape.fill_level(fill_heights[0] if fill_heights else None, volume)):
+        raise InputError("the fill must be positive: an empty container has no liquid to show")
+    return shape, level
 
 
 def _limit(

@@ -56,7 +56,8 @@ def cup_of(event: Event | None) -> Cup:
     to_scale = len(profile) >= 2 and bool(np.max(profile, axis=0).min() > 0)
     rings = np.array(profile if to_scale else _STAND_IN_PROFILE, dtype=float)
     heights, radii = rings[np.unique(np.linspace(0, len(rings) - 1, _MAX_RINGS).astype(int))].T
-    fill = (to_scale and described["fill_height"]) or _STAND_IN_FILL * heights[-1]
+    known = to_scale and described["fill_height"] is not None
+    fill = described["fill_height"] if known else _STAND_IN_FILL * heights[-1]
     surface = -((event and event["surface_depth"]) or 0.0)
     allowed = described.get("allowed_slosh_deg")
     return Cup(outline, heights - fill + surface, radii, surface, allowed, to_scale)

@@ -154,7 +154,7 @@ _POINT = _list_of(_number, 3)
 _NODE = _record(id=_integer, parent=_optional(_integer), name=_text, type=_text)
 _OUTLINE = _record(
     shape=_text,
-    allowed_slosh_deg=lambda value: _number(value) and value > 0,
+    allowed_slosh_deg=_optional(lambda value: _number(value) and value > 0),  # none if empty
     fill_height=_optional(_size),
     profile=_optional(_list_of(_list_of(_size, 2))),
     box=_optional(_list_of(_size, 3)),

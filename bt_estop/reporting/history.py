@@ -117,6 +117,8 @@ def _describe(event: Event) -> str:
             return "At rest"
         case {"event": "resume"}:
             return "Transport resumes"
+        case {"event": "container", "container": {"shape": shape, "allowed_slosh_deg": None}}:
+            return f"Carrying: {shape}, empty"
         case {"event": "container", "container": {"shape": shape, "allowed_slosh_deg": allowed}}:
             return f"Carrying: {shape}, {allowed:.3g}° of slosh allowed"
         case {"event": "container"}:

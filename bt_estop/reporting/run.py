@@ -59,9 +59,9 @@ class Run:
 
     @cached_property
     def allowed_slosh_deg(self) -> Array:
-        """The limit at each row: NaN where the hand is empty or the container unknown."""
+        """The limit at each row: NaN where there is no liquid, or the container is unknown."""
         outlines = [event["container"] for event in self.containers]
-        limits = [outline["allowed_slosh_deg"] if outline else np.nan for outline in outlines]
+        limits = [(outline and outline["allowed_slosh_deg"]) or np.nan for outline in outlines]
         return np.array([*limits, np.nan])[self.held]
 
     def until_end(self, *kinds: str) -> list[Event]:

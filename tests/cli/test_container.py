@@ -51,6 +51,7 @@ def test_text_warning_and_drawing(capsys, tmp_path, shape):
     ("words", "message"),
     [
         ("--preset mug", "give the fill once"),
+        ("--preset mug --fill-ml 0", "an empty container has no liquid"),
         ("--cylinder 0.04 0.1 --fill-ml 100", "give the fill once"),
         ("--box 0.1 --fill-ml 100", "--box takes LENGTH WIDTH"),
         ("--preset mug --fill-height 0.1", "above the rim at 0.09 m"),

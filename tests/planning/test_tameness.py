@@ -163,3 +163,11 @@ def test_a_limit_past_the_model_warns_and_an_empty_cup_stops_sooner(command, cap
     )
     assert empty["stop_time"] < full["stop_time"] / 2
     assert (empty["faults"], empty["max_slosh_deg"]) == ([], None)
+
+
+def test_the_report_of_an_empty_cup_opens_whole(tmp_path):
+    trace, page = tmp_path / "t.csv", tmp_path / "t.html"
+    with bt.Robot(bt.Container(bt.PRESETS["mug"], 0.0), clock="virtual", trace=trace) as robot:
+        bt.run(bt.MoveTo("Go", (0.6, 0.19, 0.3)), robot)
+    assert not bt.write_report(trace, page)
+    assert "Carrying: cylinder, empty" in page.read_text("utf-8")
