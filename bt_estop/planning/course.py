@@ -123,11 +123,14 @@ class RouteCourse:
         """From `time` on, ease to `share` of the course's speed."""
         if share == self._share or (abs(share - self._share) < 0.02 and share < 1):
             return
+        if time < self.sets_off + SPACING:  # it has not moved yet, so it sets off at that speed
+            self._origin, self._rate, self._share = -share * self.sets_off, share, share
+            return
         while self._changes and self._changes[0][0] + PACE_RAMP < time - 1.0:
             start, change = self._changes.pop(0)
             self._origin -= change * (start + PACE_RAMP / 2)
             self._rate += change
-        self._changes.append((max(time, self.sets_off), share - self._share))
+        self._changes.append((time, share - self._share))
         self._share = share
 
 
