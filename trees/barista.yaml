@@ -62,7 +62,7 @@ tree:
                 distance: 0.25 m
                 approach_speed: 0.7 m/s
                 slow_from: 1.2 m
-            - force: {limit: 30 N}
+            - force: {limit: 20 N}
           resume_after: 0.5 s
           child:
             ForEach:

@@ -12,13 +12,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bt_estop.arm.limits import LIMITS
+from bt_estop.behaviours.emergency_stop import EmergencyStop
 from bt_estop.cli.figures import warn
 from bt_estop.cli.outputs import require_outputs
 from bt_estop.errors import InputError
 from bt_estop.files.text import printable
 from bt_estop.hazards.proximity import WALKING_SPEED
+from bt_estop.hazards.simple import Elapsed, Flag, Heartbeat
+from bt_estop.hazards.touch import Contact
 from bt_estop.loading import inspection
-from bt_estop.loading.loader import load
+from bt_estop.loading.loader import TreeFile, load
 from bt_estop.quantities import require_number
 
 if TYPE_CHECKING:
@@ -45,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("tree", metavar="TREE", help="a YAML file, or the name of a shipped tree")
     add("--arm", choices=sorted(LIMITS), help="overrides the tree's robot model")
     add("--real-arm", action="store_true", help="use the gentler stops of a real arm")
+    add("--calibration", metavar="F.yaml", help="from 'calibrate'; overrides the tree's")
     add("--ideal", action="store_true", help="take the arm, the cup and the linear model as exact")
     add("--approach-speed", type=float, default=WALKING_SPEED, metavar="V", help="of a person")
     add("--margin", type=float, default=0.0, metavar="D", help="added to the separation distance")
@@ -70,6 +74,7 @@ def execute(arguments: argparse.Namespace) -> int:
         model=arguments.arm or tree.settings.model,
         host="a robot" if arguments.real_arm else tree.settings.host,
         ideal=arguments.ideal or tree.settings.ideal,
+        calibration=arguments.calibration or tree.settings.calibration,
     )
     if settings.method != "default":
         raise InputError(f"only the default method has an envelope, not '{settings.method}'")
@@ -77,7 +82,7 @@ def execute(arguments: argparse.Namespace) -> int:
     if not transports:
         raise InputError(f"{tree.path} has no transport that can run")
     known = [each for each in transports if not each.unknown]
-    found = envelopes(list(dict.fromkeys(case for each in known for case in each.rehearsals)))
+    found = envelopes([each.rehearsals for each in known], _may_give_direction(tree))
     named = [(each.node.name, [found[case] for case in each.rehearsals]) for each in known]
 
     delay = arguments.sensor_delay + 1 / settings.tick_rate
@@ -124,6 +129,12 @@ def execute(arguments: argparse.Namespace) -> int:
         paths = [case.problem.carrier.poses(case.joints[::20])[:, 0] for case in found]
         save_floor_plan(watched, swept, paths, settings.obstacles, arguments.floor)
     return 3 if faults else 0
+
+
+def _may_give_direction(tree: TreeFile) -> bool:
+    guards = [node for node in tree.root.iterate() if isinstance(node, EmergencyStop)]
+    hazards = [hazard for guard in guards for hazard in guard.hazards]
+    return not all(isinstance(hazard, Elapsed | Flag | Heartbeat | Contact) for hazard in hazards)
 
 
 def _figures(cases: Sequence[Envelope], approach: Approach) -> dict[str, Any]:

@@ -88,8 +88,8 @@ def outset(
     problem = stop_problem(settings, payload, real)
     limits = settings.max_stop_time or math.inf, settings.max_stop_distance or math.inf
     arm = expected_arm(settings, real)
-    delay = 1 / settings.tick_rate + ((arm.lead + 2) * TICK + arm.delay if arm else TICK)
-    payload = payload.within(Cell(problem.carrier.links, tuple(settings.obstacles), limits, delay))
+    waits = 1 / settings.tick_rate, (arm.lead + 2) * TICK + arm.delay if arm else TICK
+    payload = payload.within(Cell(problem.carrier.links, tuple(settings.obstacles), limits, *waits))
     joints = np.array(settings.joints, dtype=float)
     if tuple(settings.joints) == HOME:
         joints = upright_start(problem.carrier, payload.body, joints)

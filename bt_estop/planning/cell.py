@@ -29,7 +29,8 @@ class Cell:
     Attributes:
         links: As a `Carrier`'s.
         limits: The most seconds and metres from a hazard to rest, as `STOP_LIMITS` names them.
-        delay: Seconds from a hazard until the arm can be told: a tick of the tree, and its own.
+        unseen: Seconds for which a hazard may go unseen: a tick of the tree.
+        delay: Seconds that the arm takes to follow a new plan.
         outline: The container's, or None for an empty hand.
         vetted: What `vet` found lately, so that a rehearsed transport starts at once.
     """
@@ -37,6 +38,7 @@ class Cell:
     links: Array
     obstacles: tuple[Obstacle, ...] = ()
     limits: tuple[float, float] = (math.inf, math.inf)
+    unseen: float = 0.0
     delay: float = 0.0
     outline: Mapping[str, Any] | None = None
     surface_depth: float = 0.0
@@ -51,11 +53,12 @@ class Cell:
     def stream_speed(self) -> float:
         """A speed at which stops are likely to keep the limits, for a path that cannot be tried."""
         time, distance = self.limits
-        return min(0.5 * ((time - self.delay) / 0.75) ** 2, distance / (0.4 + self.delay))
+        wait = self.unseen + self.delay
+        return min(0.5 * ((time - wait) / 0.75) ** 2, distance / (0.4 + wait))
 
     def taken(self, stop: Stop, wait: float) -> Array:
         """Seconds and metres from a hazard to rest, if `stop` begins `wait` seconds after it."""
-        wait += self.delay
+        wait += self.unseen + self.delay
         before = wait * min(stop.lane.speeds[0] + _FASTER_BEFORE, 2 * stop.lane.speeds[0])
         return np.array([wait + stop.braking.duration, before + stop.distance])
 

@@ -26,6 +26,7 @@ _EASING = 0.02  # s over which each step in snap is spread
 _PIECE = 0.02  # m of line that share one speed
 _MISS = 1 / 3  # of the blend: how far from a waypoint the route may pass
 _REJOIN = 0.5  # m, more than a stop's length
+_HARD = 1.15  # a factor on time that takes a third off the snap
 _GENTLE_ATTEMPTS = 15  # at easing the changes of speed alone
 
 
@@ -152,10 +153,14 @@ class LinesTiming:
         speeds = np.linalg.norm(np.diff(self._points, axis=0), axis=1)
         around = speeds[np.clip(rows, 0, len(speeds) - 1)]
         steady = np.ptp(around, axis=1) < 0.005 * around.min(axis=1)
-        gentle, most = self._attempts <= _GENTLE_ATTEMPTS, effort[~steady].max(initial=1.0)
+        # So it does if just one end of a long move is hard, as at the edge of the arm's reach.
+        hard = times[effort > _HARD]
+        one_end = len(hard) and np.ptp(hard) < self._width < len(self._points) * SPACING / 2.2
+        local = steady | bool(one_end and self._attempts > 1)
+        gentle, most = self._attempts <= _GENTLE_ATTEMPTS, effort[~local].max(initial=1.0)
         # Slosh falls steeply as τ nears a value that leaves the waves still, so steps are short.
         self._snap /= most ** (1.8 if gentle else 3)
-        speed = np.maximum(speed, np.where(steady | (not gentle), effort, 1.0))
+        speed = np.maximum(speed, np.where(local | (not gentle), effort, 1.0))
         needs = np.ones(len(self._speeds))
         felt = times[speed > 1, None] - self._width * np.array([0.85, 0.15])
         pieces = np.clip(np.searchsorted(self._arrivals, felt) - 1, 0, len(needs) - 1)

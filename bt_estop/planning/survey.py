@@ -39,8 +39,8 @@ def stops_along(
         state, reached = problem.liquid.run(carrier, joints[reached - 1 : tick + 1], state)[0], tick
         rows = joints[tick - 1 : tick + 2]
         lane = Lane.of(carrier, rows, positions[np.minimum(tick + ahead, len(joints) - 1)])
-        start, effort = Start(rows, state, lane), Effort.PERSISTENT if guess else Effort.THOROUGH
-        stop = planner.plan(problem, start, guess, effort)
+        start = Start(rows, state, lane)
+        stop = planner.plan(problem, start, guess, Effort.PERSISTENT if guess else Effort.QUICK)
         if not stop.tame:  # a run would try again, and has the time to
             stop = planner.plan(problem, start, stop.braking, Effort.THOROUGH)
         guess = (guess or stop.braking).next_guess(stop.braking)

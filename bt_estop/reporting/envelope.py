@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from tqdm import tqdm
 
+from bt_estop.arm.carrier import POSITION
 from bt_estop.behaviours.rehearsal import Rehearsal
 from bt_estop.execution.deciding.solver_thread import BACKUP_EVERY
 from bt_estop.planning.methods import Method
@@ -19,8 +20,10 @@ from bt_estop.planning.problem import BEND_DISTANCE, BEND_TIME
 from bt_estop.planning.survey import BEARINGS, Probe, Survey
 from bt_estop.quantities import TICK, Array
 
-_STRIDE = 40  # ticks between the stops that are planned
-_WAIT = BACKUP_EVERY + 5  # ticks from a hazard's firing until its stop begins, at most
+# Ticks between the stops that are planned: as a run does for a transport's fastest cases, and
+# wider for the rest, whose stops are shorter.
+_STRIDES = (BACKUP_EVERY, 40, 80)
+_FASTEST, _SLOW = 2, 0.75  # how many cases count as the fastest, and the share of them that is slow
 _WORTH_SHARING = 600  # stops, for which it pays to start other processes
 # A run's stops come from the same search but are not the same to the digit, as they start on other
 # ticks, from other postures, and with the liquid stirred. These factors cover that, for liquid that
@@ -63,7 +66,7 @@ class Envelope:
     unsafe: list[float]
 
     @classmethod
-    def of(cls, rehearsal: Rehearsal, probes: Sequence[Probe]) -> Envelope:
+    def of(cls, rehearsal: Rehearsal, probes: Sequence[Probe], bends: bool) -> Envelope:
         """Add to each probe the wait for the next queued stop, a bend, and the allowances."""
 
         def column(name: str) -> Array:
@@ -73,11 +76,13 @@ class Envelope:
             """The planner keeps to `limit`, so the allowance does not reach past it."""
             return np.maximum(np.minimum(factor * values, limit), values)
 
-        cell, ringing, wait = rehearsal.payload.cell, rehearsal.ringing, _WAIT * TICK
+        cell, ringing, wait = rehearsal.payload.cell, rehearsal.ringing, _wait(rehearsal) * TICK
         assert cell is not None
         limit = rehearsal.payload.planned.allowed_slosh
-        time = _TIME[ringing] * column("duration") + wait + BEND_TIME
-        distance = _DISTANCE[ringing] * column("distance") + wait * column("speed") + BEND_DISTANCE
+        time = _TIME[ringing] * column("duration") + wait + bends * BEND_TIME
+        distance = (
+            _DISTANCE[ringing] * column("distance") + wait * column("speed") + bends * BEND_DISTANCE
+        )
         stirred = math.inf if ringing else _SLOSH
         return cls(
             column("tick") * TICK,
@@ -125,24 +130,42 @@ def area(corners: Array) -> float:
     return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
 
-def survey(rehearsal: Rehearsal) -> Survey:
-    """The stops to plan for one case."""
-    payload, joints = rehearsal.payload, rehearsal.joints
-    ticks = range(1, len(joints) - 1, _STRIDE)
-    return Survey(
-        Method.named("default").backup, rehearsal.problem, payload.body, joints, payload.estimated,
-        ticks, _WAIT,
-    )  # fmt: skip
+def envelopes(transports: Sequence[Sequence[Rehearsal]], bends: bool) -> dict[Rehearsal, Envelope]:
+    """Survey each transport's cases, with a progress bar on standard error.
 
-
-def envelopes(rehearsals: Sequence[Rehearsal]) -> dict[Rehearsal, Envelope]:
-    """Survey every case, on all cores if there are many, with a progress bar on standard error."""
-    surveys, found = list(map(survey, rehearsals)), {}
-    with tqdm(total=sum(len(each.ticks) for each in surveys), unit=" stops") as progress:
-        for rehearsal, probes in zip(rehearsals, _run(surveys), strict=True):
-            found[rehearsal] = Envelope.of(rehearsal, probes)
+    `bends` says whether a hazard may give a direction, and so bend a stop.
+    """
+    strides: dict[Rehearsal, int] = {}
+    for cases in transports:
+        speeds = {case: _top_speed(case) for case in cases}
+        for rank, case in enumerate(sorted(cases, key=speeds.__getitem__, reverse=True)):
+            kind = 2 if speeds[case] < _SLOW * max(speeds.values()) else int(rank >= _FASTEST)
+            strides[case] = min(_STRIDES[kind], strides.get(case, _STRIDES[-1]))
+    surveys, found = [_survey(case, stride) for case, stride in strides.items()], {}
+    with tqdm(total=sum(len(it.ticks) for it in surveys), unit=" stops", disable=None) as progress:
+        for case, probes in zip(strides, _run(surveys), strict=True):
+            found[case] = Envelope.of(case, probes, bends)
             progress.update(len(probes))
     return found
+
+
+def _top_speed(case: Rehearsal) -> float:
+    positions = case.problem.carrier.poses(case.joints[::20])[:, POSITION]
+    return float(np.linalg.norm(np.diff(positions, axis=0), axis=1).max()) / (20 * TICK)
+
+
+def _wait(case: Rehearsal) -> int:
+    """Ticks from a hazard's firing until its stop begins, at most."""
+    assert case.payload.cell is not None
+    return BACKUP_EVERY + math.ceil(case.payload.cell.delay / TICK - 1e-9)
+
+
+def _survey(case: Rehearsal, stride: int) -> Survey:
+    payload, ticks = case.payload, range(BACKUP_EVERY, len(case.joints) - 1, stride)
+    planner = Method.named("default").backup
+    return Survey(
+        planner, case.problem, payload.body, case.joints, payload.estimated, ticks, _wait(case)
+    )
 
 
 def _run(surveys: Sequence[Survey]) -> Iterator[list[Probe]]:

@@ -1,0 +1,217 @@
+"""Envelopes against real stops, in random trees with branches, loops, retries and fallbacks."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import json
+import tempfile
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import yaml
+from py_trees.blackboard import Blackboard
+from py_trees.common import Status
+from py_trees.trees import BehaviourTree
+
+import bt_estop as bt
+from benchmarks.sheet import Sheet
+from bt_estop.cli.main import main
+
+_CUPS = [
+    {"shape": "cylinder", "radius": 0.04, "fill_height": 0.1, "max_slosh": "5 deg"},
+    {"shape": "mug", "fill_volume": "250 ml", "max_slosh": "8 deg"},
+    {"shape": "paper_cup", "fill_volume": "200 ml", "max_slosh": "6 deg"},
+]
+_MOST_STOPS, _LONGEST_RUN = 3, 1200  # in one run, and its ticks
+_AHEAD = 0.04  # s that a situation adds to the queued stop: a tick of the tree, and a bend
+
+
+def random_tree(random: np.random.Generator, transports: int) -> dict:
+    """A tree file's content. Its hazards are the flag `alarm`, and its branches read `choice`."""
+    names = iter(range(transports))
+
+    def place() -> list[float]:
+        return random.uniform((0.35, -0.4, 0.2), (0.6, 0.4, 0.45)).round(3).tolist()
+
+    def move() -> dict:
+        options = {"name": f"move {next(names)}", "speed": float(random.choice([0.4, 0.8, 0.8]))}
+        node = {"MoveTo": options | {"goal": place()}}
+        if random.random() < 0.12:
+            node = {"MoveThrough": options | {"waypoints": [place(), place()], "blend": 0.05}}
+        resume = {"resume_after": 0.1} if random.random() < 0.2 else {}
+        return {"EmergencyStop": {"hazards": [{"flag": "alarm"}], "child": node, **resume}}
+
+    def part(count: int) -> dict:
+        if count == 1:
+            return move()
+        first = int(random.integers(1, count))
+        children = [part(first), part(count - first)]
+        kind = random.choice(["Sequence", "Selector", "branch"], p=[0.5, 0.25, 0.25])
+        if kind == "branch":
+            check = {"CheckBlackboardVariableValue": {"check": {"variable": "choice", "value": 1}}}
+            children[0] = {"Sequence": {"memory": True, "children": [check, children[0]]}}
+        elif kind == "Sequence" and random.random() < 0.2:
+            children.insert(1, {"SetContainer": {"container": dict(_CUPS[random.integers(3)])}})
+        return {
+            "Sequence" if kind == "Sequence" else "Selector": {"memory": True, "children": children}
+        }
+
+    body = part(transports)
+    if random.random() < 0.5:
+        tree = {"Repeat": {"num_success": 2, "child": body}}
+    else:
+        tree = {"Retry": {"num_failures": 2, "child": body}} if random.random() < 0.5 else body
+    return {
+        "robot": {"model": str(random.choice(["panda", "fr3"]))},
+        "container": dict(_CUPS[random.integers(3)]),
+        "blackboard": {"alarm": False, "choice": 0},
+        "tree": tree,
+    }
+
+
+def envelope(file: Path) -> tuple[int, dict]:
+    """The command's exit status, and its JSON."""
+    with contextlib.redirect_stdout(io.StringIO()) as out:
+        status = main(["envelope", str(file), "--json"])
+    return status, json.loads(out.getvalue() or "{}")
+
+
+@dataclass
+class Stops:
+    """Each transport's stops, as rows of seconds and metres: those made, and those held ready."""
+
+    made: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    ready: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    slowed: int = 0
+
+
+def stop_at_the_worst(file: Path, random: np.random.Generator, stops: Stops) -> None:
+    """Run a tree, raising its alarm just as the stop that the arm holds ready is at its longest."""
+    tree = bt.load(file)
+    guards = [node for node in tree.root.iterate() if isinstance(node, bt.EmergencyStop)]
+    seen, count, moving, peak, measure = [], 0, None, 0.0, 0
+    for guard in guards:
+        guard.hazards = (*guard.hazards, _Watcher(seen))
+    with bt.Robot(tree.container, tree.settings, clock="virtual") as robot:
+        ticker = BehaviourTree(tree.root)
+        ticker.setup(robot=robot)
+        for _ in range(_LONGEST_RUN):
+            Blackboard.set("choice", int(random.integers(2)))
+            ticker.tick()
+            if tree.root.status is not Status.RUNNING:
+                break
+            for guard in guards:
+                guard.reset() if guard.alarm and robot.at_rest else None
+            node = next(
+                (it.decorated for it in guards if it.decorated.status is Status.RUNNING), None
+            )
+            if node is not moving or robot.at_rest:
+                moving, peak, measure = node, 0.0, int(random.choice(3, p=[0.25, 0.45, 0.3]))
+            if node and seen and seen[-1][1] > 0 and "moving" in node.feedback_message:
+                stops.ready.setdefault(node.name, []).append(seen[-1])
+                now = (*seen[-1], 0.0)[measure]
+                if now < peak > (0.3, 0.06, 0.0)[measure] and count < _MOST_STOPS:
+                    stops.made.setdefault(node.name, []).append(_stop(ticker, robot))
+                    count += 1
+                    continue
+                peak = max(peak, now)
+            robot.sleep(0.01)
+        ticker.shutdown()
+    stops.slowed += sum("the path ahead" in cause for cause in robot.summary().causes)
+
+
+class _Watcher(bt.Elapsed):
+    """Never fires, and notes the stop that each situation reports."""
+
+    def __init__(self, seen: list[tuple[float, float]]) -> None:
+        super().__init__(1e6)
+        self._seen = seen
+
+    def _evaluate(self, situation: bt.Situation) -> None:
+        unseen = 0.01 * float(np.linalg.norm(situation.velocity))
+        self._seen[:] = [(situation.stop_time - _AHEAD, situation.stop_distance - unseen)]
+
+
+def _stop(ticker: BehaviourTree, robot: bt.Robot) -> tuple[float, float]:
+    """Raise the alarm, and measure the stop from the container's positions."""
+    Blackboard.set("alarm", True)
+    ticker.tick()
+    Blackboard.set("alarm", False)
+    times, positions = [robot.time], [robot.position]
+    while not robot.at_rest:
+        robot.sleep(0.005)
+        times.append(robot.time)
+        positions.append(robot.position)
+    steps = np.linalg.norm(np.diff(positions, axis=0), axis=1)
+    return times[np.flatnonzero(steps > 1e-6)[-1] + 1] - times[0], float(steps.sum())
+
+
+def trial(seed: int, folder: Path) -> tuple[int, dict, Stops]:
+    """One random tree's exit status, envelope and stops."""
+    random, file, stops = np.random.default_rng(seed), folder / "tree.yaml", Stops()
+    file.write_text(yaml.safe_dump(random_tree(random, int(random.choice([2, 2, 3])))))
+    Blackboard.clear()
+    status, bounds = envelope(file)
+    if bounds:
+        stop_at_the_worst(file, random, stops)
+    return status, bounds, stops
+
+
+def tabulate(sheet: Sheet, trials: list[tuple[int, dict, Stops]]) -> None:
+    """Compare each stop with its own transport's bound, and each tree's bound with its worst."""
+    rows, keys = [], ("stop_time", "stop_distance")
+    for label, kind in (("Made", "made"), ("Held ready", "ready")):
+        shares, ratios = [], []
+        for _, bounds, stops in trials:
+            own = {row["name"]: [row[key] for key in keys] for row in bounds.get("transports", [])}
+            if found := getattr(stops, kind):
+                shares += [np.divide(each, own[name]) for name, each in found.items()]
+                ratios.append(
+                    [bounds[key] for key in keys] / np.vstack([*found.values()]).max(axis=0)
+                )
+        every = np.vstack(shares)
+        figures = *every.max(axis=0), *np.median(ratios, axis=0)
+        rows.append(
+            [label, len(every), (every > 1).any(axis=1).sum(), *(f"{x:.2f}" for x in figures)]
+        )
+    header = "Stops", "Count", "Over their bound", "Most of its time", "Of its distance"
+    sheet.table([*header, "Median bound ÷ worst: time", "Distance"], rows)
+    statuses = [status for status, _, _ in trials]
+    sheet.text(
+        f"Of {len(trials)} trees, {statuses.count(2)} were refused and {statuses.count(3)} had a "
+        f"point with no safe stop. {sum(stops.slowed for *_, stops in trials)} transports braked "
+        "by themselves to go on more slowly."
+    )
+
+
+def twenty_transports(folder: Path) -> tuple[float, int]:
+    """Seconds for a loop of 20 transports, each with a fallback after a stop; and its cases."""
+    random, file = np.random.default_rng(0), folder / "twenty.yaml"
+    goals = random.uniform((0.35, -0.4, 0.2), (0.6, 0.4, 0.45), (20, 3)).round(3).tolist()
+    moves = [{"MoveTo": {"goal": goal}} for goal in goals]
+    task = {
+        "Repeat": {
+            "num_success": 3,
+            "child": {"Sequence": {"memory": True, "children": moves[:-1]}},
+        }
+    }
+    guard = {"EmergencyStop": {"hazards": ["contact"], "child": task}}
+    tree = {"Selector": {"memory": True, "children": [guard, moves[-1]]}}
+    file.write_text(yaml.safe_dump({"container": _CUPS[0], "tree": tree}))
+    began, bounds = time.perf_counter(), envelope(file)[1]
+    return time.perf_counter() - began, sum(row["cases"] for row in bounds["transports"])
+
+
+def measure(sheet: Sheet) -> None:
+    sheet.heading("Envelopes against real stops")
+    with tempfile.TemporaryDirectory() as name:
+        seeds = sheet.progress(range(3 if sheet.quick else 200))
+        tabulate(sheet, [trial(seed, Path(name)) for seed in seeds])
+        if not sheet.quick:
+            seconds, cases = twenty_transports(Path(name))
+            sheet.text(
+                f"A loop of 19 transports and a fallback has {cases} cases: {seconds:.0f} s."
+            )
