@@ -133,6 +133,7 @@ class StopProblem:
         ring_share: Share of that which may be left ringing, so that the arm can move on.
         acceleration_share: Share of the acceleration limits to plan with.
         gentleness: Weight on the squared accelerations and their changes, beside the duration.
+            With much less, a stop bobs and gathers speed again to save a few hundredths.
         transport_share: Share of the acceleration limits that the transport before it may use.
         transport_softness: How many times longer than usual that takes to get up to speed.
         demands: The bounds of a real arm's drives.
@@ -151,7 +152,7 @@ class StopProblem:
     slosh_share: float = 1.0
     ring_share: float = 0.7
     acceleration_share: float = 0.995
-    gentleness: float = 0.0002
+    gentleness: float = 0.0013
     transport_share: float = 0.9
     transport_softness: float = 1.0
     demands: Demands | None = None

@@ -25,7 +25,8 @@ def with_settings(scenario, **changes):
 @pytest.mark.parametrize(("twist", "best"), BEST_KNOWN.values(), ids=list(BEST_KNOWN))
 def test_a_stop_is_tame_tolerant_and_near_the_best_known(twist, best):
     with stopped(replace(on_arm(), twist=twist)) as trial:
-        verdict, own = trial.stressed(), trial.summary
+        verdict, own, speed = trial.stressed(), trial.summary, Trace(trial.trace).speed
+    assert (speed - np.minimum.accumulate(speed)).max() < 0.06, "it gathers speed again"
     assert verdict.faults == own.warnings == ()
     assert verdict.stop_time <= 1.17 * best
     assert own.stray == pytest.approx(verdict.stray, abs=2e-4)
