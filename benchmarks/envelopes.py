@@ -25,7 +25,7 @@ _CUPS = [
     {"shape": "mug", "fill_volume": "250 ml", "max_slosh": "8 deg"},
     {"shape": "paper_cup", "fill_volume": "200 ml", "max_slosh": "6 deg"},
 ]
-_MOST_STOPS, _LONGEST_RUN = 3, 1200  # in one run, and its ticks
+_RUNS, _MOST_STOPS, _LONGEST_RUN = 2, 3, 1200  # of a tree, in one run, and its ticks
 _AHEAD = 0.04  # s that a situation adds to the queued stop: a tick of the tree, and a bend
 
 
@@ -89,10 +89,10 @@ class Stops:
 
 
 def stop_at_the_worst(file: Path, random: np.random.Generator, stops: Stops) -> None:
-    """Run a tree, raising its alarm just as the stop that the arm holds ready is at its longest."""
+    """Run a tree, raising its alarm as transports near their top speed, where stops are longest."""
     tree = bt.load(file)
     guards = [node for node in tree.root.iterate() if isinstance(node, bt.EmergencyStop)]
-    seen, count, moving, peak, measure = [], 0, None, 0.0, 0
+    seen, count, moving, peak, speed, share = [], 0, None, 0.0, 0.0, 0.0
     for guard in guards:
         guard.hazards = (*guard.hazards, _Watcher(seen))
     with bt.Robot(tree.container, tree.settings, clock="virtual") as robot:
@@ -109,30 +109,33 @@ def stop_at_the_worst(file: Path, random: np.random.Generator, stops: Stops) -> 
                 (it.decorated for it in guards if it.decorated.status is Status.RUNNING), None
             )
             if node is not moving or robot.at_rest:
-                moving, peak, measure = node, 0.0, int(random.choice(3, p=[0.25, 0.45, 0.3]))
+                moving, peak, share = node, 1e-9, random.choice([-1e9, -1e9, 0.9, 0.4, 0.4])
             if node and seen and seen[-1][1] > 0 and "moving" in node.feedback_message:
-                stops.ready.setdefault(node.name, []).append(seen[-1])
-                now = (*seen[-1], 0.0)[measure]
-                if now < peak > (0.3, 0.06, 0.0)[measure] and count < _MOST_STOPS:
+                *ready, now = seen[-1]
+                stops.ready.setdefault(node.name, []).append(ready)
+                gain, speed = now - speed, now
+                if gain < share * peak and now > 0.1 and count < _MOST_STOPS:
                     stops.made.setdefault(node.name, []).append(_stop(ticker, robot))
                     count += 1
                     continue
-                peak = max(peak, now)
+                peak = max(peak, gain)
             robot.sleep(0.01)
         ticker.shutdown()
     stops.slowed += sum("the path ahead" in cause for cause in robot.summary().causes)
 
 
 class _Watcher(bt.Elapsed):
-    """Never fires, and notes the stop that each situation reports."""
+    """Never fires, and notes the stop that each situation reports, and the speed."""
 
-    def __init__(self, seen: list[tuple[float, float]]) -> None:
+    def __init__(self, seen: list[tuple[float, float, float]]) -> None:
         super().__init__(1e6)
         self._seen = seen
 
     def _evaluate(self, situation: bt.Situation) -> None:
-        unseen = 0.01 * float(np.linalg.norm(situation.velocity))
-        self._seen[:] = [(situation.stop_time - _AHEAD, situation.stop_distance - unseen)]
+        speed = float(np.linalg.norm(situation.velocity))
+        self._seen[:] = [
+            (situation.stop_time - _AHEAD, situation.stop_distance - 0.01 * speed, speed)
+        ]
 
 
 def _stop(ticker: BehaviourTree, robot: bt.Robot) -> tuple[float, float]:
@@ -155,7 +158,7 @@ def trial(seed: int, folder: Path) -> tuple[int, dict, Stops]:
     file.write_text(yaml.safe_dump(random_tree(random, int(random.choice([2, 2, 3])))))
     Blackboard.clear()
     status, bounds = envelope(file)
-    if bounds:
+    for _ in range(_RUNS if bounds else 0):
         stop_at_the_worst(file, random, stops)
     return status, bounds, stops
 

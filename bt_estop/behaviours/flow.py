@@ -26,14 +26,14 @@ class State(NamedTuple):
     Attributes:
         place: Where the arm rests; −1 if that is not known.
         written: Pairs of a blackboard key and the value that the tree has written to it.
-        stopped: Whether a stop may have left the liquid ringing.
+        stirred: Whether the container has moved since its liquid was last still.
         sure: Whether every run in which nothing goes wrong comes here.
     """
 
     place: int
     payload: int
     written: tuple[tuple[str, int], ...] = ()
-    stopped: bool = False
+    stirred: bool = False
     sure: bool = True
 
 
@@ -80,6 +80,11 @@ def unsure(states: Iterable[State]) -> States:
     return frozenset(state._replace(sure=False) for state in states)
 
 
+def _guarded(child: Outcome, entry: State) -> Outcome:
+    anywhere = child.possible() | unsure([entry])
+    return child | Outcome(failure=anywhere, running=anywhere)
+
+
 # What each leaf does. `doubt` is a failure that is not expected, and `either` a condition's answer.
 _LEAVES: dict[type, str] = {
     **dict.fromkeys((Log, behaviours.Success), "success"),
@@ -114,9 +119,7 @@ _DECORATORS: dict[type, Callable[[Outcome, State], Outcome]] = {
             unsure(child.success), child.failure | child.running, child.running
         ),
     ),
-    decorators.EternalGuard: lambda child, entry: (
-        child | Outcome(_NONE, *[child.possible() | unsure([entry])] * 2)
-    ),
+    decorators.EternalGuard: _guarded,
     decorators.RunningIsSuccess: lambda child, entry: Outcome(child.possible(), child.failure),
     decorators.Inverter: lambda child, entry: child.inverted(),
     decorators.FailureIsSuccess: lambda child, entry: Outcome(
@@ -126,7 +129,7 @@ _DECORATORS: dict[type, Callable[[Outcome, State], Outcome]] = {
         _NONE, child.success | child.failure, child.running
     ),
     decorators.OneShot: lambda child, entry: Outcome(
-        *(unsure(states | {entry}) for states in child[:2]), child.running
+        unsure(child.success | {entry}), unsure(child.failure | {entry}), child.running
     ),
 }
 

@@ -18,7 +18,7 @@ from bt_estop.behaviours.moves import FollowPath, Lissajous, MoveThrough
 from bt_estop.behaviours.payload import SetContainer
 from bt_estop.behaviours.transport import StreamingTransport, Transport
 from bt_estop.errors import InputError
-from bt_estop.execution.payload import Payload
+from bt_estop.execution.payload import STIRRED, Payload
 from bt_estop.planning.course import RouteCourse, Stream
 from bt_estop.planning.lines import Lines
 from bt_estop.planning.places import Places
@@ -47,14 +47,14 @@ class Rehearsal:
         joints: Positions for each tick.
         rests: Inside it, joints at which a stop may leave the arm, the path's progress there, and
             whether they stand for it only roughly.
-        ringing: Whether a stop may have come since the liquid was last still.
+        stirred: Whether the liquid may be ringing when it starts.
     """
 
     joints: Array
     problem: StopProblem
     payload: Payload
     rests: list[tuple[Array, float, bool]]
-    ringing: bool = False
+    stirred: bool = False
 
     @property
     def duration(self) -> float:
@@ -123,6 +123,7 @@ class _Stage:
         self._payloads, self._places = [payload], Places(self._problem.carrier)
         self._places.index(joints)
         payload.body.require_clear(joints)
+        self._limited = payload.cell is not None and payload.cell.limited
         self._foresight = Foresight(root)
         nodes = list(root.iterate())
         self._cases = {node: Cases(node) for node in nodes if isinstance(node, Transport)}
@@ -155,7 +156,7 @@ class _Stage:
             if isinstance(node, Transport):
                 outcome = self._transport(self._cases[node], state)
             elif isinstance(node, SetContainer):
-                changed = state._replace(payload=self._held(node, state.payload), stopped=False)
+                changed = state._replace(payload=self._held(node, state.payload), stirred=False)
                 outcome = Outcome(frozenset([changed]), running=unsure([state]))
             else:
                 outcome = self._foresight.write(node, state)
@@ -171,11 +172,11 @@ class _Stage:
         return self._changes[node, before]
 
     def _transport(self, cases: Cases, state: State) -> Outcome:
-        lost = frozenset([state._replace(place=_NOWHERE, stopped=True, sure=False)])
+        lost = frozenset([state._replace(place=_NOWHERE, stirred=True, sure=False)])
         if state.place == _NOWHERE:
             cases.unknown = cases.unknown or "it may start where a path that is not known ends"
             return Outcome(lost, lost, lost)
-        planner = self._planner(state.payload, self._places.joints[state.place])
+        planner = self._planner(state, self._places.joints[state.place])
         try:
             path = self._path(cases.node, state, planner)
         except InputError as error:
@@ -186,24 +187,23 @@ class _Stage:
             return Outcome(failure=here, running=here)
         end = self._places.index(found.joints[-1])
         exact = bool(np.abs(self._places.joints[end] - found.joints[-1]).max() < _EXACT)
-        ends = {state._replace(place=end, sure=state.sure and exact)}
+        ends = frozenset([state._replace(place=end, stirred=True, sure=state.sure and exact)])
         if not self._stops:
-            return Outcome(frozenset(ends), here, here)
-        state = state._replace(stopped=True, sure=False)
+            return Outcome(ends, here, here)
+        state = state._replace(stirred=True, sure=False)
         places = {state.place, end}
         for joints, progress, roughly in found.rests:
             places.add(self._places.index(joints, roughly))
             if self._resumes:
-                self._plan(cases, state, self._planner(state.payload, joints), path, progress)
-        if self._resumes:
-            found.ringing = True  # it may be stopped just after it sets off
-            ends.add(state._replace(place=end))
+                self._plan(cases, state, self._planner(state, joints), path, progress)
+        found.stirred |= self._resumes  # it may be stopped just as it sets off
         cut_short = here | {state._replace(place=place) for place in places}
-        return Outcome(frozenset(ends), cut_short, cut_short)
+        return Outcome(ends, cut_short, cut_short)
 
-    def _planner(self, held: int, joints: Array) -> TransportPlanner:
-        payload = self._payloads[held]
-        return payload.planner(replace(self._problem, liquid=payload.planned), joints)
+    def _planner(self, state: State, joints: Array) -> TransportPlanner:
+        payload = self._payloads[state.payload]
+        problem = replace(self._problem, liquid=payload.planned)
+        return payload.planner(problem, joints, STIRRED - 0.01 if state.stirred else 1.0)
 
     def _path(self, node: Transport, state: State, planner: TransportPlanner) -> Path:
         """Raises `InputError` with the reason if it cannot be known."""
@@ -226,7 +226,7 @@ class _Stage:
         self, cases: Cases, state: State, planner: TransportPlanner, path: Path, progress: float
     ) -> Rehearsal | None:
         start = self._places.index(planner.joints, roughly=bool(progress))
-        key = (state.payload, start, *_shape(path, progress))
+        key = (state.payload, state.stirred and self._limited, start, *_shape(path, progress))
         if key not in self._planned:
             if len(self._planned) >= MOST_CASES:
                 raise TooManyCases(
@@ -243,7 +243,7 @@ class _Stage:
                 raise InputError(f"{cases.node.name}: {found}")
             cases.refusals.setdefault(where(planner.pose), str(found))
             return None
-        found.ringing |= state.stopped
+        found.stirred |= state.stirred
         cases.rehearsals += [] if found in cases.rehearsals else [found]
         return found
 

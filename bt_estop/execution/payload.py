@@ -18,6 +18,8 @@ from bt_estop.planning.transport import SLOSH_SHARES, TransportPlanner
 from bt_estop.planning.vetting import vet
 from bt_estop.quantities import Array
 
+STIRRED = 0.85  # with less than this share of the slosh limit spare, stops are notably longer
+
 
 @dataclass(frozen=True, eq=False)
 class Payload:
@@ -76,10 +78,11 @@ class Payload:
     def planner(self, problem: StopProblem, joints: Array, spare: float = 1.0) -> TransportPlanner:
         """For the arm at rest at `joints`, with the share `spare` of the slosh limit still free."""
         nominal, worst = (min(share, spare) * self.shaped.allowed_slosh for share in SLOSH_SHARES)
+        stirred = spare < STIRRED and bool(self.planned.gauges)
         return TransportPlanner(
             problem.carrier, joints, self.shaped, self.mass_depth, (nominal, worst), problem.walls,
             problem.transport_share, problem.transport_softness, self.cell,
-            self.cell and partial(vet, problem, self.cell),
+            partial(vet, problem, self.cell, stirred) if self.cell else None,
         )  # fmt: skip
 
     def require_upright(self, pose: Array) -> None:

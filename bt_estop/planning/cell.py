@@ -50,6 +50,11 @@ class Cell:
         return Body.of(self.links, self.outline, self.surface_depth, self.obstacles)
 
     @property
+    def limited(self) -> bool:
+        """Whether a stop's time or its distance has a limit."""
+        return math.isfinite(min(self.limits))
+
+    @property
     def stream_speed(self) -> float:
         """A speed at which stops are likely to keep the limits, for a path that cannot be tried."""
         time, distance = self.limits

@@ -8,6 +8,7 @@ import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
@@ -25,11 +26,29 @@ from bt_estop.quantities import TICK, Array
 _STRIDES = (BACKUP_EVERY, 40, 80)
 _FASTEST, _SLOW = 2, 0.75  # how many cases count as the fastest, and the share of them that is slow
 _WORTH_SHARING = 600  # stops, for which it pays to start other processes
-# A run's stops come from the same search but are not the same to the digit, as they start on other
-# ticks, from other postures, and with the liquid stirred. These factors cover that, for liquid that
-# was still and for liquid that a stop may have left ringing.
-_TIME = {False: 1.1, True: 1.2}
-_DISTANCE = {False: 1.12, True: 1.2}
+
+
+class _Allowance(NamedTuple):
+    """What covers the difference between a planned stop and a run's.
+
+    A run's stops come from the same search, but start on other ticks and from other postures.
+    Ringing liquid adds more, most of all to a quick stop, which may then have to wait for the wave.
+
+    Attributes:
+        factor: On any stop's time and distance.
+        kept: The share of a quick stop's time to which `periods` of the first wave are added.
+        periods: Those.
+        drift: For how many periods a stop may go on longer at its speed, taken up to 0.25 m/s.
+    """
+
+    factor: float
+    kept: float
+    periods: float
+    drift: float
+
+
+_STILL, _STIRRED = _Allowance(1.1, 0.45, 1.4, 0.35), _Allowance(1.22, 0.45, 1.6, 0.6)
+_EMPTY_PERIOD = 0.05  # s that stand in for the period when there is no liquid
 _SLOSH = 1.03
 
 
@@ -76,23 +95,32 @@ class Envelope:
             """The planner keeps to `limit`, so the allowance does not reach past it."""
             return np.maximum(np.minimum(factor * values, limit), values)
 
-        cell, ringing, wait = rehearsal.payload.cell, rehearsal.ringing, _wait(rehearsal) * TICK
-        assert cell is not None
-        limit = rehearsal.payload.planned.allowed_slosh
-        time = _TIME[ringing] * column("duration") + wait + bends * BEND_TIME
-        distance = (
-            _DISTANCE[ringing] * column("distance") + wait * column("speed") + bends * BEND_DISTANCE
+        cell, liquid, wait = (
+            rehearsal.payload.cell,
+            rehearsal.problem.liquid,
+            _wait(rehearsal) * TICK,
         )
-        stirred = math.inf if ringing else _SLOSH
+        assert cell is not None
+        stirred, limit = rehearsal.stirred and bool(liquid.gauges), liquid.allowed_slosh
+        factor, kept, periods, drift = _STIRRED if stirred else _STILL
+        period = math.tau / rehearsal.problem.frequency if liquid.gauges else _EMPTY_PERIOD
+        time, distance, speed = column("duration"), column("distance"), column("speed")
+        # A stop that lasts longer also takes in more of a path that is gathering speed.
+        soon = np.interp(column("tick") + 200, column("tick"), speed)
+        extra = drift * period * np.minimum(np.maximum(speed, soon), 0.25)
+        longer = np.maximum(factor * distance, 1.03 * distance + extra) - distance
+        time = np.maximum(factor * time, kept * time + periods * period) + wait + bends * BEND_TIME
+        distance = distance + longer + wait * speed + bends * BEND_DISTANCE
+        slosh = math.inf if stirred else _SLOSH
         return cls(
             column("tick") * TICK,
-            column("speed"),
+            speed,
             np.minimum(time, cell.limits[0]),  # a run queues no stop that would break a limit
             np.minimum(distance, cell.limits[1]),
-            np.degrees(held(column("slosh") + 1e-12, limit, stirred)),
-            np.degrees(held(column("worst_slosh") + 1e-12, limit, stirred)),
+            np.degrees(held(column("slosh") + 1e-12, limit, slosh)),
+            np.degrees(held(column("worst_slosh") + 1e-12, limit, slosh)),
             np.maximum(column("stray"), rehearsal.problem.stray),
-            _DISTANCE[ringing] * column("travel") + 2 * BEND_DISTANCE,
+            factor * column("travel") + (extra + 2 * BEND_DISTANCE)[:, None],
             column("footprint"),
             None if math.isinf(limit) else math.degrees(limit),
             [round(probe.tick * TICK, 3) for probe in probes if not probe.safe],
