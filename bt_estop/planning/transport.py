@@ -138,9 +138,9 @@ class TransportPlanner:
                 return self._timed(timing)
             except Blocked as refusal:
                 refusals.append(refusal)
-        # A turn that got well past the first refusal shows better what is really in the way.
-        farthest = max(refusals, key=lambda refusal: refusal.share)
-        raise farthest if farthest.share > refusals[0].share + 0.1 else refusals[0]
+        first, farthest = refusals[0], max(refusals, key=lambda refusal: refusal.share)
+        turned = f"; at another heading, {farthest}" if farthest.share > first.share + 0.1 else ""
+        raise InputError(f"{first}{turned}; another route may get there")
 
     def joints_along(self, course: RouteCourse) -> Array:
         """Joint positions on each tick of `course`, from rest until it is at rest again."""
@@ -161,7 +161,7 @@ class TransportPlanner:
                 course.slowed_for = slowed_for
                 return course
             factors = np.array([needs.speed, needs.effort])
-            speed, effort = np.where(factors > 1, np.minimum(1.02 * factors, 1.6), 1.0)
+            speed, effort = np.where(factors > 1, 1.02 * factors, 1.0)
             leading = needs.times < course.sets_off
             lead_pace /= np.maximum(speed, effort)[leading].max(initial=1.0)
             if factors[:, ~leading].max(initial=1.0) > 1:

@@ -16,6 +16,7 @@ from bt_estop.quantities import TICK, Array
 TRIAL_STEP = 0.004  # s
 _SPEED_SHARE = 0.9  # of a joint's limit; the rest is kept for the stop
 _LEAST_SEATING = 0.55  # g
+_BOLDEST = 1.6  # factor; a spike near a singularity falls faster than its power says
 
 
 class Blocked(InputError):
@@ -30,7 +31,7 @@ class Blocked(InputError):
         """For `joints` that follow only the first of `poses`."""
         return cls(
             f"the path is unreachable at {where(poses[len(joints)])}: "
-            f"{hindrance(carrier, joints[-1])}; another route or yaw may get there",
+            f"{hindrance(carrier, joints[-1])}",
             len(joints) / len(poses),
         )
 
@@ -60,7 +61,7 @@ def blockage(carrier: Carrier, body: Body | None, joints: Array, poses: Array) -
     """What is in the way of `poses`, given the `joints` that reach as many of them as can be."""
     if body and (contact := body.contact(joints)):
         row, what = contact
-        message = f"the path collides at {where(poses[row])}: {what}; give waypoints that go round"
+        message = f"the path collides at {where(poses[row])}: {what}"
         return Blocked(message, row / len(poses))
     return Blocked.out_of_reach(carrier, joints, poses) if len(joints) < len(poses) else None
 
@@ -108,7 +109,8 @@ def needed_slowing(
     row = int(factors[limit].argmax())
     message = f"the path breaks {limit} near {where(poses[row + 1])} at any useful speed"
     refusal = Blocked(message, row / len(poses))
-    return Needs(times[1:-1], speed, np.max(others, axis=0), limit, refusal)
+    speed, effort = np.minimum([speed, np.max(others, axis=0)], _BOLDEST)
+    return Needs(times[1:-1], speed, effort, limit, refusal)
 
 
 def where(pose: Array) -> str:

@@ -21,7 +21,8 @@ _CLEARANCES = (0.006, 0.003, 0.001)  # m
 # liquid is stirred.
 _USABLE = {False: np.array([0.92, 0.9]), True: np.array([0.75, 0.75])}
 # A stop's time and distance grow about as these powers of the speed.
-_GROWTH = np.array([0.6, 1.7])
+_GROWTH = np.array([0.6, 1.4])
+_BOLDEST = 4.0  # factor
 _WAIT = 0.02  # s for the next queued stop
 _REMEMBERED = 500
 
@@ -54,7 +55,7 @@ def _needs(problem: StopProblem, cell: Cell, usable: Array, joints: Array) -> Ne
         needs[index], limit, fault = max(_faults(problem, cell, usable, stop, path))
         if needs[index] >= needs.max():
             worst = limit, f"a stop near {where(problem.carrier.poses(path[:1])[0])} {fault}"
-    limit, fault = worst
+    needs, (limit, fault) = np.minimum(needs, _BOLDEST), worst
     return Needs(
         ticks * TICK, needs, np.cbrt(needs), limit, InputError(f"at any useful speed, {fault}")
     )

@@ -91,9 +91,11 @@ class Envelope:
         def column(name: str) -> Array:
             return np.array([getattr(probe, name) for probe in probes])
 
-        def held(values: Array, limit: float, factor: float) -> Array:
-            """The planner keeps to `limit`, so the allowance does not reach past it."""
-            return np.maximum(np.minimum(factor * values, limit), values)
+        def slosh(name: str) -> Array:
+            """The planner keeps to the limit, so the allowance does not reach past it."""
+            values = column(name)
+            most = limit if stirred else np.minimum(_SLOSH * values, limit)
+            return np.degrees(np.maximum(values, most))
 
         cell, liquid, wait = (
             rehearsal.payload.cell,
@@ -111,14 +113,13 @@ class Envelope:
         longer = np.maximum(factor * distance, 1.03 * distance + extra) - distance
         time = np.maximum(factor * time, kept * time + periods * period) + wait + bends * BEND_TIME
         distance = distance + longer + wait * speed + bends * BEND_DISTANCE
-        slosh = math.inf if stirred else _SLOSH
         return cls(
             column("tick") * TICK,
             speed,
             np.minimum(time, cell.limits[0]),  # a run queues no stop that would break a limit
             np.minimum(distance, cell.limits[1]),
-            np.degrees(held(column("slosh") + 1e-12, limit, slosh)),
-            np.degrees(held(column("worst_slosh") + 1e-12, limit, slosh)),
+            slosh("slosh"),
+            slosh("worst_slosh"),
             np.maximum(column("stray"), rehearsal.problem.stray),
             factor * column("travel") + (extra + 2 * BEND_DISTANCE)[:, None],
             column("footprint"),
