@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import math
 import os
 import re
 import signal
@@ -229,7 +230,8 @@ def _reaction(after: float, arm: StrictArm) -> float:
     arm.order("reset", servo=SERVOS["lagging"], joints=HOME)
     calibration = calibration_of(arm, "lagging")
     with suffered(lambda scene: scene.buttons[0].trigger(), after, arm, "wall", calibration) as run:
-        return run.measured.summary.reaction_ms
+        summary = run.measured.summary
+    return summary.reaction_ms if len(summary.causes) == 1 else math.inf  # it was starved
 
 
 def measure(sheet: Sheet) -> None:
@@ -253,6 +255,7 @@ def measure(sheet: Sheet) -> None:
                 passed = f"{wrong.count(None)} of {len(wrong)}"
                 figures = [f"{max(rest):.2f} s", f"{max(slosh):.2f}°"]
                 rows[-1] += [passed, *(["not ours", "not ours"] if name == REFLEX else figures)]
+        strict.keep_time()
         reactions = [
             _reaction(at, strict) for at in np.linspace(0.5, 1.5, 5 if sheet.quick else 21)
         ]

@@ -21,13 +21,16 @@ import numpy as np
 
 _PORT = 1337  # fixed by the protocol, so each arm takes an address of its own
 _START_PATIENCE = 120.0  # s
-_PRIORITY = 60  # above bt-estop's threads: a control box does not share their processor
+# Above other programs, but not real-time: a control box does not take the client's processor. So a
+# simulator that is short of one lets its clock run slow.
+_NICENESS = -15
 
 SERVOS = {
-    "even": {"delay": 0.0055, "ripple": 0.00035},
+    "even": {"delay": 0.0055, "ripple": 0.00012},
+    "rough": {"delay": 0.007, "ripple": 0.00035},
     "lagging": {"gains": [450, 450, 350, 350, 100, 100, 100]},
     "soft": {"gains": [270, 300, 220, 240, 70, 80, 60]},
-    "uneven": {"gains": [700, 330, 500, 200, 120, 50, 90]},
+    "uneven": {"gains": [500, 330, 200, 420, 120, 50, 90]},
 }
 
 
@@ -57,7 +60,7 @@ def _process(*arguments: str, **options) -> Iterator[subprocess.Popen]:
 
 def _prefer(process: subprocess.Popen) -> None:
     with contextlib.suppress(PermissionError):
-        os.sched_setscheduler(process.pid, os.SCHED_FIFO, os.sched_param(_PRIORITY))
+        os.setpriority(os.PRIO_PROCESS, process.pid, _NICENESS)
 
 
 @dataclass(frozen=True)
@@ -81,8 +84,7 @@ def franky_sim() -> Iterator[Simulator]:
                 if arm.poll() is not None or time.monotonic() > deadline:
                     raise RuntimeError(f"franky-sim did not start:\n{log.read_text()}")
                 time.sleep(0.05)
-            with contextlib.suppress(PermissionError):  # it never idles, so not real-time
-                os.setpriority(os.PRIO_PROCESS, arm.pid, -10)
+            _prefer(arm)
             yield Simulator(host, arm)
 
 
@@ -144,6 +146,11 @@ class StrictArm:
         """Have the arm do something on its next tick."""
         print(json.dumps([name, arguments]), file=self.process.stdin, flush=True)
         return json.loads(self.process.stdout.readline())
+
+    def keep_time(self) -> None:
+        """Let its clock run on however busy bt-estop is, as a robot's does."""
+        with contextlib.suppress(PermissionError):
+            os.sched_setscheduler(self.process.pid, os.SCHED_FIFO, os.sched_param(60))
 
     @property
     def reflexes(self) -> list[str]:

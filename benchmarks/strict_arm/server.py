@@ -18,8 +18,8 @@ _REFLEX_BRAKING = 10.0  # rad/s²
 _Generator, _Mode = protocol.StateMotionGeneratorMode, protocol.RobotMode
 
 
-def _flat(pose: pinocchio.SE3) -> tuple[float, ...]:
-    return tuple(pose.homogeneous.ravel(order="F"))
+def _flat(pose: pinocchio.SE3) -> list[float]:
+    return pose.homogeneous.ravel(order="F").tolist()
 
 
 class StrictServer(FrankaRobotServer):
@@ -172,7 +172,7 @@ class StrictServer(FrankaRobotServer):
         elbow = (self.position[2], -1.0)
         controllers = protocol.StateControllerMode
         controller = controllers.kJointImpedance if self.moving else controllers.kOther
-        return FrankaRobotState(
+        fields = dict(  # noqa: C408
             q=physics.joints, dq=physics.velocity,
             q_d=self.position, dq_d=self.velocity, ddq_d=self.acceleration,
             O_T_EE=_flat(physics.kinematics(physics.joints)[0]), O_T_EE_d=commanded,
@@ -192,6 +192,9 @@ class StrictServer(FrankaRobotServer):
                 controllers.kExternalController if self.moving and self._external else controller
             ),
         )  # fmt: skip
+        # Lists pack several times quicker than arrays.
+        lists = {name: each.tolist() for name, each in fields.items() if hasattr(each, "tolist")}
+        return FrankaRobotState(**fields | lists)
 
 
 def _set_thresholds(command, server: StrictServer) -> None:

@@ -22,7 +22,11 @@ from bt_estop.quantities import Array
 
 FORMAT, VERSION = "bt-estop calibration", 1
 FREQUENCIES = np.geomspace(1.0, 12.0, 26)  # Hz, of the first modes that `leftover` is given for
+CUP_FREQUENCY = 3.38  # Hz, in one that is 80 mm wide
 LONGEST_DELAY = 0.04  # s
+# A deep cylinder's modes, as multiples of its first, and their shares of the wave at the wall. The
+# last stands for the rest. A box's are much the same. A ripple may well be in tune with the second.
+_OVERTONES, _SHARES = np.array([1.0, 1.70, 2.15]), np.array([0.84, 0.075, 0.04])
 _MOST_BYTES = 20_000
 # Each list of numbers: its length, its range, and its comment.
 _ROWS = {
@@ -58,7 +62,10 @@ class Calibration:
 
     def reserve(self, frequency: float) -> float:
         """The angle to keep free for liquids whose first mode is at `frequency` Hz, or below."""
-        return float(np.interp(frequency, FREQUENCIES, np.maximum.accumulate(self.leftover)))
+        angles = np.interp(
+            frequency * _OVERTONES, FREQUENCIES, np.maximum.accumulate(self.leftover)
+        )
+        return float(_SHARES @ angles)
 
     def require_model(self, model: str) -> None:
         """Raise `InputError` unless it was made on such an arm."""

@@ -100,12 +100,6 @@ def scatter(records: Sequence[Record], delay: float) -> Array:
     return np.sqrt(np.mean(np.vstack([each.error(delay) for each in records]) ** 2, axis=0))
 
 
-def unexplained(records: Sequence[Record], delay: float) -> float:
-    """A typical motion's rms error in rad/s, without the last joint, which only turns the cup."""
-    errors = [_rate(each.error(delay))[:, :6] for each in records]
-    return float(np.median([np.sqrt(np.mean(each**2)) for each in errors]))
-
-
 def leftover(records: Sequence[Record], delay: float, carrier: Carrier) -> Array:
     """The peak slosh that one motion's error adds, for each of `FREQUENCIES`: the median.
 

@@ -20,6 +20,7 @@ from bt_estop.execution.deciding.states import Braking, Carrying, Guarding, Stop
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Executor, Plan, Samples
 from bt_estop.execution.playing.observer import Estimate, Observer
+from bt_estop.execution.playing.real_arm import leftover_doubts
 from bt_estop.execution.recording.recorder import FLUSH_EVERY, FilePath, Recorder
 from bt_estop.execution.recording.summary import Summary
 from bt_estop.liquid.container import Container
@@ -214,7 +215,8 @@ class Rig:
     def _note_payload(self, payload: Payload) -> None:
         outline = payload.container.outline() if payload.container else None
         self.note("container", container=outline, surface_depth=payload.surface_depth)
-        for doubt in payload.container.warnings() if payload.container else ():
+        doubts = payload.container.warnings() if payload.container else []
+        for doubt in doubts + leftover_doubts(self.owner.problem):
             if doubt not in self.recorder.warnings:
                 self.recorder.warnings.append(doubt)
                 logging.getLogger("bt_estop").warning("%s", doubt)

@@ -29,8 +29,18 @@ _TORQUE, _RATE, _SENT, _JERK = 0.9, 0.7, 0.97, 0.2
 _AIM = 0.95  # of what passes
 # From a low speed a quicker stop gains a millimetre, is all jerk, and takes long to search on from.
 SHORTEST = 0.28  # s
+_RAMP = 0.015  # s; a first or last span that is shorter is all but wasted
 _EVERY = 5  # ticks between looks at a transport
 NAMES = ("torque", "torque rate", "commanded acceleration", "commanded acceleration", "jerk")
+
+
+def eased(braking: Braking) -> Braking:
+    """A fresh guess with its knots spread for a real arm. Any other braking stays as it is."""
+    times, inner = braking.times, len(braking.times) - 2
+    if times[-1] - times[-2] > _RAMP / 2 or braking.duration < 10 * _RAMP:
+        return braking
+    spread = np.linspace(_RAMP, braking.duration - _RAMP, inner)
+    return Braking(np.concatenate([[0.0], spread, times[-1:]]), braking.accelerations)
 
 
 class LinearDemands(NamedTuple):

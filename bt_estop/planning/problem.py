@@ -28,7 +28,7 @@ from bt_estop.planning.channels import (
     sizes,
 )
 from bt_estop.planning.corners import Corners
-from bt_estop.planning.demands import Demands
+from bt_estop.planning.demands import Demands, eased
 from bt_estop.planning.lane import Lane
 from bt_estop.planning.workspace import Wall
 from bt_estop.quantities import MIN_SEATING, TICK, Array
@@ -297,6 +297,7 @@ class StopProblem:
 
     def adopt(self, start: Start, braking: Braking) -> Stop:
         """Check a braking that was made for a nearby start, after fitting it to this one."""
+        braking = eased(braking) if self.demands else braking
         return self.check(start, braking.fitted(start, *self.acceleration_box(start, braking)))
 
     def check(self, start: Start, braking: Braking) -> Stop:

@@ -11,21 +11,20 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bt_estop.arm.dynamics import Dynamics
-from bt_estop.calibration.file import FREQUENCIES, Calibration
+from bt_estop.calibration.file import CUP_FREQUENCY, FREQUENCIES, Calibration
 from bt_estop.calibration.fit import Record
 from bt_estop.execution.assembly import ideal_problem
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.real_arm import RealArm
 from bt_estop.execution.settings import HOME, RobotSettings
 from bt_estop.liquid.container import Container
-from bt_estop.liquid.model import LiquidModel
 from bt_estop.liquid.shapes import Cylinder
 from bt_estop.liquid.tolerance import USUAL
 from bt_estop.planning.braking import Start
 from bt_estop.planning.lane import Lane
 from bt_estop.planning.minimum_time import MinimumTime
 from bt_estop.planning.problem import Effort
-from bt_estop.quantities import TICK
+from bt_estop.quantities import TICK, Array
 from bt_estop.reporting import palette
 from bt_estop.reporting.output import write_output
 
@@ -40,21 +39,25 @@ def account(calibration: Calibration) -> list[str]:
     now, before = (
         _stop(RealArm.expected(calibration.model, each), cup) for each in (calibration, None)
     )
-    hertz = LiquidModel.of(cup, 1).frequency / (2 * math.pi)
-    left = math.degrees(calibration.reserve(hertz))
+    left = math.degrees(calibration.reserve(CUP_FREQUENCY))
+    uneven = f"lag by {lags.min():.1f} to {lags.max():.1f} ms, which is made up for"
     lines = [
         f"All joints trail their commands by {1e3 * servo.delay:.1f} ms, which does no harm. "
-        f"Beyond that they lag by {lags.min():.1f} to {lags.max():.1f} ms, which is made up for.",
+        f"Beyond that they {uneven if lags.max() >= 0.05 else 'keep up'}.",
         f"What is left unexplained sloshes a cup 80 mm wide by {left:.1f}°, which is kept free.",
         f"From {_SPEED} m/s, with 5° allowed, this arm may stop that cup {now}; without the "
         f"calibration, {before}.",
     ]
-    if (shaken := calibration.leftover > math.radians(2)).any():
+    if (shaken := _reserves(calibration) > 2).any():
         lines.append(
-            f"It is over 2° for a liquid that swings at {FREQUENCIES[shaken.argmax()]:.1f} Hz: "
+            f"It is over 2° for liquids from {FREQUENCIES[shaken.argmax()]:.1f} Hz up, so "
             "narrow containers stop more slowly, as the plot shows."
         )
     return lines
+
+
+def _reserves(calibration: Calibration) -> Array:
+    return np.degrees([calibration.reserve(each) for each in FREQUENCIES])
 
 
 def _stop(arm: RealArm, cup: Container) -> str:
@@ -78,17 +81,20 @@ def save_calibration_plot(
     figure = Figure((9.0, 8.0), layout="constrained")
     panels = figure.subplot_mosaic("AB;AB;CC")
     columns = panels["A"], panels["B"]
+    gap = np.full((30, 7), np.nan)
     columns[1].sharey(columns[0])
     titles = "As it came: the last motions fitted", "Made up for: motions that were not fitted"
     for axes, records, title in zip(columns, (fitted[-3:], checked[:3]), titles, strict=True):
-        errors = 1e3 * np.vstack([each.error(calibration.servo.delay) for each in records])
+        errors = 1e3 * np.vstack(
+            [row for each in records for row in (each.error(calibration.servo.delay), gap)]
+        )
         axes.plot(np.arange(len(errors)) * TICK, errors, linewidth=0.9)
         axes.set(title=title, xlabel="Time (s)")
         axes.grid(color=palette.GRID)
     columns[0].set_ylabel("Error beyond the common delay (mrad)")
     columns[1].legend([f"Joint {joint}" for joint in range(1, 8)], fontsize=8, ncols=2)
     axes = panels["C"]
-    axes.plot(FREQUENCIES, np.degrees(calibration.leftover), color=palette.LIQUID)
+    axes.plot(FREQUENCIES, _reserves(calibration), color=palette.LIQUID)
     axes.set(title="Kept free in every stop", xlabel="The liquid's first mode (Hz)")
     axes.set(ylabel="Slosh (°)", ylim=(0, None))
     axes.grid(color=palette.GRID)

@@ -8,7 +8,7 @@ from bt_estop.execution.settings import HOME
 
 # The arm's clock waits for a command that is late, so a busy machine loses no packets.
 # It also runs slow, which leaves the solver room on a slow one.
-CLOCK = {"patience": 2.0, "tick": 0.0016}  # s
+CLOCK = {"patience": 2.0, "tick": 0.0012}  # s
 
 
 @pytest.fixture(scope="session")

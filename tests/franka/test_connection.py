@@ -1,4 +1,5 @@
 import os
+import subprocess
 import sys
 import threading
 from types import SimpleNamespace
@@ -121,7 +122,7 @@ def test_only_the_control_loop_has_the_highest_priority(arm):
     def priority(thread):
         return os.sched_getparam(int(thread)).sched_priority
 
-    if not os.sched_getparam(arm.process.pid).sched_priority:
+    if subprocess.run(["chrt", "--fifo", "99", "true"]).returncode:
         pytest.skip("this user has no right to real-time priority")
     before = os.sched_getscheduler(0)
     with bt.Robot(settings=bt.RobotSettings(host=arm.host, realtime_kernel=False)) as robot:

@@ -24,3 +24,7 @@ def test_a_stale_or_nan_state_is_a_fault(at, hazard, state):
     alarm = hazard.check(at(**state))
     assert alarm.fault
     assert alarm.reason.startswith("the robot's state")
+
+
+def test_force_fires_on_contact_where_the_robot_reads_no_force(at):
+    assert "cannot tell its force" in ExternalForce(10).check(at(contact=True)).reason

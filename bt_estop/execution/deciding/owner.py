@@ -30,6 +30,7 @@ class Owner:
     Attributes:
         lock: The one lock of deciding.
         changed: Set at each change of state, for the solver thread.
+        braked: Set when that is to `Braking`.
         problem: What every stop must respect.
         slow_to: The share of full speed that warnings allow the transport that has the arm.
         led_in: Ticks that transports have spent planning, and getting to their paths.
@@ -47,6 +48,7 @@ class Owner:
     ) -> None:
         """Without `prompt`, hazards wait for the method's stop. With `plan`, the arm is moving."""
         self.lock, self.changed = threading.RLock(), threading.Event()
+        self.braked = threading.Event()
         self.problem, self.slow_to, self.led_in = problem, 1.0, 0
         self._executor, self._observer, self._recorder = executor, observer, recorder
         self._patience, self._prompt = round(tick_timeout / TICK), prompt
@@ -89,6 +91,8 @@ class Owner:
             self._machine.feed(transition, self._moment(), *data)
             if self.motion.epoch != epoch:
                 self.changed.set()
+                if isinstance(self.motion.activity, Braking):
+                    self.braked.set()
 
     def claim(self, key: object, name: str) -> None:
         self.tell(transitions.claim, key, name)

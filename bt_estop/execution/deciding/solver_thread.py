@@ -24,7 +24,7 @@ BACKUP_EVERY = 20
 _CATCH_UP = 60  # ticks by which the stretch may run short before stops are spaced wider
 _LONGEST_STRIDE = 100  # ticks; further on, the last stop is a poor guess for the next
 _FIRST_WAIT = 60  # ticks allowed for a transport's first plan
-_BLEND_LEAD = 2  # ticks
+_BLEND_LEADS = (3, 6)  # ticks
 _LONGEST_LEAD = 80  # ticks
 WARM_EVERY = 40  # ticks between solves for a foreign motion
 _WARM_LEEWAY = 1.25  # of its share of the slosh limit, which keeps over half in reserve
@@ -57,6 +57,13 @@ class SolverThread:
         self._typical = float(method.latency) / 2  # ms
         self._thread = threading.Thread(target=self._serve, name="bt-estop solver", daemon=True)
         self._thread.start()
+        # A hazard's first gain must not wait until the solve in progress is thrown away.
+        self._blended = -1
+        self._blender = threading.Thread(
+            target=self._serve_blends, name="bt-estop blender", daemon=True
+        )
+        if executor.realtime:
+            self._blender.start()
 
     def step(self) -> None:
         """Do what is due at this tick of the virtual clock, and wait for it."""
@@ -70,7 +77,24 @@ class SolverThread:
         """End the thread. One that hangs in a solve is a daemon, and ends when that returns."""
         self._closing = True
         self._woken.set()
-        self._thread.join(1.0)
+        self._owner.braked.set()
+        for thread in self._thread, self._blender:
+            if thread.is_alive():
+                thread.join(1.0)
+
+    def _serve_blends(self) -> None:
+        owner = self._owner
+        while owner.braked.wait() and not self._closing:
+            owner.braked.clear()
+            epoch = owner.motion.epoch
+            try:
+                for lead in _BLEND_LEADS:  # again with more, if it came too late
+                    if not self._blend(epoch, self._executor.lead + lead):
+                        break
+            except Exception as error:
+                owner.fail(f"the solver failed: {type(error).__name__}: {error}")
+            self._blended = epoch
+            self._woken.set()
 
     def _serve(self) -> None:
         realtime, task = self._executor.realtime, None
@@ -106,6 +130,8 @@ class SolverThread:
                     if activity.stop_queued and stretch.horizon + BACKUP_EVERY <= now + STRETCH:
                         return partial(self._renew, epoch, snapshot(), stretch, objection)
                     self._due = now
+                case states.Braking() if self._executor.realtime and self._blended != epoch:
+                    self._due = now
                 case states.Braking() if not motion.fault:
                     return self._braking_task(epoch, now, activity, fresh)
                 case states.Guarding() | states.TakingOver() if mode := self._executor.foreign:
@@ -121,13 +147,11 @@ class SolverThread:
         if running is None or not (state.by_method or self.method.guarded):
             return None
         lead = executor.lead + self.latency
-        quick = executor.lead + _BLEND_LEAD if executor.realtime else lead
+        if fresh and not executor.realtime and self._neighbours(epoch, now + lead):
+            self._due = now
+            return partial(self._blend, epoch, lead)
         if state.avoid is not None and self.method.guarded:
             lead += self.latency  # a detour takes several rounds
-        earlier = [backup for backup in state.backups if backup.tick < running.tick]
-        if fresh and self.method.guarded and earlier and now + quick < running.tick:
-            self._due = now
-            return partial(self._blend, epoch, snapshot(), (earlier[-1], running), quick)
         switchable = executor.switches_while_braking or state.avoid is not None
         if now + lead >= (running.end if switchable else running.tick):
             return None
@@ -183,12 +207,26 @@ class SolverThread:
         self._owner.answer(epoch, answer)
         return answer if isinstance(answer, Objection) else None
 
-    def _blend(
-        self, epoch: int, snapshot: Snapshot, pair: tuple[Queued, Queued], lead: int
-    ) -> None:
-        tick = self._executor.now() + lead
-        if tick < pair[1].tick and (proposal := tasks.blend(snapshot, pair, tick)):
-            self._owner.answer(epoch, proposal)
+    def _neighbours(self, epoch: int, tick: int) -> tuple[Queued, Queued] | None:
+        """The stop that the arm holds and the one before it, if one from `tick` would be sooner."""
+        motion = self._owner.motion
+        state = motion.activity
+        if motion.epoch != epoch or motion.fault or not isinstance(state, states.Braking):
+            return None
+        if not (self.method.guarded and state.running and tick < state.running.tick):
+            return None
+        earlier = [backup for backup in state.backups if backup.tick < state.running.tick]
+        return (earlier[-1], state.running) if earlier else None
+
+    def _blend(self, epoch: int, lead: int) -> bool:
+        """Swap a stop between those two in. True if there was one, but it came too late."""
+        with self._owner.lock:
+            snapshot, tick = self._owner.snapshot(), self._executor.now() + lead
+            pair = self._neighbours(epoch, tick)
+        if not (pair and (proposal := tasks.blend(snapshot, pair, tick))):
+            return False
+        self._owner.answer(epoch, proposal)
+        return self._neighbours(epoch, tick) is not None
 
     def _replan(self, epoch: int, snapshot: Snapshot, running: Queued, tick: int) -> None:
         now, began = self._executor.now(), time.perf_counter()
@@ -219,7 +257,7 @@ class SolverThread:
 
     def _take_warm(self, mode: str, warm: Queued) -> bool:
         """Send the last stop that was solved, fitted to the present, if that is safe."""
-        ahead = self._executor.lead + 2 * _BLEND_LEAD
+        ahead = self._executor.lead + _BLEND_LEADS[0]
         snapshot = tasks.foreign_snapshot(self._owner.snapshot(), mode, ahead)
         tick, share = snapshot.estimate.tick + ahead, snapshot.problem.slosh_share
         problem = replace(snapshot.problem, slosh_share=min(_WARM_LEEWAY * share, 1.0))

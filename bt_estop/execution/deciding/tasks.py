@@ -16,6 +16,7 @@ from bt_estop.execution.playing.observer import Estimate
 from bt_estop.planning.braking import Braking, Start
 from bt_estop.planning.corners import CornerState
 from bt_estop.planning.course import Course
+from bt_estop.planning.demands import SHORTEST, eased
 from bt_estop.planning.lane import Lane
 from bt_estop.planning.methods import Method
 from bt_estop.planning.problem import (
@@ -137,7 +138,7 @@ class Snapshot:
     @property
     def liquid(self) -> CornerState:
         """The estimate as the planner's models see it."""
-        return self.estimate.liquid.lowest(PLANNER_MODES)
+        return self.estimate.smooth or self.estimate.liquid.lowest(PLANNER_MODES)
 
     @property
     def rung(self) -> float:
@@ -189,6 +190,8 @@ def prepare(
     course = planner.course(path, progress, pace)
     still = Start.at_rest(problem.carrier, joints, snapshot.liquid)
     guess = solve(method.backup, problem.given(rung), still, None, Effort.QUICK).braking
+    if problem.demands:
+        guess = eased(guess.stretched(max(SHORTEST / guess.duration - 1, 0.0)))
     return Stretch(planner, path, course, 0, 0, np.tile(joints, (2, 1)), guess)
 
 

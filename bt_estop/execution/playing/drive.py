@@ -53,7 +53,7 @@ class Drive:
     def see(self, tick: int, strays: Array) -> None:
         """Note how far the joints have strayed since the motion began, on ticks from `tick`."""
         with self._lock:
-            trimmed = self._trims[max(np.searchsorted(self._ticks, tick) - 1, 0)]
+            trimmed = self._trims[max(int(np.searchsorted(self._ticks, tick)) - 1, 0)]
         span = len(strays) * TICK
         rate, self._last = (strays[-1] - self._last) / span - trimmed, strays[-1]
         self._rate = self._rate + min(span / _RATE_MEMORY, 1.0) * (rate - self._rate)

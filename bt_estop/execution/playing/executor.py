@@ -52,6 +52,7 @@ class Samples:
         ours: False while the arm does what the user's own code told it.
         expected: Where an arm with a known delay should be, if not at `commanded`.
         skipped: How many of the ticks went unanswered, or unreported.
+        calibrated: Whether stops keep slosh free for whatever else the arm does.
         failure: Why the motion must be stopped, though the arm can still be commanded.
         setback: Why the arm has just had to turn gentle.
     """
@@ -64,6 +65,7 @@ class Samples:
     ours: bool = True
     expected: Array | None = None
     skipped: int = 0
+    calibrated: bool = False
     failure: str | None = None
     setback: str | None = None
 

@@ -13,7 +13,7 @@ _BLOCKS = 8
 # What is let pass: so many times the calibration's scatter, a creep, and a lag between joints
 # that the default tolerance covers.
 _SCATTERS, _CREEP, _LAG = 1.5, 0.002, 0.0012  # -, rad/s, s
-_MOST_SAG = 0.01  # rad/s
+_MOST_SAG = 0.007  # rad/s
 
 
 class Following:
@@ -30,7 +30,7 @@ class Following:
         self._count += len(expected)
         if self._count < _BLOCK:
             return None
-        if np.abs(trim).max() > _MOST_SAG:
+        if (np.abs(trim) > _MOST_SAG + self._noise).any():
             return f"joint {np.abs(trim).argmax() + 1} sags by {np.abs(trim).max():.3f} rad/s"
         self._means.append(np.append(self._sum / self._count, self._count * TICK))
         self._sum, self._count = np.zeros((2, 7)), 0

@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
@@ -12,9 +13,12 @@ from bt_estop.arm.carrier import POSITION, Carrier
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Samples
 from bt_estop.planning.corners import CornerState
+from bt_estop.planning.problem import PLANNER_MODES
 from bt_estop.quantities import REST_SPEED, REST_SPIN, TICK, Array
 
 _ERROR_CUTOFF = 20.0  # Hz: well above any first mode, well below encoder noise
+_DRIFT_CUTOFF = 1.0  # Hz: below any
+_TREMBLING = 4  # times the speeds of rest that a joint's ripple may give an arm that is held still
 _TRAIL = 30  # ticks
 
 
@@ -28,6 +32,7 @@ class Estimate:
         poses: The container's realised poses on the tick before and on this one.
         position: Centre of the resting liquid surface; `velocity` is its rate.
         taken: When it was made, by `time.monotonic`.
+        smooth: The liquid without the ripple that a calibration keeps slosh free for, if it does.
     """
 
     tick: int
@@ -39,6 +44,7 @@ class Estimate:
     force: Array
     contact: bool = False
     taken: float = 0.0
+    smooth: CornerState | None = None
     position: Array = field(init=False)
     velocity: Array = field(init=False)
 
@@ -54,7 +60,8 @@ class Estimate:
     def still(self) -> bool:
         """Whether the container is well below the speeds that count as rest."""
         moved = np.abs(self.poses[1] - self.poses[0]) / TICK
-        return bool(moved[POSITION].max() < REST_SPEED / 2 and moved.max() < REST_SPIN / 2)
+        share = 0.5 if np.ptp(self.trail, axis=0).any() else _TREMBLING
+        return bool(moved[POSITION].max() < share * REST_SPEED and moved.max() < share * REST_SPIN)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +72,27 @@ class Observation:
     payload: Payload
     poses: Array
     liquid: Array
+
+
+class _LowPass:
+    """Begins as if its input had long been `level`."""
+
+    def __init__(self, cutoff: float, level: Array) -> None:
+        self._sections, self._level = _bessel(cutoff), level
+        self._memory = np.zeros((len(self._sections), 2, len(level)))
+
+    def __call__(self, rows: Array) -> Array:
+        from scipy.signal import sosfilt
+
+        out, self._memory = sosfilt(self._sections, rows - self._level, axis=0, zi=self._memory)
+        return out + self._level
+
+
+@cache
+def _bessel(cutoff: float) -> Array:
+    from scipy.signal import bessel
+
+    return bessel(3, cutoff, fs=1 / TICK, output="sos", norm="mag")
 
 
 class Observer:
@@ -79,8 +107,9 @@ class Observer:
         """`joints` are those at ticks −1, 0 and 1."""
         self._carrier = carrier
         self._lock = threading.Lock()
-        self._filter: tuple[Array, Array] | None = None
-        self._realised = joints[:2]
+        self._error: _LowPass | None = None
+        self._drift: _LowPass | None = None
+        self._realised = self._drifted = joints[:2]
         poses, model, moving = (
             carrier.poses(joints),
             payload.estimated,
@@ -106,9 +135,13 @@ class Observer:
             if seen >= len(samples.commanded):
                 return None
             joints = commanded = samples.commanded[seen:]
+            smooth = None
             if samples.measured is not samples.commanded:
                 expected = commanded if samples.expected is None else samples.expected[seen:]
-                joints = commanded + self._low_passed(samples.measured[seen:] - expected)
+                error = samples.measured[seen:] - expected
+                self._error = self._error or _LowPass(_ERROR_CUTOFF, np.zeros_like(error[0]))
+                joints = commanded + self._error(error)
+                smooth = self._smooth(last, commanded, error) if samples.calibrated else None
             rows = np.vstack([self._realised, joints])
             poses, self._realised = self._carrier.poses(rows), rows[-2:]
             liquid, response = last.payload.estimated.run(self._carrier, rows, last.liquid)
@@ -117,7 +150,7 @@ class Observer:
             trail = np.concatenate([last.trail, commanded])[-_TRAIL:]
             self.estimate = Estimate(
                 last.tick + len(joints), joints[-1], trail, poses[-2:], last.payload, liquid,
-                samples.force, samples.contact, time.monotonic(),
+                samples.force, samples.contact, time.monotonic(), smooth,
             )  # fmt: skip
         fresh = replace(
             samples, start=last.tick + 1, commanded=commanded, measured=samples.measured[seen:]
@@ -128,14 +161,15 @@ class Observer:
         """Change what is held. Its liquid is taken to be still."""
         with self._lock:
             liquid = payload.estimated.still(self._carrier, self.estimate.joints)
-            self.estimate = replace(self.estimate, payload=payload, liquid=liquid)
+            self.estimate = replace(self.estimate, payload=payload, liquid=liquid, smooth=None)
 
-    def _low_passed(self, error: Array) -> Array:
-        from scipy.signal import bessel, sosfilt
-
-        if self._filter is None:
-            sections = bessel(3, _ERROR_CUTOFF, fs=1 / TICK, output="sos", norm="mag")
-            self._filter = sections, np.zeros((len(sections), 2, error.shape[1]))
-        filtered, memory = sosfilt(self._filter[0], error, axis=0, zi=self._filter[1])
-        self._filter = self._filter[0], memory
-        return filtered
+    def _smooth(self, last: Estimate, commanded: Array, error: Array) -> CornerState:
+        """A stop would take a ripple's waves for free ones, try to cancel them, and add more."""
+        if last.smooth is None or self._drift is None:
+            self._drift = _LowPass(_DRIFT_CUTOFF, last.joints - last.trail[-1])
+            self._drifted = last.trail[-2:] + (last.joints - last.trail[-1])
+        rows = np.vstack([self._drifted, commanded + self._drift(error)])
+        self._drifted, models = rows[-2:], last.payload.planned
+        before = last.smooth or last.liquid.lowest(PLANNER_MODES)
+        after = models.run(self._carrier, rows, before)[0]
+        return models.damped(after, self._carrier.poses(rows[-2:]), len(commanded) * TICK)

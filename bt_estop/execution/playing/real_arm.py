@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -78,3 +79,17 @@ class RealArm:
         demands = Demands(dynamics, calibration.servo if calibration else None)
         self._adapted[:] = [adapted := replace(problem, carrier=carrier, demands=demands, **shares)]
         return adapted
+
+
+def leftover_doubts(problem: StopProblem) -> list[str]:
+    """A warning, if the arm shakes this liquid by more than a stop can keep free."""
+    if problem.leftover is None or not problem.liquid.gauges:
+        return []
+    angle, limit = problem.leftover(problem.frequency / (2 * math.pi)), problem.liquid.allowed_slosh
+    if angle <= (1.05 - problem.slosh_share) * limit:
+        return []
+    return [
+        f"by its calibration this arm may shake the liquid by {math.degrees(angle):.1f}° of the "
+        f"{math.degrees(limit):.1f}° allowed, which no stop can keep free: allow more, or use a "
+        "wider container"
+    ]

@@ -160,7 +160,7 @@ class FrankaArm:
         if (mode := self._connection.current_control_signal_type) is not None:
             self._took_over = True
             try:
-                motion = stop_motion(mode.name, plan, carrier, self._connection.state)
+                motion = stop_motion(mode.name, plan, carrier, self._connection)
                 self._connection.move(motion, asynchronous=True)
             except Exception:
                 self._connection.stop()  # a spill is better than an arm that carries on
@@ -241,7 +241,7 @@ class FrankaArm:
         if following and (gap := following.complaint(samples.expected, samples.measured, trim)):
             self._following = self.calibration = None
             return replace(samples, setback=_SETBACK.format(gap))
-        return samples
+        return replace(samples, calibrated=following is not None)
 
     def _give_factor_back(self) -> None:
         if self._users_factor is not None:

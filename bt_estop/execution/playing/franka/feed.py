@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from bt_estop.arm.servo import delayed
 from bt_estop.execution.playing.executor import Plan, Samples
 from bt_estop.quantities import TICK, Array
 
-_SMOOTHING = 0.85  # per tick
+_STAGES, _GAIN = 3, 0.3  # of the smoothing of a foreign motion, and each one's for a tick
 _STILL = 1e-5  # rad/s
 _TRAIL = 50  # ticks; longer than any delay
 
@@ -38,7 +39,7 @@ class Feed:
         self.tick = 0
         self._base, self._touch = base, touch
         self._trail = np.tile(joints, (_TRAIL, 1))
-        self._measured, self._echo = joints, np.zeros(7)
+        self._measured, self._echo = joints, np.zeros((1 + _STAGES, 7))
 
     def samples(self, reports: Sequence[Report], foreign: bool, delay: float) -> Samples | None:
         """Samples up to the last of `reports`, for an arm that trails by `delay` seconds."""
@@ -75,8 +76,11 @@ class Feed:
         """
         steps = np.zeros((ticks, 7))
         if np.any(velocity) or self._echo.any():
+            change = (velocity - self._echo[0]) / ticks
             for step in steps:
-                self._echo += (1 - _SMOOTHING) * (velocity - self._echo)
-                step[:] = self._echo * TICK
+                self._echo[0] += change
+                for before, stage in pairwise(self._echo):
+                    stage += _GAIN * (before - stage)
+                step[:] = self._echo[-1] * TICK
             self._echo *= np.abs(self._echo).max() > _STILL
         return steps

@@ -15,7 +15,7 @@ import numpy as np
 from bt_estop.arm.carrier import Carrier
 from bt_estop.arm.geometry import Mount
 from bt_estop.calibration import fit
-from bt_estop.calibration.file import FREQUENCIES, Calibration, plausible
+from bt_estop.calibration.file import CUP_FREQUENCY, FREQUENCIES, Calibration, plausible
 from bt_estop.calibration.motions import CHECKED, FITTED, TURN, shake
 from bt_estop.errors import InputError, RobotError
 from bt_estop.execution.playing.executor import Executor, Plan, Samples
@@ -25,7 +25,7 @@ from bt_estop.quantities import Array
 _WAIT, _REST = 60, 80  # ticks before and after a motion
 _ATTEMPTS, _TRIES = 4, 2
 _ROOM = TURN + 0.08  # rad from each end stop
-_MOST_UNEXPLAINED = 0.03  # rad/s; a Panda's ripple is 0.009
+_MOST_LEFTOVER = 4.0  # degrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,18 +119,15 @@ def measure(arm: FrankaArm, after_each: Callable[[], None]) -> Findings:
     servo = fit.fit(fitted, dynamics)
     if not plausible(servo):
         raise RobotError(_bad_fit("no servo that we know moves like this"))
-    unchecked = np.ones(7), np.zeros(len(FREQUENCIES))
+    unchecked = np.full(7, np.inf), np.zeros(len(FREQUENCIES))
     arm.calibration = Calibration(dynamics.model, servo, dynamics.load, *unchecked)
     checked = played(CHECKED, len(FITTED))
-    if not (speed := fit.unexplained(checked, servo.delay)) <= _MOST_UNEXPLAINED:
-        raise RobotError(
-            _bad_fit(
-                f"the joints are off by {speed:.3f} rad/s in the checking motions, and "
-                f"{_MOST_UNEXPLAINED:g} would pass"
-            )
-        )
     left = fit.scatter(checked, servo.delay), fit.leftover(checked, servo.delay, carrier)
-    return Findings(Calibration(dynamics.model, servo, dynamics.load, *left), fitted, checked)
+    calibration = Calibration(dynamics.model, servo, dynamics.load, *left)
+    if not (angle := np.degrees(calibration.reserve(CUP_FREQUENCY))) <= _MOST_LEFTOVER:
+        why = f"what it leaves unexplained would slosh a cup by {angle:.0f}°"
+        raise RobotError(_bad_fit(f"{why}, and {_MOST_LEFTOVER:g}° would pass"))
+    return Findings(calibration, fitted, checked)
 
 
 def _bad_fit(why: str) -> str:

@@ -20,16 +20,15 @@ from bt_estop.quantities import TICK, Array
 
 # A Cartesian command leaves one joint to the robot, unless it gives the third, the elbow, as well.
 _ELBOW = 2
-# Of translation, rotation and the elbow: the FR3's, the lower of the two arms'.
-_CARTESIAN_JERK = np.repeat([4500.0, 8500.0, 5000.0], [3, 3, 1])
-_SPACING = 40  # ticks between position waypoints
-_AIM = 2  # waypoints ahead; see `waypoints` for why
+_PARTS = ("translation", "rotation", "elbow")
+_SPACING = 10  # ticks between position waypoints
+_AIM = 5  # waypoints ahead; see `waypoints` for why
 # Between two positions franky accelerates as hard as it may, so it may only a little harder than
 # the plan does, and with a little more jerk.
-_HEADROOM = np.array([1.5, 3.0])
+_HEADROOM = np.array([1.3, 2.5])
 
 
-def stop_motion(mode: str, plan: Plan, carrier: Carrier, state: franky.RobotState) -> Any:
+def stop_motion(mode: str, plan: Plan, carrier: Carrier, connection: franky.Robot) -> Any:
     """A motion of the control mode `mode` that follows `plan` from the tick after its start."""
     start = plan.start + 1
     if mode == "Torques":
@@ -40,22 +39,34 @@ def stop_motion(mode: str, plan: Plan, carrier: Carrier, state: franky.RobotStat
     joints = plan.between(start - 1, plan.end + (_AIM + 1) * _SPACING)
     if mode == "JointPositions":
         return _joint_positions(joints, carrier)
-    tool = np.array(state.F_T_EE.matrix)  # and poses are in the base's frame, level or not
+    tool = np.array(
+        connection.state.F_T_EE.matrix
+    )  # and poses are in the base's frame, level or not
     poses = replace(carrier, links=np.concatenate([franka_links(), tool[None]])).poses(joints)
     if mode == "CartesianVelocities":
         rows = plan.end - start + SPACING + 3
-        return _cartesian_velocities(poses[:rows], joints[:rows, _ELBOW], carrier)
-    return _cartesian_poses(poses, joints[:, _ELBOW], carrier)
+        return _cartesian_velocities(poses[:rows], joints[:rows, _ELBOW], carrier, connection)
+    return _cartesian_poses(poses, joints[:, _ELBOW], connection)
+
+
+def _limits(connection: franky.Robot, kind: str) -> Array:
+    """What franky allows each axis of translation and rotation, and the elbow."""
+    each = [getattr(connection, f"{part}_{kind}_limit").get() for part in _PARTS]
+    return np.repeat(each, [3, 3, 1]) * getattr(connection.relative_dynamics_factor, kind)
 
 
 def _velocity(values: Array) -> Any:
     return franky.RobotVelocity(franky.Twist(values[:3], values[3:6]), values[6])
 
 
-def _cartesian_velocities(poses: Array, elbow: Array, carrier: Carrier) -> Any:
+def _cartesian_velocities(
+    poses: Array, elbow: Array, carrier: Carrier, connection: franky.Robot
+) -> Any:
     twists = np.column_stack([rates(poses)[:, ::2].reshape(-1, 6), np.diff(elbow)[1:] / TICK])
     speeds = np.append(np.repeat(carrier.limits.cartesian[::2], 3), carrier.limits.velocity[_ELBOW])
-    targets = map(_velocity, waypoints.aimed(twists[::SPACING], speeds, _CARTESIAN_JERK))
+    targets = map(
+        _velocity, waypoints.aimed(twists[::SPACING], speeds, _limits(connection, "jerk"))
+    )
     classes = franky.CartesianVelocityWaypoint, franky.CartesianVelocityWaypointMotion
     return waypoints.velocity_motion(*classes, targets, _velocity(np.zeros(7)))
 
@@ -75,7 +86,7 @@ def _joint_positions(joints: Array, carrier: Carrier) -> Any:
     return _position_motion(franky.JointWaypoint, franky.JointWaypointMotion, targets, effort)
 
 
-def _cartesian_poses(poses: Array, elbow: Array, carrier: Carrier) -> Any:
+def _cartesian_poses(poses: Array, elbow: Array, connection: franky.Robot) -> Any:
     motion, targets = rates(poses), []
     for before, row in pairwise(_aims(len(poses))):
         frame = poses[before, 1:]  # takes a vector of the world into the last target's frame
@@ -84,9 +95,9 @@ def _cartesian_poses(poses: Array, elbow: Array, carrier: Carrier) -> Any:
         twist, spin = (motion[row - 1, ::2] @ frame.T).ravel(), (elbow[row + 1] - elbow[row]) / TICK
         whole = franky.RobotPose(pose, franky.ElbowState(elbow[row] - elbow[before]))
         targets.append(franky.CartesianState(whole, _velocity(np.append(twist, spin))))
-    accelerations = motion[:, 1::2].reshape(-1, 6)
-    shares = np.abs(accelerations) / np.repeat(carrier.limits.cartesian[1::2], 3)
-    effort = shares.max(), _steepest(accelerations / _CARTESIAN_JERK[:6])
+    accelerations = np.column_stack([motion[:, 1::2].reshape(-1, 6), np.diff(elbow, 2) / TICK**2])
+    shares = np.abs(accelerations) / _limits(connection, "acceleration")
+    effort = shares.max(), _steepest(accelerations / _limits(connection, "jerk"))
     classes = franky.CartesianWaypoint, franky.CartesianWaypointMotion
     return _position_motion(*classes, targets, effort)
 
