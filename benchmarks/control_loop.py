@@ -14,11 +14,12 @@ import bt_estop
 from benchmarks.franka import calibration_of, run_on
 from benchmarks.own_motions import connection_to
 from benchmarks.sheet import Sheet
-from benchmarks.simulator import SERVOS, StrictArm, Truth, strict_arm
+from benchmarks.simulator import SERVOS, StrictArm, strict_arm
 from bt_estop.execution.playing.franka import priority
 from bt_estop.execution.settings import HOME
 
 HELD, FREE = 0.03, 0.07  # s
+_MOST_RUNS = 20
 _PATIENCE = 0.2  # s; the arm waits for a late command, so that a stall is measured whole
 
 
@@ -66,31 +67,34 @@ def _bare(arm: StrictArm, seconds: float) -> None:
     connection.join_motion()
 
 
-def _row(name: str, truth: Truth) -> list[str]:
-    waits = 1e3 * truth.waited[truth.moving]
-    counts = (f"{np.sum(waits > late)}" for late in (5, 20))
-    return [name, f"{len(waits) / 1e3:.0f} s", f"{waits.max():.1f} ms", *counts]
+def _row(name: str, waits: np.ndarray) -> list[str]:
+    counts = (f"{np.sum(waits > late)}" for late in (0.005, 0.02))
+    return [name, f"{len(waits) / 1e3:.0f} s", f"{1e3 * waits.max():.1f} ms", *counts]
 
 
 def measure(sheet: Sheet) -> None:
-    """Ten minutes of each."""
+    """Ten minutes of each. A transport that a starved solver ends is started again."""
     seconds = 20.0 if sheet.quick else 600.0
     sheet.heading("The control loop beside a busy thread")
     reset = {"servo": SERVOS["lagging"], "joints": HOME, "patience": _PATIENCE}
+    waits, slosh, causes = np.empty(0), [], []
     with strict_arm() as arm:
         calibration = calibration_of(arm, "lagging")
-        arm.order("reset", **reset)
-        guard = bt_estop.EmergencyStop("Guard", Circles(seconds), [bt_estop.Manual()])
-        with hogged(), run_on(arm, guard, calibration=calibration) as run:
-            rows, summary = [_row("bt-estop", run.truth)], run.true.summary
-            outcome = (
-                f"The transport ended in {run.status.name}, with {summary.stops} stops, "
-                f"{run.true.verdict().slosh_deg:.2f}° of true slosh, the faults "
-                f"{list(summary.faults)} and the reflexes {run.reflexes}."
-            )
+        while (left := seconds - len(waits) / 1e3) > 1 and len(slosh) < _MOST_RUNS:
+            arm.order("reset", **reset)
+            guard = bt_estop.EmergencyStop("Guard", Circles(left), [bt_estop.Manual()])
+            with hogged(), run_on(arm, guard, calibration=calibration) as run:
+                waits = np.append(waits, run.truth.waited[run.truth.moving])
+                slosh.append(run.true.verdict().slosh_deg)
+                causes += [*run.true.summary.causes, *run.true.summary.warnings, *run.reflexes]
+        sheet.text(
+            f"A thread holds Python's lock for {1e3 * HELD:.0f} ms in every 100. It took "
+            f"{len(slosh)} transports, with at most {max(slosh):.2f}° of true slosh. Stops, "
+            f"warnings and reflexes: {'; '.join(causes) or 'none'}."
+        )
         arm.order("reset", **reset)
         with hogged():
             _bare(arm, seconds)
-        rows.append(_row("bare franky", arm.truth()))
-    sheet.text(f"A thread holds Python's lock for {1e3 * HELD:.0f} ms in every 100. {outcome}")
+        truth = arm.truth()
+    rows = [_row("bt-estop", waits), _row("bare franky", truth.waited[truth.moving])]
     sheet.table(["Driven by", "In motion", "Longest wait", "Over 5 ms", "Over 20 ms"], rows)

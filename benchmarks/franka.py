@@ -68,7 +68,7 @@ class Run:
         arm = pinocchio.buildModelFromXML(FR3_URDF)
         hand = pinocchio.Inertia(0.73, np.array([-0.01, 0, 0.137]), np.diag([1, 2.5, 1.7]) * 1e-3)
         arm.inertias[7] += hand
-        table = np.loadtxt(self.true.trace, delimiter=",", skiprows=self.hazard)[:, -7:]
+        table = np.loadtxt(self.true.trace, delimiter=",", skiprows=max(self.hazard, 1))[:, -7:]
         rows = table[1:-1], np.diff(table, axis=0)[1:] * 1e3, np.diff(table, 2, axis=0) * 1e6
         scratch = arm.createData()
         torque = np.array([pinocchio.rnea(arm, scratch, *row) for row in zip(*rows, strict=True)])
