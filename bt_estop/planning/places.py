@@ -11,7 +11,7 @@ from bt_estop.arm.carrier import POSITION, X_AXIS, Carrier
 from bt_estop.quantities import Array
 
 _SAME_POSITION, _SAME_POSTURE = 0.005, 0.12  # m, rad
-_ROUGHLY = 0.3  # rad
+_ROUGHLY = 0.2  # rad
 _STRAIGHT = 0.03  # m by which a path may leave the lines between its corners
 _APART = 0.3  # m between places along a straight part
 _HANDLE = 0.2  # m that a radian of heading counts as

@@ -138,8 +138,10 @@ class TransportPlanner:
                 return self._timed(timing)
             except Blocked as refusal:
                 refusals.append(refusal)
-        first, farthest = refusals[0], max(refusals, key=lambda refusal: refusal.share)
-        turned = f"; at another heading, {farthest}" if farthest.share > first.share + 0.1 else ""
+        first = refusals[0]
+        others = [it for it in refusals if it.share > first.share + 0.1 or it.collides > first.collides]
+        other = max(others, key=lambda it: (it.collides, it.share), default=None)
+        turned = f"; at another heading, {other}" if other else ""
         raise InputError(f"{first}{turned}; another route may get there")
 
     def joints_along(self, course: RouteCourse) -> Array:

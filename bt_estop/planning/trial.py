@@ -22,9 +22,9 @@ _BOLDEST = 1.6  # factor; a spike near a singularity falls faster than its power
 class Blocked(InputError):
     """The arm cannot follow a path past `share` of its time, though it may at another heading."""
 
-    def __init__(self, message: str, share: float = 0.0) -> None:
+    def __init__(self, message: str, share: float = 0.0, collides: bool = False) -> None:
         super().__init__(message)
-        self.share = share
+        self.share, self.collides = share, collides
 
     @classmethod
     def out_of_reach(cls, carrier: Carrier, joints: Array, poses: Array) -> Blocked:
@@ -62,7 +62,7 @@ def blockage(carrier: Carrier, body: Body | None, joints: Array, poses: Array) -
     if body and (contact := body.contact(joints)):
         row, what = contact
         message = f"the path collides at {where(poses[row])}: {what}"
-        return Blocked(message, row / len(poses))
+        return Blocked(message, row / len(poses), collides=True)
     return Blocked.out_of_reach(carrier, joints, poses) if len(joints) < len(poses) else None
 
 
