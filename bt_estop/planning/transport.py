@@ -139,7 +139,9 @@ class TransportPlanner:
             except Blocked as refusal:
                 refusals.append(refusal)
         first = refusals[0]
-        others = [it for it in refusals if it.share > first.share + 0.1 or it.collides > first.collides]
+        others = [
+            it for it in refusals if it.share > first.share + 0.1 or it.collides > first.collides
+        ]
         other = max(others, key=lambda it: (it.collides, it.share), default=None)
         turned = f"; at another heading, {other}" if other else ""
         raise InputError(f"{first}{turned}; another route may get there")

@@ -47,7 +47,7 @@ class _Allowance(NamedTuple):
     drift: float
 
 
-_STILL, _STIRRED = _Allowance(1.1, 0.45, 1.4, 0.35), _Allowance(1.22, 0.45, 1.6, 0.6)
+_STILL, _STIRRED = _Allowance(1.1, 0.3, 1.65, 0.5), _Allowance(1.22, 0.45, 1.6, 0.6)
 _EMPTY_PERIOD = 0.05  # s that stand in for the period when there is no liquid
 _SLOSH = 1.03
 
