@@ -79,7 +79,9 @@ class Body:
     def placed(self, joints: Array) -> Array:
         """The arm's balls in the world for each row of `joints`, shape (rows, balls, 4)."""
         out = np.empty((len(joints), self.starts[self.parts], 4))
-        _place_rows(self.links, self.balls, self.starts, self.frames[: self.parts], joints, out)
+        _place_rows(
+            self.links, self.balls, self.starts, self.frames[: self.parts], _plain(joints), out
+        )
         return out
 
     def travel(self, joints: Array) -> Array:
@@ -116,7 +118,7 @@ class Body:
     def _sweep(self, joints: Array, margins: Array, first_only: bool) -> Indices:
         found = np.full(len(joints), -1)
         tables = self.links, self.balls, self.starts, self.frames, self.pairs, self.levers
-        _sweep(*tables, np.ascontiguousarray(joints), margins, first_only, found)
+        _sweep(*tables, _plain(joints), margins, first_only, found)
         return found
 
 
@@ -142,6 +144,11 @@ class Stance:
         placed = self.body.placed(self.joints[None])[0]
         part, gap, way = _nearest(placed, self.body.starts, solids, self.travel, int(not base_too))
         return self.body.names[part], gap, float(self.travel[part]), way
+
+
+def _plain(joints: Array) -> Array:
+    """Any other kind of array would be compiled for afresh, in mid-motion."""
+    return np.require(joints, float, ["C", "W"])
 
 
 @compiled

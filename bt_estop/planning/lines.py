@@ -16,6 +16,8 @@ from functools import reduce
 
 import numpy as np
 
+from bt_estop.arm.obstacles import place
+from bt_estop.errors import InputError
 from bt_estop.planning.course import SLOW_SPAN
 from bt_estop.planning.route import SPACING, YAW_RADIUS, Route, time_grid
 from bt_estop.planning.timing import Turn
@@ -25,6 +27,8 @@ _SNAP = 13.0 * GRAVITY  # m/s⁴, at first: 13 rad/s² of tilt
 _EASING = 0.02  # s over which each step in snap is spread
 _PIECE = 0.02  # m of line that share one speed
 _MISS = 1 / 3  # of the blend: how far from a waypoint the route may pass
+_FAR = 3.0  # m; a path this long is not worth trying
+_LEAST_BLEND = 1e-5  # m
 _REJOIN = 0.5  # m, more than a stop's length
 _HARD = 1.15  # a factor on time that takes a third off the snap
 _GENTLE_ATTEMPTS = 15  # at easing the changes of speed alone
@@ -55,6 +59,8 @@ class Lines:
         self, here: Array, progress: float, pace: float, free: bool, softness: float
     ) -> Iterator[LinesTiming]:
         """Ways to go from the target `here` through the waypoints left after `progress`."""
+        for point in self.points[np.abs(self.points).max(axis=1) > _FAR]:
+            raise InputError(f"{place(point)} is unreachable: the arm does not reach so far")
         marks = _marks(self.points)
         done = progress * self.speed
         if done > 0:
@@ -92,7 +98,7 @@ class LinesTiming:
     ) -> None:
         moves = np.linalg.norm(np.diff(points, axis=0), axis=1) > 1e-9
         points = points[np.append(True, moves)]
-        marks, self._miss = _marks(points), _MISS * lines.blend
+        marks, self._miss = _marks(points), _MISS * lines.blend * (lines.blend > _LEAST_BLEND)
         ways = np.diff(points, axis=0) / np.diff(marks)[:, None]
         self._bends = np.linalg.norm(np.diff(ways, axis=0), axis=1)  # change of velocity, per speed
         self._corners, corners = points[1:-1], marks[1:-1]

@@ -97,16 +97,13 @@ class Envelope:
             most = limit if stirred else np.minimum(_SLOSH * values, limit)
             return np.degrees(np.maximum(values, most))
 
-        cell, liquid, wait = (
-            rehearsal.payload.cell,
-            rehearsal.problem.liquid,
-            _wait(rehearsal) * TICK,
-        )
+        cell, liquid = rehearsal.payload.cell, rehearsal.problem.liquid
         assert cell is not None
         stirred, limit = rehearsal.stirred and bool(liquid.gauges), liquid.allowed_slosh
         factor, kept, periods, drift = _STIRRED if stirred else _STILL
         period = math.tau / rehearsal.problem.frequency if liquid.gauges else _EMPTY_PERIOD
         time, distance, speed = column("duration"), column("distance"), column("speed")
+        wait = _wait(rehearsal) * TICK
         # A stop that lasts longer also takes in more of a path that is gathering speed.
         soon = np.interp(column("tick") + 200, column("tick"), speed)
         extra = drift * period * np.minimum(np.maximum(speed, soon), 0.25)

@@ -72,3 +72,8 @@ def test_a_refusal_names_what_would_touch(cup, goal, message):
     obstacles = [bt.Obstacle.plane((0, 0, 0), (0, 0, -1), "table"), lamp]
     with pytest.raises(bt.InputError, match=f"^the path collides at .*: {message}"):
         targets(cup, [goal], obstacles=obstacles)
+
+
+def test_a_goal_in_the_wrong_units_is_refused_without_planning_it(cup):
+    with pytest.raises(bt.InputError, match=r"\(6e\+08, 0, 0\) m is unreachable"):
+        targets(cup, [(6e8, 0, 0)])
