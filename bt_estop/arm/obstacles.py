@@ -62,12 +62,12 @@ class Obstacle:
         corners = np.array(list(spans)) @ [inward, across, np.cross(inward, across)]
         return cls(name, tuple(map(tuple, corners.tolist())))
 
-    def holds(self, points: Array) -> Array:
-        """Which of `points`, of shape (points, 3), lie inside."""
+    def _inside(self, points: Array) -> Array:
+        """Those of `points`, of shape (points, 3), that lie inside it."""
         corners = np.array(self.corners)
         edges = corners[[4, 2, 1]] - corners[0]
         shares = (points - corners[0]) @ edges.T / np.sum(edges**2, axis=1)
-        return ((shares > 0) & (shares < 1)).all(axis=1)
+        return points[((shares > 0) & (shares < 1)).all(axis=1)]
 
 
 def place(point: Array) -> str:

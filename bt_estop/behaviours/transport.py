@@ -54,7 +54,7 @@ class Transport(RobotNode):
                 f"reaches {reach:.2f} m at most"
             )
         for obstacle in settings.obstacles:
-            for point in points[obstacle.holds(points)]:
+            for point in obstacle._inside(points):
                 raise InputError(f"{place(point)} is inside {obstacle.name}")
 
     def tick(self) -> Iterator[Behaviour]:
