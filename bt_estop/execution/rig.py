@@ -120,7 +120,8 @@ class Rig:
         activity, reaction = motion.activity, unseen + self.executor.delay
         if isinstance(activity, Carrying):
             reaction += (self.executor.lead + BACKUP_EVERY) * TICK
-            stops = [*activity.backups[: 2 + math.ceil(reaction / (BACKUP_EVERY * TICK))]]
+            first = max(sum(each.tick < self.executor.now() for each in activity.backups) - 1, 0)
+            stops = [*activity.backups[first:][: 2 + math.ceil(reaction / (BACKUP_EVERY * TICK))]]
         elif isinstance(activity, Guarding | TakingOver) and (warm := self.solver.warm):
             # That stop is a little old, and the next has yet to be solved.
             reaction += (self.executor.lead + WARM_EVERY + self.solver.latency) * TICK
@@ -137,7 +138,7 @@ class Rig:
                 stops, distance = [activity.running], activity.running.stop.distance
         estimate, rows = self.estimate, [each.stop.joints for each in stops]
         cell = estimate.payload.cell
-        return time, distance, cell and Stance(cell.body, estimate.joints, rows)
+        return time, distance, Stance(cell.body, estimate.joints, rows) if cell else None
 
     def set_container(self, container: Container | None, surface_depth: float) -> bool:
         """Change what the arm holds. False, with nothing changed, while it moves."""

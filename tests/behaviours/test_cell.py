@@ -9,7 +9,7 @@ import bt_estop as bt
 from benchmarks import meshes
 
 TABLE = bt.Obstacle.plane((0, 0, 0), (0, 0, -1), "table")
-ELBOW = meshes.frames(bt.RobotSettings().joints)[4][:3, 3]
+ELBOW, UP = meshes.frames(bt.RobotSettings().joints)[4][:3, 3], np.eye(3)[2]
 
 
 def guarded(child, *hazards, **options):
@@ -17,9 +17,12 @@ def guarded(child, *hazards, **options):
 
 
 @pytest.mark.parametrize(("robot", "message"), [
-    ("obstacles: [{box: {min_corner: [0, 1, 0], max_corner: [1, 1, 1], name: mat}}]", "'mat' has no volume"),
-    ("obstacles: [{box: {min_corner: [0.5, 0, 0], max_corner: [1, 1, 0.25], name: tray}}]", "starts with the container against 'tray'"),
-    ("obstacles: [{plane: {point: [0, 0, 0], normal: [0, -1, 0], name: wall}}]", "is inside 'wall'"),
+    ("obstacles: [{box: {min_corner: [0, 1, 0], max_corner: [1, 1, 1], name: mat}}]",
+     "'mat' has no volume"),
+    ("obstacles: [{box: {min_corner: [0.5, 0, 0], max_corner: [1, 1, 0.25], name: tray}}]",
+     "starts with the container against 'tray'"),
+    ("obstacles: [{plane: {point: [0, 0, 0], normal: [0, -1, 0], name: wall}}]",
+     "is inside 'wall'"),
     ("obstacles: [{ball: {}}]", "ball"), ("obstacles: [{}]", "exactly one of box and plane"),
     ("max_stop_time: 30 ms", "no speed can meet a max_stop_time of 0.03 s"),
     ("max_stop_time: 70 ms", "exceeds max_stop_time of 0.07 s"),
@@ -89,10 +92,11 @@ def test_a_stop_limit_holds_even_if_the_trial_misses_it(bench, monkeypatch):
 @pytest.mark.parametrize(("make", "message"), [
     (lambda to: bt.Person("guest", 0.15, to=to), r"a person is 0.1"),
     (lambda to: bt.Person("guest", 0.15, to=to, horizontal=True), r"a person is 0."),
-    (lambda to: bt.KeepOut(centre=ELBOW + (0, 0, 0.25), radius=0.05, margin=0.15, to=to), "zone is 0.1"),
+    (lambda to: bt.KeepOut(centre=ELBOW + 0.25 * UP, radius=0.05, margin=0.15, to=to),
+     "zone is 0.1"),
 ])  # fmt: skip
 def test_the_elbow_counts_only_when_measuring_to_the_arm(bench, make, message):
-    Blackboard.set("guest", [(3, 3, 0), ELBOW + (0, 0, 0.2)])
+    Blackboard.set("guest", [(3, 3, 0), ELBOW + 0.2 * UP])
     guards = {to: guarded(bt.Wait("Wait", 0.05), make(to)) for to in ("container", "arm")}
     assert [bench(guard).tick() for guard in guards.values()] == [Status.SUCCESS, Status.FAILURE]
     assert message in guards["arm"].alarm.reason

@@ -112,7 +112,8 @@ class Wanders(bt.Transport):
     (lambda: [bt.MoveTo("Go", NEAR, yaw=bt.Ref("yaw"))], "'yaw' only gets its value as the tree"),
     (lambda: [behaviours.SetBlackboardVariable("Set", "goal", lambda: NEAR, True),
               bt.MoveTo("Go", bt.Ref("goal"))], "'goal' only gets its value as the tree"),
-    (lambda: [behaviours.SetBlackboardVariable("Set", "goal", NEAR, True), Reads("Go")], "KeyError"),
+    (lambda: [behaviours.SetBlackboardVariable("Set", "goal", NEAR, True), Reads("Go")],
+     "KeyError"),
     (lambda: [Wanders("Go")], "differs from one call to the next"),
     (lambda: [bt.StreamingTransport("Go")], "not known before it runs"),
 ])  # fmt: skip
