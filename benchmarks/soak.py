@@ -23,7 +23,10 @@ from bt_estop.behaviours.display import status_lines
 _CUP = bt.Container(bt.Cylinder(0.04), 0.1, max_slosh=math.radians(5))
 _STOPS_A_ROBOT = 50  # its trace is judged whole
 _PERIOD = 0.02  # s between ticks
-# Nine robots in ten have a slow solver. It spaces its stops wider, which makes the soak cheaper.
+# The soak is about the state machines, so all but the first few robots are light: one liquid with
+# no tolerances, slower moves, earlier hazards, and one re-plan in a stop. All but the very first
+# have a slow solver, which spaces its stops wider.
+_FULL_ROBOTS = 10
 _SLOW_SOLVE = 50  # ticks
 _HUNG = 30.0  # s of robot time with no stop
 
@@ -31,44 +34,47 @@ _HUNG = 30.0  # s of robot time with no stop
 class Ambush:
     """Fires for a moment, each time that the container has been moving for a random while."""
 
-    def __init__(self, random: np.random.Generator) -> None:
-        self._random, self._until, self._left = random, -1.0, random.uniform(0.02, 0.9)
-        self._alarm = None
+    def __init__(self, random: np.random.Generator, light: bool) -> None:
+        self._random, self._scale = random, 0.3 if light else 1.0
+        self._until, self._left, self._alarm = -1.0, self._scale * random.uniform(0.02, 0.9), None
 
     def check(self, situation: bt.Situation) -> bt.Alarm | None:
         random = self._random
         self._left -= _PERIOD * (np.linalg.norm(situation.velocity) > 0.02)
         if self._left <= 0:
-            self._until = situation.time + random.uniform(0.01, 0.6)
-            self._left = 0.3 + random.triangular(0.0, 0.0, 1.0)  # the stop counts as moving too
+            self._until = situation.time + self._scale * random.uniform(0.01, 0.6)
+            self._left = self._scale * (0.3 + random.triangular(0.0, 0.0, 1.0))  # stop included
             direction = tuple(random.normal(size=3)) if random.random() < 0.2 else None
             self._alarm = bt.Alarm("ambush", direction)
         return self._alarm if situation.time < self._until else None
 
 
-def grow(random: np.random.Generator, depth: int, guarded: bool = False):
+def grow(random: np.random.Generator, light: bool, depth: int, guarded: bool = False):
     """A random tree, with every transport below a decorator."""
     kind = random.choice(["guard", "pair", "retry"], p=[0.25, 0.6, 0.15]) if guarded else "guard"
     if depth == 0:
-        return bt.MoveTo("Move", tuple(random.uniform([0.4, -0.4, 0.25], [0.6, 0.4, 0.5])))
+        goal = tuple(random.uniform([0.4, -0.4, 0.25], [0.6, 0.4, 0.5]))
+        return bt.MoveTo("Move", goal, speed=0.3 if light else None)
     if kind == "guard":
         policies = [{"resume_after": random.uniform(0, 0.2)}, {"resume_on_reset": True}, {}]
         policy = policies[random.choice(3, p=[0.65, 0.2, 0.15])]
-        return bt.EmergencyStop("Guard", grow(random, depth - 1, True), [Ambush(random)], **policy)
+        return bt.EmergencyStop(
+            "Guard", grow(random, light, depth - 1, True), [Ambush(random, light)], **policy
+        )
     if kind == "retry":
-        return decorators.Retry("Retry", grow(random, depth - 1, True), 20)
-    children = [grow(random, depth - 1, True) for _ in range(2)]
+        return decorators.Retry("Retry", grow(random, light, depth - 1, True), 20)
+    children = [grow(random, light, depth - 1, True) for _ in range(2)]
     if random.random() < 0.3:
         policy = random.choice([ParallelPolicy.SuccessOnAll(), ParallelPolicy.SuccessOnOne()])
         return composites.Parallel("Both", policy, children)
     return random.choice([composites.Sequence, composites.Selector])("Pair", True, children)
 
 
-def _live(robot: bt.Robot, random: np.random.Generator, stops: int) -> int:
+def _live(robot: bt.Robot, random: np.random.Generator, light: bool, stops: int) -> int:
     """Run trees until `stops` stops have been called for. Returns how many it took."""
     recorder, trees, called, since = robot._rig.recorder, 0, None, 0.0
     while stops:
-        tree, trees = BehaviourTree(grow(random, 3)), trees + 1
+        tree, trees = BehaviourTree(grow(random, light, 3)), trees + 1
         guards = [node for node in tree.root.iterate() if isinstance(node, bt.EmergencyStop)]
         tree.setup(robot=robot)
         while stops and tree.root.status in (Status.INVALID, Status.RUNNING):
@@ -89,12 +95,14 @@ def life(seed: int, stops: int) -> dict[str, float]:
     """One robot's stops. Raises `AssertionError` for a spill, a broken limit or a fault."""
     from tests.oracle import Trace
 
+    light = seed >= _FULL_ROBOTS
+    settings = bt.RobotSettings(tolerance=bt.Tolerance(0, 0, 0)) if light else None
     with tempfile.TemporaryDirectory() as folder:
-        with bt.Robot(_CUP, clock="virtual", trace=Path(folder, "trace.csv")) as robot:
-            if seed % 10:
-                solver = robot._rig.solver
-                solver.method = replace(solver.method, latency=_SLOW_SOLVE, period=2 * _SLOW_SOLVE)
-            trees = _live(robot, np.random.default_rng(seed), stops)
+        with bt.Robot(_CUP, settings, clock="virtual", trace=Path(folder, "trace.csv")) as robot:
+            if seed:
+                solver, period = robot._rig.solver, 1000 if light else 100
+                solver.method = replace(solver.method, latency=_SLOW_SOLVE, period=period)
+            trees = _live(robot, np.random.default_rng(seed), light, stops)
         trace, summary = Trace(Path(folder, "trace.csv")), robot.summary()
     trace.assert_safe()
     assert not summary.faults, summary
@@ -106,6 +114,7 @@ def life(seed: int, stops: int) -> dict[str, float]:
 def measure(sheet: Sheet) -> None:
     """5,000 stops, with the memory after every robot."""
     sheet.heading("Soak")
+    sheet.text(f"The first {_FULL_ROBOTS} robots have the default tolerances; the rest are light.")
     lives, memory, wrong = [], [], []
     for seed in sheet.progress(range(2 if sheet.quick else 5000 // _STOPS_A_ROBOT)):
         try:
