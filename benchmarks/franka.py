@@ -119,7 +119,8 @@ def _servos(sheet: Sheet, arm: StrictArm) -> None:
     for servo, calibrated in sheet.progress([*((name, True) for name in SERVOS), ("soft", False)]):
         calibration, figures = calibration_of(arm, servo) if calibrated else None, []
         for after in [0.667, *later]:
-            arm.order("reset", servo=SERVOS[servo])
+            # The first is the shipped tree's run, from the simulator's own first posture.
+            arm.order("reset", servo=SERVOS[servo], **({"joints": HOME} if figures else {}))
             with run_on(arm, interrupted(after), calibration=calibration) as run:
                 verdict, summary = run.true.verdict(), run.true.summary
                 wrong = bool(run.reflexes or summary.faults or len(summary.causes) != 1)

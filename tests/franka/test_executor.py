@@ -1,6 +1,8 @@
 """Real franky against the strict arm, over the robot's own protocol. Judged in its true joints."""
 
 import re
+from types import SimpleNamespace
+from unittest import mock
 
 import franky
 import numpy as np
@@ -15,7 +17,11 @@ from benchmarks.faults import FAULTS, suffered
 from benchmarks.franka import interrupted, pushed, run_on
 from benchmarks.own_motions import MODES, own_motion_stopped
 from benchmarks.simulator import SERVOS, franky_sim
+from bt_estop.arm.carrier import Carrier
+from bt_estop.execution.playing.executor import Plan
 from bt_estop.execution.playing.franka import session
+from bt_estop.execution.playing.franka.takeover import stop_motion
+from bt_estop.execution.settings import HOME
 
 pytestmark = real_time
 
@@ -180,3 +186,17 @@ def test_a_users_own_motion_is_stopped_in_its_mode_as_predicted(arm, mode):
 def test_torque_control_gets_a_clear_error(arm):
     with own_motion_stopped("torque", arm.host) as (trial, _):
         assert trial.summary.faults[0].startswith("torque control cannot be guarded")
+
+
+def test_a_cartesian_takeover_gives_the_elbow_unless_that_would_make_it_jump():
+    carrier, plan = Carrier.arm("fr3", bt.Mount()), Plan(0, np.tile(HOME, (30, 1)))
+    limit, elbows = SimpleNamespace(get=lambda: 1000.0), []
+    limits = {f"{part}_jerk_limit": limit for part in ("translation", "rotation", "elbow")}
+    for reported in 0.2, 0.0:
+        state = SimpleNamespace(F_T_EE=franky.Affine(), delbow_c=reported, dq_d=np.full(7, 0.2))
+        factor = franky.RelativeDynamicsFactor(1.0)
+        robot = SimpleNamespace(state=state, relative_dynamics_factor=factor, **limits)
+        with mock.patch.object(franky, "CartesianVelocityWaypointMotion") as motion:
+            stop_motion("CartesianVelocities", plan, carrier, robot)
+        elbows.append(motion.call_args.args[0][0].target.elbow_velocity)
+    assert elbows == [0.0, None]

@@ -13,6 +13,8 @@ _BLOCKS = 8
 # What is let pass: so many times the calibration's scatter, a creep, and a lag between joints
 # that the default tolerance covers.
 _SCATTERS, _CREEP, _LAG = 1.5, 0.002, 0.0012  # -, rad/s, s
+_LEEWAY = np.array([1, 1, 1, 1, 2, 2, 6])  # the wrist's joints have short levers to the container
+_LADEN = [1, 3]  # the shoulder and the elbow, which bear a load's weight
 _MOST_SAG = 0.007  # rad/s
 
 
@@ -30,8 +32,9 @@ class Following:
         self._count += len(expected)
         if self._count < _BLOCK:
             return None
-        if (np.abs(trim) > _MOST_SAG + self._noise).any():
-            return f"joint {np.abs(trim).argmax() + 1} sags by {np.abs(trim).max():.3f} rad/s"
+        if (sag := np.abs(trim[_LADEN]) > _MOST_SAG + self._noise[_LADEN]).any():
+            joint = _LADEN[sag.argmax()]
+            return f"joint {joint + 1} sags by {abs(trim[joint]):.3f} rad/s"
         self._means.append(np.append(self._sum / self._count, self._count * TICK))
         self._sum, self._count = np.zeros((2, 7)), 0
         if len(self._means) < _BLOCKS + 2:
@@ -47,6 +50,7 @@ class Following:
         error -= acceleration * np.sum(error * acceleration) / (np.sum(acceleration**2) + 1e-9)
         found = np.sqrt(np.mean(error**2, axis=0))
         allowed = self._noise + _LAG * np.sqrt(np.mean(acceleration**2, axis=0)).max()
+        allowed *= _LEEWAY
         joint = int((found / allowed).argmax())
         if found[joint] <= allowed[joint]:
             return None

@@ -20,6 +20,7 @@ from bt_estop.quantities import TICK, Array
 
 # A Cartesian command leaves one joint to the robot, unless it gives the third, the elbow, as well.
 _ELBOW = 2
+_ELBOW_JUMP = 0.001  # rad/s
 _PARTS = ("translation", "rotation", "elbow")
 _SPACING = 10  # ticks between position waypoints
 _AIM = 5  # waypoints ahead; see `waypoints` for why
@@ -39,9 +40,8 @@ def stop_motion(mode: str, plan: Plan, carrier: Carrier, connection: franky.Robo
     joints = plan.between(start - 1, plan.end + (_AIM + 1) * _SPACING)
     if mode == "JointPositions":
         return _joint_positions(joints, carrier)
-    tool = np.array(
-        connection.state.F_T_EE.matrix
-    )  # and poses are in the base's frame, level or not
+    tool = np.array(connection.state.F_T_EE.matrix)
+    # In the base's frame, level or not.
     poses = replace(carrier, links=np.concatenate([franka_links(), tool[None]])).poses(joints)
     if mode == "CartesianVelocities":
         rows = plan.end - start + SPACING + 3
@@ -55,8 +55,14 @@ def _limits(connection: franky.Robot, kind: str) -> Array:
     return np.repeat(each, [3, 3, 1]) * getattr(connection.relative_dynamics_factor, kind)
 
 
-def _velocity(values: Array) -> Any:
-    return franky.RobotVelocity(franky.Twist(values[:3], values[3:6]), values[6])
+def _may_give_elbow(state: franky.RobotState) -> bool:
+    """franky starts the elbow from `delbow_c`, so that must be what the joint is doing."""
+    return bool(abs(state.delbow_c - state.dq_d[_ELBOW]) < _ELBOW_JUMP)
+
+
+def _velocity(values: Array, elbow: bool) -> Any:
+    twist = franky.Twist(values[:3], values[3:6])
+    return franky.RobotVelocity(twist, values[6] if elbow else None)
 
 
 def _cartesian_velocities(
@@ -64,11 +70,11 @@ def _cartesian_velocities(
 ) -> Any:
     twists = np.column_stack([rates(poses)[:, ::2].reshape(-1, 6), np.diff(elbow)[1:] / TICK])
     speeds = np.append(np.repeat(carrier.limits.cartesian[::2], 3), carrier.limits.velocity[_ELBOW])
-    targets = map(
-        _velocity, waypoints.aimed(twists[::SPACING], speeds, _limits(connection, "jerk"))
-    )
+    aimed = waypoints.aimed(twists[::SPACING], speeds, _limits(connection, "jerk"))
+    given = _may_give_elbow(connection.state)
+    targets = [_velocity(row, given) for row in aimed]
     classes = franky.CartesianVelocityWaypoint, franky.CartesianVelocityWaypointMotion
-    return waypoints.velocity_motion(*classes, targets, _velocity(np.zeros(7)))
+    return waypoints.velocity_motion(*classes, targets, _velocity(np.zeros(7), given))
 
 
 def _joint_positions(joints: Array, carrier: Carrier) -> Any:
@@ -87,14 +93,16 @@ def _joint_positions(joints: Array, carrier: Carrier) -> Any:
 
 
 def _cartesian_poses(poses: Array, elbow: Array, connection: franky.Robot) -> Any:
-    motion, targets = rates(poses), []
+    motion, targets, given = rates(poses), [], _may_give_elbow(connection.state)
     for before, row in pairwise(_aims(len(poses))):
         frame = poses[before, 1:]  # takes a vector of the world into the last target's frame
         turn = Rotation.from_matrix(frame @ poses[row, 1:].T).as_quat()
         pose = franky.Affine(frame @ (poses[row, POSITION] - poses[before, POSITION]), turn)
         twist, spin = (motion[row - 1, ::2] @ frame.T).ravel(), (elbow[row + 1] - elbow[row]) / TICK
-        whole = franky.RobotPose(pose, franky.ElbowState(elbow[row] - elbow[before]))
-        targets.append(franky.CartesianState(whole, _velocity(np.append(twist, spin))))
+        whole = franky.RobotPose(
+            pose, franky.ElbowState(elbow[row] - elbow[before]) if given else None
+        )
+        targets.append(franky.CartesianState(whole, _velocity(np.append(twist, spin), given)))
     accelerations = np.column_stack([motion[:, 1::2].reshape(-1, 6), np.diff(elbow, 2) / TICK**2])
     shares = np.abs(accelerations) / _limits(connection, "acceleration")
     effort = shares.max(), _steepest(accelerations / _limits(connection, "jerk"))
