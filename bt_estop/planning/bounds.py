@@ -2,13 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
 from enum import IntEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bt_estop.quantities import Array
+from bt_estop.planning.channels import FIRST, GAUGE, LENGTH
+from bt_estop.quantities import MIN_SEATING, Array
+
+if TYPE_CHECKING:
+    from bt_estop.planning.problem import StopProblem
+
+# Bounds that keep a stop where the liquid's model holds: see docs/method.md.
+_LEAN = 2.5  # slosh limits by which the force at the surface may lean from the axis
+_LEAST_LOAD = 0.5  # g along the axis
+_TAIL_RESERVE = 0.05  # of the limit on the whole series, for the modes past it
+_WATER_RESERVE = 0.06  # of the limit on the nominal crest, for the orders past the second
+_AIM = 0.97  # of the accepted slosh; any nearer, and a step often has to be mended
 
 
 class Kind(IntEnum):
@@ -21,6 +32,11 @@ class Kind(IntEnum):
     TAME = 4  # stray and speeds: given up only for the kinds above
     MARGIN = 5  # ringing, lean, unloading and displacement: wanted, but not owed
     APPROACH = 6
+
+
+# At a limit that cannot be met these kinds reach hundreds of units, which must not outbid the arm's
+# limits. So they are priced by log(1 + excess).
+SATURATING = np.isin(np.arange(len(Kind)), [Kind.SLOSH, Kind.MARGIN])
 
 
 class Bound(NamedTuple):
@@ -52,8 +68,51 @@ class Bounds(NamedTuple):
     ringing: Array
     ring_share: float
 
-    @classmethod
-    def of(cls, channels: Sequence[Bound], ringing: Array, ring_share: float) -> Bounds:
-        """From a bound for each channel, in order."""
-        kind, form, target, accepted, unit = np.array(channels, dtype=float).T.copy()
-        return cls(kind, form, target, accepted, unit, ringing, ring_share)
+
+def bounds_of(problem: StopProblem) -> Bounds:
+    """A bound for each channel of the motion, then for each gauge."""
+    kept, rings = [], []  # for each gauge, its share of the limit, and whether it has ringing
+    for model in problem.liquid.models:
+        short = 1 - _WATER_RESERVE * (model is problem.liquid.nominal and len(model.crests) > 0)
+        kept += [1.0] * len(model.pendulums) + [short, 1 - _TAIL_RESERVE] * len(model.waves)
+        rings += [True] * len(model.pendulums) + [True, False] * len(model.waves)
+    slosh = problem.slosh_share * problem.full_limits * kept
+    rows = _on_motion(problem)
+    rows += [Bound(Kind.SLOSH, GAUGE, _AIM * limit, limit, limit) for limit in slosh.tolist()]
+    kind, form, target, accepted, unit = np.array(rows, dtype=float).T.copy()
+    ringing = slosh[np.array(rings, dtype=bool)]
+    return Bounds(kind, form, target, accepted, unit, ringing, problem.ring_share)
+
+
+def _on_motion(problem: StopProblem) -> list[Bound]:
+    """In the order of `channels`."""
+    never, limits, liquid = math.inf, problem.carrier.limits, problem.liquid.nominal
+    seating = -MIN_SEATING if liquid.gauges else never
+    load = -_LEAST_LOAD if len(liquid.crests) else never
+    lean = _LEAN * liquid.allowed_slosh if len(liquid.waves) else never
+    rows = [
+        Bound(Kind.SEATING, FIRST, seating - 0.04, seating - 0.01, 1.0),
+        Bound(Kind.MARGIN, FIRST, load - 0.03, load, 1.0),
+        Bound(Kind.MARGIN, LENGTH, 0.95 * lean, lean, min(lean, 1.0)),
+        Bound(
+            Kind.TAME,
+            LENGTH,
+            0.88 * problem.stray,
+            0.96 * problem.stray,
+            min(problem.stray, 0.01),
+        ),
+        *[Bound(Kind.TAME, LENGTH, never, never, unit) for unit in (0.1, 0.4, 0.4)],
+        Bound(Kind.MARGIN, LENGTH, problem.farthest, problem.farthest + 0.005, 0.02),
+    ]
+    for wall in problem.walls:
+        offset = wall.half_space()[1]
+        rows += [Bound(Kind.WALL, FIRST, offset, offset + 3e-4, 0.01)]
+    if problem.avoid is not None:  # measured from the start; see `StopProblem.check`
+        rows += [Bound(Kind.APPROACH, FIRST, 0.0, 0.0, 0.01)]
+    rows += [Bound(Kind.ARM, FIRST, -0.002, never, 1.0)] * problem.carrier.size
+    rows += [Bound(Kind.ARM, FIRST, 0.0, never, speed) for speed in limits.velocity] * 2
+    if problem.carrier.cartesian:
+        shares = np.array([1.0, problem.acceleration_share] * 2) * 0.985
+        for share, limit in zip(shares, limits.cartesian, strict=True):
+            rows += [Bound(Kind.ARM, LENGTH, share * limit, never, limit)]
+    return rows

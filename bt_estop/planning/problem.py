@@ -13,13 +13,10 @@ import numpy as np
 
 from bt_estop.arm.carrier import POSITION, Carrier
 from bt_estop.liquid.model import LiquidModel, gauge_lengths
-from bt_estop.planning.bounds import Bound, Bounds, Kind
+from bt_estop.planning.bounds import SATURATING, Bounds, Kind, bounds_of
 from bt_estop.planning.braking import Braking, Start
 from bt_estop.planning.channels import (
     ELBOW_SPEED,
-    FIRST,
-    GAUGE,
-    LENGTH,
     SPEED,
     STRAY,
     WRIST_SPEED,
@@ -39,17 +36,8 @@ PLANNER_MODES = 8
 # of a metre to save a millimetre.
 BEND_TIME, BEND_DISTANCE = 0.03, 0.005
 DETOUR_TIME, DETOUR_DISTANCE = 0.1, 0.1
-# Bounds that keep a stop where the liquid's model holds: see docs/method.md.
-_LEAN = 2.5  # slosh limits by which the force at the surface may lean from the axis
-_LEAST_LOAD = 0.5  # g along the axis
-_TAIL_RESERVE = 0.05  # of the limit on the whole series, for the modes past it
-_WATER_RESERVE = 0.06  # of the limit on the nominal crest, for the orders past the second
-_AIM = 0.97  # of the accepted slosh; any nearer, and a step often has to be mended
 _MOST_RINGING = 0.9  # of the limit; above it the arm could not move on
 _LEAST_SHARE = 0.45  # of the limit; a stop that kept more free would only take longer
-# At a limit that cannot be met these kinds reach hundreds of units, which must not outbid the arm's
-# limits. So they are priced by log(1 + excess).
-SATURATING = np.isin(np.arange(len(Kind)), [Kind.SLOSH, Kind.MARGIN])
 _SPEEDS = [SPEED, ELBOW_SPEED, WRIST_SPEED]
 
 
@@ -198,44 +186,7 @@ class StopProblem:
     @cached_property
     def bounds(self) -> Bounds:
         """The bounds on every channel, but the lane's speeds. `Carrier.use` accepts the arm's."""
-        never, limits, liquid = math.inf, self.carrier.limits, self.liquid.nominal
-        seating = -MIN_SEATING if liquid.gauges else never
-        load = -_LEAST_LOAD if len(liquid.crests) else never
-        lean = _LEAN * liquid.allowed_slosh if len(liquid.waves) else never
-        rows = [
-            Bound(Kind.SEATING, FIRST, seating - 0.04, seating - 0.01, 1.0),
-            Bound(Kind.MARGIN, FIRST, load - 0.03, load, 1.0),
-            Bound(Kind.MARGIN, LENGTH, 0.95 * lean, lean, min(lean, 1.0)),
-            Bound(
-                Kind.TAME,
-                LENGTH,
-                0.88 * self.stray,
-                0.96 * self.stray,
-                min(self.stray, 0.01),
-            ),
-            *[Bound(Kind.TAME, LENGTH, never, never, unit) for unit in (0.1, 0.4, 0.4)],
-            Bound(Kind.MARGIN, LENGTH, self.farthest, self.farthest + 0.005, 0.02),
-        ]
-        for wall in self.walls:
-            offset = wall.half_space()[1]
-            rows += [Bound(Kind.WALL, FIRST, offset, offset + 3e-4, 0.01)]
-        if self.avoid is not None:  # measured from the start; see `check`
-            rows += [Bound(Kind.APPROACH, FIRST, 0.0, 0.0, 0.01)]
-        rows += [Bound(Kind.ARM, FIRST, -0.002, never, 1.0)] * self.carrier.size
-        rows += [Bound(Kind.ARM, FIRST, 0.0, never, speed) for speed in limits.velocity] * 2
-        if self.carrier.cartesian:
-            shares = np.array([1.0, self.acceleration_share] * 2) * 0.985
-            for share, limit in zip(shares, limits.cartesian, strict=True):
-                rows += [Bound(Kind.ARM, LENGTH, share * limit, never, limit)]
-
-        kept, rings = [], []  # for each gauge, its share of the limit, and whether it has ringing
-        for model in self.liquid.models:
-            short = 1 - _WATER_RESERVE * (model is liquid and len(model.crests) > 0)
-            kept += [1.0] * len(model.pendulums) + [short, 1 - _TAIL_RESERVE] * len(model.waves)
-            rings += [True] * len(model.pendulums) + [True, False] * len(model.waves)
-        slosh = self.slosh_share * self.full_limits * kept
-        rows += [Bound(Kind.SLOSH, GAUGE, _AIM * limit, limit, limit) for limit in slosh.tolist()]
-        return Bounds.of(rows, slosh[np.array(rings, dtype=bool)], self.ring_share)
+        return bounds_of(self)
 
     @property
     def motion_channels(self) -> int:

@@ -10,13 +10,13 @@ import math
 
 import numpy as np
 
-from bt_estop.planning.bounds import Kind
+from bt_estop.planning.bounds import SATURATING, Kind
 from bt_estop.planning.braking import RAMP, Braking, Start
 from bt_estop.planning.channels import LEAN, STRAY
 from bt_estop.planning.cuts import add_channel_curvature, add_ringing_curvature, cuts
 from bt_estop.planning.demands import SHORTEST
 from bt_estop.planning.linearisation import Linearisation, linearise
-from bt_estop.planning.problem import SATURATING, Stop, StopProblem, roughness_matrix
+from bt_estop.planning.problem import Stop, StopProblem, roughness_matrix
 from bt_estop.planning.qp import Program, Solver
 from bt_estop.quantities import Array
 
