@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 # Bounds that keep a stop where the liquid's model holds: see docs/method.md.
 _LEAN = 2.5  # slosh limits by which the force at the surface may lean from the axis
 _LEAST_LOAD = 0.5  # g along the axis
-_TAIL_RESERVE = 0.05  # of the limit on the whole series, for the modes past it
+# Of the limit on the whole series, for the modes past it: as stated, and at a corner.
+_TAIL_RESERVE, _CORNER_TAIL_RESERVE = 0.09, 0.05
 _WATER_RESERVE = 0.06  # of the limit on the nominal crest, for the orders past the second
 _AIM = 0.97  # of the accepted slosh; any nearer, and a step often has to be mended
 
@@ -73,8 +74,10 @@ def bounds_of(problem: StopProblem) -> Bounds:
     """A bound for each channel of the motion, then for each gauge."""
     kept, rings = [], []  # for each gauge, its share of the limit, and whether it has ringing
     for model in problem.liquid.models:
-        short = 1 - _WATER_RESERVE * (model is problem.liquid.nominal and len(model.crests) > 0)
-        kept += [1.0] * len(model.pendulums) + [short, 1 - _TAIL_RESERVE] * len(model.waves)
+        nominal = model is problem.liquid.nominal
+        short = 1 - _WATER_RESERVE * (nominal and len(model.crests) > 0)
+        whole = 1 - (_TAIL_RESERVE if nominal else _CORNER_TAIL_RESERVE)
+        kept += [1.0] * len(model.pendulums) + [short, whole] * len(model.waves)
         rings += [True] * len(model.pendulums) + [True, False] * len(model.waves)
     slosh = problem.slosh_share * problem.full_limits * kept
     rows = _on_motion(problem)
