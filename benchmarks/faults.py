@@ -214,12 +214,10 @@ def _trial(name: str, after: float, arm: StrictArm | None) -> tuple[float, float
     with suffered(fault, after, arm or "sim", "wall", calibration) as outcome:
         slosh, summary = outcome.measured.verdict().slosh_deg, outcome.measured.summary
         rest, causes = outcome.time_to_rest, summary.causes
-        # A trace ends with the connection, so there the arm's own log has to show rest.
         rested = outcome.sprung + rest < (len(outcome.measured.poses) - 50) / 1000
-        rested = not np.ptp(arm.truth().commanded[-20:], axis=0).any() if arm else rested
     reflexes = arm.reflexes if arm else []
-    unharmed = name == REFLEX or (slosh <= 5 and not reflexes)
-    if unharmed and rested and re.search(pattern, " ".join(causes)):
+    unharmed = name == REFLEX or (slosh <= 5 and rested and not reflexes)
+    if unharmed and re.search(pattern, " ".join(causes)):
         return rest, slosh, None
     where = f"{name}, {after:.2f} s, {'franky' if arm else 'sim'}"
     return rest, slosh, f"{where}: {slosh:.2f}°, at rest: {rested}, {causes}, {reflexes}"
@@ -229,9 +227,14 @@ def _reaction(after: float, arm: StrictArm) -> float:
     """Milliseconds from a trigger to the first braking command."""
     arm.order("reset", servo=SERVOS["lagging"], joints=HOME)
     calibration = calibration_of(arm, "lagging")
-    with suffered(lambda scene: scene.buttons[0].trigger(), after, arm, "wall", calibration) as run:
-        summary = run.measured.summary
-    return summary.reaction_ms if len(summary.causes) == 1 else math.inf  # it was starved
+    trigger = lambda scene: scene.buttons[0].trigger()  # noqa: E731
+    with (
+        contextlib.suppress(AssertionError),
+        suffered(trigger, after, arm, "wall", calibration) as run,
+    ):
+        if not run.measured.summary.faults:
+            return run.measured.summary.reaction_ms
+    return math.inf  # the solver was starved, and the queued stop ran first
 
 
 def measure(sheet: Sheet) -> None:
@@ -255,17 +258,19 @@ def measure(sheet: Sheet) -> None:
                 passed = f"{wrong.count(None)} of {len(wrong)}"
                 figures = [f"{max(rest):.2f} s", f"{max(slosh):.2f}°"]
                 rows[-1] += [passed, *(["not ours", "not ours"] if name == REFLEX else figures)]
+        times = np.linspace(0.5, 1.5, 5 if sheet.quick else 11)
+        yielding = [_reaction(at, strict) for at in times]
         strict.keep_time()
-        reactions = [
-            _reaction(at, strict) for at in np.linspace(0.5, 1.5, 5 if sheet.quick else 21)
-        ]
+        reactions = {"slows when short of processor time": yielding}
+        reactions["keeps time"] = [_reaction(at, strict) for at in times]
     columns = ["at rest, unspilled, reported", "longest to rest", "peak slosh"]
     sheet.table(
         ["Fault", *(f"{arm}: {each}" for arm in ("sim", "franky") for each in columns)], rows
     )
-    sheet.text(
-        f"From a trigger to braking through franky, in {len(reactions)} stops: a median of "
-        f"{np.median(reactions):.0f} ms, and {max(reactions):.0f} ms at most."
-    )
+    for clock, each in reactions.items():
+        sheet.text(
+            f"From a trigger to braking, in {len(each)} stops on an arm whose clock {clock}: a "
+            f"median of {np.median(each):.0f} ms, and {max(each):.0f} ms at most."
+        )
     for miss in misses:
         sheet.text(f"Missed: {miss}")

@@ -6,8 +6,10 @@ python -m benchmarks.simulator COMMAND...    # {host} in COMMAND stands for fran
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -20,6 +22,7 @@ from pathlib import Path
 import numpy as np
 
 _PORT = 1337  # fixed by the protocol, so each arm takes an address of its own
+_SET_PARENT_DEATH_SIGNAL = 1
 _START_PATIENCE = 120.0  # s
 # Above other programs, but not real-time: a control box does not take the client's processor. So a
 # simulator that is short of one lets its clock run slow.
@@ -47,11 +50,17 @@ def _is_free(host: str) -> bool:
     return False
 
 
+def _die_with_parent() -> None:
+    ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+
+
 @contextlib.contextmanager
 def _process(*arguments: str, **options) -> Iterator[subprocess.Popen]:
     # In a session of its own, since Ctrl-C is for the client, which must stop the arm first.
     command = [sys.executable, "-u", "-m", *arguments]
-    with subprocess.Popen(command, start_new_session=True, **options) as process:
+    with subprocess.Popen(
+        command, start_new_session=True, preexec_fn=_die_with_parent, **options
+    ) as process:
         try:
             yield process
         finally:
