@@ -31,6 +31,7 @@ from bt_estop.quantities import TICK
 _VIRTUAL_STEP = 5  # ticks
 _TRACE_TAIL = 100  # ticks of rest at the end of a trace
 _SETTLE_PATIENCE = 20.0  # s, real
+_ROUGHLY = 0.06  # s by which franky's position modes may trail a stop
 _GENTLE_PACE = 0.55
 
 logger = logging.getLogger(__name__)
@@ -124,7 +125,7 @@ class Rig:
             stops = [*activity.backups[first:][: 2 + math.ceil(reaction / (BACKUP_EVERY * TICK))]]
         elif isinstance(activity, Guarding | TakingOver) and (warm := self.solver.warm):
             # That stop is a little old, and the next has yet to be solved.
-            reaction += (self.executor.lead + WARM_EVERY + self.solver.latency) * TICK
+            reaction += (self.executor.lead + WARM_EVERY + self.solver.latency) * TICK + _ROUGHLY
             stops = [warm]
         if stops:
             longest = max(each.stop.braking.duration for each in stops)

@@ -102,8 +102,8 @@ def test_a_ripple_on_an_even_delay_is_not_taken_for_a_lag():
 ])  # fmt: skip
 def test_only_an_uneven_lag_counts_as_leaving_the_calibration(lags, complains):
     times = np.arange(2000)[:, None] / 1e3
-    expected = 0.3 * np.sin(3 * times + np.arange(7))
-    measured = 0.3 * np.sin(3 * (times - np.divide(lags, 1e3)) + np.arange(7))
+    expected = 0.3 * np.sin(4 * times + np.arange(7))
+    measured = 0.3 * np.sin(4 * (times - np.divide(lags, 1e3)) + np.arange(7))
     measured += 3.5e-4 * np.sin(34.6 * times)
     following, batches = Following(np.full(7, 2.5e-4)), np.split(np.arange(2000), 250)
     said = [following.complaint(expected[rows], measured[rows], np.zeros(7)) for rows in batches]

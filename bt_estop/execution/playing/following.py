@@ -13,7 +13,7 @@ _BLOCKS = 8
 # What is let pass: so many times the calibration's scatter, a creep, and a lag between joints
 # that the default tolerance covers.
 _SCATTERS, _CREEP, _LAG = 1.5, 0.002, 0.0012  # -, rad/s, s
-_LEEWAY = np.array([1, 1, 1, 1, 2, 2, 6])  # the wrist's joints have short levers to the container
+_LEEWAY = np.array([1, 1, 1, 1, 1, 1, 6])  # the last joint has next to no lever to the container
 _LADEN = [1, 3]  # the shoulder and the elbow, which bear a load's weight
 _MOST_SAG = 0.007  # rad/s
 
