@@ -31,13 +31,13 @@ def measure(sheet: Sheet) -> None:
         settings = replace(scenario.settings, **CHOICES[title])
         with stopped(replace(scenario, settings=settings)) as trial:
             times[title, "while braking"] += trial.solves("stop") if state else []
-    with lissajous_run() as trial:
+    with lissajous_run(hazard=False) as trial:
         times["default, DAQP", "behind a transport"] += trial.solves("backup")
 
     sheet.heading("Re-plan time")
     sheet.text(
         f"Braking is the paper's case and {len(states)} random states (seed {SEED}). The transport "
-        "is that of `bt-estop run lissajous`, where a re-plan also lays out the next stretch."
+        "is the whole Lissajous path, where a re-plan also lays out the next stretch."
     )
     sheet.table(
         ["Planner", "When", "Re-plans", "p50", "p99", "Longest", "The virtual clock charges"],

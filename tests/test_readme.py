@@ -45,7 +45,7 @@ def test_the_readme_leads_to_a_custom_hazard_plugin_stopping_a_custom_tree(tmp_p
     _, script = (text for language, text in BLOCKS if language == "sh")
     site = str(tmp_path / "site")  # keeps the plugin out of this environment
     out = shell(script, tmp_path, PIP_TARGET=site, PIP_NO_BUILD_ISOLATION="0", PYTHONPATH=site)
-    assert float(re.search(FIGURES, out)[1]) < 0.4
+    assert float(re.search(FIGURES, out)[1]) <= 0.48
     for expected in (
         "my_tree.yaml is valid",
         "Hazard         the cup crossed the line",

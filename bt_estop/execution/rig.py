@@ -87,8 +87,8 @@ class Rig:
     def start(self) -> None:
         """Start the clock."""
         self.executor.start(self._on_samples, self.owner.lose)
+        process.tune(self, True)
         if self.realtime:
-            process.tune(self, True)
             self._flusher.start()
 
     def sleep(self, ticks: int) -> None:

@@ -18,7 +18,7 @@ from bt_estop.planning.problem import Stop, StopProblem
 from bt_estop.planning.slopes import liquid_slopes, motion_stencil
 from bt_estop.quantities import TICK, Array
 
-_LONGEST_STEP = 0.015  # s
+_LONGEST_STEP, _LONGEST_TURN = 0.015, 0.35  # s, and rad of the first mode
 _NUDGE = 1e-6
 
 
@@ -49,7 +49,7 @@ def linearise(problem: StopProblem, start: Start, stop: Stop) -> Linearisation:
     """Linearise, keeping the coupling to vertical acceleration and to the tilt."""
     braking, carrier, corners = stop.braking, problem.carrier, problem.liquid
     spans, knots, lag = np.diff(braking.times), len(braking.times) - 2, max(corners.lags)
-    step = min(_LONGEST_STEP, 0.35 / max(problem.frequency, 1.0))
+    step = min(_LONGEST_STEP, _LONGEST_TURN / max(problem.frequency, 1.0))
     parts = np.clip(np.ceil(spans / step), 2, 8).astype(int)
     places = np.append(0.0, np.cumsum(np.repeat(1 / parts, parts)))
     tail = lag + TICK * np.arange(1.0, 4.0)  # so that the last row of values is at rest
@@ -78,7 +78,8 @@ def linearise(problem: StopProblem, start: Start, stop: Stop) -> Linearisation:
     stencil = motion_stencil(times, joints, poses, jacobians, tables, path, values)
 
     variables = knots * carrier.size + 1
-    gauge_slopes = np.zeros((corners.gauges, len(values), 2, variables))
+    # By far the largest array, and a slope needs few digits.
+    gauge_slopes = np.zeros((corners.gauges, len(values), 2, variables), np.float32)
     ringing_slopes = np.zeros((*stop.ringing.shape, variables))
     gauges, rung = gauge_slopes, ringing_slopes
     models = problem.coarse_models(float((spans / parts).max()))

@@ -25,6 +25,8 @@ from bt_estop.quantities import Array
 _DAMPING, _STRETCH_DAMPING = 0.015, 1.0
 _CONE_CURVATURE, _SPILL_CURVATURE = 0.2, 6.0
 _MENDING_HASTE = 0.1
+# Of its excess, by which a step aims inside a bound of each kind; and the most, in its unit.
+_AIMED_DEEPER, _DEEPEST = 0.5 * np.isin(np.arange(len(Kind)), [Kind.SLOSH, Kind.TAME]), 0.04
 _STRAY_CURVATURE, _LEAN_CURVATURE = 0.08, 0.6  # beside that of the slosh
 
 # A bound gets a row once it is this near, in its unit; later passes add those still broken.
@@ -41,6 +43,9 @@ def step(
     """
     braking, scale = stop.braking, problem.carrier.limits.acceleration
     linear, bounds = linearise(problem, start, stop), problem.bounds_in(start.lane)
+    # The further a step has to go, the less well it lands, so the deeper inside it aims.
+    missed = np.minimum(stop.excess * _AIMED_DEEPER, _DEEPEST)[bounds.kind.astype(int)]
+    bounds = bounds._replace(target=bounds.target - missed * bounds.unit)
     hessian, gradient = _objective(problem, stop, linear, caution, mending)
     low, high = problem.acceleration_box(start, braking)
     inner, spans = braking.accelerations[1:-1], np.diff(braking.times)[1:-1]

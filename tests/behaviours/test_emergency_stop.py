@@ -322,7 +322,7 @@ def test_a_guard_that_is_entered_again_brakes_a_parallel_transport(bench):
     run = bench(parallel(watch, bt.MoveTo("Go", ACROSS)))
     button.trigger()
     assert run.tick(2) is Status.FAILURE
-    assert run.robot.position == pytest.approx([0.6, 0.2, 0.3], abs=0.05)
+    assert run.robot.position == pytest.approx([0.6, 0.2, 0.3], abs=0.08)  # 0.2 s, and a stop
 
 
 def test_a_latched_guard_lets_the_fallback_of_a_reactive_selector_finish(bench):

@@ -32,7 +32,7 @@ def test_a_newer_version_is_refused(record):
         '{"t": 0, "event": ["log"]}',
         '{"t": 0, "event": "solve", "ms": "fast", "kind": "stop"}',
         '{"t": 0, "event": "tree", "nodes": [{"id": []}]}',
-        '{"t": 0, "event": "container", "container": {"shape": "cylinder"}}',
+        '{"t": 0, "event": "container", "container": {"shape": "rod", "fill_height": -1}}',
     ],
 )
 def test_a_damaged_line_is_left_out_and_named(record, line):

@@ -34,5 +34,6 @@ def test_the_first_releases_trace_and_events_open_whole(tmp_path):
     columns = [motion.times, motion.stopping, motion.position, scalar_first, motion.joints]
     assert np.column_stack([*columns, motion.slosh_deg, motion.slope]) == pytest.approx(rows)
     written = [json.loads(line) for line in events.read_text().splitlines()[1:]]
-    assert run.events.entries == sorted(written, key=lambda event: event["t"])
+    for read, event in zip(run.events.entries, sorted(written, key=lambda e: e["t"]), strict=True):
+        assert read == dict.fromkeys(read) | event  # keys that came later read as null
     assert bt.write_report(trace, tmp_path / "run.html") == []
