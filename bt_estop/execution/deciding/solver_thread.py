@@ -21,11 +21,11 @@ from bt_estop.planning.problem import Effort
 # The arm holds about STRETCH ticks of path, with a checked stop every BACKUP_EVERY along it.
 STRETCH = 280
 BACKUP_EVERY = 20
-_LONGEST_STRETCH = 440  # ticks, on a robot whose computer is so busy that solves take 60 ms
+_LONGEST_STRETCH = 440  # ticks, on a computer so busy that solves take 60 ms
 _CATCH_UP = 60  # ticks by which the stretch may run short before stops are spaced wider
 _LONGEST_STRIDE = 100  # ticks; further on, the last stop is a poor guess for the next
 _FIRST_WAIT = 60  # ticks allowed for a transport's first plan
-_HEAD_START = 120  # ticks more on a robot, so that the stretch is whole before it is needed
+_HEAD_START = 120  # ticks more, so that the stretch is whole before it is needed
 _BLEND_LEADS = (3, 6)  # ticks
 _LONGEST_LEAD = 80  # ticks
 WARM_EVERY = 40  # ticks between solves for a foreign motion
@@ -56,7 +56,6 @@ class SolverThread:
         self._closing = False
         self.warm: Queued | None = None
         self._epoch, self._due = -1, 0
-        self._on_robot = executor.realtime and executor.lead > 0
         self._typical = float(method.latency) / 2  # ms
         self._thread = threading.Thread(target=self._serve, name="bt-estop solver", daemon=True)
         self._thread.start()
@@ -164,8 +163,8 @@ class SolverThread:
     @property
     def _reach(self) -> int:
         """Ticks of path to keep the arm supplied with."""
-        wanted = round(STRETCH + 4 * (self._typical - BACKUP_EVERY)) if self._on_robot else STRETCH
-        return min(max(wanted, STRETCH), _LONGEST_STRETCH)
+        wanted = round(STRETCH + 4 * (self._typical - BACKUP_EVERY))
+        return min(max(wanted, STRETCH), _LONGEST_STRETCH) if self._executor.realtime else STRETCH
 
     @property
     def latency(self) -> int:
@@ -190,7 +189,7 @@ class SolverThread:
             if epoch != owner.motion.epoch:
                 return
             wait = _FIRST_WAIT * attempt**2 if self._executor.realtime else self.method.latency
-            wait += _HEAD_START * self._on_robot
+            wait += _HEAD_START * self._executor.realtime
             origin = now + self._executor.lead + wait
             timed = replace(stretch, origin=origin, horizon=origin)
             objection = self._renew(epoch, snapshot, timed, objection) or objection
