@@ -69,6 +69,20 @@ def test_a_stream_into_an_obstacle_is_stopped_short_of_it(bench):
     assert 0.28 < run.trace().position[:, 2].min() < 0.29
 
 
+@pytest.mark.parametrize("after", [0.5, 0.65, 0.8, 9.0])
+def test_a_cup_can_be_set_down_a_millimetre_over_a_tray(bench, after):
+    tray = bt.Obstacle.box((0.4, 0.0, 0), (0.8, 0.4, 0.099), "tray")
+    move = bt.MoveTo("Down", (0.55, 0.2, 0.2))
+    run = bench(guarded(move, bt.Elapsed(after)), settings=bt.RobotSettings(obstacles=[tray]))
+    assert run.tick(1.3) is (Status.FAILURE if after < 1 else Status.SUCCESS)
+    assert run.robot.summary().stops == (after < 1)
+    trace = run.trace()
+    upright = trace.rotation.apply([0, 0, 1])[:, 2]
+    lowest = trace.position[:, 2] - 0.1 * upright - 0.04 * np.sqrt(1 - upright.clip(max=1) ** 2)
+    assert lowest.min() > 0.099
+    trace.assert_safe()
+
+
 def test_a_stop_limit_slows_a_move_and_is_kept_and_used(bench):
     move = bt.MoveTo("Go", (0.6, -0.1, 0.3))
     run = bench(guarded(move, bt.Elapsed(0.9)), settings=bt.RobotSettings(max_stop_distance=0.06))
