@@ -25,7 +25,7 @@ from bt_estop.quantities import TICK, Array
 
 # Shares of each bound that pass. franky's waypoints turn a ramp of torque into small steps, which
 # are steeper than it, and franky needs some acceleration and jerk of its own to keep to the plan.
-_TORQUE, _RATE, _SENT, _JERK = 0.9, 0.7, 0.97, 0.2
+_TORQUE, _RATE, _SENT, _JERK = 0.9, 0.65, 0.97, 0.2
 _AIM = 0.95  # of what passes
 # From a low speed a quicker stop gains a millimetre, is all jerk, and takes long to search on from.
 SHORTEST = 0.28  # s
