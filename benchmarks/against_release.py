@@ -43,7 +43,11 @@ def _ticks(robot: bt.Robot, child, button: bt.Manual, most: int) -> list[float]:
 def _probe(stops: int) -> dict[str, list[float]]:
     random, pressed, carrying = np.random.default_rng(0), [], []
 
-    def press(button: bt.Manual) -> None:
+    def press(button: bt.Manual, delay: float) -> None:
+        start = robot.position
+        while np.linalg.norm(robot.position - start) < 0.002:
+            time.sleep(0.005)
+        time.sleep(delay)
         pressed.append(robot.time)
         button.trigger(str(len(pressed) - 1))
 
@@ -53,7 +57,7 @@ def _probe(stops: int) -> dict[str, list[float]]:
             idle = _ticks(robot, Running("Child"), bt.Manual(), 200)
             for _ in range(stops):
                 button, side = bt.Manual(), -1 if robot.position[1] > 0 else 1
-                presser = threading.Timer(random.uniform(0.6, 0.9), press, [button])
+                presser = threading.Thread(target=press, args=[button, random.uniform(0, 0.6)])
                 presser.start()
                 move = bt.MoveTo("Move", (0.55, 0.4 * side, 0.3), speed=0.4)
                 carrying += _ticks(robot, move, button, 1000)

@@ -7,7 +7,9 @@ import math
 import os
 import threading
 import time
+from bisect import bisect_left
 from concurrent.futures import Future
+from operator import attrgetter
 from typing import Any
 
 from bt_estop.arm.body import Stance
@@ -33,6 +35,7 @@ _TRACE_TAIL = 100  # ticks of rest at the end of a trace
 _SETTLE_PATIENCE = 20.0  # s, real
 _ROUGHLY = 0.06  # s by which franky's position modes may trail a stop
 _GENTLE_PACE = 0.55
+_TICK_OF = attrgetter("tick")
 
 logger = logging.getLogger(__name__)
 
@@ -121,16 +124,17 @@ class Rig:
         activity, reaction = motion.activity, unseen + self.executor.delay
         if isinstance(activity, Carrying):
             reaction += (self.executor.lead + BACKUP_EVERY) * TICK
-            first = max(sum(each.tick < self.executor.now() for each in activity.backups) - 1, 0)
+            first = max(bisect_left(activity.backups, self.executor.now(), key=_TICK_OF) - 1, 0)
             stops = [*activity.backups[first:][: 2 + math.ceil(reaction / (BACKUP_EVERY * TICK))]]
         elif isinstance(activity, Guarding | TakingOver) and (warm := self.solver.warm):
             # That stop is a little old, and the next has yet to be solved.
             reaction += (self.executor.lead + WARM_EVERY + self.solver.latency) * TICK + _ROUGHLY
             stops = [warm]
         if stops:
-            longest = max(each.stop.braking.duration for each in stops)
-            time = self._stop_time = reaction + longest + BEND_TIME
-            distance = max(reaction * each.speed + each.stop.distance for each in stops)
+            for each in stops:
+                time = max(time, reaction + each.stop.braking.duration + BEND_TIME)
+                distance = max(distance, reaction * each.speed + each.stop.distance)
+            self._stop_time = time
         elif isinstance(activity, Braking | Stopped) or motion.holders:
             # The time is kept until the arm moves on. Were it 0, someone who stays where they
             # stopped the arm would seem far enough away, and it would set off and stop again.

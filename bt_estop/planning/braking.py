@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class Braking:
     times: Array
     accelerations: Array
 
-    @property
+    @cached_property
     def duration(self) -> float:
         """Seconds until rest."""
         return float(self.times[-1])
