@@ -19,6 +19,8 @@ from bt_estop.quantities import TICK, Array
 RAMP = 0.005
 SHORTEST_GUESS = 0.12  # s
 _GROWTH, _GROWING = 0.8, 0.45  # of the last lengthening, for stops shorter than so many seconds
+_MOST_GROWTH = 0.03  # s
+_JUMP = 1.25  # times as long as its guess is a stop of another kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +108,12 @@ class Braking:
 
         Half a step's extrapolation saves the next solve a round, and a whole one is unstable. As
         a transport gathers speed its stops grow fast, and a step shortens one more easily than it
-        lengthens it, so the guess errs on the long side.
+        lengthens it, so the guess errs on the long side. A jump is no trend.
         """
-        growth = _GROWTH * (found.duration - self.duration) * (found.duration < _GROWING)
-        longer = max(growth, SHORTEST_GUESS - found.duration, 0.0)
+        if found.duration > _JUMP * max(self.duration, SHORTEST_GUESS):
+            return found
+        growth = min(_GROWTH * (found.duration - self.duration), _MOST_GROWTH)
+        longer = max(growth * (found.duration < _GROWING), SHORTEST_GUESS - found.duration, 0.0)
         guess = Braking(found.times, self.toward(found, 1.5).accelerations)
         return guess.stretched(longer / (found.times[-2] - found.times[1]))
 

@@ -10,7 +10,7 @@ from oracle import Trace, cylinder_pendulum
 import bt_estop as bt
 from benchmarks.cases import scenario_start
 from bt_estop.execution.single_stop import Scenario, simulate
-from bt_estop.planning.braking import Braking, gentle_braking
+from bt_estop.planning.braking import Braking, Braking, gentle_braking
 from bt_estop.planning.cuts import predicted
 from bt_estop.planning.linearisation import linearise
 from bt_estop.planning.qp import SOLVERS, Program
@@ -173,3 +173,14 @@ def test_solvers_find_a_known_optimum_and_report_an_infeasible_program(solver):
     assert solver(program, None)[0] == pytest.approx([0.2, 0.8], abs=1e-3)
     assert solver(replace(program, upper=np.array([0.2, 0.2, 1])), None) is None
     assert solver(replace(program, gradient=np.array([np.nan, 0])), None) is None
+
+
+@pytest.mark.parametrize(
+    ("guessed", "found", "next_one"),
+    [(0.2, 0.21, 0.218), (0.3, 0.37, 0.4), (0.21, 0.41, 0.41), (0.4, 0.38, 0.38)],
+)
+def test_a_guess_follows_a_trend_in_the_stops_but_not_a_jump(guessed, found, next_one):
+    before, after = (
+        Braking(np.linspace(0, time, 13), np.ones((13, 7))) for time in (guessed, found)
+    )
+    assert before.next_guess(after).duration == pytest.approx(next_one)
