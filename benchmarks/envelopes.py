@@ -20,7 +20,7 @@ import bt_estop as bt
 from benchmarks.sheet import Sheet
 from bt_estop.cli.main import main
 
-_CUPS = [
+_PRESETS = [
     {"shape": "cylinder", "radius": 0.04, "fill_height": 0.1, "max_slosh": "5 deg"},
     {"shape": "mug", "fill_volume": "250 ml", "max_slosh": "8 deg"},
     {"shape": "paper_cup", "fill_volume": "200 ml", "max_slosh": "6 deg"},
@@ -35,6 +35,13 @@ def random_tree(random: np.random.Generator, transports: int) -> dict:
 
     def place() -> list[float]:
         return random.uniform((0.35, -0.4, 0.2), (0.6, 0.4, 0.45)).round(3).tolist()
+
+    def cup() -> dict:
+        if random.random() < 0.5:
+            return dict(_PRESETS[random.integers(3)])
+        radius, fill, limit = random.uniform((0.025, 1, 3), (0.055, 2.5, 12)).round(3).tolist()
+        sizes = {"radius": radius, "fill_height": fill * radius}
+        return {"shape": "cylinder", **sizes, "max_slosh": f"{limit} deg"}
 
     def move() -> dict:
         options = {"name": f"move {next(names)}", "speed": float(random.choice([0.4, 0.8, 0.8]))}
@@ -54,7 +61,7 @@ def random_tree(random: np.random.Generator, transports: int) -> dict:
             check = {"CheckBlackboardVariableValue": {"check": {"variable": "choice", "value": 1}}}
             children[0] = {"Sequence": {"memory": True, "children": [check, children[0]]}}
         elif kind == "Sequence" and random.random() < 0.2:
-            children.insert(1, {"SetContainer": {"container": dict(_CUPS[random.integers(3)])}})
+            children.insert(1, {"SetContainer": {"container": cup()}})
         return {
             "Sequence" if kind == "Sequence" else "Selector": {"memory": True, "children": children}
         }
@@ -66,7 +73,7 @@ def random_tree(random: np.random.Generator, transports: int) -> dict:
         tree = {"Retry": {"num_failures": 2, "child": body}} if random.random() < 0.5 else body
     return {
         "robot": {"model": str(random.choice(["panda", "fr3"]))},
-        "container": dict(_CUPS[random.integers(3)]),
+        "container": cup(),
         "blackboard": {"alarm": False, "choice": 0},
         "tree": tree,
     }
@@ -88,18 +95,24 @@ class Stops:
     slowed: int = 0
 
 
-def stop_at_the_worst(file: Path, random: np.random.Generator, stops: Stops) -> None:
-    """Run a tree, raising its alarm as transports near their top speed, where stops are longest."""
-    tree = bt.load(file)
+def play(file: Path, seed: int, stops: Stops, strike: int | None = None) -> np.ndarray:
+    """Run a tree, raising its alarm now and then as transports near their top speed.
+
+    Returns the stop held ready on each tick. A run repeats exactly, so a second one can `strike`
+    on the tick at which the first held its worst.
+    """
+    Blackboard.clear()
+    tree, random = bt.load(file), np.random.default_rng(seed)
     guards = [node for node in tree.root.iterate() if isinstance(node, bt.EmergencyStop)]
     seen, count, moving, peak, speed, share = [], 0, None, 0.0, 0.0, 0.0
+    held = np.zeros((_LONGEST_RUN, 2))
     for guard in guards:
         guard.hazards = (*guard.hazards, _Watcher(seen))
     with bt.Robot(tree.container, tree.settings, clock="virtual") as robot:
         ticker = BehaviourTree(tree.root)
         ticker.setup(robot=robot)
-        for _ in range(_LONGEST_RUN):
-            Blackboard.set("choice", int(random.integers(2)))
+        for tick in range(_LONGEST_RUN if strike is None else strike + 1):
+            Blackboard.set("choice", (seed + tick // 250) % 2)
             ticker.tick()
             if tree.root.status is not Status.RUNNING:
                 break
@@ -111,17 +124,22 @@ def stop_at_the_worst(file: Path, random: np.random.Generator, stops: Stops) -> 
             if node is not moving or robot.at_rest:
                 moving, peak, share = node, 1e-9, random.choice([-1e9, -1e9, 0.9, 0.4, 0.4])
             if node and seen and seen[-1][1] > 0 and "moving" in node.feedback_message:
-                *ready, now = seen[-1]
-                stops.ready.setdefault(node.name, []).append(ready)
+                held[tick], now = seen[-1][:2], seen[-1][2]
+                if strike is None:
+                    stops.ready.setdefault(node.name, []).append(held[tick])
                 gain, speed = now - speed, now
-                if gain < share * peak and now > 0.1 and count < _MOST_STOPS:
-                    stops.made.setdefault(node.name, []).append(_stop(ticker, robot))
-                    count += 1
+                due = gain < share * peak and now > 0.1 and count < _MOST_STOPS
+                if due or tick == strike:
+                    stop, count = _stop(ticker, robot), count + 1
+                    if strike in (None, tick):
+                        stops.made.setdefault(node.name, []).append(stop)
                     continue
                 peak = max(peak, gain)
             robot.sleep(0.01)
         ticker.shutdown()
-    stops.slowed += sum("the path ahead" in cause for cause in robot.summary().causes)
+    if strike is None:
+        stops.slowed += sum("the path ahead" in cause for cause in robot.summary().causes)
+    return held
 
 
 class _Watcher(bt.Elapsed):
@@ -158,8 +176,13 @@ def trial(seed: int, folder: Path) -> tuple[int, dict, Stops]:
     file.write_text(yaml.safe_dump(random_tree(random, int(random.choice([2, 2, 3])))))
     Blackboard.clear()
     status, bounds = envelope(file)
-    for _ in range(_RUNS if bounds else 0):
-        stop_at_the_worst(file, random, stops)
+    if bounds:
+        runs = range(_RUNS * seed, _RUNS * (seed + 1))
+        held = np.vstack([play(file, run, stops) for run in runs])
+        # A situation reports a stop from some ticks before its start until just after it.
+        for row in set(len(held) - 1 - held[::-1].argmax(axis=0)):
+            run, tick = divmod(int(row), _LONGEST_RUN)
+            play(file, runs[run], stops, max(tick - 3, 0))
     return status, bounds, stops
 
 
@@ -203,7 +226,7 @@ def twenty_transports(folder: Path) -> tuple[float, int]:
     }
     guard = {"EmergencyStop": {"hazards": ["contact"], "child": task}}
     tree = {"Selector": {"memory": True, "children": [guard, moves[-1]]}}
-    file.write_text(yaml.safe_dump({"container": _CUPS[0], "tree": tree}))
+    file.write_text(yaml.safe_dump({"container": _PRESETS[0], "tree": tree}))
     began, bounds = time.perf_counter(), envelope(file)[1]
     return time.perf_counter() - began, sum(row["cases"] for row in bounds["transports"])
 

@@ -7,7 +7,6 @@ after any round, and carried on by the next re-plan.
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 from bt_estop.planning.bounds import Kind
@@ -27,8 +26,12 @@ _HALVINGS = 2  # of a step that goes past where its linearisation holds
 # twice as many while it has nothing tame.
 _PATIENCE, _WORTHWHILE = 5, 0.002
 _RESCUE_TIME, _RESCUE_ROUNDS = 0.5, 10  # s
-_RESCUE_PERIODS = 1.5  # of the first wave, from which the slower kind of stop is soonest found
 _QUICK_ROUNDS = 4  # for a stop shorter than one period, before it is given up
+
+
+def rescue_time(duration: float, period: float) -> float:
+    """Seconds of the gentle stop to search from, when one of `duration` leads to nothing tame."""
+    return min(1.5 * max(duration, period), _RESCUE_TIME)
 
 
 @dataclass(frozen=True)
@@ -53,10 +56,9 @@ class MinimumTime:
         elif effort is Effort.PERSISTENT:
             # Past some speed a stop quicker than the liquid's swing ceases to exist, and no small
             # step leads from it to the slower kind. A long one may have wandered into a dead end.
-            period = math.tau / problem.frequency if problem.frequency else 0.0
-            if guess.duration < period:
+            if guess.duration < problem.period:
                 searches = [(guess, _QUICK_ROUNDS)]
-            time = min(max(2 * guess.duration, _RESCUE_PERIODS * period), _RESCUE_TIME)
+            time = rescue_time(guess.duration, problem.period)
             searches.append((gentle_braking(start, time, self.knots), _RESCUE_ROUNDS))
         best = None
         for braking, rounds in searches:

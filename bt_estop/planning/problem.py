@@ -173,6 +173,11 @@ class StopProblem:
         """The highest first-mode angular frequency among the models."""
         return max(model.frequency for model in self.liquid.models)
 
+    @property
+    def period(self) -> float:
+        """That of `frequency`, in seconds, or 0 with no liquid."""
+        return math.tau / self.frequency if self.frequency else 0.0
+
     def coarse_models(self, step: float) -> list[LiquidModel]:
         """The linear part of each model, for steps of up to `step`."""
         return _coarse(self.liquid, math.ceil(step / TICK))

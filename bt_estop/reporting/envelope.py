@@ -8,7 +8,6 @@ import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
@@ -17,6 +16,7 @@ from bt_estop.arm.carrier import POSITION
 from bt_estop.behaviours.rehearsal import Rehearsal
 from bt_estop.execution.deciding.solver_thread import BACKUP_EVERY
 from bt_estop.planning.methods import Method
+from bt_estop.planning.minimum_time import rescue_time
 from bt_estop.planning.problem import BEND_DISTANCE, BEND_TIME
 from bt_estop.planning.survey import BEARINGS, Probe, Survey
 from bt_estop.quantities import TICK, Array
@@ -26,29 +26,11 @@ from bt_estop.quantities import TICK, Array
 _STRIDES = (BACKUP_EVERY, 40, 80)
 _FASTEST, _SLOW = 2, 0.75  # how many cases count as the fastest, and the share of them that is slow
 _WORTH_SHARING = 600  # stops, for which it pays to start other processes
-
-
-class _Allowance(NamedTuple):
-    """What covers the difference between a planned stop and a run's.
-
-    A run's stops come from the same search, but start on other ticks and from other postures.
-    Ringing liquid adds more, most of all to a quick stop, which may then have to wait for the wave.
-
-    Attributes:
-        factor: On any stop's time and distance.
-        kept: The share of a quick stop's time to which `periods` of the first wave are added.
-        periods: Those.
-        drift: For how many periods a stop may go on longer at its speed, taken up to 0.25 m/s.
-    """
-
-    factor: float
-    kept: float
-    periods: float
-    drift: float
-
-
-_STILL, _STIRRED = _Allowance(1.1, 0.3, 1.65, 0.5), _Allowance(1.22, 0.45, 1.6, 0.6)
-_EMPTY_PERIOD = 0.05  # s that stand in for the period when there is no liquid
+# A run's stops come from the same search, but start on other ticks and from other postures, and
+# ringing liquid adds more. These factors cover that, for still liquid and for stirred.
+_STILL, _STIRRED = 1.08, 1.15
+# A run's search may also give up on a stop and start from `rescue_time`, which it can lengthen.
+_RESCUED = 1.1
 _SLOSH = 1.03
 
 
@@ -100,16 +82,16 @@ class Envelope:
         cell, liquid = rehearsal.payload.cell, rehearsal.problem.liquid
         assert cell is not None
         stirred, limit = rehearsal.stirred and bool(liquid.gauges), liquid.allowed_slosh
-        factor, kept, periods, drift = _STIRRED if stirred else _STILL
-        period = math.tau / rehearsal.problem.frequency if liquid.gauges else _EMPTY_PERIOD
+        factor, period = _STIRRED if stirred else _STILL, rehearsal.problem.period
         time, distance, speed = column("duration"), column("distance"), column("speed")
-        wait = _wait(rehearsal) * TICK
-        # A stop that lasts longer also takes in more of a path that is gathering speed.
+        rescued = _RESCUED * np.array([rescue_time(each, period) for each in time])
+        # A stop that lasts longer goes on at half the speed, which the path may still be gathering.
         soon = np.interp(column("tick") + 200, column("tick"), speed)
-        extra = drift * period * np.minimum(np.maximum(speed, soon), 0.25)
-        longer = np.maximum(factor * distance, 1.03 * distance + extra) - distance
-        time = np.maximum(factor * time, kept * time + periods * period) + wait + bends * BEND_TIME
-        distance = distance + longer + wait * speed + bends * BEND_DISTANCE
+        extra = np.maximum(rescued - time, 0.0) * np.maximum(speed, soon) / 2
+        wait = _wait(rehearsal) * TICK
+        time = np.maximum(factor * time, rescued) + wait + bends * BEND_TIME
+        distance = np.maximum(factor * distance, distance + extra)
+        distance += wait * speed + bends * BEND_DISTANCE
         return cls(
             column("tick") * TICK,
             speed,
