@@ -17,6 +17,7 @@ import numpy as np
 
 from bt_estop.arm.geometry import Mount, franka_links
 from bt_estop.arm.limits import LIMITS, Limits
+from bt_estop.arm.use import joint_use
 from bt_estop.compiled import (
     Vector,
     compiled,
@@ -105,7 +106,8 @@ class Carrier:
 
     def use(self, joints: Array, poses: Array) -> dict[str, float]:
         """The largest share of each limit used by a motion of at least four ticks."""
-        use = {f"joint {name}": float(row.max()) for name, row in self.limits.use(joints).items()}
+        shares = joint_use(self.limits, joints)
+        use = {f"joint {name}": float(row.max()) for name, row in shares.items()}
         if self.cartesian:
             peaks = np.linalg.norm(rates(poses), axis=2).max(axis=0) / self.limits.cartesian
             use.update(zip(CARTESIAN_NAMES, peaks.tolist(), strict=True))

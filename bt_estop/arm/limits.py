@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bt_estop.quantities import TICK, Array
+from bt_estop.quantities import Array
 
 
 def _frozen(values: ArrayLike) -> Array:
@@ -49,34 +50,17 @@ class Limits:
             cartesian=np.minimum(self.cartesian, cartesian),
         )
 
+    @cached_property
+    def full_taper(self) -> Array:
+        """`taper`, or else one that never binds."""
+        never = np.outer([0.0, 1e3, -1e6, 1e6], np.ones(len(self.low)))
+        return _frozen(never) if self.taper is None else self.taper
+
     def allowed_speed(self, joints: Array, velocity: Array) -> Array:
         """Speed that each joint may have at `joints`, in the direction of `velocity`."""
-        if self.taper is None:
-            return np.broadcast_to(self.velocity, joints.shape)
-        offset, gain, low, high = self.taper
+        offset, gain, low, high = self.full_taper
         room = np.maximum(np.where(velocity > 0, high - joints, joints - low), 0.0)
         return np.clip(np.sqrt(gain * room) - offset, 1e-3, self.velocity)
-
-    def use(self, joints: Array, step: float = TICK) -> dict[str, Array]:
-        """Share of each kind of limit in use by the worst joint, row by row.
-
-        `joints` has shape (rows, joints) and is differenced, so each order is one row shorter.
-        """
-        # A joint a row makes each pass a few long loops instead of many short ones.
-        place = np.ascontiguousarray(joints.T)
-        low, high = self.low[:, None], self.high[:, None]
-        velocity = (place[:, 1:] - place[:, :-1]) / step
-        acceleration = (velocity[:, 1:] - velocity[:, :-1]) / step
-        allowed = self.velocity[:, None]
-        if self.taper is not None:
-            allowed = self.allowed_speed(place[:, 1:].T, velocity.T).T
-        shares = {
-            "position": (2 * place - (high + low)) / (high - low),
-            "velocity": velocity / allowed,
-            "acceleration": acceleration / self.acceleration[:, None],
-            "jerk": (acceleration[:, 1:] - acceleration[:, :-1]) / (step * self.jerk[:, None]),
-        }
-        return {name: np.abs(share).max(axis=0) for name, share in shares.items()}
 
 
 LIMITS = {

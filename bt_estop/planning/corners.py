@@ -9,13 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.carrier import Carrier, forward
+from bt_estop.compiled import compiled, load, store
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.model import LiquidModel, LiquidState
+from bt_estop.liquid.response import respond
 from bt_estop.liquid.tolerance import EXACT, Tolerance
 from bt_estop.quantities import TICK, Array
 
 _HEAVY_JOINTS = 4
+_NO_POSES = np.empty((0, 4, 3))
 
 
 class CornerState(NamedTuple):
@@ -103,7 +106,9 @@ class Corners:
     def carried(self, carrier: Carrier, joints: Array) -> CornerState:
         """Liquid at rest in a container that is moving, at the middle of three ticks."""
         bends = np.tile(np.diff(joints, 2, axis=0), (self.memory, 1))
-        each = zip(self.models, self._played(joints, bends)[0], strict=True)
+        whole = _with_past(np.array(joints), bends)
+        played = (_played(whole, self.memory, lag / TICK) for lag in self.lags)
+        each = zip(self.models, played, strict=True)
         return CornerState(tuple(model.carried(carrier.poses(rows)) for model, rows in each), bends)
 
     def run(
@@ -118,15 +123,14 @@ class Corners:
 
         `poses` are those of `joints`, if the caller has them.
         """
-        played, bends = self._played(joints, state.bends, step)
-        states: list[LiquidState] = []
-        columns = []
-        for model, rows, before in zip(self.models, played, state.states, strict=True):
-            at = poses if rows is joints and poses is not None else carrier.poses(rows)
-            after, out = model.run(at, before, step)
-            columns.append(out[:, 1:] if states else out)
-            states.append(after)
-        return CornerState(tuple(states), bends), np.concatenate(columns, axis=1)
+        states = tuple(each.copy() for each in state.states)
+        out = np.zeros((len(joints) - 2, 1 + self.gauges, 3))
+        bends = _follow(
+            carrier.links, carrier.sliding, np.array(joints), state.bends,
+            _NO_POSES if poses is None else poses, step, np.array(self.lags),
+            (self.models * 3)[:3], (states * 3)[:3], out,
+        )  # fmt: skip
+        return CornerState(states, bends), out
 
     def for_step(self, step: float) -> Corners:
         """See `LiquidModel.for_step`."""
@@ -154,18 +158,73 @@ class Corners:
         angles = [model.angles(response[:, first:last]) for model, first, last in parts]
         return np.hstack(angles).max(axis=1, initial=0.0)
 
-    def _played(self, joints: Array, bends: Array, step: float = TICK) -> tuple[list[Array], Array]:
-        """The rows that each model's arm plays, and the bends before the last of them."""
-        if not self.memory:
-            return [joints] * len(self.lags), bends
-        steps = joints[1] - joints[0] - np.cumsum(bends[::-1], axis=0)
-        whole = np.vstack([(joints[0] - np.cumsum(steps, axis=0))[::-1], joints])
-        first, part = divmod(round(self.memory - max(self.lags) / step, 9), 1)
-        late = whole[int(first) :][: len(joints)]
-        if part:
-            late = late + part * (whole[int(first) + 1 :][: len(joints)] - late)
-        played = [joints]
-        for lag in self.lags[1:]:
-            played.append(joints.copy())
-            played[-1][:, self.late_joints(lag)] = late[:, self.late_joints(lag)]
-        return played, np.diff(whole[-self.memory - 2 :], 2, axis=0)
+
+@compiled
+def _with_past(joints: Array, bends: Array) -> Array:
+    """`joints` after the rows that led to them with these second differences."""
+    memory = len(bends)
+    whole = np.empty((memory + len(joints), joints.shape[1]))
+    for joint in range(joints.shape[1]):
+        for row in range(len(joints)):
+            whole[memory + row, joint] = joints[row, joint]
+        for row in range(memory - 1, -1, -1):
+            before = whole[row + 2, joint] - whole[row + 1, joint] - bends[row, joint]
+            whole[row, joint] = whole[row + 1, joint] - before
+    return whole
+
+
+@compiled
+def _played(whole: Array, memory: int, lag: float) -> Array:
+    """The rows after `memory`, with the heavy joints `lag` rows behind the wrist."""
+    rows = whole[memory:].copy()
+    if lag:
+        first = int(memory - abs(lag) + 1e-9)
+        part = max(memory - abs(lag) - first, 0.0)
+        for row in range(len(rows)):
+            for joint in range(rows.shape[1]):
+                if (joint < _HEAVY_JOINTS) == (lag > 0):
+                    before, after = whole[first + row, joint], whole[first + row + 1, joint]
+                    rows[row, joint] = before + part * (after - before)
+    return rows
+
+
+@compiled
+def _follow(
+    links: Array,
+    sliding: int,
+    joints: Array,
+    bends: Array,
+    known: Array,
+    step: float,
+    lags: Array,
+    models: tuple[LiquidModel, ...],
+    states: tuple[LiquidState, ...],
+    out: Array,
+) -> Array:
+    """`Corners.run` in one call, since each return from one may have to wait for the interpreter.
+
+    Only as many `models` count as there are `lags`: there are always three, so that this is
+    compiled once. Returns the bends before the last row.
+    """
+    whole, (count, size) = _with_past(joints, bends), joints.shape
+    poses, jacobians = np.empty((count, 4, 3)), np.empty((count, 2 * size, 3))
+    times, column = np.arange(count) * step, 0
+    for index in range(len(lags)):
+        given, model = index == 0 and len(known) > 0, models[index]
+        if not given:
+            forward(
+                links, sliding, _played(whole, len(bends), lags[index] / step), poses, jacobians
+            )
+        gauges = len(model.pendulums) + 2 * len(model.waves)
+        own = np.zeros((count - 2, 1 + gauges, 3))
+        respond(times, known if given else poses, model, states[index], own)
+        for row in range(count - 2):
+            for gauge in range(int(index > 0), 1 + gauges):
+                store(out, row, column + gauge, load(own, row, gauge))
+        column += gauges
+    after = np.empty_like(bends)
+    for row in range(len(bends)):
+        for joint in range(size):
+            first, middle, last = whole[count - 2 + row : count + 1 + row, joint]
+            after[row, joint] = (last - middle) - (middle - first)
+    return after

@@ -163,9 +163,7 @@ class StopProblem:
         limits = self.carrier.limits
         normals = [wall.half_space()[0] for wall in self.walls]
         normals += [] if self.avoid is None else [self.avoid]
-        no_taper = np.outer([0.0, 1e3, -1e6, 1e6], np.ones(self.carrier.size))
-        taper = no_taper if limits.taper is None else limits.taper
-        joints = np.vstack([limits.low, limits.high, limits.velocity, taper])
+        joints = np.vstack([limits.low, limits.high, limits.velocity, limits.full_taper])
         return Tables(np.reshape(normals, (-1, 3)), *joints)
 
     @cached_property

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from bt_estop.arm.limits import Limits
+from bt_estop.arm.use import joint_use
 from bt_estop.quantities import REST_SPEED, REST_SPIN, TICK, Array
 
 _STEP_TOLERANCE = 0.01  # share by which a time step may differ from the usual one
@@ -111,7 +112,7 @@ class Motion:
     def limit_use(self, limits: Limits) -> dict[str, Array]:
         """Share of each limit in use: the worst joint's, or a free container's Cartesian ones."""
         if self.joints is not None:
-            shares = limits.use(self.joints, self.step)
+            shares = joint_use(limits, self.joints, self.step)
         else:
             rates = {
                 "speed": self._velocity,

@@ -3,6 +3,7 @@ import pytest
 
 from bt_estop.arm.carrier import Carrier
 from bt_estop.arm.geometry import Mount
+from bt_estop.arm.use import joint_use
 from bt_estop.planning import rac
 
 READY = np.array([0, -0.3, 0, -2.2, 0, 1.9, 0.7854])
@@ -50,6 +51,6 @@ def test_joints_driven_at_their_ends_stay_within_every_limit(model, side):
         push = rac.acceleration_box(carrier, joints, velocity, STEP, 0.995)[side]
         rows.append(joints + velocity * times + push * times**2 / 2)
         joints, velocity = rows[-1][-1], velocity + STEP * push
-    use = carrier.limits.use(np.vstack(rows))
+    use = joint_use(carrier.limits, np.vstack(rows))
     assert max(use[name].max() for name in ("position", "velocity", "acceleration")) <= 1
     assert joints == pytest.approx((carrier.limits.low, carrier.limits.high)[side], abs=0.03)
