@@ -120,8 +120,8 @@ def solve(owner: ToyOwner, arm: Arm, mishap: str | None):
         stretch = activity.stretch
     else:
         return None
-    if stretch.horizon > now + STRETCH:
-        return None
+    if stretch.horizon > now + STRETCH:  # time to spare for a stop between the kept ones
+        return lambda: owner.answer(epoch, Stop(now + SPACING + 1))
     if mishap == "objects":
         return lambda: owner.answer(epoch, Objection("blocked"))
     speed, old = snapshot.plan.at(stretch.horizon), stretch.horizon

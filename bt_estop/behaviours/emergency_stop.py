@@ -167,6 +167,7 @@ class EmergencyStop(Decorator, RobotNode):
 
     @property
     def _slow_to(self) -> float:
+        """The share of full speed that it allows the transports below it."""
         return self._machine.state.slow_to
 
     def _end(self, status: Status) -> None:

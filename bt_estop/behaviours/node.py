@@ -77,11 +77,6 @@ class RobotNode(Behaviour):
         return False
 
     @property
-    def _slow_to(self) -> float:
-        """The share of full speed that it allows the transports below it."""
-        return 1.0
-
-    @property
     def _interrupted(self) -> str:
         return f"'{self.name}' was interrupted by the tree"
 

@@ -111,8 +111,7 @@ class Transport(RobotNode):
     def _allowed_pace(self) -> float:
         pace, node = 1.0, self.parent
         while node is not None:
-            pace = min(pace, node._slow_to) if isinstance(node, RobotNode) else pace
-            node = node.parent
+            pace, node = min(pace, getattr(node, "_slow_to", 1.0)), node.parent
         return pace
 
     def _standing(self, motion: Motion) -> str:

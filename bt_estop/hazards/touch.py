@@ -29,8 +29,8 @@ class ExternalForce(Quick):
         self._warned = False
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
-        require_fresh_state(situation, self.timeout, *situation.force.tolist())
         force = math.hypot(*situation.force.tolist())
+        require_fresh_state(situation, self.timeout, force)
         limit = min(self.limit, situation.force_ceiling)
         if limit < self.limit and not self._warned:
             self._warned = True

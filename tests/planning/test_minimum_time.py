@@ -10,7 +10,7 @@ from oracle import Trace, cylinder_pendulum
 import bt_estop as bt
 from benchmarks.cases import scenario_start
 from bt_estop.execution.single_stop import Scenario, simulate
-from bt_estop.planning.braking import Braking, Braking, gentle_braking
+from bt_estop.planning.braking import Braking, gentle_braking
 from bt_estop.planning.cuts import predicted
 from bt_estop.planning.linearisation import linearise
 from bt_estop.planning.qp import SOLVERS, Program

@@ -11,7 +11,7 @@ from typing import Any
 from bt_estop.execution.deciding import transitions
 from bt_estop.execution.deciding.machine import Machine
 from bt_estop.execution.deciding.states import Braking, Carrying, Idle, Lost, Motion, Preparing
-from bt_estop.execution.deciding.tasks import Objection, Proposal, Queued, Snapshot
+from bt_estop.execution.deciding.tasks import Answer, Proposal, Queued, Snapshot
 from bt_estop.execution.deciding.transitions import Do, Moment
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Executor, Plan
@@ -140,7 +140,7 @@ class Owner:
     def reset(self, failures: int | None = None) -> None:
         self.tell(transitions.reset, self.motion.failures if failures is None else failures)
 
-    def answer(self, epoch: int, answer: Proposal | Objection) -> None:
+    def answer(self, epoch: int, answer: Answer) -> None:
         self.tell(transitions.answered, epoch, answer)
 
     def load(self, payload: Payload) -> bool:

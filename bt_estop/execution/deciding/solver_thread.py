@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 from bt_estop.errors import InputError, RobotError
 from bt_estop.execution.deciding import states, tasks, transitions
@@ -26,9 +28,11 @@ _CATCH_UP = 60  # ticks by which the stretch may run short before stops are spac
 _LONGEST_STRIDE = 100  # ticks; further on, the last stop is a poor guess for the next
 _FIRST_WAIT = 60  # ticks allowed for a transport's first plan
 _HEAD_START = 120  # ticks more, so that the stretch is whole before it is needed
-_BLEND_LEADS = (3, 6)  # ticks
+_FILL_EVERY, _FILL_AHEAD = 7, 60  # ticks
+_BLEND_SHARES = (0.4, 0.7)  # of a solve's time, allowed for a first try at a blend and a second
 _LONGEST_LEAD = 80  # ticks
 WARM_EVERY = 40  # ticks between solves for a foreign motion
+_WARM_LEAD = 3  # ticks allowed for fitting the last of those to the present
 _WARM_LEEWAY = 1.25  # of its share of the slosh limit, which keeps over half in reserve
 _BLIND_STOP = 1.5  # s
 _NEXT_LOOK = 0.002  # s
@@ -55,7 +59,7 @@ class SolverThread:
         self._handed: Task | None = None
         self._closing = False
         self.warm: Queued | None = None
-        self._epoch, self._due = -1, 0
+        self._epoch, self._due, self._filled = -1, 0, 0
         self._typical = float(method.latency) / 2  # ms
         self._thread = threading.Thread(target=self._serve, name="bt-estop solver", daemon=True)
         self._thread.start()
@@ -90,8 +94,10 @@ class SolverThread:
             owner.braked.clear()
             epoch = owner.motion.epoch
             try:
-                for lead in _BLEND_LEADS:  # again with more, if it came too late
-                    if not self._blend(epoch, self._executor.lead + lead):
+                for share in _BLEND_SHARES:  # again with more, if it came too late
+                    if not self._blend(
+                        epoch, self._executor.lead + math.ceil(share * self._typical)
+                    ):
                         break
             except Exception as error:
                 owner.fail(f"the solver failed: {type(error).__name__}: {error}")
@@ -132,6 +138,8 @@ class SolverThread:
                     if activity.stop_queued and stretch.horizon + BACKUP_EVERY <= now + self._reach:
                         return partial(self._renew, epoch, snapshot(), stretch, objection)
                     self._due = now
+                    if self._executor.realtime and self.method.guarded:
+                        return self._spare_task(epoch, now, activity.backups)
                 case states.Braking() if self._executor.realtime and self._blended != epoch:
                     self._due = now
                 case states.Braking() if not motion.fault:
@@ -141,6 +149,20 @@ class SolverThread:
                     if fresh or not brake:
                         return partial(self._follow_foreign, mode, brake)
             return None
+
+    def _spare_task(self, epoch: int, now: int, backups: tuple[Queued, ...]) -> Task | None:
+        """With time to spare, blend stops in between the next few, so a hazard need not wait."""
+        soonest = max(self._filled, now + self._executor.lead + _FILL_EVERY) + _FILL_EVERY
+        for pair in pairwise(backups):
+            tick = max(soonest, pair[0].tick + _FILL_EVERY)
+            if tick + _FILL_EVERY // 2 < pair[1].tick and tick < now + _FILL_AHEAD:
+                self._filled = tick
+                return partial(self._fill, epoch, self._owner.snapshot(), pair, tick)
+        return None
+
+    def _fill(self, epoch: int, snapshot: Snapshot, pair: tuple[Queued, Queued], tick: int) -> None:
+        if queued := tasks.blend(snapshot, pair, tick):
+            self._owner.answer(epoch, queued)
 
     def _braking_task(
         self, epoch: int, now: int, state: states.Braking, fresh: bool
@@ -233,9 +255,9 @@ class SolverThread:
         with self._owner.lock:
             snapshot, tick = self._owner.snapshot(), self._executor.now() + lead
             pair = self._neighbours(epoch, tick)
-        if not (pair and (proposal := tasks.blend(snapshot, pair, tick))):
+        if not (pair and (queued := tasks.blend(snapshot, pair, tick))):
             return False
-        self._owner.answer(epoch, proposal)
+        self._owner.answer(epoch, snapshot.proposal(queued))
         return self._neighbours(epoch, tick) is not None
 
     def _replan(self, epoch: int, snapshot: Snapshot, running: Queued, tick: int) -> None:
@@ -267,7 +289,7 @@ class SolverThread:
 
     def _take_warm(self, mode: str, warm: Queued) -> bool:
         """Send the last stop that was solved, fitted to the present, if that is safe."""
-        ahead = self._executor.lead + _BLEND_LEADS[0]
+        ahead = self._executor.lead + _WARM_LEAD
         snapshot = tasks.foreign_snapshot(self._owner.snapshot(), mode, ahead)
         tick, share = snapshot.estimate.tick + ahead, snapshot.problem.slosh_share
         problem = replace(snapshot.problem, slosh_share=min(_WARM_LEEWAY * share, 1.0))

@@ -31,6 +31,7 @@ class Carrying(NamedTuple):
         backups: The checked stops along the stretch, and the last one passed.
         objection: Why the last attempt to carry the stretch on was not safe.
         setback: The last objection, overcome or not, and the horizon at which it came.
+        between: More checked stops, between the next few `backups`.
     """
 
     key: object
@@ -38,6 +39,7 @@ class Carrying(NamedTuple):
     backups: tuple[Queued, ...]
     objection: Objection | None = None
     setback: tuple[Objection, int] | None = None
+    between: tuple[Queued, ...] = ()
 
     @property
     def stop_queued(self) -> bool:

@@ -111,6 +111,9 @@ class Objection:
     nearest: Braking | None = None
 
 
+Answer = Proposal | Objection | Queued  # the last is one more stop to keep
+
+
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """The state from which the solver works."""
@@ -231,7 +234,7 @@ def renew(
     return Proposal(snapshot.spliced(plan, queued), old, queued, stretch)
 
 
-def blend(snapshot: Snapshot, neighbours: Sequence[Queued], tick: int) -> Proposal | None:
+def blend(snapshot: Snapshot, neighbours: Sequence[Queued], tick: int) -> Queued | None:
     """A stop from `tick`, between two queued ones, found by interpolating them and checking."""
     before, after = neighbours
     share = max(tick - before.tick, 0) / max(after.tick - before.tick, 1)
@@ -240,7 +243,7 @@ def blend(snapshot: Snapshot, neighbours: Sequence[Queued], tick: int) -> Propos
     queued = replace(after, tick=tick, stop=problem.adopt(start, guess))
     if not queued.stop.tame or queued.end > after.end or snapshot.contact(queued.stop.joints):
         return None
-    return snapshot.proposal(queued)
+    return queued
 
 
 def replan(snapshot: Snapshot, method: Method, running: Queued, tick: int) -> Proposal | None:

@@ -24,7 +24,7 @@ from bt_estop.execution.deciding.states import (
     Preparing,
     TakingOver,
 )
-from bt_estop.execution.deciding.tasks import Objection, Proposal, Queued
+from bt_estop.execution.deciding.tasks import Answer, Objection, Proposal, Queued
 from bt_estop.planning.course import SLOW_SPAN
 from bt_estop.planning.transport import LayOut
 from bt_estop.quantities import TICK, Array
@@ -163,15 +163,18 @@ def reset(motion: Motion, moment: Moment, failures: int) -> Step:
     return motion._replace(fault=None) if answered else motion, []
 
 
-def answered(motion: Motion, moment: Moment, epoch: int, answer: Proposal | Objection) -> Step:
+def answered(motion: Motion, moment: Moment, epoch: int, answer: Answer) -> Step:
     """The solver has an answer to what was asked in `epoch`."""
     if epoch != motion.epoch:
         return motion, []
     if isinstance(answer, Proposal):
         return motion, [(Do.HAND, answer)]
-    if isinstance(motion.activity, Carrying):
-        motion = motion.amended(objection=answer, setback=(answer, motion.activity.stretch.horizon))
-    return motion, []
+    if not isinstance(activity := motion.activity, Carrying):
+        return motion, []
+    if isinstance(answer, Objection):
+        return motion.amended(objection=answer, setback=(answer, activity.stretch.horizon)), []
+    ahead = [each for each in activity.between if each.tick >= moment.now]
+    return motion.amended(between=(*ahead, answer)), []
 
 
 def refused(motion: Motion, moment: Moment, epoch: int, reason: str) -> Step:
@@ -190,12 +193,12 @@ def handed(motion: Motion, moment: Moment, proposal: Proposal) -> Step:
     backups: tuple[Queued, ...] = getattr(motion.activity, "backups", ())
     passed = sum(backup.tick < moment.now for backup in backups)
     backups = backups[max(passed - 1, 0) :] + ((queued,) if queued else ())
-    setback = getattr(motion.activity, "setback", None)
+    kept = getattr(motion.activity, "setback", None), getattr(motion.activity, "between", ())
     commands: list[Command] = []
     if isinstance(motion.activity, Preparing):
         motion = motion.with_claim(key, lay_out=lambda planner: stretch.path)
         commands = [(Do.MOVES_ON, stretch.origin)]
-    return motion.after(Event.HANDED, key, stretch, backups, None, setback), commands
+    return motion.after(Event.HANDED, key, stretch, backups, None, *kept), commands
 
 
 def passed(motion: Motion, moment: Moment, silence: int | None, patience: int, gap: float) -> Step:
@@ -280,6 +283,7 @@ def _brake(
     held = activity.backups[-1] if activity.stop_queued else None
     if held:  # it may have begun unnoticed
         told = [(Do.STOPPED, min(now, held.tick), reason, avoid), (Do.BRAKES, held)]
+    backups = tuple(sorted(backups + activity.between, key=lambda each: each.tick))
     sooner = [each for each in backups if prompt and now <= each.tick and each is not held]
     return motion.after(Event.STOP, by_method, backups, avoid, held), [*told, (Do.SWITCH, sooner)]
 
