@@ -11,10 +11,10 @@ robot:
 blackboard:
   stack: [36 cm, 40 cm, 30 cm]
   spout: [60 cm, 38 cm, 30 cm]
-  orders:  # the place of each: with the cup's inside bottom 2 mm above the bar
-    - [48 cm, -15 cm, 23.4 cm]
-    - [58 cm, -15 cm, 23.4 cm]
-    - [68 cm, -15 cm, 23.4 cm]
+  orders:  # the place of each: with the cup's inside bottom 4 mm above the bar
+    - [48 cm, -15 cm, 23.6 cm]
+    - [58 cm, -15 cm, 23.6 cm]
+    - [68 cm, -15 cm, 23.6 cm]
 subtrees:
   order:
     tree:

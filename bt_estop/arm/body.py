@@ -110,6 +110,14 @@ class Body:
             return int(row), f"{self.names[outer]} against {self.names[inner]}"
         return None
 
+    def clearance(self, joints: Array) -> float:
+        """The least gap between an obstacle and a part that moves, over the rows of `joints`."""
+        boxes, still = self.balls[self.starts[self.parts] :].reshape(-1, 8, 4), np.zeros(self.parts)
+        rows = self.placed(joints) if len(boxes) else ()
+        return min(
+            (_nearest(row, self.starts, boxes, still, 1)[1] for row in rows), default=math.inf
+        )
+
     def require_clear(self, joints: Array) -> None:
         """Raise `InputError` if the arm touches anything as it stands at `joints`."""
         if contact := self.contact(joints[None]):

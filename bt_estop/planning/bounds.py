@@ -87,6 +87,11 @@ def bounds_of(problem: StopProblem) -> Bounds:
     return Bounds(kind, form, target, accepted, unit, ringing, problem.ring_share)
 
 
+def stray_bound(stray: float) -> Bound:
+    """That on the metres by which a stop leaves its path."""
+    return Bound(Kind.TAME, LENGTH, 0.88 * stray, 0.96 * stray, min(stray, 0.01))
+
+
 def _on_motion(problem: StopProblem) -> list[Bound]:
     """In the order of `channels`."""
     never, limits, liquid = math.inf, problem.carrier.limits, problem.liquid.nominal
@@ -97,13 +102,7 @@ def _on_motion(problem: StopProblem) -> list[Bound]:
         Bound(Kind.SEATING, FIRST, seating - 0.04, seating - 0.01, 1.0),
         Bound(Kind.MARGIN, FIRST, load - 0.03, load, 1.0),
         Bound(Kind.MARGIN, LENGTH, 0.95 * lean, lean, min(lean, 1.0)),
-        Bound(
-            Kind.TAME,
-            LENGTH,
-            0.88 * problem.stray,
-            0.96 * problem.stray,
-            min(problem.stray, 0.01),
-        ),
+        stray_bound(problem.stray),
         *[Bound(Kind.TAME, LENGTH, never, never, unit) for unit in (0.1, 0.4, 0.4)],
         Bound(Kind.MARGIN, LENGTH, problem.farthest, problem.farthest + 0.005, 0.02),
     ]

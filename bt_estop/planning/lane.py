@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from bt_estop.arm.body import Body
 from bt_estop.arm.carrier import ELBOW, POSITION, WRIST, Carrier
 from bt_estop.quantities import TICK, Array
 
@@ -18,6 +20,7 @@ LIMB_GAIN = 0.15  # m/s
 # A stop may be queued a few ticks after its hazard, and must not reach past the next 0.2 s.
 _SOON = 0.16  # s
 _FINEST = 1e-3  # m between points that are told apart
+_NARROWEST = 5e-4  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +30,12 @@ class Lane:
     Attributes:
         points: The surface's centre at `TIMES` from the stop's start.
         speeds: Of that centre, the elbow and the wrist at its start.
+        room: Metres that the obstacles leave a stop to stray by.
     """
 
     points: Array
     speeds: Array
+    room: float = math.inf
 
     @classmethod
     def of(cls, carrier: Carrier, joints: Array, points: Array | None = None) -> Lane:
@@ -41,12 +46,16 @@ class Lane:
             points = poses[1, 0] + np.outer(TIMES, velocity[0])
         return cls(points, np.linalg.norm(velocity, axis=1))
 
+    def among(self, body: Body, joints: Array) -> Lane:
+        """Narrowed to half the gap that `joints`, at `TIMES`, keep. Tilting takes the rest."""
+        return replace(self, room=max(body.clearance(joints[::7]) / 2, _NARROWEST))
+
     def earlier(self, carrier: Carrier, joints: Array) -> Lane:
         """The lane from the second row of `joints`, which end a tick past this one's start."""
         before = carrier.poses(joints[1:-2])[:, POSITION]
         times = np.concatenate([np.arange(len(before)) * TICK, len(before) * TICK + TIMES])
         columns = [np.interp(TIMES, times, column) for column in np.vstack([before, self.points]).T]
-        return Lane.of(carrier, joints[:3], np.column_stack(columns))
+        return replace(Lane.of(carrier, joints[:3], np.column_stack(columns)), room=self.room)
 
     @cached_property
     def top_speeds(self) -> Array:

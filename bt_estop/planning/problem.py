@@ -13,7 +13,7 @@ import numpy as np
 
 from bt_estop.arm.carrier import POSITION, Carrier
 from bt_estop.liquid.model import LiquidModel, gauge_lengths
-from bt_estop.planning.bounds import SATURATING, Bounds, Kind, bounds_of
+from bt_estop.planning.bounds import SATURATING, Bounds, Kind, bounds_of, stray_bound
 from bt_estop.planning.braking import Braking, Start
 from bt_estop.planning.channels import (
     ELBOW_SPEED,
@@ -197,12 +197,14 @@ class StopProblem:
         return len(self.bounds.kind) - self.liquid.gauges
 
     def bounds_in(self, lane: Lane) -> Bounds:
-        """`bounds` with the speeds of `lane`. A free container has no elbow or wrist."""
+        """`bounds` with the speeds and room of `lane`. A free container has no elbow or wrist."""
         bounds, count = self.bounds, 1 if self.carrier.sliding else 3
         target, accepted, speeds = bounds.target.copy(), bounds.accepted.copy(), _SPEEDS[:count]
         accepted[speeds] = lane.top_speeds[:count]
         target[speeds] = accepted[speeds] - 0.07 * bounds.unit[speeds]
-        return bounds._replace(target=target, accepted=accepted)
+        unit = bounds.unit.copy()
+        target[STRAY], accepted[STRAY], unit[STRAY] = stray_bound(min(self.stray, lane.room))[2:]
+        return bounds._replace(target=target, accepted=accepted, unit=unit)
 
     def rung(self, ringing: Array) -> float:
         """The share of the accepted slosh that `ringing` can ever reach."""

@@ -122,9 +122,9 @@ def _curvature(
     Without it a step swings the slosh sideways out of its cone, and cuts chase it round. The
     worst model stands for the rest.
     """
-    bounds, first = problem.bounds, problem.motion_channels
+    bounds, first = problem.bounds_in(stop.lane), problem.motion_channels
     out = np.zeros((linear.gauge_slopes.shape[3],) * 2)
-    if math.isfinite(problem.stray):
+    if math.isfinite(bounds.target[STRAY]):
         add_channel_curvature(
             linear, STRAY, _STRAY_CURVATURE * weight / bounds.unit[STRAY] ** 2, out
         )

@@ -24,24 +24,21 @@ BEARINGS = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)])
 def stops_along(
     planner: StopPlanner,
     problem: StopProblem,
+    body: Body,
     joints: Array,
     ticks: Iterable[int],
-    liquid: CornerState | None = None,
 ) -> Iterator[tuple[int, Start, Stop]]:
-    """The stop from each of `ticks`, which rise from above 0, of a whole transport.
-
-    `liquid` is its state at the start, by default still.
-    """
+    """The stop from each of `ticks`, which rise from above 0, of a whole transport from rest."""
     carrier = problem.carrier
     positions, ahead = carrier.poses(joints)[:, POSITION], np.round(TIMES / TICK).astype(int)
-    state, reached, guess = liquid or problem.liquid.still(carrier, joints[0]), 1, None
+    state, reached, guess = problem.liquid.still(carrier, joints[0]), 1, None
     for tick in ticks:
         state, reached = problem.liquid.run(carrier, joints[reached - 1 : tick + 1], state)[0], tick
-        rows = joints[tick - 1 : tick + 2]
-        lane = Lane.of(carrier, rows, positions[np.minimum(tick + ahead, len(joints) - 1)])
+        rows, later = joints[tick - 1 : tick + 2], np.minimum(tick + ahead, len(joints) - 1)
+        lane = Lane.of(carrier, rows, positions[later]).among(body, joints[later])
         start = Start(rows, state, lane)
         stop = planner.plan(problem, start, guess, Effort.PERSISTENT if guess else Effort.QUICK)
-        if not stop.tame:  # a run would try again, and has the time to
+        if not stop.tame or body.contact(stop.joints):  # a run would try again, and has time to
             stop = planner.plan(problem, start, stop.braking, Effort.THOROUGH)
         guess = (guess or stop.braking).next_guess(stop.braking)
         yield tick, start, stop
@@ -101,7 +98,8 @@ class Survey:
         """Plan and judge each stop."""
         models, carrier, probes = self.judged_by, self.problem.carrier, []
         state, reached = models.still(carrier, self.joints[0]), 1
-        for tick, start, stop in stops_along(self.planner, self.problem, self.joints, self.ticks):
+        stops = stops_along(self.planner, self.problem, self.body, self.joints, self.ticks)
+        for tick, start, stop in stops:
             state = models.run(carrier, self.joints[reached - 1 : tick + 1], state)[0]
             reached, before = tick, self.joints[max(tick - self.wait, 0)]
             slosh, worst = slosh_of(models, self.problem, stop, state).tolist()

@@ -19,7 +19,7 @@ from bt_estop.errors import InputError
 from bt_estop.planning.cell import Cell
 from bt_estop.planning.corners import Corners
 from bt_estop.planning.course import Course, RouteCourse, Stream, StreamCourse
-from bt_estop.planning.lane import SPACING, TIMES
+from bt_estop.planning.lane import SPACING, TIMES, Lane
 from bt_estop.planning.lines import Lines
 from bt_estop.planning.route import Route
 from bt_estop.planning.timing import RouteTiming, Timing
@@ -108,9 +108,14 @@ class TransportPlanner:
             raise Blocked.out_of_reach(self.carrier, np.vstack([joints, reached]), poses)
         return reached
 
-    def ahead(self, course: Course, time: float) -> Array:
-        """Where the surface's centre is to go after `time`: the points of a `Lane`."""
-        return self.poses(course.forecast(), time + TIMES, SPACING)[:, POSITION]
+    def lane(self, course: Course, time: float, joints: Array) -> Lane:
+        """That of a stop from `time`, given the joints on that tick and the two beside it."""
+        poses = self.poses(course.forecast(), time + TIMES, SPACING)
+        lane = Lane.of(self.carrier, joints, poses[:, POSITION])
+        if not (self.cell and self.cell.obstacles):
+            return lane
+        later = track(self.carrier, joints[1], poses, SPACING)
+        return lane.among(self.cell.body, np.vstack([joints[1], later]))
 
     def course(self, path: Path, progress: float = 0.0, pace: float = 1.0) -> Course:
         """What is left of `path` after `progress`, at `pace` for a start and then at full speed.

@@ -49,7 +49,7 @@ def _needs(problem: StopProblem, cell: Cell, usable: Array, joints: Array) -> Ne
             np.searchsorted(near, ticks + _LONGEST) > np.searchsorted(near, ticks - stride)
         ]
     needs, worst = np.zeros(len(ticks)), ("", "")
-    found = stops_along(MinimumTime(), problem, joints, ticks.tolist())
+    found = stops_along(MinimumTime(), problem, cell.body, joints, ticks.tolist())
     for index, (tick, _, stop) in enumerate(found):
         path = joints[tick : tick + len(stop.joints)]
         needs[index], limit, fault = max(_faults(problem, cell, usable, stop, path))

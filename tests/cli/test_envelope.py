@@ -43,7 +43,8 @@ def test_a_stop_on_the_second_lap_is_within_the_bounds(command, tmp_path, monkey
     assert run.tick() is Status.FAILURE
     trace, stop = run.trace(), run.robot.summary().as_dict()
     for figure in ("stop_time", "stop_distance", "peak_slosh_deg", "worst_slosh_deg", "stray"):
-        assert 0.5 * bounds[figure] < stop[figure] <= bounds[figure], figure
+        least = 0.4 if "slosh" in figure else 0.5  # in stirred liquid its bound is the limit
+        assert least * bounds[figure] < stop[figure] <= bounds[figure], figure
     rows = trace.joints[trace.stopping > 0][::20]
     origins = np.array([[frame[:3, 3] for frame in meshes.frames(row)] for row in rows])
     travel = np.linalg.norm(origins - origins[0], axis=2).max()

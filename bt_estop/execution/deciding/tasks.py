@@ -208,8 +208,8 @@ def renew(
         [stretch.tail, stretch.planner.follow(stretch.course, stretch.tail[1], first, last)]
     )
     plan = snapshot.plan.continued(snapshot.estimate.tick - 1, old, rows)
-    ahead = stretch.planner.ahead(stretch.course, stretch.time(horizon))
-    start, response = snapshot.start(plan, horizon, Lane.of(problem.carrier, rows[-3:], ahead))
+    lane = stretch.planner.lane(stretch.course, stretch.time(horizon), rows[-3:])
+    start, response = snapshot.start(plan, horizon, lane)
     added = plan.between(old - 2, horizon + 1)
     if objection := problem.objection(added, response[old - horizon :]):
         return Objection(objection)
