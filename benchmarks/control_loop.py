@@ -73,7 +73,7 @@ def _row(name: str, waits: np.ndarray) -> list[str]:
 
 
 def measure(sheet: Sheet) -> None:
-    """Ten minutes of each. A transport that a starved solver ends is started again."""
+    """Ten minutes of carrying, started again if a stop ends it, and three of bare franky."""
     seconds = 20.0 if sheet.quick else 600.0
     sheet.heading("The control loop beside a busy thread")
     reset = {"servo": SERVOS["lagging"], "joints": HOME, "patience": _PATIENCE}
@@ -94,7 +94,7 @@ def measure(sheet: Sheet) -> None:
         )
         arm.order("reset", **reset)
         with hogged():
-            _bare(arm, seconds)
+            _bare(arm, 0.3 * seconds)
         truth = arm.truth()
     rows = [_row("bt-estop", waits), _row("bare franky", truth.waited[truth.moving])]
     sheet.table(["Driven by", "In motion", "Longest wait", "Over 5 ms", "Over 20 ms"], rows)

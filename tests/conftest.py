@@ -14,6 +14,11 @@ import bt_estop as bt
 from bt_estop.cli.main import main
 
 
+def pytest_collection_modifyitems(items):
+    """The tutorial takes longest, so it goes first and leaves no worker idle at the end."""
+    items.sort(key=lambda item: item.path.name != "test_tutorial.py")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item):
     """A test on the wall clock that fails on a starved machine is skipped, and says so."""
