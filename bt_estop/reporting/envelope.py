@@ -27,8 +27,8 @@ _STRIDES = (BACKUP_EVERY, 40, 80)
 _FASTEST, _SLOW = 2, 0.75  # how many cases count as the fastest, and the share of them that is slow
 _WORTH_SHARING = 600  # stops, for which it pays to start other processes
 # A run's stops come from the same search, but start on other ticks and from other postures, and
-# ringing liquid adds more. These factors cover that, for still liquid and for stirred.
-_STILL, _STIRRED = 1.08, 1.15
+# ringing liquid adds more. These factors on time and distance cover that.
+_STILL, _STIRRED = (1.08, 1.08), (1.2, 1.26)
 # A run's search may also give up on a stop and start from `rescue_time`, which it can lengthen.
 _RESCUED = 1.1
 _SLOSH = 1.03
@@ -82,15 +82,15 @@ class Envelope:
         cell, liquid = rehearsal.payload.cell, rehearsal.problem.liquid
         assert cell is not None
         stirred, limit = rehearsal.stirred and bool(liquid.gauges), liquid.allowed_slosh
-        factor, period = _STIRRED if stirred else _STILL, rehearsal.problem.period
+        (longer, farther), period = _STIRRED if stirred else _STILL, rehearsal.problem.period
         time, distance, speed = column("duration"), column("distance"), column("speed")
         rescued = _RESCUED * np.array([rescue_time(each, period) for each in time])
-        # A stop that lasts longer goes on at half the speed, which the path may still be gathering.
+        # A stop that lasts longer goes on at about half the speed that the path is gathering.
         soon = np.interp(column("tick") + 200, column("tick"), speed)
-        extra = np.maximum(rescued - time, 0.0) * np.maximum(speed, soon) / 2
+        extra = 0.55 * np.maximum(rescued - time, 0.0) * np.maximum(speed, soon)
         wait = _wait(rehearsal) * TICK
-        time = np.maximum(factor * time, rescued) + wait + bends * BEND_TIME
-        distance = np.maximum(factor * distance, distance + extra)
+        time = np.maximum(longer * time, rescued) + wait + bends * BEND_TIME
+        distance = np.maximum(farther * distance, distance + extra)
         distance += wait * speed + bends * BEND_DISTANCE
         return cls(
             column("tick") * TICK,
@@ -100,7 +100,7 @@ class Envelope:
             slosh("slosh"),
             slosh("worst_slosh"),
             np.maximum(column("stray"), rehearsal.problem.stray),
-            factor * column("travel") + (extra + 2 * BEND_DISTANCE)[:, None],
+            farther * column("travel") + (extra + 2 * BEND_DISTANCE)[:, None],
             column("footprint"),
             None if math.isinf(limit) else math.degrees(limit),
             [round(probe.tick * TICK, 3) for probe in probes if not probe.safe],
