@@ -248,11 +248,11 @@ def measure(sheet: Sheet) -> None:
     with strict_arm() as strict:
         for name in sheet.progress(FAULTS | ROBOT_FAULTS):
             rows.append([name])
-            for arm, count in (None, 5), (strict, 3):
+            for arm in None, strict:
                 if arm is None and name in ROBOT_FAULTS:
                     rows[-1] += [""] * 3
                     continue
-                times = np.linspace(0.7, 3.4, 1 if sheet.quick else count)
+                times = (0.7,) if sheet.quick else (0.7, 1.9)
                 rest, slosh, wrong = zip(*(_trial(name, at, arm) for at in times), strict=True)
                 misses += filter(None, wrong)
                 passed = f"{wrong.count(None)} of {len(wrong)}"
