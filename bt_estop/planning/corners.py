@@ -126,7 +126,7 @@ class Corners:
         states = tuple(each.copy() for each in state.states)
         out = np.zeros((len(joints) - 2, 1 + self.gauges, 3))
         bends = _follow(
-            carrier.links, carrier.sliding, np.array(joints), state.bends,
+            carrier.links, carrier.sliding, np.array(joints, order="C"), state.bends,
             _NO_POSES if poses is None else poses, step, np.array(self.lags),
             (self.models * 3)[:3], (states * 3)[:3], out,
         )  # fmt: skip
