@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from bt_estop.planning.bounds import SATURATING, Kind
+from bt_estop.planning.bounds import SATURATING, Bounds, Kind
 from bt_estop.planning.braking import RAMP, Braking, Start
 from bt_estop.planning.channels import LEAN, STRAY
 from bt_estop.planning.cuts import add_channel_curvature, add_ringing_curvature, cuts
@@ -46,7 +46,7 @@ def step(
     # The further a step has to go, the less well it lands, so the deeper inside it aims.
     missed = np.minimum(stop.excess * _AIMED_DEEPER, _DEEPEST)[bounds.kind.astype(int)]
     bounds = bounds._replace(target=bounds.target - missed * bounds.unit)
-    hessian, gradient = _objective(problem, stop, linear, caution, mending)
+    hessian, gradient = _objective(problem, stop, linear, bounds, caution, mending)
     low, high = problem.acceleration_box(start, braking)
     inner, spans = braking.accelerations[1:-1], np.diff(braking.times)[1:-1]
     shorter = max(RAMP / spans.min() - 1, -0.25)
@@ -85,7 +85,12 @@ def step(
 
 
 def _objective(
-    problem: StopProblem, stop: Stop, linear: Linearisation, caution: float, mending: bool
+    problem: StopProblem,
+    stop: Stop,
+    linear: Linearisation,
+    bounds: Bounds,
+    caution: float,
+    mending: bool,
 ) -> tuple[Array, Array]:
     """Duration and the price of slack, both as shares of the duration, plus a little smoothing."""
     braking = stop.braking
@@ -104,7 +109,7 @@ def _objective(
         np.concatenate([np.full(count, caution * _DAMPING), [caution * _STRETCH_DAMPING], prices])
     )
     hessian[: count + 1, : count + 1] += _curvature(
-        problem, stop, linear, _CONE_CURVATURE * caution, spilling
+        problem, stop, linear, bounds, _CONE_CURVATURE * caution, spilling
     )
     for joint in range(size):
         hessian[joint:count:size, joint:count:size] += smoothing[:, 1:-1]
@@ -115,14 +120,19 @@ def _objective(
 
 
 def _curvature(
-    problem: StopProblem, stop: Stop, linear: Linearisation, weight: float, spilling: float
+    problem: StopProblem,
+    stop: Stop,
+    linear: Linearisation,
+    bounds: Bounds,
+    weight: float,
+    spilling: float,
 ) -> Array:
     """A weighted Gauss-Newton stand-in for the cones' curvature, which cuts cannot show.
 
     Without it a step swings the slosh sideways out of its cone, and cuts chase it round. The
     worst model stands for the rest.
     """
-    bounds, first = problem.bounds_in(stop.lane), problem.motion_channels
+    first = problem.motion_channels
     out = np.zeros((linear.gauge_slopes.shape[3],) * 2)
     if math.isfinite(bounds.target[STRAY]):
         add_channel_curvature(
