@@ -15,7 +15,7 @@ import bt_estop as bt
 from benchmarks import meshes
 from benchmarks.sheet import Sheet
 from bt_estop.execution.assembly import outset
-from bt_estop.planning.lines import Lines
+from bt_estop.planning.transport.lines import Lines
 
 _MUG = bt.Container(bt.PRESETS["mug"], fill_height=0.06, max_slosh=math.radians(8))
 _RADIUS, _HEIGHT = 0.0375, 0.09

@@ -43,7 +43,10 @@ def draw(seed: int) -> Task:
 
     moves, last = [], place()
     while len(moves) < 8 + seed % 3:
-        kind, goal = random.choice(["to", "through", "short", "yaw"], p=[0.6, 0.2, 0.1, 0.1]), place()
+        kind, goal = (
+            random.choice(["to", "through", "short", "yaw"], p=[0.6, 0.2, 0.1, 0.1]),
+            place(),
+        )
         if kind == "short" and moves:
             goal = (last + random.uniform(-0.03, 0.03, 3)).tolist()
         move: dict[str, Any] = {"points": [place(), goal] if kind == "through" else [goal]}

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from bt_estop.liquid.tolerance import Tolerance
     from bt_estop.loading.loader import TreeFile, load
     from bt_estop.loading.ports import register_ports
-    from bt_estop.planning.route import Trajectory
+    from bt_estop.planning.transport.route import Trajectory
     from bt_estop.planning.workspace import Wall
     from bt_estop.quantities import Ref
     from bt_estop.reporting.page import write_report
@@ -82,7 +82,7 @@ _MODULES = {
     "liquid.tolerance": "Tolerance",
     "loading.loader": "TreeFile load",
     "loading.ports": "register_ports",
-    "planning.route": "Trajectory",
+    "planning.transport.route": "Trajectory",
     "planning.workspace": "Wall",
     "quantities": "Ref",
     "reporting.page": "write_report",

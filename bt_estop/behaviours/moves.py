@@ -12,8 +12,8 @@ from bt_estop.behaviours.node import require_list, resolved
 from bt_estop.behaviours.transport import Transport
 from bt_estop.errors import InputError
 from bt_estop.files.timed_path import read_timed_path
-from bt_estop.planning.lines import Lines
-from bt_estop.planning.route import LONGEST, TOP_SPEED, Route, Trajectory
+from bt_estop.planning.transport.lines import Lines
+from bt_estop.planning.transport.route import LONGEST, TOP_SPEED, Route, Trajectory
 from bt_estop.quantities import (
     Angle,
     Array,
@@ -28,7 +28,7 @@ from bt_estop.quantities import (
 )
 
 if TYPE_CHECKING:
-    from bt_estop.planning.transport import LayOut
+    from bt_estop.planning.transport.planner import LayOut
 
 
 class Lissajous(Transport):

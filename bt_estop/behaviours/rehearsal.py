@@ -19,12 +19,12 @@ from bt_estop.behaviours.payload import SetContainer
 from bt_estop.behaviours.transport import StreamingTransport, Transport
 from bt_estop.errors import InputError
 from bt_estop.execution.payload import STIRRED, Payload
-from bt_estop.planning.course import RouteCourse, Stream
-from bt_estop.planning.lines import Lines
-from bt_estop.planning.places import Places
 from bt_estop.planning.problem import StopProblem
-from bt_estop.planning.transport import Path, TransportPlanner
-from bt_estop.planning.trial import TRIAL_STEP, where
+from bt_estop.planning.transport.course import RouteCourse, Stream
+from bt_estop.planning.transport.lines import Lines
+from bt_estop.planning.transport.places import Places
+from bt_estop.planning.transport.planner import Path, TransportPlanner
+from bt_estop.planning.transport.trial import TRIAL_STEP, where
 from bt_estop.quantities import TICK, Array
 
 MOST_CASES = 300

@@ -18,12 +18,12 @@ from bt_estop.errors import InputError
 from bt_estop.execution.deciding.states import Carrying, Motion, Phase
 from bt_estop.execution.settings import RobotSettings
 from bt_estop.files.text import printable
-from bt_estop.planning.course import SLOW_SPAN, Stream
-from bt_estop.planning.route import Route, Trajectory
+from bt_estop.planning.transport.course import SLOW_SPAN, Stream
+from bt_estop.planning.transport.route import Route, Trajectory
 from bt_estop.quantities import Array, Speed, require_number, require_vector
 
 if TYPE_CHECKING:
-    from bt_estop.planning.transport import LayOut
+    from bt_estop.planning.transport.planner import LayOut
 
 
 class Transport(RobotNode):

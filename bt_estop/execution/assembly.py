@@ -31,7 +31,7 @@ from bt_estop.planning.braking import Start
 from bt_estop.planning.cell import Cell
 from bt_estop.planning.methods import Method
 from bt_estop.planning.problem import Effort, StopProblem
-from bt_estop.planning.route import Route
+from bt_estop.planning.transport.route import Route
 from bt_estop.quantities import TICK, Array
 
 if TYPE_CHECKING:

@@ -14,8 +14,8 @@ from bt_estop.liquid.tolerance import USUAL, Tolerance
 from bt_estop.planning.cell import Cell
 from bt_estop.planning.corners import Corners
 from bt_estop.planning.problem import PLANNER_MODES, StopProblem
-from bt_estop.planning.transport import SLOSH_SHARES, TransportPlanner
-from bt_estop.planning.vetting import vet
+from bt_estop.planning.transport.planner import SLOSH_SHARES, TransportPlanner
+from bt_estop.planning.transport.vetting import vet
 from bt_estop.quantities import Array
 
 STIRRED = 0.85  # with less than this share of the slosh limit spare, stops are notably longer

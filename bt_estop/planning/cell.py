@@ -16,7 +16,7 @@ from bt_estop.planning.problem import Stop
 from bt_estop.quantities import Array
 
 if TYPE_CHECKING:
-    from bt_estop.planning.trial import Needs
+    from bt_estop.planning.transport.trial import Needs
 
 STOP_LIMITS = ("max_stop_time", "max_stop_distance")
 _FASTER_BEFORE = 0.05  # m/s that the container may have had more, just before a stop's start

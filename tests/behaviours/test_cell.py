@@ -94,7 +94,7 @@ def test_a_stop_limit_slows_a_move_and_is_kept_and_used(bench):
 
 
 def test_a_stop_limit_holds_even_if_the_trial_misses_it(bench, monkeypatch):
-    monkeypatch.setattr("bt_estop.planning.vetting._USABLE", {False: np.array([9, 9])})
+    monkeypatch.setattr("bt_estop.planning.transport.vetting._USABLE", {False: np.array([9, 9])})
     move = bt.MoveTo("Go", (0.6, -0.1, 0.3))
     run = bench(move, settings=bt.RobotSettings(max_stop_distance=0.04))
     while not run.robot.summary().stop_time or not run.robot.at_rest:

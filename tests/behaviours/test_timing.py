@@ -5,7 +5,7 @@ import pytest
 
 import bt_estop as bt
 from bt_estop.execution.assembly import outset
-from bt_estop.planning.lines import Lines
+from bt_estop.planning.transport.lines import Lines
 
 HOME, FIVE = np.array([0.6, 0.2, 0.3]), math.radians(5)
 ROUND_THE_BASE = [(0.35, 0.45, 0.3), (0, 0.55, 0.3), (-0.4, 0.35, 0.3)]

@@ -18,7 +18,7 @@ from bt_estop.execution.playing.executor import Executor, Plan
 from bt_estop.execution.playing.observer import Observer
 from bt_estop.execution.recording.recorder import Recorder
 from bt_estop.planning.problem import StopProblem
-from bt_estop.planning.transport import LayOut
+from bt_estop.planning.transport.planner import LayOut
 from bt_estop.quantities import TICK, Array
 
 

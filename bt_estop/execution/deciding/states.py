@@ -10,7 +10,7 @@ from bt_estop.quantities import Array
 
 if TYPE_CHECKING:
     from bt_estop.execution.deciding.tasks import Objection, Queued, Stretch
-    from bt_estop.planning.transport import LayOut
+    from bt_estop.planning.transport.planner import LayOut
 
 
 class Idle(NamedTuple):

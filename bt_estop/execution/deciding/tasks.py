@@ -15,7 +15,6 @@ from bt_estop.execution.playing.executor import Plan
 from bt_estop.execution.playing.observer import Estimate
 from bt_estop.planning.braking import Braking, Start
 from bt_estop.planning.corners import CornerState
-from bt_estop.planning.course import Course
 from bt_estop.planning.demands import SHORTEST, eased
 from bt_estop.planning.lane import Lane
 from bt_estop.planning.methods import Method
@@ -28,7 +27,8 @@ from bt_estop.planning.problem import (
     StopPlanner,
     StopProblem,
 )
-from bt_estop.planning.transport import LayOut, Path, TransportPlanner
+from bt_estop.planning.transport.course import Course
+from bt_estop.planning.transport.planner import LayOut, Path, TransportPlanner
 from bt_estop.quantities import TICK, Array
 
 _DISTANCE_TOLERANCE = 1e-3  # m

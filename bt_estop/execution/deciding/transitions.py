@@ -25,8 +25,8 @@ from bt_estop.execution.deciding.states import (
     TakingOver,
 )
 from bt_estop.execution.deciding.tasks import Answer, Objection, Proposal, Queued
-from bt_estop.planning.course import SLOW_SPAN
-from bt_estop.planning.transport import LayOut
+from bt_estop.planning.transport.course import SLOW_SPAN
+from bt_estop.planning.transport.planner import LayOut
 from bt_estop.quantities import TICK, Array
 
 PREPARE_PATIENCE = 30_000  # ticks

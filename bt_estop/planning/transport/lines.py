@@ -18,9 +18,9 @@ import numpy as np
 
 from bt_estop.arm.obstacles import place
 from bt_estop.errors import InputError
-from bt_estop.planning.course import SLOW_SPAN
-from bt_estop.planning.route import SPACING, YAW_RADIUS, Route, time_grid
-from bt_estop.planning.timing import Turn
+from bt_estop.planning.transport.course import SLOW_SPAN
+from bt_estop.planning.transport.route import SPACING, YAW_RADIUS, Route, time_grid
+from bt_estop.planning.transport.timing import Turn
 from bt_estop.quantities import GRAVITY, Array
 
 _SNAP = 13.0 * GRAVITY  # m/s⁴, at first: 13 rad/s² of tilt

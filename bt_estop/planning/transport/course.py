@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bt_estop.planning.route import (
+from bt_estop.planning.transport.route import (
     DEGREE,
     PACE_RAMP,
     SPACING,

@@ -10,7 +10,7 @@ from bt_estop.planning.cell import STOP_LIMITS, Cell
 from bt_estop.planning.minimum_time import MinimumTime
 from bt_estop.planning.problem import Stop, StopProblem
 from bt_estop.planning.survey import stops_along
-from bt_estop.planning.trial import Needs, where
+from bt_estop.planning.transport.trial import Needs, where
 from bt_estop.quantities import TICK, Array
 
 _STRIDE, _MOST_STOPS = 60, 50  # ticks between the stops that are tried, unless that makes too many

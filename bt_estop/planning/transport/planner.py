@@ -18,12 +18,19 @@ from bt_estop.arm.tracking import track
 from bt_estop.errors import InputError
 from bt_estop.planning.cell import Cell
 from bt_estop.planning.corners import Corners
-from bt_estop.planning.course import Course, RouteCourse, Stream, StreamCourse
 from bt_estop.planning.lane import SPACING, TIMES, Lane
-from bt_estop.planning.lines import Lines
-from bt_estop.planning.route import Route
-from bt_estop.planning.timing import RouteTiming, Timing
-from bt_estop.planning.trial import TRIAL_STEP, Blocked, Needs, blockage, needed_slowing, where
+from bt_estop.planning.transport.course import Course, RouteCourse, Stream, StreamCourse
+from bt_estop.planning.transport.lines import Lines
+from bt_estop.planning.transport.route import Route
+from bt_estop.planning.transport.timing import RouteTiming, Timing
+from bt_estop.planning.transport.trial import (
+    TRIAL_STEP,
+    Blocked,
+    Needs,
+    blockage,
+    needed_slowing,
+    where,
+)
 from bt_estop.planning.workspace import Wall
 from bt_estop.quantities import GRAVITY, TICK, Array
 

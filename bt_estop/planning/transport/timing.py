@@ -9,8 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
-from bt_estop.planning.course import SLOW_SPAN
-from bt_estop.planning.route import DEGREE, SPACING, Route, Stroke
+from bt_estop.planning.transport.course import SLOW_SPAN
+from bt_estop.planning.transport.route import DEGREE, SPACING, Route, Stroke
 from bt_estop.quantities import Array
 
 _LOCAL_ATTEMPTS = 8  # at slowing only the parts that need it, before slowing the whole
