@@ -83,12 +83,9 @@ def _probe(stops: int) -> dict[str, list[float]]:
 def measure(sheet) -> None:
     """Take turns, so that both meet the same machine."""
     sheet.heading("Beside the first release")
-    release = sheet.folder.resolve() / RELEASE
-    if not (release / "bt_estop").is_dir():
-        release.mkdir(exist_ok=True)
-        git = ["git", "-C", _ROOT, "archive", RELEASE, "bt_estop"]
-        archive = subprocess.run(git, check=True, stdout=subprocess.PIPE).stdout
-        subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
+    from benchmarks.releases import unpacked
+
+    release = unpacked(RELEASE, sheet.folder)
     found: dict[str, dict[Path, list[float]]] = {}
     for root in sheet.progress([release, _ROOT] * (1 if sheet.quick else 3)):
         probe = [sys.executable, __file__, str(root), "6" if sheet.quick else "20"]

@@ -41,10 +41,10 @@ def least_gap(settings: bt.RobotSettings, boxes: list, joints: np.ndarray) -> fl
 def _unchecked(settings: bt.RobotSettings, goal: np.ndarray) -> np.ndarray | None:
     """The joints of a move that is planned with no regard for collisions, if it is in reach."""
     problem, payload, joints = outset(_MUG, settings, real=False)
-    planner = replace(payload.planner(problem, joints), cell=None, vet=None)
+    planner = replace(payload.planner(problem, joints, joints), cell=None)
     try:
         return planner.joints_along(
-            planner.course(Lines(np.array([planner.target[:3], goal]), 0.8, 0.01))
+            planner.course(Lines(np.array([planner.target[:3], goal]), 0.8, 0.01)).course
         )
     except bt.InputError:
         return None

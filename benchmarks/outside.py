@@ -55,6 +55,51 @@ class Liquid(NamedTuple):
     size: float
     fill: float | None = None
 
+    def corners(self) -> list[Liquid]:
+        """The same, narrower and wider."""
+        return [self._replace(size=self.size * (1 + wider)) for wider in (-WIDER, WIDER)]
+
+
+class Tank(NamedTuple):
+    """Water in a box, whose length lies along the container's x axis."""
+
+    length: float
+    width: float
+    fill: float
+
+    def corners(self) -> list[Tank]:
+        """The same, with either side shorter or longer."""
+        factors = product((1 - WIDER, 1 + WIDER), repeat=2)
+        return [Tank(a * self.length, b * self.width, self.fill) for a, b in factors]
+
+
+class Modes(NamedTuple):
+    """Water in a round container, given by each mode's ω² / g, depth and share of the wave.
+
+    There is no closed form for most shapes, so those of the `others` corners are given too.
+    """
+
+    wavenumbers: Array
+    depths: Array
+    shares: Array
+    damping: float
+    others: tuple[Modes, ...] = ()
+
+    def corners(self) -> list[Modes]:
+        """See `others`."""
+        return list(self.others)
+
+
+def _damping(radius: float) -> float:
+    return 0.79e-3 / (G * radius**3) ** 0.25
+
+
+def _upright_walls(waves: Array, fill: float, shares: Array, damping: float) -> Modes:
+    """The modes with `waves` radians to the metre."""
+    return Modes(
+        waves * np.tanh(waves * fill), 2 / waves * np.tanh(waves * fill / 2), shares, damping
+    )
+
 
 def chain(joints: Array) -> tuple[Array, Array]:
     """Each joint's origin, shape (7, ticks, 3), and the last one's rotation matrices."""
@@ -149,39 +194,52 @@ class Recording:
         bend = np.diff(point, 2, axis=0) / TICK**2
         return np.pad(bend, ((1, 1), (0, 0)), mode="edge") + np.array([0, 0, G])
 
-    def slosh(self, liquid: Liquid) -> float:
+    def slosh(self, liquid: Liquid | Tank | Modes) -> float:
         """Peak degrees by the first mode's pendulum, or by five linear modes if those give more."""
-        radius, fill = liquid
-        if fill is None:
-            return math.degrees(_swing(self.felt(0.0) / radius, self.axis))
-        wavenumbers = _ROOTS / radius * np.tanh(_ROOTS * fill / radius)
-        depths = 2 * radius / _ROOTS * np.tanh(_ROOTS * fill / radius / 2)
-        hinge = depths[0] - 1 / wavenumbers[0]
-        swing = _swing(self.felt(hinge) * wavenumbers[0], self.axis)
+        if isinstance(liquid, Tank):
+            return self._tank_slosh(liquid)
+        if isinstance(liquid, Liquid):
+            radius, fill = liquid
+            if fill is None:
+                return math.degrees(_swing(self.felt(0.0) / radius, self.axis))
+            liquid = _upright_walls(_ROOTS / radius, fill, 2 / (_ROOTS**2 - 1), _damping(radius))
+        hinge = liquid.depths[0] - 1 / liquid.wavenumbers[0]
+        swing = _swing(self.felt(hinge) * liquid.wavenumbers[0], self.axis)
         second = np.cross(self.axis, [1, 0, 0])  # a round cup's water takes no part in its yaw
         second /= np.linalg.norm(second, axis=1, keepdims=True)
-        plane = np.cross(second, self.axis) + 1j * second
+        wall = self._wall(np.cross(second, self.axis) + 1j * second, liquid)
+        return math.degrees(max(swing, math.atan(np.abs(wall).max())))
+
+    def _tank_slosh(self, tank: Tank) -> float:
+        """The waves along the two sides meet in a corner."""
+        odd, reach, height = np.arange(1, 10, 2) * math.pi, math.hypot(*tank[:2]) / 2, 0.0
+        for column, side in enumerate(tank[:2]):
+            modes = _upright_walls(odd / side, tank.fill, 8 / odd**2, _damping(reach))
+            along = np.pad(self.turn[:, :, column], ((0, _AFTER), (0, 0)), mode="edge")
+            height += side / 2 * np.abs(self._wall(along + 0j, modes))
+        return math.degrees(math.atan(np.max(height) / reach))
+
+    def _wall(self, plane: Array, modes: Modes) -> Array:
+        """The slope that reaches the wall on each tick, in the complex directions `plane`."""
         top, drop = self.felt(0.0), self.felt(1.0) - self.felt(0.0)
         across, along = (
             [np.sum(each * to, axis=1) for each in (top, drop)] for to in (plane, self.axis)
         )
         instant = across[0] / np.maximum(along[0], G / 4)
-        wall, damping = instant.copy(), 0.79e-3 / (G * radius**3) ** 0.25
-        for root, wavenumber, depth in zip(_ROOTS, wavenumbers, depths, strict=True):
+        wall = instant.copy()
+        for wavenumber, depth, share in zip(*modes[:3], strict=True):
             forces = across[0] + depth * across[1], along[0] + depth * along[1]
-            wall += 2 / (root**2 - 1) * (_mode(*forces, wavenumber, damping) - instant)
-        return math.degrees(max(swing, math.atan(np.abs(wall).max())))
+            wall += share * (_mode(*forces, wavenumber, modes.damping) - instant)
+        return wall
 
-    def worst_slosh(self, liquid: Liquid) -> float:
+    def worst_slosh(self, liquid: Liquid | Tank | Modes) -> float:
         """`slosh` at the worst corner of the default tolerance. With no arm, nothing lags."""
         played = (
             [self] if self.joints is None else [self._lagging(heavy) for heavy in (True, False)]
         )
         return max(
-            replace(each, position=each.position + higher * each.turn[:, :, 2]).slosh(
-                liquid._replace(size=liquid.size * (1 + wider))
-            )
-            for each, wider, higher in product(played, (-WIDER, WIDER), (-HIGHER, HIGHER))
+            replace(each, position=each.position + higher * each.turn[:, :, 2]).slosh(corner)
+            for each, corner, higher in product(played, liquid.corners(), (-HIGHER, HIGHER))
         )
 
     def _lagging(self, heavy: bool) -> Recording:

@@ -31,6 +31,10 @@ class Plan(NamedTuple):
     def end(self) -> int:
         return self.start + len(self.speeds) - 1
 
+    @property
+    def joints(self):
+        return np.zeros((1, 1))
+
     def at(self, tick: int) -> int:
         return self.speeds[tick - self.start] if self.start <= tick <= self.end else 0
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from bt_estop.behaviours.condition import Condition
     from bt_estop.behaviours.emergency_stop import EmergencyStop
     from bt_estop.behaviours.gripper import Grasp, OpenGripper
-    from bt_estop.behaviours.moves import FollowPath, Lissajous, MoveThrough, MoveTo
+    from bt_estop.behaviours.moves import FollowPath, Lissajous, MoveJoints, MoveThrough, MoveTo
     from bt_estop.behaviours.payload import SetContainer
     from bt_estop.behaviours.person import SimulatedPerson
     from bt_estop.behaviours.runner import run
@@ -57,7 +57,7 @@ _MODULES = {
     "behaviours.condition": "Condition",
     "behaviours.emergency_stop": "EmergencyStop",
     "behaviours.gripper": "Grasp OpenGripper",
-    "behaviours.moves": "FollowPath Lissajous MoveThrough MoveTo",
+    "behaviours.moves": "FollowPath Lissajous MoveJoints MoveThrough MoveTo",
     "behaviours.payload": "SetContainer",
     "behaviours.person": "SimulatedPerson",
     "behaviours.runner": "run",

@@ -96,7 +96,7 @@ class Body:
         along = balls[:, :2] @ bearings.T + balls[:, 3:]
         return np.maximum.reduceat(along, self.starts[: self.parts])
 
-    def near(self, joints: Array, margin: float, turn: float = 0.0) -> Indices:
+    def near(self, joints: Array, margin: float = PRECISION, turn: float = 0.0) -> Indices:
         """The rows of `joints` in which a pair is within `margin`, or could be brought so near by
         turning each joint by `turn`."""
         margins = margin + turn * self.levers.sum(axis=1)

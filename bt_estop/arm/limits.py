@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bt_estop.quantities import Array
+from bt_estop.errors import InputError
+from bt_estop.quantities import Array, require_vector
 
 
 def _frozen(values: ArrayLike) -> Array:
@@ -55,6 +56,20 @@ class Limits:
         """`taper`, or else one that never binds."""
         never = np.outer([0.0, 1e3, -1e6, 1e6], np.ones(len(self.low)))
         return _frozen(never) if self.taper is None else self.taper
+
+    def require_inside(self, joints: object) -> Array:
+        """Return `joints` as an angle for each joint, within its range, or raise `InputError`."""
+        angles = require_vector("joints", joints, len(self.low))
+        for index in np.flatnonzero(self.room(angles) < 0):
+            raise InputError(
+                f"joint {index + 1} is to be at {angles[index]:g} rad, outside its limits of "
+                f"{self.low[index]:g} to {self.high[index]:g} rad: correct `joints`"
+            )
+        return angles
+
+    def room(self, joints: Array) -> Array:
+        """How far each of `joints` is from its nearer end; negative past it."""
+        return np.minimum(joints - self.low, self.high - joints)
 
     def allowed_speed(self, joints: Array, velocity: Array) -> Array:
         """Speed that each joint may have at `joints`, in the direction of `velocity`."""

@@ -27,6 +27,7 @@ MAY_MEET = (
 
 _FLANGE = 0.107  # m from link 7's origin, along its axis
 _WALL = 0.003  # m, since a container's sizes are its inside ones
+RESTING = 5e-4  # m that are left off its underside, so that it may stand on an obstacle
 _SIDES = 16
 # In millimetres, in the frames of Franka's URDF, with the fingers open. Each holds its link's mesh
 # on both the Panda and the FR3; benchmarks/meshes.py fits them.
@@ -79,7 +80,7 @@ def link_solids() -> list[Array]:
 
 
 def container_solid(outline: Mapping[str, Any], surface_depth: float) -> Array:
-    """An upright prism round a container, from its inside bottom to its rim, in the mount's frame.
+    """An upright prism round a container, from its underside to its rim, in the mount's frame.
 
     A bare rod length has no size, and is a point.
     """
@@ -94,5 +95,6 @@ def container_solid(outline: Mapping[str, Any], surface_depth: float) -> Array:
         ring *= (radius + _WALL) / np.cos(np.pi / _SIDES)
     else:
         return np.array([[0.0, 0.0, -surface_depth, 0.0]])
-    bottom = -surface_depth - outline["fill_height"]
-    return np.array([(x, y, bottom + height, 0.0) for height in (0.0, top) for x, y in ring])
+    inside = -surface_depth - outline["fill_height"]
+    ends = inside - outline["bottom_thickness"] + RESTING, inside + top
+    return np.array([(x, y, height, 0.0) for height in ends for x, y in ring])

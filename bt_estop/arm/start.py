@@ -8,6 +8,7 @@ import numpy as np
 
 from bt_estop.arm.body import Body
 from bt_estop.arm.carrier import POSITION, X_AXIS, Z_AXIS, Carrier
+from bt_estop.arm.tracking import SWIVEL
 from bt_estop.errors import InputError
 from bt_estop.quantities import Array
 
@@ -15,7 +16,6 @@ _USUAL = (0.6, 0.2, 0.3)  # m, where the surface starts
 _PLACES = (_USUAL, (0.5, 0.0, 0.45), (0.4, 0.0, 0.7), (0.0, 0.5, 0.45), (0.0, -0.5, 0.45))
 _HEADINGS = 24
 _STEPS = 60
-_SWIVEL = 2
 
 
 def upright_start(carrier: Carrier, body: Body, home: Array) -> Array:
@@ -53,7 +53,7 @@ def _reach(carrier: Carrier, seeds: Array, position: Array, headings: Array) -> 
     )
     joints = seeds.copy()
     for step in range(_STEPS):
-        joints[:, _SWIVEL] *= 0.7 if step < _STEPS // 2 else 1.0  # as transports keep it
+        joints[:, SWIVEL] *= 0.7 if step < _STEPS // 2 else 1.0  # as transports keep it
         poses, jacobians = _kinematics(carrier, joints)
         turn = np.cross(poses[:, X_AXIS:], axes).sum(axis=1) / 2
         error = np.hstack([position - poses[:, POSITION], turn])
@@ -75,5 +75,5 @@ def _kinematics(carrier: Carrier, joints: Array) -> tuple[Array, Array]:
 def _handiness(carrier: Carrier, joints: Array) -> Array:
     """Distance from a singularity, times the room that the joints have left."""
     limits, jacobians = carrier.limits, _kinematics(carrier, joints)[1]
-    room = np.minimum(joints - limits.low, limits.high - joints).min(axis=1, initial=1.0)
+    room = limits.room(joints).min(axis=1, initial=1.0)
     return room * np.linalg.svd(jacobians, compute_uv=False)[:, -1]

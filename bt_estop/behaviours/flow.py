@@ -28,6 +28,7 @@ class State(NamedTuple):
         written: Pairs of a blackboard key and the value that the tree has written to it.
         stirred: Whether the container has moved since its liquid was last still.
         sure: Whether every run in which nothing goes wrong comes here.
+        anchor: The place at which the heading was last chosen.
     """
 
     place: int
@@ -35,6 +36,7 @@ class State(NamedTuple):
     written: tuple[tuple[str, int], ...] = ()
     stirred: bool = False
     sure: bool = True
+    anchor: int = 0
 
 
 States = frozenset[State]

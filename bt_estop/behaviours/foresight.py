@@ -13,7 +13,7 @@ from py_trees.blackboard import Blackboard
 from py_trees.decorators import ForEach
 
 from bt_estop.behaviours.flow import Outcome, State, unsure
-from bt_estop.behaviours.moves import MoveThrough
+from bt_estop.behaviours.moves import MoveJoints, MoveThrough
 from bt_estop.behaviours.node import RobotNode
 from bt_estop.behaviours.transport import Transport
 from bt_estop.errors import InputError
@@ -120,6 +120,8 @@ def _target(node: Behaviour) -> str:
 
 
 def _references(node: Behaviour) -> list[Ref]:
+    if isinstance(node, MoveJoints):
+        return [node.joints] if isinstance(node.joints, Ref) else []
     if not isinstance(node, MoveThrough):
         return []
     points = [node.waypoints] if isinstance(node.waypoints, Ref) else node.waypoints

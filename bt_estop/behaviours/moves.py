@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import copy
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bt_estop.arm.limits import LIMITS
 from bt_estop.behaviours.node import require_list, resolved
 from bt_estop.behaviours.transport import Transport
 from bt_estop.errors import InputError
+from bt_estop.execution.settings import RobotSettings
 from bt_estop.files.timed_path import read_timed_path
 from bt_estop.planning.transport.lines import Lines
 from bt_estop.planning.transport.route import LONGEST, TOP_SPEED, Route, Trajectory
+from bt_estop.planning.transport.targets import PLACE, target_at
 from bt_estop.quantities import (
     Angle,
     Array,
@@ -28,7 +33,10 @@ from bt_estop.quantities import (
 )
 
 if TYPE_CHECKING:
-    from bt_estop.planning.transport.planner import LayOut
+    from bt_estop.planning.transport.planner import LayOut, TransportPlanner
+
+_JOINT_STEP = 0.15  # rad between the points that stand for the curve of a move in joint space
+_CURVE_BLEND = 0.1  # m, so that they count as no corners
 
 
 class Lissajous(Transport):
@@ -129,6 +137,49 @@ class MoveTo(MoveThrough):
         speed: Speed | None = None,
     ) -> None:
         super().__init__(name, [goal], speed=speed, yaw=yaw)
+
+
+class MoveJoints(Transport):
+    """Go to given joint angles, such as a home position, with the guarantees of any transport.
+
+    The container goes where turning all joints evenly would take it, and is kept upright on the
+    way. With liquid it must be upright at the goal. Later moves keep the heading that it has there.
+
+    Args:
+        name: The node's name.
+        joints: The angle of each joint, from the base on.
+        speed: A cap on the container's speed.
+    """
+
+    def __init__(
+        self, name: str, joints: Sequence[Angle] | Ref, speed: Speed | None = None
+    ) -> None:
+        super().__init__(name)
+        self.joints = joints if isinstance(joints, Ref) else require_list("joints", joints)
+        if not isinstance(self.joints, Ref):
+            require_vector("joints", self.joints, len(self.joints))
+        self.speed = TOP_SPEED if speed is None else require_number("speed", speed, "positive")
+
+    def check_reach(self, settings: RobotSettings) -> None:
+        """Raise `InputError` if joints that are known beforehand are not the arm's."""
+        if not isinstance(self.joints, Ref):
+            LIMITS[settings.model].require_inside(self.joints)
+
+    def _lay_out(self, start: Array) -> LayOut:
+        return self._lay_out_with(resolved)
+
+    def _lay_out_with(self, resolve: Callable[[object], object]) -> LayOut:
+        """The path, with `resolve` giving the value of a reference."""
+        goal = copy.deepcopy(resolve(self.joints))
+
+        def lay_out(arm: TransportPlanner) -> Lines:
+            joints = arm.carrier.limits.require_inside(goal)
+            steps = math.ceil(np.abs(joints - arm.joints).max() / _JOINT_STEP)
+            rows = np.linspace(arm.joints, joints, steps + 1)
+            points = [target_at(arm.carrier, row, arm.mass_depth)[PLACE] for row in rows]
+            return Lines(np.array(points), self.speed, _CURVE_BLEND, joints=joints)
+
+        return lay_out
 
 
 class FollowPath(Transport):

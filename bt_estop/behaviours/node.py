@@ -28,6 +28,7 @@ class RobotNode(Behaviour):
     """
 
     _robot: Robot | None = None
+    _written_at = ""  # the file and line, for a node from a tree file
     _feeds: Iterable[str] = ()  # blackboard variables that it keeps changing from another thread
 
     def __init__(self, name: str) -> None:
@@ -79,6 +80,19 @@ class RobotNode(Behaviour):
     @property
     def _interrupted(self) -> str:
         return f"'{self.name}' was interrupted by the tree"
+
+    @property
+    def _place(self) -> str:
+        """For a message that names the node: its file and line, and its path in the tree."""
+        names: list[str] = []
+        node: Behaviour = self
+        while parent := node.parent:
+            alike = [child for child in parent.children if child.name == node.name]
+            names.append(node.name + (f" #{alike.index(node) + 1}" if len(alike) > 1 else ""))
+            node = parent
+        path = " > ".join([node.name, *reversed(names)]) if names else ""
+        places = ", ".join(filter(None, [self._written_at, path]))
+        return f" (at {places})" if places else ""
 
     def _end(self, status: Status) -> None:
         """Give the arm up. It may be called again, and on a node that is not running."""

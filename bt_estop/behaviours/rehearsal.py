@@ -14,16 +14,18 @@ from py_trees.decorators import ForEach
 from bt_estop.behaviours.emergency_stop import EmergencyStop
 from bt_estop.behaviours.flow import Flow, Outcome, State, unsure
 from bt_estop.behaviours.foresight import Foresight
-from bt_estop.behaviours.moves import FollowPath, Lissajous, MoveThrough
+from bt_estop.behaviours.moves import FollowPath, Lissajous, MoveJoints, MoveThrough
+from bt_estop.behaviours.node import RobotNode
 from bt_estop.behaviours.payload import SetContainer
 from bt_estop.behaviours.transport import StreamingTransport, Transport
 from bt_estop.errors import InputError
-from bt_estop.execution.payload import STIRRED, Payload
+from bt_estop.execution.payload import Payload
 from bt_estop.planning.problem import StopProblem
 from bt_estop.planning.transport.course import RouteCourse, Stream
 from bt_estop.planning.transport.lines import Lines
+from bt_estop.planning.transport.options import Path, Started
 from bt_estop.planning.transport.places import Places
-from bt_estop.planning.transport.planner import Path, TransportPlanner
+from bt_estop.planning.transport.planner import STIRRED, TransportPlanner
 from bt_estop.planning.transport.trial import TRIAL_STEP, where
 from bt_estop.quantities import TICK, Array
 
@@ -45,16 +47,26 @@ class Rehearsal:
 
     Attributes:
         joints: Positions for each tick.
+        steered: Whether the user chose the heading at its end.
+        path: What to take up again after a stop.
         rests: Inside it, joints at which a stop may leave the arm, the path's progress there, and
             whether they stand for it only roughly.
         stirred: Whether the liquid may be ringing when it starts.
     """
 
     joints: Array
-    problem: StopProblem
+    planner: TransportPlanner
+    course: RouteCourse
     payload: Payload
+    steered: bool
+    path: Path
     rests: list[tuple[Array, float, bool]]
     stirred: bool = False
+
+    @property
+    def problem(self) -> StopProblem:
+        """What its stops must respect."""
+        return self.planner.problem
 
     @property
     def duration(self) -> float:
@@ -86,42 +98,49 @@ class Cases:
         """A warning for the first place from which it fails, if there is one."""
         more = f" and {len(self.refusals) - 1} more" if len(self.refusals) > 1 else ""
         first = list(self.refusals.items())[:1]
-        return [f"'{self.node.name}' fails if it starts at {at}{more}: {why}" for at, why in first]
+        name, place = self.node.name, self.node._place
+        return [f"'{name}' fails if it starts at {at}{more}: {why}{place}" for at, why in first]
 
 
-def explore(root: Behaviour, outset: Outset, users_too: bool = False) -> list[Cases]:
+def explore(
+    root: Behaviour, outset: Outset, users_too: bool = False, anchor: Array | None = None
+) -> list[Cases]:
     """Every case of each transport that the tree can come to, in the order written.
 
     Args:
         users_too: Also call the `trajectory` of users' transports, which a run calls only once.
+        anchor: The posture in which the heading was last chosen, if not where the arm stands.
 
     Raises:
         InputError: If a transport is sure to fail, or there are more than `MOST_CASES`.
     """
-    stage = _Stage(root, outset, users_too)
+    stage = _Stage(root, outset, users_too, anchor)
     stage.play(stops=False)  # so that the usual way comes first, and its places count exactly
     found = stage.play(stops=True)
     for cases in found:
         if cases.doomed:
-            raise InputError(f"{cases.node.name}: {next(iter(cases.refusals.values()))}")
+            raise _refusal(cases.node, next(iter(cases.refusals.values())))
     return found
 
 
-def rehearse(root: Behaviour, outset: Outset) -> None:
+def rehearse(root: Behaviour, outset: Outset, anchor: Array | None = None) -> None:
     """Raise `InputError` if a transport is sure to fail. Plans no more than it takes to tell."""
     with contextlib.suppress(TooManyCases):
-        if any(cases.doomed for cases in _Stage(root, outset, False).play(stops=False)):
-            explore(root, outset)
+        if any(cases.doomed for cases in _Stage(root, outset, False, anchor).play(stops=False)):
+            explore(root, outset, anchor=anchor)
 
 
 class _Stage:
     """The `World` in which transports are planned, containers changed and goals written."""
 
-    def __init__(self, root: Behaviour, outset: Outset, users_too: bool) -> None:
+    def __init__(
+        self, root: Behaviour, outset: Outset, users_too: bool, anchor: Array | None
+    ) -> None:
         self._root, self._users_too, self._stops = root, users_too, False
         self._problem, payload, joints = outset
         self._payloads, self._places = [payload], Places(self._problem.carrier)
         self._places.index(joints)
+        self._anchors = [joints if anchor is None else anchor]
         payload.body.require_clear(joints)
         self._limited = payload.cell is not None and payload.cell.limited
         self._foresight = Foresight(root)
@@ -157,6 +176,7 @@ class _Stage:
                 outcome = self._transport(self._cases[node], state)
             elif isinstance(node, SetContainer):
                 changed = state._replace(payload=self._held(node, state.payload), stirred=False)
+                self._require_upright(node, changed)
                 outcome = Outcome(frozenset([changed]), running=unsure([state]))
             else:
                 outcome = self._foresight.write(node, state)
@@ -170,6 +190,20 @@ class _Stage:
             self._payloads += [] if any(alike) else [new]
             self._changes[node, before] = [*alike, True].index(True)
         return self._changes[node, before]
+
+    def _require_upright(self, node: SetContainer, state: State) -> None:
+        if state.sure:
+            pose = self._problem.carrier.poses(self._places.joints[None, state.place])[0]
+            try:
+                self._payloads[state.payload].require_upright(pose)
+            except InputError as error:
+                raise _refusal(node, error) from None
+
+    def _anchor(self, joints: Array) -> int:
+        """The index of an anchor, which is added if it is new."""
+        alike = [np.abs(each - joints).max() < _EXACT for each in self._anchors]
+        self._anchors += [] if any(alike) else [joints]
+        return [*alike, True].index(True)
 
     def _transport(self, cases: Cases, state: State) -> Outcome:
         lost = frozenset([state._replace(place=_NOWHERE, stirred=True, sure=False)])
@@ -187,6 +221,7 @@ class _Stage:
             return Outcome(failure=here, running=here)
         end = self._places.index(found.joints[-1])
         exact = bool(np.abs(self._places.joints[end] - found.joints[-1]).max() < _EXACT)
+        state = state._replace(anchor=self._anchor(found.joints[-1])) if found.steered else state
         ends = frozenset([state._replace(place=end, stirred=True, sure=state.sure and exact)])
         if not self._stops:
             return Outcome(ends, here, here)
@@ -195,7 +230,7 @@ class _Stage:
         for joints, progress, roughly in found.rests:
             places.add(self._places.index(joints, roughly))
             if self._resumes:
-                self._plan(cases, state, self._planner(state, joints), path, progress)
+                self._plan(cases, state, self._planner(state, joints), found.path, progress)
         found.stirred |= self._resumes  # it may be stopped just as it sets off
         cut_short = here | {state._replace(place=place) for place in places}
         return Outcome(ends, cut_short, cut_short)
@@ -203,11 +238,12 @@ class _Stage:
     def _planner(self, state: State, joints: Array) -> TransportPlanner:
         payload = self._payloads[state.payload]
         problem = replace(self._problem, liquid=payload.planned)
-        return payload.planner(problem, joints, STIRRED - 0.01 if state.stirred else 1.0)
+        spare = STIRRED - 0.01 if state.stirred else 1.0
+        return payload.planner(problem, joints, self._anchors[state.anchor], spare)
 
     def _path(self, node: Transport, state: State, planner: TransportPlanner) -> Path:
         """Raises `InputError` with the reason if it cannot be known."""
-        if isinstance(node, MoveThrough):
+        if isinstance(node, MoveThrough | MoveJoints):
             return node._lay_out_with(partial(self._foresight.resolve, state))(planner)
         if isinstance(node, Lissajous | FollowPath):
             return node._lay_out(planner.pose[0])(planner)
@@ -226,9 +262,10 @@ class _Stage:
         self, cases: Cases, state: State, planner: TransportPlanner, path: Path, progress: float
     ) -> Rehearsal | None:
         start = self._places.index(planner.joints, roughly=bool(progress))
-        key = (state.payload, state.stirred and self._limited, start, *_shape(path, progress))
+        stirred = state.stirred and self._limited
+        key = (state.payload, stirred, state.anchor, start, *_shape(path, progress))
         if key not in self._planned:
-            if len(self._planned) >= MOST_CASES:
+            if len(self._planned) >= MOST_CASES and (self._stops or not state.sure):
                 raise TooManyCases(
                     f"the tree's transports have over {MOST_CASES} cases of a path, a start and a "
                     "container: split it into parts"
@@ -240,7 +277,7 @@ class _Stage:
         found = self._planned[key]
         if isinstance(found, InputError):
             if state.sure:
-                raise InputError(f"{cases.node.name}: {found}")
+                raise _refusal(cases.node, found)
             cases.refusals.setdefault(where(planner.pose), str(found))
             return None
         found.stirred |= state.stirred
@@ -250,25 +287,30 @@ class _Stage:
     def _rehearsal(
         self, held: int, planner: TransportPlanner, path: Path, progress: float
     ) -> Rehearsal:
-        course, payload = planner.course(path, progress), self._payloads[held]
-        assert isinstance(course, RouteCourse)
+        course, path = planner.course(path, progress)
+        assert isinstance(course, RouteCourse) and isinstance(path, Started)
         upright = planner.upright_along(course)
         rests = [
             (upright[row], max(course.progress(row * TRIAL_STEP), 1e-9), roughly)
             for row, roughly in self._places.along(upright)
         ]
-        problem = replace(self._problem, liquid=payload.planned)
-        return Rehearsal(planner.joints_along(course), problem, payload, rests)
+        joints, steered = planner.joints_along(course), path.anchor is not None
+        return Rehearsal(joints, planner, course, self._payloads[held], steered, path, rests)
+
+
+def _refusal(node: RobotNode, reason: object) -> InputError:
+    return InputError(f"{node.name}: {reason}{node._place}")
 
 
 def _shape(path: Path, progress: float = 0.0) -> tuple[Hashable, ...]:
     """What tells one path from another, apart from where it starts."""
     assert not isinstance(path, Stream)
+    path = path.path if isinstance(path, Started) else path
     if isinstance(path, Lines):
-        return path.after(progress).tobytes(), path.speed, path.blend, path.yaw
+        ahead = path.after(progress) if path.joints is None else path.joints
+        return ahead.tobytes(), path.speed, path.blend, path.yaw
     return path.points.tobytes(), round(progress, 1)
 
 
 def _likeness(payload: Payload) -> tuple[object, ...]:
-    shaped = payload.shaped
-    return payload.container, payload.surface_depth, payload.mass_depth, shaped.allowed_slosh
+    return payload.container, payload.surface_depth

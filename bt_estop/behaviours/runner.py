@@ -45,7 +45,9 @@ def run(
     status, reason = Status.INVALID, "the tree has finished"
     try:
         tree.setup(robot=robot)
-        rehearse(root, (rig.owner.problem, rig.estimate.payload, rig.estimate.joints))
+        rehearse(
+            root, (rig.owner.problem, rig.estimate.payload, rig.estimate.joints), rig.owner.anchor
+        )
     except BaseException:
         tree.shutdown()
         raise

@@ -104,7 +104,7 @@ class Transport(RobotNode):
 
     def _fail(self, reason: str, subject: str = "") -> Status:
         self._owner.release(self, subject + reason)
-        self._rig.transport_failed(self.name, reason)
+        self._rig.transport_failed(self.name, reason + self._place)
         self.feedback_message = printable(reason)
         return Status.FAILURE
 
@@ -121,7 +121,8 @@ class Transport(RobotNode):
         if motion.mover is not self:
             return claim.reason or "waiting for the arm"
         if not isinstance(activity, Carrying):
-            return "planning"
+            waits = getattr(activity, "settling", None) is not None
+            return "waiting for the liquid to settle" if waits else "planning"
         end = claim.progress + SLOW_SPAN
         if claim.pace < 1 and any(each.progress < end for each in activity.backups):
             return f"moving at {claim.pace:.0%} of its speed, as the path ahead was not safe"

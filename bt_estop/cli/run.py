@@ -13,6 +13,7 @@ from typing import Any
 from bt_estop.arm.limits import LIMITS
 from bt_estop.behaviours.display import status_lines
 from bt_estop.behaviours.runner import run
+from bt_estop.behaviours.transport import Transport
 from bt_estop.cli.figures import show, warn
 from bt_estop.cli.outputs import require_outputs
 from bt_estop.errors import InputError
@@ -71,7 +72,8 @@ def execute(arguments: argparse.Namespace) -> int:
         summary = robot.summary()
         exit_status = show(summary, arguments.json, status=status)
         if status == "FAILURE" and (tip := tree.root.tip()):
-            print(printable(f"bt-estop: '{tip.name}': {tip.feedback_message}"), file=sys.stderr)
+            why = f"{tip.feedback_message}{tip._place if isinstance(tip, Transport) else ''}"
+            print(printable(f"bt-estop: '{tip.name}': {why}"), file=sys.stderr)
         if trace and drawn:
             _draw(Path(trace), arguments)
     return exit_status or int(status != "SUCCESS")

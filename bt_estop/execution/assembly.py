@@ -145,6 +145,7 @@ def _drawing(carrier: Carrier, settings: RobotSettings) -> dict[str, Any]:
 
 def _warm_up(problem: StopProblem, method: Method, stance: Stance) -> None:
     """Compile, load and import everything now that would otherwise be done in mid-motion."""
+    import scipy.interpolate
     import scipy.ndimage
     import scipy.signal
     import scipy.spatial.transform  # noqa: F401

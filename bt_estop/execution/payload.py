@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 from bt_estop.arm.body import Body
 from bt_estop.errors import InputError
@@ -14,11 +13,8 @@ from bt_estop.liquid.tolerance import USUAL, Tolerance
 from bt_estop.planning.cell import Cell
 from bt_estop.planning.corners import Corners
 from bt_estop.planning.problem import PLANNER_MODES, StopProblem
-from bt_estop.planning.transport.planner import SLOSH_SHARES, TransportPlanner
-from bt_estop.planning.transport.vetting import vet
+from bt_estop.planning.transport.planner import TransportPlanner
 from bt_estop.quantities import Array
-
-STIRRED = 0.85  # with less than this share of the slosh limit spare, stops are notably longer
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +26,7 @@ class Payload:
         surface_depth: How far the liquid surface is below the mount's origin.
         planned: The liquid that stops are planned for.
         estimated: The liquid that is followed and reported.
-        shaped: The liquid that transports are shaped for. With none, it is the last that was
-            held, so that it moves alike on the way there and back.
-        mass_depth: Depth of the first mode's mass in `shaped`.
+        mass_depth: How far its first mode's mass is below the mount's origin.
         cell: The arm's body with this in its hand, among the obstacles.
     """
 
@@ -40,7 +34,6 @@ class Payload:
     surface_depth: float
     planned: Corners
     estimated: Corners
-    shaped: Corners
     mass_depth: float
     cell: Cell | None = None
 
@@ -56,13 +49,9 @@ class Payload:
         tolerance = last.planned.tolerance if last else tolerance
         planned = Corners.of(container, PLANNER_MODES, surface_depth, tolerance)
         estimated = Corners.of(container, ESTIMATE_MODES, surface_depth, tolerance)
-        mass_depth = surface_depth + container.mass_depth if container else 0.0
-        payload = cls(container, surface_depth, planned, estimated, planned, mass_depth)
-        if last is not None and last.cell is not None:
-            payload = payload.within(last.cell)
-        if not planned.gauges and last is not None:
-            return replace(payload, shaped=last.shaped, mass_depth=last.mass_depth)
-        return payload
+        mass_depth = surface_depth + container.mass_depth if container and planned.gauges else 0.0
+        payload = cls(container, surface_depth, planned, estimated, mass_depth)
+        return payload.within(last.cell) if last and last.cell else payload
 
     @property
     def body(self) -> Body:
@@ -75,15 +64,11 @@ class Payload:
         outline = self.container.outline() if self.container else None
         return replace(self, cell=replace(cell, outline=outline, surface_depth=self.surface_depth))
 
-    def planner(self, problem: StopProblem, joints: Array, spare: float = 1.0) -> TransportPlanner:
-        """For the arm at rest at `joints`, with the share `spare` of the slosh limit still free."""
-        nominal, worst = (min(share, spare) * self.shaped.allowed_slosh for share in SLOSH_SHARES)
-        stirred = spare < STIRRED and bool(self.planned.gauges)
-        return TransportPlanner(
-            problem.carrier, joints, self.shaped, self.mass_depth, (nominal, worst), problem.walls,
-            problem.transport_share, problem.transport_softness, self.cell,
-            partial(vet, problem, self.cell, stirred) if self.cell else None,
-        )  # fmt: skip
+    def planner(
+        self, problem: StopProblem, joints: Array, anchor: Array, spare: float = 1.0
+    ) -> TransportPlanner:
+        """See `TransportPlanner`."""
+        return TransportPlanner(problem, self.cell, self.mass_depth, joints, anchor, spare)
 
     def require_upright(self, pose: Array) -> None:
         """Raise `InputError` if the liquid would already be over its limit at `pose`."""

@@ -49,6 +49,7 @@ class Container:
         margin: The share of the room below the rim that is kept back for the model's error.
         fill_range: Lowest and highest fill height for which the limit must also hold.
         rod_range: Shortest and longest rod length for which the limit must also hold.
+        bottom_thickness: From its underside to its inside bottom, with any stem or foot.
     """
 
     shape: Shape
@@ -58,11 +59,14 @@ class Container:
     margin: Ratio = DEFAULT_MARGIN
     fill_range: tuple[Size, Size] | None = None
     rod_range: tuple[Size, Size] | None = None
+    bottom_thickness: Distance = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.shape, Shape):
             raise InputError(f"shape must be a Cylinder, Box, Profile or Rod, not {self.shape!r}")
         require_margin(self.margin)
+        if require_number("bottom_thickness", self.bottom_thickness, "non-negative"):
+            require_size("bottom_thickness", self.bottom_thickness)
         for name in ("fill_range", "rod_range"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _require_range(name, getattr(self, name)))
@@ -168,7 +172,8 @@ class Container:
             return outline
         slosh = 0.0 if self.empty else self.allowed_slosh
         top = self.shape.drawn_rim(max(self._surveyed_levels), slosh)
-        return outline | {"fill_height": self.level} | self.shape.drawing(top)
+        sizes = {"fill_height": self.level, "bottom_thickness": float(self.bottom_thickness)}
+        return outline | sizes | self.shape.drawing(top)
 
     @property
     def _vessel(self) -> Vessel:
@@ -203,8 +208,8 @@ class Container:
 
     def _check_fill(self) -> None:
         if isinstance(self.shape, Rod):
-            for name in ("fill_height", "fill_volume", "fill_range"):
-                if getattr(self, name) is not None:
+            for name in ("fill_height", "fill_volume", "fill_range", "bottom_thickness"):
+                if getattr(self, name) != getattr(Container, name):
                     raise InputError(f"a bare rod length has no walls, so it takes no {name}")
             return
         low, high = self._surveyed_levels[0], self._surveyed_levels[-1]

@@ -10,7 +10,7 @@ import numpy as np
 
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.crest import crest_table
-from bt_estop.liquid.response import RATE, STIFFNESS, VALUE, respond, ring_down
+from bt_estop.liquid.response import DRAG, RATE, STIFFNESS, VALUE, respond, ring_down
 from bt_estop.liquid.tolerance import EXACT, Tolerance
 from bt_estop.quantities import GRAVITY, TICK, Array
 
@@ -103,6 +103,14 @@ class LiquidModel(NamedTuple):
         """The highest first-mode angular frequency among the models, or 0 with none."""
         stiffness = [*self.pendulums[:, 0], *self.waves[:, :, 0, STIFFNESS].flat, 0.0]
         return math.sqrt(GRAVITY * max(stiffness))
+
+    @property
+    def settling_time(self) -> float:
+        """Seconds in which water's slowest wave falls to a hundredth, in a container at rest."""
+        rates = self.waves[..., DRAG].ravel() / 2
+        if not len(rates):
+            rates = _LEAST_DAMPING * np.sqrt(GRAVITY * self.pendulums[:, 0])
+        return math.log(100) / rates.min() if len(rates) else math.inf
 
     def gauge_limits(self, angle: float) -> Array:
         """The length of each gauge at a slosh of `angle`, shape (gauges,)."""

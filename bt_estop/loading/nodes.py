@@ -14,7 +14,8 @@ from py_trees.ports import PortsMixin
 from bt_estop.behaviours.basic import Log, Timeout, Wait
 from bt_estop.behaviours.emergency_stop import EmergencyStop
 from bt_estop.behaviours.gripper import Grasp, OpenGripper
-from bt_estop.behaviours.moves import FollowPath, Lissajous, MoveThrough, MoveTo
+from bt_estop.behaviours.moves import FollowPath, Lissajous, MoveJoints, MoveThrough, MoveTo
+from bt_estop.behaviours.node import RobotNode
 from bt_estop.behaviours.payload import SetContainer
 from bt_estop.behaviours.person import SimulatedPerson
 from bt_estop.behaviours.transport import Transport
@@ -36,6 +37,7 @@ OUR_NODES: dict[str, type[Behaviour]] = {
         Lissajous,
         MoveTo,
         MoveThrough,
+        MoveJoints,
         FollowPath,
         OpenGripper,
         Grasp,
@@ -80,6 +82,8 @@ class Nodes(Vocabulary):
 
     def _finish(self, built: Any, origin: Origin, context: Context) -> None:
         context.origins[built] = origin
+        if isinstance(built, RobotNode):
+            built._written_at = str(origin.location)
         if isinstance(built, Transport) and context.settings is not None:
             try:
                 built.check_reach(context.settings)

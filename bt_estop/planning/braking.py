@@ -96,6 +96,14 @@ class Braking:
         times = np.append(0.0, self.times[first:] - elapsed)
         return Braking(times, self.accelerations[first - 1 :].copy())
 
+    def thinned(self, knots: int) -> Braking:
+        """With at most so many inner knots, as a guess for a search that has no more."""
+        if len(self.times) <= knots + 2:
+            return self
+        times = _knot_times(self.duration, knots)
+        rows = [np.interp(times, self.times, column) for column in self.accelerations.T]
+        return Braking(times, np.column_stack(rows))
+
     def toward(self, other: Braking, share: float) -> Braking:
         """The braking `share` of the way to `other`, which has as many knots."""
         return Braking(
@@ -134,9 +142,13 @@ class Braking:
 
 def gentle_braking(start: Start, duration: float, knots: int) -> Braking:
     """Braking shaped like sin², which hardly rings the liquid and so linearises well."""
-    times = np.concatenate([[0.0], np.linspace(RAMP, duration - RAMP, knots), [duration]])
+    times = _knot_times(duration, knots)
     bump = np.append(np.sin(np.pi * times[:-1] / duration) ** 2, 0.0)
     return Braking(times, np.outer(-2 * bump / duration, start.velocity))
+
+
+def _knot_times(duration: float, knots: int) -> Array:
+    return np.concatenate([[0.0], np.linspace(RAMP, duration - RAMP, knots), [duration]])
 
 
 @compiled

@@ -92,6 +92,11 @@ class Corners:
         """The ticks by which a joint may be late."""
         return math.ceil(max(self.lags) / TICK - 1e-9)
 
+    @cached_property
+    def settling_time(self) -> float:
+        """See `LiquidModel.settling_time`."""
+        return max(model.settling_time for model in self.models)
+
     @staticmethod
     def late_joints(lag: float) -> slice:
         """The joints that are behind the others."""

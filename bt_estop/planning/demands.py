@@ -77,14 +77,16 @@ class Demands:
         """Signed shares of what passes, shape (len(NAMES), spans, joints)."""
         return self._shares(limits, *self._knots(start, braking))[0]
 
+    def of_transport(self, limits: Limits, joints: Array, step: float, every: int = 1) -> Array:
+        """The worst joint's shares between rows `step` seconds apart, shape (len(NAMES), spans)."""
+        velocity = np.diff(joints, axis=0) / step
+        rows = joints[1:-1], velocity[1:], np.diff(velocity, axis=0) / step
+        times = np.arange(0, len(joints) - 2, every) * step
+        return np.abs(self._shares(limits, times, *(each[::every] for each in rows))[0]).max(axis=2)
+
     def objection(self, limits: Limits, joints: Array) -> str | None:
         """What is wrong with a stretch of transport, of at least four ticks."""
-        every = min(_EVERY, len(joints) - 3)
-        velocity = np.diff(joints, axis=0) / TICK
-        rows = joints[1:-1], velocity[1:], np.diff(velocity, axis=0) / TICK
-        times = np.arange(0, len(joints) - 2, every) * TICK
-        shares = self._shares(limits, times, *(each[::every] for each in rows))[0]
-        peaks = np.abs(shares).max(axis=(1, 2))
+        peaks = self.of_transport(limits, joints, TICK, min(_EVERY, len(joints) - 3)).max(axis=1)
         return (
             None if peaks.max() <= 1 else f"the path ahead needs too much {NAMES[peaks.argmax()]}"
         )

@@ -45,7 +45,7 @@ class MinimumTime:
         self, problem: StopProblem, start: Start, guess: Braking | None, effort: Effort
     ) -> Stop:
         """The best checked stop that `effort` finds, from `guess` if there is one."""
-        searches = [] if guess is None else [(guess, _ROUNDS[effort])]
+        searches = [] if guess is None else [(guess := guess.thinned(self.knots), _ROUNDS[effort])]
         if guess is None and effort is Effort.QUICK:
             searches = [(gentle_braking(start, SHORTEST_GUESS, self.knots), _ROUNDS[effort])]
         elif guess is None or effort is Effort.THOROUGH:

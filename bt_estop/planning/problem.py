@@ -24,7 +24,7 @@ from bt_estop.planning.channels import (
     measure,
     sizes,
 )
-from bt_estop.planning.corners import Corners
+from bt_estop.planning.corners import Corners, CornerState
 from bt_estop.planning.demands import Demands, eased
 from bt_estop.planning.lane import Lane
 from bt_estop.planning.workspace import Wall
@@ -38,6 +38,7 @@ BEND_TIME, BEND_DISTANCE = 0.03, 0.005
 DETOUR_TIME, DETOUR_DISTANCE = 0.1, 0.1
 _MOST_RINGING = 0.9  # of the limit; above it the arm could not move on
 _LEAST_SHARE = 0.45  # of the limit; a stop that kept more free would only take longer
+_CHANGE_WEIGHT = 10.0
 _SPEEDS = [SPEED, ELBOW_SPEED, WRIST_SPEED]
 
 
@@ -48,9 +49,9 @@ def _coarse(liquid: Corners, ticks: int) -> list[LiquidModel]:
 
 @cache
 def roughness_matrix(knots: int) -> Array:
-    """M such that aᵀ M a = Σ a² + 10 Σ (change in a)², for one joint's accelerations a."""
+    """M such that aᵀ M a = Σ a² + weight · Σ (change in a)², for one joint's accelerations."""
     changes = np.diff(np.eye(knots), axis=0)
-    return 10 * changes.T @ changes + np.eye(knots)
+    return _CHANGE_WEIGHT * changes.T @ changes + np.eye(knots)
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,6 +212,10 @@ class StopProblem:
         shares = np.sqrt((ringing**2).sum(axis=2)).sum(axis=1) / self.bounds.ringing
         return float(shares.max(initial=0.0))
 
+    def residual(self, pose: Array, state: CornerState) -> float:
+        """The share of the slosh limit that `state` can reach in a container left at `pose`."""
+        return self.rung(self.liquid.ringing(pose, state)) * self.slosh_share
+
     def with_detour(self, plain: Stop, time: float, distance: float) -> StopProblem:
         """The problem of a stop that may outlast and outrun `plain` by so much."""
         # A curved path is longer than its displacement, which is what the planner can bound.
@@ -282,7 +287,7 @@ class StopProblem:
         excess[Kind.ARM] = np.maximum(np.max(list(use.values())) - 1.0, 0.0)
         distance = float(found[:, SPEED].sum() * TICK)
         shares = braking.accelerations / self.carrier.limits.acceleration
-        roughness = np.sum(shares * (roughness_matrix(len(shares)) @ shares))
+        roughness = np.sum(shares**2) + _CHANGE_WEIGHT * np.sum(np.diff(shares, axis=0) ** 2)
         cost = braking.duration * math.exp(min(self.gentleness * roughness / 2, 9.0))
         cost += float(self.prices @ np.where(SATURATING, np.log1p(excess), excess))
         cost = math.inf if math.isnan(cost) else cost

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bt_estop.arm.body import Body, Stance
-from bt_estop.arm.carrier import POSITION
+from bt_estop.arm.body import Stance
 from bt_estop.liquid.estimate import readings
 from bt_estop.planning.braking import Start
 from bt_estop.planning.corners import Corners, CornerState
-from bt_estop.planning.lane import TIMES, Lane
 from bt_estop.planning.problem import Effort, Stop, StopPlanner, StopProblem
+from bt_estop.planning.transport.course import Course
+from bt_estop.planning.transport.path_stop import path_stop
 from bt_estop.quantities import TICK, Array
+
+if TYPE_CHECKING:
+    from bt_estop.planning.transport.planner import TransportPlanner
 
 _RING_DOWN = 400  # ticks
 _TURNS = np.radians(np.arange(0, 360, 5))
@@ -23,24 +27,26 @@ BEARINGS = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)])
 
 def stops_along(
     planner: StopPlanner,
-    problem: StopProblem,
-    body: Body,
+    transport: TransportPlanner,
+    course: Course,
     joints: Array,
     ticks: Iterable[int],
 ) -> Iterator[tuple[int, Start, Stop]]:
-    """The stop from each of `ticks`, which rise from above 0, of a whole transport from rest."""
-    carrier = problem.carrier
-    positions, ahead = carrier.poses(joints)[:, POSITION], np.round(TIMES / TICK).astype(int)
+    """The stop from each of `ticks`, which rise from above 0. `joints` are those along `course`."""
+    problem, carrier, body = transport.problem, transport.carrier, transport.body
     state, reached, guess = problem.liquid.still(carrier, joints[0]), 1, None
+
+    def will_do(stop: Stop) -> bool:
+        return stop.tame and not (body and body.contact(stop.joints))
+
     for tick in ticks:
         state, reached = problem.liquid.run(carrier, joints[reached - 1 : tick + 1], state)[0], tick
-        rows, later = joints[tick - 1 : tick + 2], np.minimum(tick + ahead, len(joints) - 1)
-        lane = Lane.of(carrier, rows, positions[later]).among(body, joints[later])
-        start = Start(rows, state, lane)
+        rows = joints[tick - 1 : tick + 2]
+        start = Start(rows, state, transport.lane(course, tick * TICK, rows))
         stop = planner.plan(problem, start, guess, Effort.PERSISTENT if guess else Effort.QUICK)
-        if not stop.tame or body.contact(stop.joints):  # a run would try again, and has time to
-            stop = planner.plan(problem, start, stop.braking, Effort.THOROUGH)
         guess = (guess or stop.braking).next_guess(stop.braking)
+        if not will_do(stop):
+            stop = path_stop(transport, course, tick * TICK, problem, start, will_do) or stop
         yield tick, start, stop
 
 
@@ -87,8 +93,8 @@ class Survey:
     """
 
     planner: StopPlanner
-    problem: StopProblem
-    body: Body
+    transport: TransportPlanner
+    course: Course
     joints: Array
     judged_by: Corners
     ticks: range
@@ -96,16 +102,18 @@ class Survey:
 
     def run(self) -> list[Probe]:
         """Plan and judge each stop."""
-        models, carrier, probes = self.judged_by, self.problem.carrier, []
+        models, problem, body = self.judged_by, self.transport.problem, self.transport.body
+        assert body is not None
+        carrier, probes = problem.carrier, []
         state, reached = models.still(carrier, self.joints[0]), 1
-        stops = stops_along(self.planner, self.problem, self.body, self.joints, self.ticks)
+        stops = stops_along(self.planner, self.transport, self.course, self.joints, self.ticks)
         for tick, start, stop in stops:
             state = models.run(carrier, self.joints[reached - 1 : tick + 1], state)[0]
             reached, before = tick, self.joints[max(tick - self.wait, 0)]
-            slosh, worst = slosh_of(models, self.problem, stop, state).tolist()
+            slosh, worst = slosh_of(models, problem, stop, state).tolist()
             figures = float(start.lane.speeds[0]), stop.braking.duration, stop.distance, slosh
-            safe = stop.tame and not self.body.contact(stop.joints)
-            travel = Stance(self.body, before, [stop.joints]).travel
-            footprint = self.body.reach(before, BEARINGS)
+            safe = stop.tame and not body.contact(stop.joints)
+            travel = Stance(body, before, [stop.joints]).travel
+            footprint = body.reach(before, BEARINGS)
             probes.append(Probe(tick, *figures, safe, stop.stray, worst, travel, footprint))
         return probes

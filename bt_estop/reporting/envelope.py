@@ -172,7 +172,7 @@ def _survey(case: Rehearsal, stride: int) -> Survey:
     payload, ticks = case.payload, range(BACKUP_EVERY, len(case.joints) - 1, stride)
     planner = Method.named("default").backup
     return Survey(
-        planner, case.problem, payload.body, case.joints, payload.estimated, ticks, _wait(case)
+        planner, case.planner, case.course, case.joints, payload.estimated, ticks, _wait(case)
     )
 
 

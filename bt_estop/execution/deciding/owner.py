@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bt_estop.execution.deciding import transitions
 from bt_estop.execution.deciding.machine import Machine
 from bt_estop.execution.deciding.states import Braking, Carrying, Idle, Lost, Motion, Preparing
@@ -20,6 +22,8 @@ from bt_estop.execution.recording.recorder import Recorder
 from bt_estop.planning.problem import StopProblem
 from bt_estop.planning.transport.planner import LayOut
 from bt_estop.quantities import TICK, Array
+
+_MOVED = 0.05  # rad from the end of our last plan, which is more than any servo drifts
 
 
 class Owner:
@@ -53,6 +57,7 @@ class Owner:
         self._executor, self._observer, self._recorder = executor, observer, recorder
         self._patience, self._prompt = round(tick_timeout / TICK), prompt
         self._plan = plan or Plan(0, executor.initial_joints[None])
+        self._anchor = executor.initial_joints
         self._driven = self._supervised = 0
         self._eased = 1.0
         self._watched: dict[object, int] = {}
@@ -83,6 +88,16 @@ class Owner:
     def lost(self) -> bool:
         """Whether the robot can no longer be commanded."""
         return isinstance(self.motion.activity, Lost)
+
+    @property
+    def anchor(self) -> Array:
+        """For an arm at rest, the posture in which its heading was last chosen.
+
+        Someone who guides the arm, or moves it with their own franky calls, chooses it too.
+        """
+        joints = self._observer.estimate.joints
+        moved = np.abs(joints - self._plan.joints[-1]).max() > _MOVED
+        return joints if moved else self._anchor
 
     def tell(self, transition: Callable[..., transitions.Step], *data: Any) -> None:
         """Feed an event in."""
@@ -173,7 +188,7 @@ class Owner:
             problem = self.problem = self._executor.adapt(self.problem)
             if isinstance(activity, Braking) and activity.avoid is not None:
                 problem = replace(problem, avoid=activity.avoid)
-            return Snapshot(problem, self._plan, self._observer.estimate)
+            return Snapshot(problem, self._plan, self._observer.estimate, self._anchor)
 
     def _moment(self) -> Moment:
         executor, estimate, end = self._executor, self._observer.estimate, self._plan.end
@@ -181,6 +196,7 @@ class Owner:
         return Moment(executor.now(), played and estimate.still, executor.foreign)
 
     def _begin(self) -> None:
+        self._anchor = self.anchor
         self._plan, self._gap = Plan(0, self._observer.estimate.joints[None]), 0.0
         self._eased = 1.0
         self._recorder.begin()
@@ -189,6 +205,8 @@ class Owner:
         taken = self._executor.submit(proposal.plan, proposal.parts_at)
         if taken:
             self._plan, self._gap = proposal.plan, 0.0
+            anchor = getattr(proposal.stretch and proposal.stretch.path, "anchor", None)
+            self._anchor = self._anchor if anchor is None else anchor
             self._machine.step(transitions.handed, self._moment(), proposal)
         return taken
 

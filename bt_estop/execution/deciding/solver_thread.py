@@ -27,6 +27,8 @@ _LONGEST_STRETCH = 440  # ticks, on a computer so busy that solves take 60 ms
 _CATCH_UP = 60  # ticks by which the stretch may run short before stops are spaced wider
 _LONGEST_STRIDE = 100  # ticks; further on, the last stop is a poor guess for the next
 _FIRST_WAIT = 60  # ticks allowed for a transport's first plan
+_ATTEMPTS = 5  # at handing that over, each with more time
+_SETTLE = 500  # ticks between looks at liquid that must settle
 _HEAD_START = 120  # ticks more, so that the stretch is whole before it is needed
 _FILL_EVERY, _FILL_AHEAD = 7, 60  # ticks
 _BLEND_SHARES = (0.4, 0.7)  # of a solve's time, allowed for a first try at a blend and a second
@@ -57,6 +59,7 @@ class SolverThread:
         self._idle = threading.Event()
         self._idle.set()
         self._handed: Task | None = None
+        self._next: Task | None = None  # of a transport that waits for its moment
         self._closing = False
         self.warm: Queued | None = None
         self._epoch, self._due, self._filled = -1, 0, 0
@@ -133,7 +136,8 @@ class SolverThread:
                 self.warm = None
             match activity:
                 case states.Preparing(key):
-                    return partial(self._prepare, epoch, snapshot(), motion.claims[key])
+                    task, self._next = None if fresh else self._next, None
+                    return task or partial(self._prepare, epoch, snapshot(), motion.claims[key])
                 case states.Carrying(_, stretch, _, objection):
                     if activity.stop_queued and stretch.horizon + BACKUP_EVERY <= now + self._reach:
                         return partial(self._renew, epoch, snapshot(), stretch, objection)
@@ -196,27 +200,44 @@ class SolverThread:
         return min(round(1.5 * self._typical) + 2, _LONGEST_LEAD)
 
     def _prepare(self, epoch: int, snapshot: Snapshot, claim: states.Claim) -> None:
-        owner, objection = self._owner, None
+        """Time the transport, and choose the tick on which it sets off."""
+        owner, executor = self._owner, self._executor
         assert claim.lay_out is not None
         try:
             stretch = tasks.prepare(
                 snapshot, self.method, claim.lay_out, claim.progress, claim.pace
             )
-            self._executor.engage()
+            if stretch:
+                executor.engage()
         except (InputError, RobotError) as error:
             owner.tell(transitions.refused, epoch, str(error))
             return
-        for attempt in range(1, 6):  # on a busy machine the first plan may come too late
-            snapshot, now = owner.snapshot(), self._executor.now()
-            if epoch != owner.motion.epoch:
-                return
-            wait = _FIRST_WAIT * attempt**2 if self._executor.realtime else self.method.latency
-            wait += _HEAD_START * self._executor.realtime
-            origin = now + self._executor.lead + wait
-            timed = replace(stretch, origin=origin, horizon=origin)
-            objection = self._renew(epoch, snapshot, timed, objection) or objection
-        reason = objection.reason if objection else "the solver is too slow"
-        owner.tell(transitions.refused, epoch, reason)
+        self._schedule(epoch, stretch, 1)
+
+    def _schedule(self, epoch: int, stretch: Stretch | None, attempt: int) -> None:
+        """The arm is handed nothing while it waits, so that a hazard finds it standing."""
+        executor, snapshot = self._executor, self._owner.snapshot()
+        wait = _FIRST_WAIT * attempt**2 + _HEAD_START if executor.realtime else self.method.latency
+        now, wait = executor.now(), wait + executor.lead
+        stretch = stretch and tasks.depart(snapshot, stretch, now + wait)
+        self._due = stretch.origin - wait if stretch else now + _SETTLE
+        if self._due > now:
+            self._owner.tell(transitions.settling, epoch)
+        if stretch and self._due > now:
+            self._next = partial(self._set_off, epoch, stretch, attempt)
+        elif stretch:
+            self._set_off(epoch, stretch, attempt)
+
+    def _set_off(self, epoch: int, stretch: Stretch, attempt: int) -> None:
+        owner = self._owner
+        if epoch != owner.motion.epoch:
+            return
+        objection = self._renew(epoch, owner.snapshot(), stretch, None)
+        if attempt == _ATTEMPTS:
+            reason = objection.reason if objection else "the solver is too slow"
+            owner.tell(transitions.refused, epoch, reason)
+        elif epoch == owner.motion.epoch:  # on a busy machine the first plan may come too late
+            self._schedule(epoch, stretch, attempt + 1)
 
     def _renew(
         self, epoch: int, snapshot: Snapshot, stretch: Stretch, objection: Objection | None

@@ -18,10 +18,15 @@ class Idle(NamedTuple):
 
 
 class Preparing(NamedTuple):
-    """The transport `key` has had the arm from the tick `since`, and is being planned."""
+    """The transport `key` has had the arm from the tick `since`, and is being planned.
+
+    Attributes:
+        settling: The tick on which the solver last found that it must wait for the liquid.
+    """
 
     key: object
     since: int
+    settling: int | None = None
 
 
 class Carrying(NamedTuple):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bt_estop.errors import EstopError, InputError
+from bt_estop.errors import EstopError
 from bt_estop.execution.playing.executor import Plan
 from bt_estop.execution.playing.observer import Estimate
 from bt_estop.planning.braking import Braking, Start
@@ -27,8 +27,11 @@ from bt_estop.planning.problem import (
     StopPlanner,
     StopProblem,
 )
-from bt_estop.planning.transport.course import Course
-from bt_estop.planning.transport.planner import LayOut, Path, TransportPlanner
+from bt_estop.planning.transport import departure
+from bt_estop.planning.transport.course import Course, RouteCourse
+from bt_estop.planning.transport.options import Path
+from bt_estop.planning.transport.path_stop import path_stop
+from bt_estop.planning.transport.planner import LayOut, TransportPlanner
 from bt_estop.quantities import TICK, Array
 
 _DISTANCE_TOLERANCE = 1e-3  # m
@@ -74,6 +77,7 @@ class Stretch:
     """How much of a course the arm has been handed.
 
     Attributes:
+        trial: Joints along all of it that is known, `TRIAL_STEP` apart.
         origin: The tick of the course's time 0.
         horizon: The last tick of it that has been handed to the arm.
         tail: Its joint positions on that tick and the next.
@@ -83,6 +87,7 @@ class Stretch:
     planner: TransportPlanner
     path: Path
     course: Course
+    trial: Array
     origin: int
     horizon: int
     tail: Array
@@ -116,11 +121,12 @@ Answer = Proposal | Objection | Queued  # the last is one more stop to keep
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The state from which the solver works."""
+    """The state from which the solver works. For `anchor`, see `postures`."""
 
     problem: StopProblem
     plan: Plan
     estimate: Estimate
+    anchor: Array | None = None
 
     def start(self, plan: Plan, tick: int, lane: Lane | None = None) -> tuple[Start, Array]:
         """The state at `tick` if `plan` is played, and the liquid on the way there.
@@ -146,8 +152,7 @@ class Snapshot:
     @property
     def rung(self) -> float:
         """The share of the slosh limit that rings. Its phase is soon lost in real liquid."""
-        ringing = self.problem.liquid.ringing(self.estimate.poses[1], self.liquid)
-        return self.problem.rung(ringing) * self.problem.slosh_share
+        return self.problem.residual(self.estimate.poses[1], self.liquid)
 
     def contact(self, joints: Array) -> str | None:
         """What the motion `joints` would touch."""
@@ -178,24 +183,35 @@ def solve(
 
 def prepare(
     snapshot: Snapshot, method: Method, lay_out: LayOut, progress: float, pace: float
-) -> Stretch:
-    """Time a transport from rest. The stretch's ticks are set when it is first renewed."""
-    problem, estimate = snapshot.problem, snapshot.estimate
+) -> Stretch | None:
+    """Time a transport from rest, the slower the more the liquid swings; None if that must settle.
+
+    The stretch's ticks are set when it is first renewed.
+    """
+    problem, payload, rung = snapshot.problem, snapshot.estimate.payload, snapshot.rung
     # Not the estimate's joints: on a real arm they jitter, and the step would be an acceleration.
-    payload, joints = estimate.payload, snapshot.plan.joints[-1]
-    if (rung := snapshot.rung) > 0.96:
-        raise InputError(
-            "the liquid is ringing at its limit, so any motion could spill it: let it settle, "
-            "then set the container again"
-        )
-    planner = payload.planner(problem, joints, spare=0.98 - rung)
-    path = lay_out(planner)
-    course = planner.course(path, progress, pace)
+    joints, spare, path = snapshot.plan.joints[-1], departure.CEILING - rung, None
+    anchor = joints if snapshot.anchor is None else snapshot.anchor
     still = Start.at_rest(problem.carrier, joints, snapshot.liquid)
-    guess = solve(method.backup, problem.given(rung), still, None, Effort.QUICK).braking
-    if problem.demands:
-        guess = eased(guess.stretched(max(SHORTEST / guess.duration - 1, 0.0)))
-    return Stretch(planner, path, course, 0, 0, np.tile(joints, (2, 1)), guess)
+    while spare >= departure.LEAST_SPARE:
+        planner = payload.planner(problem, joints, anchor, spare)
+        course, path = planner.course(path or lay_out(planner), progress, pace)
+        rows = planner.trial(course) if isinstance(course, RouteCourse) else still.joints
+        if departure.delay(problem, rows, snapshot.liquid) is not None:
+            guess = solve(method.backup, problem.given(rung), still, None, Effort.QUICK).braking
+            if problem.demands:
+                guess = eased(guess.stretched(max(SHORTEST / guess.duration - 1, 0.0)))
+            return Stretch(planner, path, course, rows, 0, 0, still.joints[:2], guess)
+        spare /= 2
+    return None
+
+
+def depart(snapshot: Snapshot, stretch: Stretch, earliest: int) -> Stretch | None:
+    """`stretch`, set to start at the best tick from `earliest` on; None if none will do as yet."""
+    state = snapshot.start(snapshot.plan, earliest)[0].liquid
+    if (delay := departure.delay(snapshot.problem, stretch.trial, state)) is None:
+        return None
+    return replace(stretch, origin=earliest + delay, horizon=earliest + delay)
 
 
 def renew(
@@ -219,16 +235,25 @@ def renew(
     if stretch.course.over(stretch.time(horizon - 2)):
         return Proposal(plan, old, None, stretch)
     slosh = problem.slosh(response)
-    stop = solve(method.backup, problem.given(slosh), start, stretch.guess, Effort.PERSISTENT)
-    if not stop.tame:  # a slower transport always has one that is
-        lacking = "tame stop" if stop.safe else f"safe stop{problem.liquid.proviso}"
-        return Objection(f"the path ahead has no {lacking}", stop.braking)
-    detour, wait = (BEND_TIME, BEND_DISTANCE), (horizon - old) * TICK
-    if cell := snapshot.estimate.payload.cell:
-        if objection := cell.objection(stop, wait):
+    problem, cell, wait = problem.given(slosh), stretch.planner.cell, (horizon - old) * TICK
+
+    def fault(stop: Stop) -> str | None:
+        if not stop.tame:
+            lacking = "tame stop" if stop.safe else f"safe stop{problem.liquid.proviso}"
+            return f"the path ahead has no {lacking}"
+        return cell.objection(stop, wait) if cell else None
+
+    stop = solve(method.backup, problem, start, stretch.guess, Effort.PERSISTENT)
+    guess = stretch.guess.next_guess(stop.braking)
+    if objection := fault(stop):
+        along = stretch.planner, stretch.course, stretch.time(horizon)
+        if not (found := path_stop(*along, problem, start, lambda stop: not fault(stop))):
             return Objection(objection, stop.braking)
+        stop = found
+    detour = BEND_TIME, BEND_DISTANCE
+    if cell:
         detour = tuple(np.minimum(detour, cell.limits - cell.taken(stop, wait)).tolist())
-    stretch = replace(stretch, guess=stretch.guess.next_guess(stop.braking))
+    stretch = replace(stretch, guess=guess)
     progress = stretch.course.progress(stretch.time(horizon))
     queued = Queued(horizon, stop, float(start.lane.speeds[0]), slosh, detour, progress)
     return Proposal(snapshot.spliced(plan, queued), old, queued, stretch)
@@ -238,6 +263,8 @@ def blend(snapshot: Snapshot, neighbours: Sequence[Queued], tick: int) -> Queued
     """A stop from `tick`, between two queued ones, found by interpolating them and checking."""
     before, after = neighbours
     share = max(tick - before.tick, 0) / max(after.tick - before.tick, 1)
+    if len(before.stop.braking.times) != len(after.stop.braking.times):
+        return None
     guess = before.stop.braking.toward(after.stop.braking, share)
     problem, start = snapshot.problem.given(after.slosh), snapshot.start_of(after, tick)
     queued = replace(after, tick=tick, stop=problem.adopt(start, guess))

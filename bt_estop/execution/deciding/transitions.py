@@ -30,9 +30,14 @@ from bt_estop.planning.transport.planner import LayOut
 from bt_estop.quantities import TICK, Array
 
 PREPARE_PATIENCE = 30_000  # ticks
+_SETTLING_PATIENCE = 600_000  # ticks, in which water in any container has long been still
 _RECOVERY = 300  # ticks of path after an objection in which the solver is not to blame
 _FROZEN = 0.15  # s
 _SLOWER, _SLOWEST = 0.6, 0.2
+_RESTLESS = (
+    "the liquid has not settled in ten minutes, so something keeps it swinging: see that the arm "
+    "stands still and the container upright, or allow more with `max_slosh`"
+)
 _NO_TORQUES = (
     "torque control cannot be guarded, as there is no spill-free stop in it: use a joint or "
     "Cartesian motion"
@@ -185,6 +190,15 @@ def refused(motion: Motion, moment: Moment, epoch: int, reason: str) -> Step:
     return stopped.with_claim(motion.mover, phase=Phase.CANCELLED), commands
 
 
+def settling(motion: Motion, moment: Moment, epoch: int) -> Step:
+    """The transport that had the arm in `epoch` must wait for the liquid."""
+    if epoch != motion.epoch or not isinstance(motion.activity, Preparing):
+        return motion, []
+    if moment.now - motion.activity.since > _SETTLING_PATIENCE:
+        return refused(motion, moment, epoch, _RESTLESS)
+    return motion.amended(settling=moment.now), []
+
+
 def handed(motion: Motion, moment: Moment, proposal: Proposal) -> Step:
     """The arm has taken a proposal."""
     key, stretch, queued = motion.mover, proposal.stretch, proposal.queued
@@ -219,7 +233,10 @@ def passed(motion: Motion, moment: Moment, silence: int | None, patience: int, g
         return motion.after(Event.RESTED), []
     if isinstance(activity, Braking) and moment.settled:
         return motion.after(Event.RESTED), []
-    if isinstance(activity, Preparing) and moment.now - activity.since > PREPARE_PATIENCE:
+    if (
+        isinstance(activity, Preparing)
+        and moment.now - (activity.settling or activity.since) > PREPARE_PATIENCE
+    ):
         return fail(motion, moment, "the solver hung while preparing a transport")
     if isinstance(activity, Carrying) and moment.now >= activity.stretch.horizon:
         if not activity.stop_queued:

@@ -110,6 +110,7 @@ class Observer:
         self._error: _LowPass | None = None
         self._drift: _LowPass | None = None
         self._realised = self._drifted = joints[:2]
+        self._standing = 0  # ticks
         poses, model, moving = (
             carrier.poses(joints),
             payload.estimated,
@@ -147,6 +148,11 @@ class Observer:
             liquid, response = last.payload.estimated.run(self._carrier, rows, last.liquid)
             if samples.measured is not samples.commanded:
                 liquid = last.payload.estimated.damped(liquid, poses[-2:], len(joints) * TICK)
+            self._standing = 0 if np.ptp(rows, axis=0).any() else self._standing + len(joints)
+            if self._standing * TICK > last.payload.estimated.settling_time:
+                # The real liquid is still by now, though the undamped pendulums never would be.
+                liquid = last.payload.estimated.still(self._carrier, joints[-1])
+                self._standing = 0
             trail = np.concatenate([last.trail, commanded])[-_TRAIL:]
             self.estimate = Estimate(
                 last.tick + len(joints), joints[-1], trail, poses[-2:], last.payload, liquid,

@@ -17,6 +17,7 @@ from bt_estop.planning.transport.route import (
     smooth_ramp,
     smoothing_weights,
 )
+from bt_estop.planning.transport.targets import LEAN, PLACE, YAW
 from bt_estop.quantities import Array
 
 SLOW_SPAN = 1.0  # s of progress for which a lowered pace holds
@@ -37,17 +38,17 @@ class Course(Protocol):
     """Targets over time. Those already handed out never change.
 
     Attributes:
-        lead_in: The stroke over which the container is levelled and brought to the path.
-        sets_off: When it sets off along the path itself.
+        sets_off: When the container has been levelled and brought to the path, and sets off on it.
+        in_joints: Whether the targets' joints are followed as they are, whatever the hand does.
         slowed_for: The limit for which some of it is slower than asked, if any.
     """
 
-    lead_in: Stroke
     sets_off: float
+    in_joints: bool
     slowed_for: str
 
     def targets(self, times: Array) -> Array:
-        """Targets of shape (len(times), 4) at rising `times`."""
+        """Targets at rising `times`."""
 
     def forecast(self) -> Course:
         """The course if nothing changes. Its targets bind this one to nothing."""
@@ -62,9 +63,9 @@ class Course(Protocol):
         """From `time` on, ease to `share` of the course's speed."""
 
 
-def _lead_in(offset: Array, tilt: float, pace: float) -> tuple[Stroke, float]:
-    """The stroke that removes an offset and a tilt, and how long the path must wait for it."""
-    change = np.append(offset[:3], abs(offset[3]) + tilt)
+def _lead_in(offset: Array, pace: float) -> tuple[Stroke, float]:
+    """The stroke that removes an offset between targets, and how long the path must wait for it."""
+    change = np.append(offset[PLACE], abs(offset[YAW]) + np.linalg.norm(offset[LEAN]))
     if np.abs(change).max() < _NEGLIGIBLE:
         return Stroke(0.25, 0.5), 0.0
     brisk = Stroke.covering(change, 0.5)
@@ -75,17 +76,22 @@ def _lead_in(offset: Array, tilt: float, pace: float) -> tuple[Stroke, float]:
 class RouteCourse:
     """Goes to a route's start, then along it.
 
-    `own` holds, for each of the route's points, the time on the route that was asked for.
+    Args:
+        own: For each of the route's points, the time on the route that was asked for.
+        approach: Evenly spaced targets from where the container is to the route's first.
     """
 
     slowed_for = ""
 
     def __init__(
-        self, route: Route, own: Array, here: Array, tilt: float, lead_pace: float
+        self, route: Route, own: Array, approach: Array, lead_pace: float, in_joints: bool = False
     ) -> None:
-        self._route, self._own, self._share = route, own, 1.0
-        self._offset = here - route.points[0]
-        self.lead_in, self.sets_off = _lead_in(self._offset, tilt, lead_pace)
+        from scipy.interpolate import CubicSpline
+
+        self._route, self._own, self._share, self.in_joints = route, own, 1.0, in_joints
+        offsets = approach - approach[-1]
+        self._offset = CubicSpline(np.linspace(0.0, 1.0, len(offsets)), offsets)
+        self.lead_in, self.sets_off = _lead_in(offsets[0], lead_pace)
         # The route's clock reads origin + rate · time, plus a smooth ramp for each change of rate.
         self._origin, self._rate = -self.sets_off, 1.0
         self._changes: list[tuple[float, float]] = []
@@ -102,8 +108,8 @@ class RouteCourse:
         return clock
 
     def targets(self, times: Array) -> Array:
-        """Targets of shape (len(times), 4) at rising `times`."""
-        return self._route(self._clock(times)) + np.outer(1 - self.lead_in(times), self._offset)
+        """Targets at rising `times`."""
+        return self._route(self._clock(times)) + self._offset(self.lead_in(times))
 
     def forecast(self) -> Course:
         """It is known to its end."""
@@ -137,20 +143,19 @@ class RouteCourse:
 class StreamCourse:
     """Chases a stream's newest set-point through a filter that makes it smooth."""
 
-    slowed_for = ""
+    slowed_for, in_joints = "", False
 
-    def __init__(
-        self, stream: Stream, here: Array, tilt: float, progress: float, pace: float
-    ) -> None:
+    def __init__(self, stream: Stream, here: Array, progress: float, pace: float) -> None:
         self._stream, self._joined, self._pace, self._share = stream, progress, pace, 1.0
-        self.lead_in, self.sets_off = _lead_in(np.zeros(4), tilt, 0.7)
+        self._lean, here = here[LEAN], here[: LEAN.start]
+        self.lead_in, self.sets_off = _lead_in(np.append(np.zeros(LEAN.start), self._lean), 0.7)
         self._weights = smoothing_weights(_STREAM_SMOOTHING, SPACING)
         self._chased = np.tile(here, (len(self._weights), 1))
         self._points, self._dropped = [here], 0
         self._end = math.inf
 
     def targets(self, times: Array) -> Array:
-        """Targets of shape (len(times), 4) at rising `times`."""
+        """Targets at rising `times`."""
         last = self._stream.ended  # read first: once it is set, the set-point no longer changes
         goal = self._stream.set_point
         while (now := (self._dropped + len(self._points)) * SPACING) <= times[-1] + SPACING:
@@ -166,7 +171,8 @@ class StreamCourse:
         stale = max(int(times[0] / SPACING) - self._dropped - 100, 0)
         del self._points[:stale]
         self._dropped += stale
-        return Route(np.array(self._points))(times - self._dropped * SPACING)
+        upright = Route(np.array(self._points))(times - self._dropped * SPACING)
+        return np.hstack([upright, np.outer(1 - self.lead_in(times), self._lean)])
 
     def forecast(self) -> Course:
         """A copy that chases the same set-point."""

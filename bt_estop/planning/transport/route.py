@@ -1,8 +1,7 @@
 """Timed paths from rest to rest, smooth enough to be carried without sloshing.
 
-A *target* is x, y, z and yaw: where the centre of the liquid surface would be, were the container
-upright. The tilt follows the acceleration, so a path needs four continuous derivatives for the
-arm's acceleration to be continuous.
+The tilt follows the acceleration, so a path needs four continuous derivatives for the arm's
+acceleration to be continuous.
 """
 
 from __future__ import annotations
@@ -16,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bt_estop.errors import InputError
+from bt_estop.planning.transport.targets import YAW_RADIUS
 from bt_estop.quantities import Array
 
 SPACING = 0.01  # s between control points
@@ -23,8 +23,7 @@ DEGREE = 5
 TOP_SPEED = 0.8  # m/s
 LONGEST = 600.0  # s
 PACE_RAMP = 1.0  # s over which a change of pace is spread
-YAW_RADIUS = 0.5  # m of travel that a radian of yaw counts as
-_SMOOTHING = 0.25  # s over which noise is averaged away
+SMOOTHING = 0.25  # s over which noise is averaged away
 _EASING = 1.2  # s over which a local slow-down is spread
 
 
@@ -45,7 +44,8 @@ def smoothing_weights(width: float, step: float) -> Array:
     return np.diff(smooth_step(np.linspace(0.0, 1.0, round(width / step) + 1)))
 
 
-def _smoothed(values: Array, weights: Array) -> Array:
+def smoothed(values: Array, weights: Array) -> Array:
+    """The moving average of `values`, with both ends held."""
     padded = np.pad(values, (len(weights) // 2, (len(weights) - 1) // 2), mode="edge")
     return np.convolve(padded, weights, "valid")
 
@@ -80,9 +80,9 @@ def time_grid(duration: float, step: float = SPACING) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """A quintic B-spline through targets of shape (points, 4), `SPACING` seconds apart.
+    """A quintic B-spline through targets, `SPACING` seconds apart.
 
-    `steered` says whether the user gave its yaw.
+    A path's have only their place and yaw. `steered` says whether the user gave that yaw.
     """
 
     points: Array
@@ -122,10 +122,10 @@ class Route:
         from scipy.ndimage import maximum_filter1d
 
         spread = maximum_filter1d(factors, round(_EASING / SPACING * 0.6), mode="nearest")
-        spread = _smoothed(spread, smoothing_weights(_EASING, SPACING))
+        spread = smoothed(spread, smoothing_weights(_EASING, SPACING))
         arrivals = np.cumsum(spread) * SPACING
-        rate = np.interp(time_grid(1.02 * arrivals[-1] + _SMOOTHING), arrivals, 1 / spread)
-        clock = np.cumsum(_smoothed(rate, smoothing_weights(_SMOOTHING, SPACING))) * SPACING
+        rate = np.interp(time_grid(1.02 * arrivals[-1] + SMOOTHING), arrivals, 1 / spread)
+        clock = np.cumsum(smoothed(rate, smoothing_weights(SMOOTHING, SPACING))) * SPACING
         clock = np.append(0.0, clock[: np.searchsorted(clock, self.duration) + 1])
         return Route(self(clock)), clock
 
@@ -153,10 +153,10 @@ class Route:
         if np.abs(ends).max() > 0.02 * edge:
             ease = Stroke(min(1.0, length), length + min(1.0, length))
             clock = np.clip(length * ease(time_grid(ease.duration, fine)), 0.0, length)
-        weights = smoothing_weights(_SMOOTHING, fine)
+        weights = smoothing_weights(SMOOTHING, fine)
         held = len(weights) // 2 + 5
         padded = np.pad(curve(clock), ((held, held), (0, 0)), mode="edge")
-        points = np.column_stack([_smoothed(column, weights)[::5] for column in padded.T])
+        points = np.column_stack([smoothed(column, weights)[::5] for column in padded.T])
         return cls(points, trajectory.yaw is not None)
 
 

@@ -1,48 +1,38 @@
-"""How a path is timed and turned, in a way that can be slowed wherever a trial finds fault."""
+"""How a way is timed, in a way that can be slowed wherever a trial finds fault."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from bt_estop.planning.transport.course import SLOW_SPAN
-from bt_estop.planning.transport.route import DEGREE, SPACING, Route, Stroke
+from bt_estop.planning.transport.route import (
+    DEGREE,
+    SMOOTHING,
+    SPACING,
+    Route,
+    Stroke,
+    smoothed,
+    smoothing_weights,
+)
+from bt_estop.planning.transport.targets import JOINTS, LEAN, YAW
+from bt_estop.planning.transport.ways import Sketch, Way
 from bt_estop.quantities import Array
 
 _LOCAL_ATTEMPTS = 8  # at slowing only the parts that need it, before slowing the whole
-
-
-@dataclass(frozen=True)
-class Turn:
-    """A change of heading along a path.
-
-    Attributes:
-        with_base: Whether it turns as the path goes round the base, which rests the wrist.
-        extra: Radians more by the end.
-    """
-
-    with_base: bool = False
-    extra: float = 0.0
-
-    def along(self, positions: Array, shares: Array) -> Array:
-        """The change at each of `positions`, which are `shares` of the way along."""
-        bearings = np.unwrap(np.arctan2(positions[:, 1], positions[:, 0]))
-        return self.with_base * (bearings - bearings[0]) + self.extra * shares
-
-    @classmethod
-    def choices(cls, free: bool) -> Iterator[Turn]:
-        """None at all, and then, if the heading is `free`, ever less natural ones."""
-        yield cls()
-        for eighths in (0, 1, -1, 2, -2, 3, -3, 4, -4) if free else ():
-            yield cls(True, eighths * math.tau / 8)
+_APPROACH = 12  # rows of a way that lead to its route's start
 
 
 class Timing(Protocol):
-    """What is left of a path, as it is timed so far."""
+    """What is left of a path, as it is timed so far.
+
+    Attributes:
+        approach: Targets from where the container is to the route's first.
+    """
+
+    approach: Array
 
     @property
     def pace(self) -> float:
@@ -58,36 +48,39 @@ class Timing(Protocol):
         """
 
 
-class RouteTiming:
-    """Stretches the clock of a route that came with its own timing."""
+def route_sketch(route: Route, here: Array, progress: float, free: bool) -> Sketch:
+    """From the target `here` to `route`'s nearest point within a stop's length past `progress`."""
+    free &= not route.steered
+    if progress > 0:
+        times = np.minimum(progress + np.linspace(0.0, 0.6, 121), route.duration)
+        gaps = route(times) - here[: LEAN.start]
+        gaps[:, YAW] = route.steered * np.sin(gaps[:, YAW] / 2)
+        progress = float(times[np.linalg.norm(gaps, axis=1).argmin()])
+    route, own = route.after(progress)
+    points = np.pad(route.points, ((0, 0), (0, JOINTS.start - LEAN.start)))
+    behind = here[YAW] - points[0, YAW]
+    points[:, YAW] += behind if free else behind - math.remainder(behind, math.tau)
+    length = max(len(own) - 1, 1) * SPACING
+    shares = Stroke(length / 3, length)(np.arange(len(own)) * SPACING)
+    approach = np.linspace(here[: JOINTS.start], points[0], _APPROACH, endpoint=False)
+    before = (_APPROACH, 0)
+    return Sketch(
+        np.vstack([approach, points]), np.pad(shares, before), np.pad(own, before, "edge"), free
+    )
 
-    def __init__(self, route: Route, own: Array, pace: float) -> None:
-        self._route, self._own = route, np.pad(own, (0, DEGREE), mode="edge")
+
+class RouteTiming:
+    """Stretches the clock of a route that came with its own timing. `way` is along its sketch."""
+
+    def __init__(self, way: Way, pace: float) -> None:
+        points, own = way.targets[_APPROACH:].copy(), way.progress[_APPROACH:]
+        for joint in points[:, JOINTS].T:  # they were solved for only here and there
+            joint[:] = smoothed(joint, smoothing_weights(SMOOTHING, SPACING))
+        self.approach = np.vstack([way.targets[:_APPROACH], points[0]])
+        self._route, self._own = Route(points), np.pad(own, (0, DEGREE), mode="edge")
         self._factors = np.where(self._own < own[0] + SLOW_SPAN, 1 / pace, 1.0)
         self._grid = self._clock = np.arange(len(self._own)) * SPACING
         self._attempts = 0
-
-    @classmethod
-    def choices(
-        cls, route: Route, here: Array, progress: float, pace: float, free: bool
-    ) -> Iterator[RouteTiming]:
-        """Ways to rejoin `route` at its nearest point within a stop's length past `progress`."""
-        free &= not route.steered
-        if progress > 0:
-            times = np.minimum(progress + np.linspace(0.0, 0.6, 121), route.duration)
-            gaps = route(times) - here
-            gaps[:, 3] = route.steered * np.sin(gaps[:, 3] / 2)
-            progress = float(times[np.linalg.norm(gaps, axis=1).argmin()])
-        route, own = route.after(progress)
-        behind = here[3] - route.points[0, 3]
-        shift = behind if free else behind - math.remainder(behind, math.tau)
-        length = max(len(own) - 1, 1) * SPACING
-        shares = Stroke(length / 3, length)(np.arange(len(own)) * SPACING)
-        for turn in Turn.choices(free):
-            points = route.points.copy()
-            turned = turn.along(np.vstack([here, points]), np.append(0.0, shares))
-            points[:, 3] += shift + turned[1:]
-            yield cls(Route(points), own, pace)
 
     @property
     def pace(self) -> float:

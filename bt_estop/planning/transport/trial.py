@@ -3,20 +3,37 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from bt_estop.arm.body import Body
 from bt_estop.arm.carrier import POSITION, Carrier, rates
+from bt_estop.arm.distance import PRECISION
 from bt_estop.arm.tracking import hindrance
 from bt_estop.errors import InputError
-from bt_estop.planning.corners import Corners
+from bt_estop.planning.demands import NAMES
+from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import TICK, Array
 
 TRIAL_STEP = 0.004  # s
 _SPEED_SHARE = 0.9  # of a joint's limit; the rest is kept for the stop
+_DRIVE_SHARE = 0.97  # of what passes on a real arm, whose check looks at other ticks
 _LEAST_SEATING = 0.55  # g
 _BOLDEST = 1.6  # factor; a spike near a singularity falls faster than its power says
+
+
+class Budget(NamedTuple):
+    """The slosh angles that a transport may cause in liquid that starts still.
+
+    Attributes:
+        nominal: In the liquid as stated, and `worst` at any corner of the tolerance.
+        residual: At any corner, once it has arrived.
+    """
+
+    nominal: float
+    worst: float
+    residual: float
 
 
 class Blocked(InputError):
@@ -57,9 +74,11 @@ class Needs:
         return float(np.maximum(self.speed, self.effort).max(initial=0.0))
 
 
-def blockage(carrier: Carrier, body: Body | None, joints: Array, poses: Array) -> Blocked | None:
+def blockage(
+    carrier: Carrier, body: Body | None, joints: Array, poses: Array, margin: float = PRECISION
+) -> Blocked | None:
     """What is in the way of `poses`, given the `joints` that reach as many of them as can be."""
-    if body and (contact := body.contact(joints)):
+    if body and (contact := body.contact(joints, margin)):
         row, what = contact
         message = f"the path collides at {where(poses[row])}: {what}"
         return Blocked(message, row / len(poses), collides=True)
@@ -67,28 +86,23 @@ def blockage(carrier: Carrier, body: Body | None, joints: Array, poses: Array) -
 
 
 def needed_slowing(
-    carrier: Carrier,
-    liquid: Corners,
-    times: Array,
-    joints: Array,
-    poses: Array,
-    acceleration_share: float,
-    slosh: tuple[float, float],
+    problem: StopProblem, times: Array, joints: Array, poses: Array, budget: Budget
 ) -> Needs:
-    """What the joints' limits and the liquid need. `joints` begin at the second of `poses`.
-
-    `slosh` is the angle allowed in the liquid as stated, and at the worst of its tolerances.
-    """
-    limits, liquid = carrier.limits, liquid.for_step(TRIAL_STEP)
+    """What the joints' limits and the liquid need. `joints` begin at the second of `poses`."""
+    carrier, acceleration_share = problem.carrier, problem.transport_share
+    limits, liquid = carrier.limits, problem.liquid.for_step(TRIAL_STEP)
     velocity = np.diff(joints, axis=0) / TRIAL_STEP
     speeds = np.abs(velocity) / (_SPEED_SHARE * limits.allowed_speed(joints[1:], velocity))
     efforts = np.abs(np.diff(velocity, axis=0, append=velocity[-1:])) / TRIAL_STEP
     efforts /= acceleration_share * limits.acceleration
     rows, nominal = np.vstack([joints[0], joints]), liquid.nominal
-    out = liquid.run(carrier, rows, liquid.still(carrier, joints[0]), TRIAL_STEP)[1]
-    sag = np.maximum(1 - out[:, 0, 0], 0.0) / (1 - _LEAST_SEATING)
-    waves = nominal.angles(out[:, 1 : 1 + nominal.gauges]).max(axis=1, initial=0.0) / slosh[0]
-    worst = np.maximum(waves, liquid.worst(out) / slosh[1])
+    after, out = liquid.run(carrier, rows, liquid.still(carrier, joints[0]), TRIAL_STEP)
+    sag = np.maximum(1 - out[:, 0, 0], 0.0) / (1 - _LEAST_SEATING) * bool(liquid.gauges)
+    amplitudes = np.linalg.norm(liquid.ringing(poses[-1], after)[:, 1:], axis=2).sum(axis=1)
+    hardest = np.arange(len(out)) == efforts.max(axis=1).argmax()
+    left = hardest * amplitudes.max(initial=0.0) / budget.residual
+    waves = nominal.angles(out[:, 1 : 1 + nominal.gauges]).max(axis=1, initial=0.0) / budget.nominal
+    worst = np.maximum(waves, liquid.worst(out) / budget.worst)
     # Waves ring on, so only the rows on which they reach a new height are to blame for them.
     waves, worst = (np.where(it < np.maximum.accumulate(it), 0.0, it) for it in (waves, worst))
     factors = {  # each share grows with its own power of the pace
@@ -97,7 +111,13 @@ def needed_slowing(
         "the least seating": np.sqrt(sag),
         "the slosh limit": np.cbrt(waves),
         f"the slosh limit{liquid.proviso}": np.cbrt(worst),
+        "the wave that it would leave": np.cbrt(left),
     }
+    if problem.demands:
+        shares = problem.demands.of_transport(limits, rows, TRIAL_STEP) / _DRIVE_SHARE
+        for name, share in zip(NAMES, np.pad(shares, ((0, 0), (0, 1))), strict=True):
+            name = f"the limit on {name}"
+            factors[name] = np.maximum(np.cbrt(share), factors.get(name, 0.0))
     speed, *others = factors.values()
     if carrier.cartesian:  # velocity, acceleration, spin and spin-up
         shares = np.linalg.norm(rates(poses), axis=2) / limits.cartesian

@@ -100,7 +100,7 @@ def measure(arm: FrankaArm, after_each: Callable[[], None]) -> Findings:
     known = arm.arm
     dynamics, limits = known.dynamics, known.limits
     carrier = replace(Carrier.arm(dynamics.model, Mount()), limits=limits)
-    room = np.minimum(arm.initial_joints - limits.low, limits.high - arm.initial_joints)
+    room = limits.room(arm.initial_joints)
     if room.min() < _ROOM:
         raise InputError(
             f"joint {room.argmin() + 1} is within {np.degrees(_ROOM):.0f}° of its end: guide the "

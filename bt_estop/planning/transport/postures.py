@@ -1,0 +1,130 @@
+"""The postures that hold the container upright at a goal, best first.
+
+The order follows from the goal and the *anchor* alone, and never from where the arm comes from. The
+anchor is the posture in which the heading was last chosen: the arm's start, or the end of the last
+move that gave a yaw or joints. A posture costs
+
+    |turn from the anchor's heading| + |swivel| + discomfort + a little for the wrist's change,
+
+so the heading is kept exactly until a joint nears its end or the arm a singularity, and then gives
+way as little as it can.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bt_estop.arm.body import Body
+from bt_estop.arm.carrier import POSITION, WRIST_JOINT, Carrier
+from bt_estop.arm.tracking import SWIVEL, reach
+from bt_estop.planning.transport.targets import JOINTS, PLACE, YAW, poses_at, target_at
+from bt_estop.quantities import Array
+
+_ROOM = 0.5  # rad to a joint's end that a tilt and a stop may need
+_DEXTERITY = 0.035  # of √det(J Jᵀ); a Franka has about 0.09 in the middle of its workspace
+_DISCOMFORT = 3.0  # the cost of having no room, or no dexterity
+_WRIST_CHANGE = 0.25  # for each radian; enough to keep the wrist from flipping for a small gain
+_CRAMPED, _GAP = 0.5, 0.02  # the cost of being within so many metres of an obstacle
+_TURNS = np.radians(np.arange(-180, 180, 22.5))
+_SWIVELS = (0.0, 0.8, -0.8)
+_WRISTS = tuple(itertools.product((-1.6, 0.0, 1.6), (1.7, 3.6), (-1.0, 1.0)))
+_FIRST_STEP, _FINEST_STEP = 0.2, 0.004  # rad
+_ALIKE = 0.35  # rad on every joint
+
+
+def discomfort(carrier: Carrier, joints: Array) -> Array:
+    """For each row, 0 if the arm is free to tilt and to stop, and rising as it gets less so."""
+    columns = np.concatenate(np.split(carrier.kinematics(joints)[1], 2, axis=1), axis=2)
+    dexterity = np.sqrt(np.abs(np.linalg.det(columns.transpose(0, 2, 1) @ columns)))
+    shares = np.column_stack([carrier.limits.room(joints) / _ROOM, dexterity / _DEXTERITY])
+    return _DISCOMFORT * (np.maximum(1 - shares, 0.0) ** 2).sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Postures:
+    """Those at one goal.
+
+    Attributes:
+        place: The goal.
+        yaw: The heading that it must have there, or None for any.
+    """
+
+    carrier: Carrier
+    body: Body | None
+    anchor: Array
+    place: Array
+    yaw: float | None
+
+    def __iter__(self) -> Iterator[Array]:
+        """Targets that touch nothing and differ from each other."""
+        seen = [self._solved(self._seeds()[:1], np.zeros(1), np.zeros(1))[0]]
+        usual = seen[0][None, JOINTS]
+        if self._costs(np.array(seen))[0] < math.inf and not discomfort(self.carrier, usual)[0]:
+            if np.abs(usual[0] - self.anchor)[WRIST_JOINT:].max() < math.pi * 0.8:
+                yield seen[0]
+            else:
+                seen = []
+        else:
+            seen = []
+        seeds, turns = self._seeds(), _TURNS if self.yaw is None else np.zeros(1)
+        seed, turn, swivel = np.array([*itertools.product(range(len(seeds)), turns, _SWIVELS)]).T
+        found = self._solved(seeds[seed.astype(int)], turn, swivel)
+        found = found[np.isfinite(found).all(axis=1)]
+        found = found[np.unique(found.round(3) + 0.0, axis=0, return_index=True)[1]]
+        costs = self._costs(found)
+        for rank, row in enumerate(np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()]):
+            target = found[row] if rank or seen else self._refined(found[row])
+            if all(np.abs(target - other)[JOINTS].max() > _ALIKE for other in seen):
+                seen.append(target)
+                yield target
+
+    @property
+    def _heading(self) -> float:
+        return target_at(self.carrier, self.anchor, 0.0)[YAW] if self.yaw is None else self.yaw
+
+    def _seeds(self) -> Array:
+        """The anchor and other wrists on it, with the base turned toward the goal."""
+        x, y, _ = self.carrier.poses(self.anchor[None])[0, POSITION]
+        bearing = math.atan2(self.place[1], self.place[0])
+        seeds = np.tile(self.anchor, (1 + len(_WRISTS), 1))
+        seeds[0, 0] += self.anchor[SWIVEL] + bearing - math.atan2(y, x)
+        seeds[1:] = [(bearing, 0.2, 0.0, -2.0, *wrist) for wrist in _WRISTS]
+        return seeds
+
+    def _solved(self, seeds: Array, turns: Array, swivels: Array) -> Array:
+        targets = np.zeros((len(seeds), JOINTS.start + self.carrier.size))
+        targets[:, PLACE], targets[:, YAW], targets[:, JOINTS] = self.place, self._heading, seeds
+        targets[:, YAW] += turns
+        targets[:, JOINTS.start + SWIVEL] = swivels
+        targets[:, JOINTS] = reach(self.carrier, targets[:, JOINTS], poses_at(targets, 0.0))
+        return targets
+
+    def _costs(self, targets: Array) -> Array:
+        """Infinite for a posture that was not found, or touches something."""
+        costs, found = np.full(len(targets), math.inf), np.isfinite(targets).all(axis=1)
+        joints = targets[found, JOINTS]
+        own = np.abs(targets[found, YAW] - self._heading) + np.abs(joints[:, SWIVEL])
+        own += _WRIST_CHANGE * np.abs(joints - self.anchor)[:, WRIST_JOINT:].sum(axis=1)
+        own += discomfort(self.carrier, joints)
+        if self.body:
+            near = self.body.near(joints, _GAP)
+            own[near] += _CRAMPED
+            own[near[self.body.near(joints[near])]] = math.inf
+        costs[found] = own
+        return costs
+
+    def _refined(self, target: Array) -> Array:
+        """The nearest local minimum of the cost, by a pattern search in heading and swivel."""
+        ways = [(0, 0), (0, 1), (0, -1)] + [(1, 0), (-1, 0)] * (self.yaw is None)
+        moves, step = np.array(ways, float), _FIRST_STEP
+        while step > _FINEST_STEP:
+            here = target[YAW] - self._heading, target[JOINTS][SWIVEL]
+            tried = self._solved(np.tile(target[JOINTS], (len(moves), 1)), *(here + step * moves).T)
+            best = int(self._costs(tried).argmin())
+            target, step = (tried[best], step) if best else (target, step / 2)
+        return target

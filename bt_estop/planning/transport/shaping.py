@@ -1,0 +1,87 @@
+"""Input shaping: the moving averages that turn a step in speed into a ramp that leaves no wave.
+
+A step of V that is averaged over w₁ ≥ w₂ + w₃, then w₂, then w₃ seconds has a snap of at most
+V / w₁w₂w₃. The container's tilt follows the acceleration, so that is what costs the joints.
+
+Tilting about the first mode's mass leaves that mode still. But a mode that feels the force Δ metres
+from there, as higher ones do and the first at each corner of the tolerance, is left with the slope
+
+    share · Δ · ω³ / g² · V · |sinc(ω w₁ / 2) · sinc(ω w₂ / 2) · sinc(ω w₃ / 2)|.
+
+Water keeps that for many moves, so it adds up. It vanishes where a width is a whole period.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from bt_estop.liquid.response import DEPTH, SHARE, STIFFNESS
+from bt_estop.planning.corners import Corners
+from bt_estop.planning.transport.route import SPACING
+from bt_estop.quantities import GRAVITY, Array
+
+_MODES = 3  # the rest are stirred little
+# For each mode, the frequencies that it has in the corners, each with its share · Δ · ω³ / g².
+Gains = tuple[tuple[tuple[float, float], ...], ...]
+
+
+class Shaper(NamedTuple):
+    """The three widths, and the speed that they are for."""
+
+    widths: Array
+    speed: float
+
+    def weights(self, easing: float) -> Array:
+        """Of the averages in one, `SPACING` apart, with a fourth that rounds the steps in snap."""
+        return reduce(np.convolve, map(_box, (*self.widths, easing)))
+
+
+def gains_of(liquid: Corners, mass_depth: float) -> Gains:
+    """For a container that is tilted about the point `mass_depth` down its axis."""
+    modes: list[dict[float, float]] = [{} for _ in range(_MODES)]
+    for model in liquid.models:
+        found = [(0, stiffness, hinge + 1 / stiffness, 1.0) for stiffness, hinge in model.pendulums]
+        for side in model.waves.reshape(-1, *model.waves.shape[2:]):
+            found += [(n, *row[[STIFFNESS, DEPTH, SHARE]]) for n, row in enumerate(side[:_MODES])]
+        for mode, stiffness, depth, share in found:
+            omega = round(math.sqrt(GRAVITY * stiffness), 2)
+            # Joints that lag put the tilt out of step, which is felt as this much depth is.
+            lever = abs(depth - mass_depth) + 2 * max(liquid.lags) * GRAVITY / omega
+            gain = abs(share) * lever * omega**3 / GRAVITY**2
+            modes[mode][omega] = max(gain, modes[mode].get(omega, 0.0))
+    return tuple(tuple(sorted(mode.items())) for mode in modes if mode)
+
+
+def quickest(gains: Gains, length: float, speed: float, snap: float, residual: float) -> Shaper:
+    """The shaper that covers `length` soonest within a `speed`, a `snap` and a `residual` slope."""
+    widths, left = _table(gains)
+    # The steps at both ends leave a wave each, and must be far enough apart not to add their snap.
+    speeds = np.minimum(snap * widths.prod(axis=0), length / (widths[0] + widths[1]))
+    speeds = np.minimum(np.minimum(speeds, speed), residual / (2 * left))
+    best = int((length / speeds + widths.sum(axis=0)).argmin())
+    return Shaper(widths[:, best], float(speeds[best]))
+
+
+@lru_cache(maxsize=16)
+def _table(gains: Gains) -> tuple[Array, Array]:
+    """The widths to choose from, shape (3, choices), and the slope that 1 m/s leaves with each."""
+    grid = np.geomspace(0.04, 6.0, 250), np.geomspace(0.2, 0.82, 36), [0.22, 0.35, 0.5, 0.65]
+    widths = np.cumprod(np.reshape(np.meshgrid(*grid), (3, -1)), axis=0)
+    widths = np.ascontiguousarray(widths[:, widths[1] + widths[2] <= widths[0]])
+    left = np.full(widths.shape[1], 1e-12)
+    for mode in gains:
+        each = (gain * np.abs(np.sinc(omega / math.tau * widths).prod(0)) for omega, gain in mode)
+        left += reduce(np.maximum, each)
+    return widths, left
+
+
+def _box(width: float) -> Array:
+    """The weights of a moving average over `width` seconds."""
+    count = math.ceil(width / SPACING)
+    weights = np.ones(count)
+    weights[[0, -1]] -= (count - width / SPACING) / 2
+    return weights / weights.sum()
