@@ -141,7 +141,7 @@ class World:
         self.robot = bt.Robot.__new__(bt.Robot)
         self.robot._rig = SimpleNamespace(
             owner=self.owner, executor=self.arm, estimate=self.arm.estimate, realtime=True,
-            path_time=0.0, note=ignore, transport_failed=ignore,
+            path_time=0.0, note=ignore, warn=ignore, transport_failed=ignore,
         )  # fmt: skip
         self.root = self._guarded(self._grow(2)) if seed % 2 else self._grow(3)
         self.nodes = [node for node in self.root.iterate() if isinstance(node, Move | Guard)]

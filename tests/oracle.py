@@ -1,6 +1,8 @@
 """An outside view of a trace. It shares no code with the product, and integrates another way."""
 
+import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -27,6 +29,17 @@ def cylinder_pendulum(radius, fill):
     return radius / root / math.tanh(depth), radius / root * (math.cosh(depth) - 2) / math.sinh(
         depth
     )
+
+
+def while_held(trace, cut):
+    """Write to `cut` the rows of `trace` over which the last container was held, and return it."""
+    events = map(json.loads, Path(f"{trace}.events.jsonl").read_text("utf-8").splitlines()[1:])
+    changes = [each for each in events if each["event"] == "container"]
+    taken = max(index for index, each in enumerate(changes) if each["container"])
+    first, last = (round(1000 * each["t"]) for each in changes[taken : taken + 2])
+    header, *rows = Path(trace).read_text("utf-8").splitlines(keepends=True)
+    Path(cut).write_text("".join([header, *rows[first:last]]), "utf-8")
+    return cut
 
 
 class Trace:

@@ -11,7 +11,7 @@ robot:
 blackboard:
   stack: [36 cm, 40 cm, 30 cm]
   spout: [60 cm, 38 cm, 30 cm]
-  orders:  # the place of each: with the cup's inside bottom 4 mm above the bar
+  orders:  # the place of each: with the cup standing on the bar
     - [48 cm, -15 cm, 23.6 cm]
     - [58 cm, -15 cm, 23.6 cm]
     - [68 cm, -15 cm, 23.6 cm]
@@ -26,13 +26,13 @@ subtrees:
           - Grasp: {width: 66 mm}
           - SetContainer:
               name: Take a cup
-              container: {shape: paper_cup, fill_height: 0}
+              container: {shape: paper_cup, fill_height: 0, bottom_thickness: 4 mm}
               surface_depth: 72 mm  # the mount's offset is where a full cup's surface will be
           - MoveTo: {name: To the spout, goal: {spout}}
           - Wait: {name: Fill, duration: 1 s}
           - SetContainer:
               name: Full
-              container: {shape: paper_cup, fill_volume: 220 ml, max_slosh: 6 deg}
+              container: {shape: paper_cup, fill_volume: 220 ml, max_slosh: 6 deg, bottom_thickness: 4 mm}
           - MoveThrough:
               name: To the bar
               waypoints: [[58 cm, -10 cm, 32 cm], {place}]

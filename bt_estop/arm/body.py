@@ -13,12 +13,13 @@ import numpy as np
 from bt_estop.arm.distance import PRECISION, separation
 from bt_estop.arm.geometry import franka_links
 from bt_estop.arm.obstacles import Obstacle
-from bt_estop.arm.solids import MAY_MEET, PARTS, container_solid, link_solids
+from bt_estop.arm.solids import MAY_MEET, PARTS, RESTING, container_solid, link_solids
 from bt_estop.compiled import Vector, compiled, dot, load, shifted
 from bt_estop.errors import InputError
 from bt_estop.quantities import Array
 
 Indices = np.ndarray[Any, np.dtype[np.int64]]
+GAP = RESTING + PRECISION  # m between solids, below which the things themselves may touch
 _STRIDE = 40  # ticks between the rows of a stop that are looked at
 
 
@@ -96,19 +97,24 @@ class Body:
         along = balls[:, :2] @ bearings.T + balls[:, 3:]
         return np.maximum.reduceat(along, self.starts[: self.parts])
 
-    def near(self, joints: Array, margin: float = PRECISION, turn: float = 0.0) -> Indices:
-        """The rows of `joints` in which a pair is within `margin`, or could be brought so near by
-        turning each joint by `turn`."""
-        margins = margin + turn * self.levers.sum(axis=1)
-        return np.flatnonzero(self._sweep(joints, margins, False) >= 0)
+    def near(self, joints: Array, margin: float) -> Indices:
+        """The rows of `joints` in which a pair is within `margin`."""
+        return np.flatnonzero(self._sweep(joints, np.full(len(self.pairs), margin), False) >= 0)
 
-    def contact(self, joints: Array, margin: float = PRECISION) -> tuple[int, str] | None:
+    def contact(self, joints: Array, margin: float = GAP) -> tuple[int, str] | None:
         """The first row of `joints` in which two solids touch, and which they are."""
         found = self._sweep(joints, np.full(len(self.pairs), margin), True)
         for row in np.flatnonzero(found >= 0):
             inner, outer = self.pairs[found[row]]
             return int(row), f"{self.names[outer]} against {self.names[inner]}"
         return None
+
+    def gap_for(self, ends: Array, within: float) -> float:
+        """The margin for `contact` in a motion between the postures `ends`.
+
+        If the container is `within` so much of standing on an obstacle at one, it may do so.
+        """
+        return PRECISION if self.contact(ends, GAP + within) else GAP
 
     def clearance(self, joints: Array) -> float:
         """The least gap between an obstacle and a part that moves, over the rows of `joints`."""
@@ -120,7 +126,7 @@ class Body:
 
     def require_clear(self, joints: Array) -> None:
         """Raise `InputError` if the arm touches anything as it stands at `joints`."""
-        if contact := self.contact(joints[None]):
+        if contact := self.contact(joints[None], PRECISION):
             raise InputError(f"the arm starts with {contact[1]}")
 
     def _sweep(self, joints: Array, margins: Array, first_only: bool) -> Indices:

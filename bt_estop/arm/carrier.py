@@ -15,7 +15,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bt_estop.arm.geometry import Mount, franka_links
+from bt_estop.arm.geometry import (
+    ELBOW,
+    POSITION,
+    WRIST,
+    X_AXIS,
+    Y_AXIS,
+    Z_AXIS,
+    Mount,
+    franka_links,
+)
 from bt_estop.arm.limits import LIMITS, Limits
 from bt_estop.arm.use import joint_use
 from bt_estop.compiled import (
@@ -31,7 +40,6 @@ from bt_estop.compiled import (
 )
 from bt_estop.quantities import TICK, Array
 
-POSITION, X_AXIS, Y_AXIS, Z_AXIS, ELBOW, WRIST = range(6)
 ELBOW_JOINT, WRIST_JOINT = 3, 4  # whose origins those are, counted from 0
 CARTESIAN_NAMES = ("speed", "acceleration", "spin", "spin_up")
 

@@ -27,7 +27,7 @@ MAY_MEET = (
 
 _FLANGE = 0.107  # m from link 7's origin, along its axis
 _WALL = 0.003  # m, since a container's sizes are its inside ones
-RESTING = 5e-4  # m that are left off its underside, so that it may stand on an obstacle
+RESTING = 5e-4  # m that are left off its underside: see `Body.gap_for`
 _SIDES = 16
 # In millimetres, in the frames of Franka's URDF, with the fingers open. Each holds its link's mesh
 # on both the Panda and the FR3; benchmarks/meshes.py fits them.

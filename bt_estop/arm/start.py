@@ -7,7 +7,9 @@ import itertools
 import numpy as np
 
 from bt_estop.arm.body import Body
-from bt_estop.arm.carrier import POSITION, X_AXIS, Z_AXIS, Carrier
+from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.distance import PRECISION
+from bt_estop.arm.geometry import POSITION, X_AXIS, Z_AXIS
 from bt_estop.arm.tracking import SWIVEL
 from bt_estop.errors import InputError
 from bt_estop.quantities import Array
@@ -38,7 +40,7 @@ def upright_start(carrier: Carrier, body: Body, home: Array) -> Array:
         seeds[:, 0] = np.arctan2(place[1], place[0])
         found = _reach(carrier, seeds, np.array(place), np.array([yaw for yaw, _ in tries]))
         for joints in found[np.argsort(-_handiness(carrier, found), kind="stable")]:
-            if not (contact := body.contact(joints[None])):
+            if not (contact := body.contact(joints[None], PRECISION)):
                 return joints
             blocked = blocked or f" without {contact[1]}"
     raise InputError(f"no start was found that holds the container upright{blocked}: give joints")

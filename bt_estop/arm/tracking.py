@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from bt_estop.arm.carrier import POSITION, X_AXIS, Z_AXIS, Carrier, forward
+from bt_estop.arm.carrier import Carrier, forward
+from bt_estop.arm.geometry import POSITION, X_AXIS, Z_AXIS
 from bt_estop.compiled import compiled, cross, dot, load, shifted
 from bt_estop.quantities import Array
 
@@ -69,8 +70,10 @@ def _run(
 ) -> Array:
     out, limits = np.full((len(poses), carrier.size), np.nan), carrier.limits
     ranges = (limits.high + limits.low) / 2, (limits.high - limits.low) / 2
-    rows = (np.require(each, float, ["C", "W"]) for each in (first, poses, seeds))
-    _solve(carrier.links, carrier.sliding, *ranges, *rows, held, float(step), path, out)
+    first, poses, seeds = (np.require(each, float, ["C", "W"]) for each in (first, poses, seeds))
+    _solve(
+        carrier.links, carrier.sliding, *ranges, first, poses, seeds, held, float(step), path, out
+    )
     return out
 
 

@@ -202,7 +202,8 @@ class FollowPath(Transport):
         follow_yaw: bool = False,
     ) -> None:
         super().__init__(name)
-        self._times, positions, yaw = read_timed_path(file, follow_yaw)
+        self._doubts = doubts = list[str]()
+        self._times, positions, yaw = read_timed_path(file, follow_yaw, doubts)
         if follow_yaw and yaw is None:
             raise InputError(f"follow_yaw needs a yaw or a quaternion, and {file} has neither")
         self._turn = yaw - yaw[0] if follow_yaw and yaw is not None else None

@@ -126,7 +126,7 @@ def explore(
 def rehearse(root: Behaviour, outset: Outset, anchor: Array | None = None) -> None:
     """Raise `InputError` if a transport is sure to fail. Plans no more than it takes to tell."""
     with contextlib.suppress(TooManyCases):
-        if any(cases.doomed for cases in _Stage(root, outset, False, anchor).play(stops=False)):
+        if any(cases.doomed for cases in _Stage(root, outset, False, anchor).play(False, True)):
             explore(root, outset, anchor=anchor)
 
 
@@ -137,6 +137,7 @@ class _Stage:
         self, root: Behaviour, outset: Outset, users_too: bool, anchor: Array | None
     ) -> None:
         self._root, self._users_too, self._stops = root, users_too, False
+        self._before_run = False
         self._problem, payload, joints = outset
         self._payloads, self._places = [payload], Places(self._problem.carrier)
         self._places.index(joints)
@@ -155,9 +156,12 @@ class _Stage:
         self._changes: dict[tuple[SetContainer, int], int] = {}
         self._acted: dict[tuple[Behaviour, State], Outcome] = {}
 
-    def play(self, stops: bool) -> list[Cases]:
-        """Follow the tree, with or without `stops` in mid-transport."""
-        self._stops, self._acted = stops, {}
+    def play(self, stops: bool, before_run: bool = False) -> list[Cases]:
+        """Follow the tree, with or without `stops` in mid-transport.
+
+        Just `before_run`, what is sure to be run is all planned, however much that is.
+        """
+        self._stops, self._before_run, self._acted = stops, before_run, {}
         Flow(self).through(self._root, [State(0, 0)])
         found = self._cases.values()
         return [each for each in found if each.rehearsals or each.refusals or each.unknown]
@@ -265,7 +269,7 @@ class _Stage:
         stirred = state.stirred and self._limited
         key = (state.payload, stirred, state.anchor, start, *_shape(path, progress))
         if key not in self._planned:
-            if len(self._planned) >= MOST_CASES and (self._stops or not state.sure):
+            if len(self._planned) >= MOST_CASES and not (state.sure and self._before_run):
                 raise TooManyCases(
                     f"the tree's transports have over {MOST_CASES} cases of a path, a start and a "
                     "container: split it into parts"

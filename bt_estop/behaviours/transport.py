@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +34,12 @@ class Transport(RobotNode):
 
     _path: LayOut | None = None
     _seen_at = -1.0
+    _doubts: Sequence[str] = ()  # what it will do otherwise than its user may expect
+
+    def setup(self, **kwargs: Any) -> None:
+        """Take the robot."""
+        super().setup(**kwargs)
+        self._rig.warn(self._doubts)
 
     def trajectory(self, start: Array) -> Trajectory:
         """The path to follow, given the position of the liquid surface's centre now.
@@ -104,7 +110,7 @@ class Transport(RobotNode):
 
     def _fail(self, reason: str, subject: str = "") -> Status:
         self._owner.release(self, subject + reason)
-        self._rig.transport_failed(self.name, reason + self._place)
+        self._rig.transport_failed(self.name, reason + (self._place if self.parent else ""))
         self.feedback_message = printable(reason)
         return Status.FAILURE
 

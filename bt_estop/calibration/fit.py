@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import butter, detrend, lfilter, sosfiltfilt
 
-from bt_estop.arm.carrier import POSITION, Z_AXIS, Carrier
+from bt_estop.arm.carrier import Carrier
 from bt_estop.arm.dynamics import Dynamics
+from bt_estop.arm.geometry import POSITION, Z_AXIS
 from bt_estop.arm.servo import Servo, delayed, relaxed, smoothed, strains
 from bt_estop.calibration.file import FREQUENCIES, LONGEST_DELAY
 from bt_estop.quantities import GRAVITY, TICK, Array

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from bt_estop.arm.carrier import POSITION, Carrier
+from bt_estop.arm.carrier import Carrier
 from bt_estop.arm.dynamics import TORQUE, TORQUE_RATE, Dynamics
+from bt_estop.arm.geometry import POSITION
 from bt_estop.arm.servo import Servo
 from bt_estop.quantities import TICK, Array
 

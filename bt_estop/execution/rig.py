@@ -8,6 +8,7 @@ import os
 import threading
 import time
 from bisect import bisect_left
+from collections.abc import Iterable
 from concurrent.futures import Future
 from operator import attrgetter
 from typing import Any
@@ -165,6 +166,13 @@ class Rig:
         """Note why a transport's node fails."""
         self.recorder.failed_transports.append(f"{name}: {reason.removeprefix(f'{name}: ')}")
 
+    def warn(self, doubts: Iterable[str]) -> None:
+        """Log each of these that is new, and add it to the summary."""
+        for doubt in doubts:
+            if doubt not in self.recorder.warnings:
+                self.recorder.warnings.append(doubt)
+                logging.getLogger("bt_estop").warning("%s", doubt)
+
     def note(self, event: str, /, **fields: Any) -> None:
         """Add an event to the run's record."""
         self.recorder.event(self.executor.now(), event, **fields)
@@ -222,7 +230,4 @@ class Rig:
         outline = payload.container.outline() if payload.container else None
         self.note("container", container=outline, surface_depth=payload.surface_depth)
         doubts = payload.container.warnings() if payload.container else []
-        for doubt in doubts + leftover_doubts(self.owner.problem):
-            if doubt not in self.recorder.warnings:
-                self.recorder.warnings.append(doubt)
-                logging.getLogger("bt_estop").warning("%s", doubt)
+        self.warn(doubts + leftover_doubts(self.owner.problem))

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bt_estop.arm.carrier import POSITION, X_AXIS, Z_AXIS, Carrier
-from bt_estop.arm.geometry import Mount
+from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.geometry import POSITION, X_AXIS, Z_AXIS, Mount
 from bt_estop.errors import InputError
 from bt_estop.execution.deciding.tasks import Queued, solve
 from bt_estop.execution.payload import Payload

@@ -28,17 +28,19 @@ _SENT = Column("header.stamp", "time")
 _STAMP_UNITS = [(1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3), (1e8, 1.0)]
 _CRAWL = 0.002  # m/s, more than any path of the arm's would reach if its ms were taken for s
 _STEEPEST_TILT = math.radians(60)
+_NOTABLE_TILT = math.radians(15)  # more than a steady hand wobbles, or a slosh limit allows
 _ROUNDING = 0.02  # what a quaternion or a full turn may be off by when written with two decimals
 
 
 def read_timed_path(
-    path: str | os.PathLike[str], turning: bool = True
+    path: str | os.PathLike[str], turning: bool = True, doubts: list[str] | None = None
 ) -> tuple[Array, Array, Array | None]:
     """Read the columns `t,x,y,z`, then optionally `yaw` or `qx,qy,qz,qw`.
 
     Args:
         path: The file.
         turning: Whether yaw is wanted. If not, the recorded tool may have pointed anywhere.
+        doubts: Gets a warning if the recording tips the container, which a transport will not.
 
     Returns:
         Times (n,), which start from 0 if they are Unix stamps, positions (n, 3), and yaw without
@@ -59,6 +61,8 @@ def read_timed_path(
         if (row := _first(abs(length - 1) > _ROUNDING)) is not None:
             cause = f"the quaternion has length {length[row]:.3g}, not 1"
             raise InputError(f"{table.where(row)}: {cause}")
+    if "qw" in table.columns and doubts is not None:
+        doubts += _tipping(table)
     if turning and "qw" in table.columns:
         return times, positions, _quaternion_yaw(table)
     return times, positions, _stated_yaw(table) if turning and "yaw" in table.columns else None
@@ -127,6 +131,19 @@ def _quaternion_yaw(table: Table) -> Array:
     yaw = np.unwrap(2 * np.arctan2(z, w))
     # q and −q are one orientation, and must give one yaw.
     return yaw - math.tau * round(yaw[0] / math.tau)
+
+
+def _tipping(table: Table) -> list[str]:
+    """However a tool holds the container, it tips that by as much as the vertical moves in it."""
+    x, y, z, w = (table.columns[column.name] for column in _QUATERNION)
+    up = np.column_stack([2 * (x * z - w * y), 2 * (y * z + w * x), w * w + z * z - x * x - y * y])
+    tilt = np.arctan2(np.linalg.norm(np.cross(up, up[0]), axis=1), up @ up[0])
+    if not tilt.max() > _NOTABLE_TILT:
+        return []
+    return [
+        f"{table.where(int(tilt.argmax()))}: the recording tips the container by "
+        f"{math.degrees(tilt.max()):.0f}°, but it will be carried upright: bt-estop does not pour"
+    ]
 
 
 def _tilt(x: Array, y: Array, z: Array, w: Array) -> Array:

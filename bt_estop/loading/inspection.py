@@ -39,6 +39,8 @@ def doubts(tree: TreeFile) -> Iterator[str]:
     for node, where in _walk(tree):
         if isinstance(node, SetContainer) and node.container is not None:
             yield from (f"{where}: {warning}" for warning in node.container.warnings())
+        if isinstance(node, Transport):
+            yield from node._doubts
         if isinstance(node, Transport) and not _is_guarded(node):
             yield f"{where}: '{node.name}' has no EmergencyStop above it, so no hazard stops it"
 

@@ -67,9 +67,9 @@ class Cell:
         before = wait * min(stop.lane.speeds[0] + _FASTER_BEFORE, 2 * stop.lane.speeds[0])
         return np.array([wait + stop.braking.duration, before + stop.distance])
 
-    def objection(self, stop: Stop, wait: float) -> str | None:
-        """What is wrong with a stop that a hazard may have to `wait` for."""
-        if contact := self.body.contact(stop.joints):
+    def objection(self, stop: Stop, wait: float, gap: float) -> str | None:
+        """What is wrong with a stop that must keep `gap`, and that a hazard may `wait` for."""
+        if contact := self.body.contact(stop.joints, gap):
             return f"a stop from the path ahead would bring {contact[1]}"
         for index in np.flatnonzero(self.taken(stop, wait) > self.limits):
             return f"a stop from the path ahead would exceed {STOP_LIMITS[index]}"

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bt_estop.arm.carrier import ELBOW, POSITION, WRIST, Z_AXIS, fill_rates
+from bt_estop.arm.carrier import fill_rates
+from bt_estop.arm.geometry import ELBOW, POSITION, WRIST, Z_AXIS
 from bt_estop.compiled import (
     Vector,
     compiled,

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from bt_estop.arm.body import Body
-from bt_estop.arm.carrier import ELBOW, POSITION, WRIST, Carrier
+from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.geometry import ELBOW, POSITION, WRIST
 from bt_estop.quantities import TICK, Array
 
 SPACING = 0.01  # s between the points of a path

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bt_estop.arm.carrier import X_AXIS, Y_AXIS, Z_AXIS
+from bt_estop.arm.geometry import X_AXIS, Y_AXIS, Z_AXIS
 from bt_estop.liquid.model import LiquidModel, LiquidState
 from bt_estop.liquid.response import DEPTH, RATE, STIFFNESS, VALUE
 from bt_estop.planning import paper_qp, rac

@@ -11,7 +11,8 @@ from typing import Protocol
 
 import numpy as np
 
-from bt_estop.arm.carrier import POSITION, Carrier
+from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.geometry import POSITION
 from bt_estop.liquid.model import LiquidModel, gauge_lengths
 from bt_estop.planning.bounds import SATURATING, Bounds, Kind, bounds_of, stray_bound
 from bt_estop.planning.braking import Braking, Start

@@ -12,7 +12,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bt_estop.arm.carrier import ELBOW, ELBOW_JOINT, POSITION, WRIST_JOINT, X_AXIS, Z_AXIS
+from bt_estop.arm.carrier import ELBOW_JOINT, WRIST_JOINT
+from bt_estop.arm.geometry import ELBOW, POSITION, X_AXIS, Z_AXIS
 from bt_estop.compiled import compiled, cross, curvature_at, dot, load, shifted, store
 from bt_estop.liquid.model import LiquidModel, LiquidState
 from bt_estop.liquid.response import (

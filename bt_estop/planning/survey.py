@@ -37,7 +37,7 @@ def stops_along(
     state, reached, guess = problem.liquid.still(carrier, joints[0]), 1, None
 
     def will_do(stop: Stop) -> bool:
-        return stop.tame and not (body and body.contact(stop.joints))
+        return stop.tame and not (body and body.contact(stop.joints, course.gap))
 
     for tick in ticks:
         state, reached = problem.liquid.run(carrier, joints[reached - 1 : tick + 1], state)[0], tick
@@ -112,7 +112,7 @@ class Survey:
             reached, before = tick, self.joints[max(tick - self.wait, 0)]
             slosh, worst = slosh_of(models, problem, stop, state).tolist()
             figures = float(start.lane.speeds[0]), stop.braking.duration, stop.distance, slosh
-            safe = stop.tame and not body.contact(stop.joints)
+            safe = stop.tame and not body.contact(stop.joints, self.course.gap)
             travel = Stance(body, before, [stop.joints]).travel
             footprint = body.reach(before, BEARINGS)
             probes.append(Probe(tick, *figures, safe, stop.stray, worst, travel, footprint))

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from tqdm import tqdm
 
-from bt_estop.arm.carrier import POSITION
+from bt_estop.arm.geometry import POSITION
 from bt_estop.behaviours.rehearsal import Rehearsal
 from bt_estop.execution.deciding.solver_thread import BACKUP_EVERY
 from bt_estop.planning.methods import Method

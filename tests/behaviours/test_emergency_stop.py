@@ -265,7 +265,7 @@ def test_a_warning_slows_the_transport_without_a_stop(bench):
     assert run.tick() is Status.SUCCESS
     trace = run.trace()
     trace.assert_safe(limit=1.5)
-    assert trace.speed[2500] == pytest.approx(0.3 * trace.speed[4200], rel=0.1)
+    assert trace.speed[[2500, 4000]] == pytest.approx([0.3 * 0.25, 0.25], rel=0.03)
     assert not trace.stopping.any()
 
 

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from oracle import Trace
+from oracle import Trace, while_held
 
 LISSAJOUS = (Path(__file__).parents[2] / "trees" / "lissajous.yaml").read_text()
 
@@ -36,7 +36,7 @@ def test_it_shows_the_tree_and_the_figures_and_draws_without_a_trace(command, tm
 def test_the_serving_tree_stops_for_the_person_and_finishes(command, tmp_path):
     status, figures, _ = command("run serve --json --trace", tmp_path / "t.csv")
     trace = Trace(tmp_path / "t.csv")
-    trace.assert_safe()
+    Trace(while_held(tmp_path / "t.csv", tmp_path / "held.csv")).assert_safe()
     assert status == 0
     assert figures["causes"][0].startswith("a person is")
     assert figures["stops"] == 1, "it set off again while the person was still near"

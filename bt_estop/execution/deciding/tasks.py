@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bt_estop.arm.body import GAP
 from bt_estop.errors import EstopError
 from bt_estop.execution.playing.executor import Plan
 from bt_estop.execution.playing.observer import Estimate
@@ -154,10 +155,10 @@ class Snapshot:
         """The share of the slosh limit that rings. Its phase is soon lost in real liquid."""
         return self.problem.residual(self.estimate.poses[1], self.liquid)
 
-    def contact(self, joints: Array) -> str | None:
+    def contact(self, joints: Array, gap: float = GAP) -> str | None:
         """What the motion `joints` would touch."""
         cell = self.estimate.payload.cell
-        found = cell and cell.body.contact(joints)
+        found = cell and cell.body.contact(joints, gap)
         return found[1] if found else None
 
     def spliced(self, plan: Plan, queued: Queued) -> Plan:
@@ -229,7 +230,7 @@ def renew(
     added = plan.between(old - 2, horizon + 1)
     if objection := problem.objection(added, response[old - horizon :]):
         return Objection(objection)
-    if contact := snapshot.contact(added):
+    if contact := snapshot.contact(added, stretch.course.gap):
         return Objection(f"the path ahead would bring {contact}")
     stretch = replace(stretch, horizon=horizon, tail=rows[-2:])
     if stretch.course.over(stretch.time(horizon - 2)):
@@ -241,7 +242,7 @@ def renew(
         if not stop.tame:
             lacking = "tame stop" if stop.safe else f"safe stop{problem.liquid.proviso}"
             return f"the path ahead has no {lacking}"
-        return cell.objection(stop, wait) if cell else None
+        return cell.objection(stop, wait, stretch.course.gap) if cell else None
 
     stop = solve(method.backup, problem, start, stretch.guess, Effort.PERSISTENT)
     guess = stretch.guess.next_guess(stop.braking)

@@ -9,7 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from bt_estop.arm.carrier import POSITION, Carrier
+from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.geometry import POSITION
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Samples
 from bt_estop.planning.corners import CornerState

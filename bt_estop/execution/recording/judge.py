@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bt_estop.arm.carrier import POSITION, rates
+from bt_estop.arm.carrier import rates
+from bt_estop.arm.geometry import POSITION
 from bt_estop.liquid.estimate import Readings
 from bt_estop.planning.channels import off_path
 from bt_estop.planning.lane import SPEED_GAIN, Lane

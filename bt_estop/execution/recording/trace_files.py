@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from bt_estop.arm.carrier import POSITION, Carrier
+from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.geometry import POSITION
 from bt_estop.errors import InputError
 from bt_estop.liquid.estimate import Readings
 from bt_estop.quantities import Array

@@ -40,11 +40,13 @@ class Course(Protocol):
     Attributes:
         sets_off: When the container has been levelled and brought to the path, and sets off on it.
         in_joints: Whether the targets' joints are followed as they are, whatever the hand does.
+        gap: The margin by which it and its stops keep the solids apart.
         slowed_for: The limit for which some of it is slower than asked, if any.
     """
 
     sets_off: float
     in_joints: bool
+    gap: float
     slowed_for: str
 
     def targets(self, times: Array) -> Array:
@@ -84,11 +86,18 @@ class RouteCourse:
     slowed_for = ""
 
     def __init__(
-        self, route: Route, own: Array, approach: Array, lead_pace: float, in_joints: bool = False
+        self,
+        route: Route,
+        own: Array,
+        approach: Array,
+        lead_pace: float,
+        in_joints: bool,
+        gap: float,
     ) -> None:
         from scipy.interpolate import CubicSpline
 
         self._route, self._own, self._share, self.in_joints = route, own, 1.0, in_joints
+        self.gap = gap
         offsets = approach - approach[-1]
         self._offset = CubicSpline(np.linspace(0.0, 1.0, len(offsets)), offsets)
         self.lead_in, self.sets_off = _lead_in(offsets[0], lead_pace)
@@ -145,7 +154,10 @@ class StreamCourse:
 
     slowed_for, in_joints = "", False
 
-    def __init__(self, stream: Stream, here: Array, progress: float, pace: float) -> None:
+    def __init__(
+        self, stream: Stream, here: Array, progress: float, pace: float, gap: float
+    ) -> None:
+        self.gap = gap
         self._stream, self._joined, self._pace, self._share = stream, progress, pace, 1.0
         self._lean, here = here[LEAN], here[: LEAN.start]
         self.lead_in, self.sets_off = _lead_in(np.append(np.zeros(LEAN.start), self._lean), 0.7)

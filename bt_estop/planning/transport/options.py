@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bt_estop.arm.carrier import POSITION
+from bt_estop.arm.geometry import POSITION
 from bt_estop.errors import InputError
 from bt_estop.planning.transport.course import Stream
-from bt_estop.planning.transport.lines import Lines, LinesTiming, Pieces
+from bt_estop.planning.transport.line_timing import LinesTiming, Pieces
+from bt_estop.planning.transport.lines import Lines
 from bt_estop.planning.transport.postures import Postures
 from bt_estop.planning.transport.route import Route
 from bt_estop.planning.transport.shaping import Gains
@@ -58,7 +59,8 @@ class Options:
         self, planner: TransportPlanner, path: Route | Lines | Started, progress: float
     ) -> None:
         self._planner, self._pieces, self._goal = planner, None, None
-        self._path, self._before = path if isinstance(path, Started) else (path, None)
+        self._path = path.path if isinstance(path, Started) else path
+        self._before = path.way if isinstance(path, Started) else None
         path, here, liquid = self._path, planner.target, planner.problem.liquid
         free = not liquid.nominal.turns
         if isinstance(path, Route):

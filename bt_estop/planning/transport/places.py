@@ -7,7 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from bt_estop.arm.carrier import POSITION, X_AXIS, Carrier
+from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.geometry import POSITION, X_AXIS
 from bt_estop.quantities import Array
 
 _SAME_POSITION, _SAME_POSTURE = 0.005, 0.12  # m, rad

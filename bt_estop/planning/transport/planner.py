@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bt_estop.arm.body import Body
-from bt_estop.arm.carrier import POSITION, Carrier
+from bt_estop.arm.carrier import Carrier
 from bt_estop.arm.distance import PRECISION
+from bt_estop.arm.geometry import POSITION
 from bt_estop.arm.tracking import track
 from bt_estop.errors import InputError
 from bt_estop.planning.cell import Cell
@@ -46,7 +47,7 @@ _NOMINAL_SHARE, _WORST_SHARE = 0.26, 0.45
 _RESIDUAL_SHARE = 0.8  # of the second, which it may leave behind
 _SHAPED = 0.9  # of that, for the linear waves, which are all that a shaper knows
 STIRRED = 0.85  # with less than this share of the slosh limit spare, stops are notably longer
-_CLEARANCE = 3e-4  # m; more than a run asks for, which looks at other ticks
+_CLEARANCE = 2e-4  # m more than a run asks for, which looks at other ticks
 _SLOWEST = 0.05
 
 
@@ -144,14 +145,15 @@ class TransportPlanner:
             )
         if isinstance(path, Stream):
             path.speed = min(path.speed, self.cell.stream_speed if self.cell else math.inf)
-            return Timed(StreamCourse(path, self.target, progress, pace), path)
+            return Timed(StreamCourse(path, self.target, progress, pace, self._gap(0.0)), path)
         options = Options(self, path, progress)
         gains = gains_of(self.problem.liquid, self.mass_depth)
         for way, in_joints in options:
             budget = self._budget(max(tilt_of(self.target), tilt_of(way.targets[-1])))
             try:
                 timing = options.timing(way, gains, _SHAPED * budget.residual, pace)
-                return Timed(self._timed(timing, budget, in_joints), options.started(way))
+                gap = self._gap(3 * _CLEARANCE, way.targets[-1, JOINTS])
+                return Timed(self._timed(timing, budget, in_joints, gap), options.started(way))
             except Blocked as refusal:
                 options.ways.refusals.append(refusal)
         raise options.refusal()
@@ -185,6 +187,9 @@ class TransportPlanner:
         poses, reference = self.poses(course.targets, times, course.in_joints)
         return poses, np.vstack([joints, track(self.carrier, joints, poses, step, reference)])
 
+    def _gap(self, within: float, *goal: Array) -> float:
+        return self.body.gap_for(np.array([self.joints, *goal]), within) if self.body else PRECISION
+
     def _budget(self, tilt: float) -> Budget:
         limit = self.problem.liquid.allowed_slosh
         nominal, worst = (
@@ -192,10 +197,10 @@ class TransportPlanner:
         )
         return Budget(tilt + nominal, tilt + worst, _RESIDUAL_SHARE * worst)
 
-    def _timed(self, timing: Timing, budget: Budget, in_joints: bool) -> RouteCourse:
+    def _timed(self, timing: Timing, budget: Budget, in_joints: bool, gap: float) -> RouteCourse:
         lead_pace, slowed_for = 0.8 / self.problem.transport_softness, ""
         while True:
-            course = RouteCourse(*timing.route(), timing.approach, lead_pace, in_joints)
+            course = RouteCourse(*timing.route(), timing.approach, lead_pace, in_joints, gap)
             needs = next((each for each in self._needs(course, budget) if each.most > 1), None)
             if needs is None:
                 course.slowed_for = slowed_for
@@ -215,8 +220,8 @@ class TransportPlanner:
         """Try `course` out, cheapest test first. Raises `InputError` for what no slowing mends."""
         times, body = _trial_times(course), self.body
         poses, joints = self._tracked(course, self.joints, times, TRIAL_STEP)
-        cramped = body and body.contact(self.joints[None], _CLEARANCE)
-        margin = PRECISION if cramped else _CLEARANCE
+        cramped = body and body.contact(self.joints[None], course.gap + _CLEARANCE)
+        margin = course.gap + _CLEARANCE * (not cramped)
         if blocked := blockage(self.carrier, body, joints, poses, margin):
             upright, slowly = self._upright(course)
             if anyway := blockage(self.carrier, body, slowly, upright, margin):

@@ -20,7 +20,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bt_estop.arm.body import Body
-from bt_estop.arm.carrier import POSITION, WRIST_JOINT, Carrier
+from bt_estop.arm.carrier import WRIST_JOINT, Carrier
+from bt_estop.arm.distance import PRECISION
+from bt_estop.arm.geometry import POSITION
 from bt_estop.arm.tracking import SWIVEL, reach
 from bt_estop.planning.transport.targets import JOINTS, PLACE, YAW, poses_at, target_at
 from bt_estop.quantities import Array
@@ -114,7 +116,7 @@ class Postures:
         if self.body:
             near = self.body.near(joints, _GAP)
             own[near] += _CRAMPED
-            own[near[self.body.near(joints[near])]] = math.inf
+            own[near[self.body.near(joints[near], PRECISION)]] = math.inf
         costs[found] = own
         return costs
 

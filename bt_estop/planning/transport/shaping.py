@@ -46,7 +46,9 @@ def gains_of(liquid: Corners, mass_depth: float) -> Gains:
     for model in liquid.models:
         found = [(0, stiffness, hinge + 1 / stiffness, 1.0) for stiffness, hinge in model.pendulums]
         for side in model.waves.reshape(-1, *model.waves.shape[2:]):
-            found += [(n, *row[[STIFFNESS, DEPTH, SHARE]]) for n, row in enumerate(side[:_MODES])]
+            found += [
+                (n, it[STIFFNESS], it[DEPTH], it[SHARE]) for n, it in enumerate(side[:_MODES])
+            ]
         for mode, stiffness, depth, share in found:
             omega = round(math.sqrt(GRAVITY * stiffness), 2)
             # Joints that lag put the tilt out of step, which is felt as this much depth is.
@@ -56,27 +58,47 @@ def gains_of(liquid: Corners, mass_depth: float) -> Gains:
     return tuple(tuple(sorted(mode.items())) for mode in modes if mode)
 
 
-def quickest(gains: Gains, length: float, speed: float, snap: float, residual: float) -> Shaper:
-    """The shaper that covers `length` soonest within a `speed`, a `snap` and a `residual` slope."""
+def quickest(
+    gains: Gains, length: float, speed: float, snap: float, residual: float, steady: bool
+) -> Shaper:
+    """The shaper that covers `length` soonest within a `speed`, a `snap` and a `residual` slope.
+
+    The steps at both ends leave a wave each. Those are taken to add up, unless the speed is
+    `steady` between them, so that their phases are known.
+    """
     widths, left = _table(gains)
-    # The steps at both ends leave a wave each, and must be far enough apart not to add their snap.
-    speeds = np.minimum(snap * widths.prod(axis=0), length / (widths[0] + widths[1]))
-    speeds = np.minimum(np.minimum(speeds, speed), residual / (2 * left))
+    # The two steps must be far enough apart not to add their snap.
+    most = np.minimum(
+        np.minimum(snap * widths.prod(axis=0), speed), length / widths[:2].sum(axis=0)
+    )
+    speeds = np.minimum(most, residual / (2 * left))
+    if steady:
+        soonest = (length / speeds + widths.sum(axis=0)).min()
+        rivals = np.flatnonzero(length / most + widths.sum(axis=0) < soonest)
+        cruise = length / most[rivals]
+        calm = rivals[2 * most[rivals] * _slope(gains, widths[:, rivals], cruise) <= residual]
+        speeds[calm] = most[calm]
     best = int((length / speeds + widths.sum(axis=0)).argmin())
     return Shaper(widths[:, best], float(speeds[best]))
+
+
+def _slope(gains: Gains, widths: Array, apart: Array | None = None) -> Array:
+    """What a step of 1 m/s leaves; or half of what it does with its reverse, `apart` later."""
+    left = np.full(widths.shape[1], 1e-12)
+    for mode in gains:
+        omega, gain = np.array(mode).T[:, :, None]
+        each = gain * np.sinc(omega[:, None] / math.tau * widths).prod(axis=1)
+        left += np.abs(each if apart is None else each * np.sin(omega * apart / 2)).max(axis=0)
+    return left
 
 
 @lru_cache(maxsize=16)
 def _table(gains: Gains) -> tuple[Array, Array]:
     """The widths to choose from, shape (3, choices), and the slope that 1 m/s leaves with each."""
     grid = np.geomspace(0.04, 6.0, 250), np.geomspace(0.2, 0.82, 36), [0.22, 0.35, 0.5, 0.65]
-    widths = np.cumprod(np.reshape(np.meshgrid(*grid), (3, -1)), axis=0)
-    widths = np.ascontiguousarray(widths[:, widths[1] + widths[2] <= widths[0]])
-    left = np.full(widths.shape[1], 1e-12)
-    for mode in gains:
-        each = (gain * np.abs(np.sinc(omega / math.tau * widths).prod(0)) for omega, gain in mode)
-        left += reduce(np.maximum, each)
-    return widths, left
+    widths: Array = np.cumprod(np.reshape(np.meshgrid(*grid), (3, -1)), axis=0)
+    widths[2] = np.minimum(widths[2], widths[0] - widths[1])
+    return widths, _slope(gains, widths)
 
 
 def _box(width: float) -> Array:

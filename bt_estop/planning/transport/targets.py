@@ -11,11 +11,15 @@ A target is the container at rest, and the posture that holds it there:
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bt_estop.arm.carrier import POSITION, X_AXIS, Z_AXIS, Carrier
+from bt_estop.arm.geometry import POSITION, X_AXIS, Z_AXIS
 from bt_estop.quantities import GRAVITY, Array
+
+if TYPE_CHECKING:
+    from bt_estop.arm.carrier import Carrier
 
 PLACE, YAW, LEAN, JOINTS = slice(0, 3), 3, slice(4, 7), slice(7, None)
 YAW_RADIUS = 0.5  # m of travel that a radian of yaw counts as

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bt_estop.arm.body import Body
-from bt_estop.arm.carrier import POSITION, Carrier, rates
+from bt_estop.arm.carrier import Carrier, rates
 from bt_estop.arm.distance import PRECISION
+from bt_estop.arm.geometry import POSITION
 from bt_estop.arm.tracking import hindrance
 from bt_estop.errors import InputError
 from bt_estop.planning.demands import NAMES
@@ -20,6 +21,7 @@ TRIAL_STEP = 0.004  # s
 _SPEED_SHARE = 0.9  # of a joint's limit; the rest is kept for the stop
 _DRIVE_SHARE = 0.97  # of what passes on a real arm, whose check looks at other ticks
 _LEAST_SEATING = 0.55  # g
+_WAVE_STEP = 1.1  # factor; what is left falls steeply as a shaper's width nears a period
 _BOLDEST = 1.6  # factor; a spike near a singularity falls faster than its power says
 
 
@@ -111,7 +113,7 @@ def needed_slowing(
         "the least seating": np.sqrt(sag),
         "the slosh limit": np.cbrt(waves),
         f"the slosh limit{liquid.proviso}": np.cbrt(worst),
-        "the wave that it would leave": np.cbrt(left),
+        "the wave that it would leave": np.minimum(np.cbrt(left), _WAVE_STEP),
     }
     if problem.demands:
         shares = problem.demands.of_transport(limits, rows, TRIAL_STEP) / _DRIVE_SHARE

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bt_estop.arm.carrier import POSITION
+from bt_estop.arm.geometry import POSITION
 from bt_estop.errors import InputError
 from bt_estop.planning.cell import STOP_LIMITS, Cell
 from bt_estop.planning.minimum_time import MinimumTime
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _STRIDE, _MOST_STOPS = 60, 50  # ticks between the stops that are tried, unless that makes too many
 _NEAR = 0.03  # m, about as far as a stop's tilt takes the body off the path
 _LONGEST = 0.75  # s of a stop along the path that is counted on; a run can fall back on longer ones
-_LOOK, _CLEARANCE = 0.02, 2e-4  # s between the rows of such a stop, and m that they keep
+_LOOK, _CLEARANCE = 0.02, 1e-4  # s between the rows of such a stop, and m kept for those between
 # A run's stops start on other ticks, so these keep some of each limit in hand, and more if the
 # liquid is stirred.
 _USABLE = {False: np.array([0.92, 0.9]), True: np.array([0.75, 0.75])}
@@ -62,7 +62,8 @@ def _room_to_stop(
     near[cell.body.near(joints, _NEAR)] = True
     for wall in walls:
         near |= wall.beyond(poses[:, POSITION]) > -_NEAR
-    margin = min(_CLEARANCE, cell.body.clearance(joints[:1]))
+    cramped = cell.body.contact(joints[:1], course.gap + _CLEARANCE)
+    margin = course.gap + _CLEARANCE * (not cramped)
 
     def clear(row: int, duration: float) -> bool:
         rows = halting(planner, course, times[row], joints[row], duration, _LOOK)
@@ -90,7 +91,7 @@ def _stop_limits(planner: TransportPlanner, cell: Cell, course: RouteCourse) -> 
     needs, worst = np.zeros(len(ticks)), ("", "")
     found = stops_along(MinimumTime(), planner, course, joints, ticks.tolist())
     for index, (tick, _, stop) in enumerate(found):
-        needs[index], limit, fault = max(_faults(planner, cell, stop))
+        needs[index], limit, fault = max(_faults(planner, cell, stop, course.gap))
         if needs[index] >= needs.max():
             pose = planner.carrier.poses(joints[tick : tick + 1])[0]
             worst = limit, f"a stop near {where(pose)} {fault}"
@@ -100,9 +101,11 @@ def _stop_limits(planner: TransportPlanner, cell: Cell, course: RouteCourse) -> 
     )
 
 
-def _faults(planner: TransportPlanner, cell: Cell, stop: Stop) -> list[tuple[float, str, str]]:
+def _faults(
+    planner: TransportPlanner, cell: Cell, stop: Stop, gap: float
+) -> list[tuple[float, str, str]]:
     """For each thing that may be wrong: a factor to slow by, its name, and the fault."""
-    if not stop.tame or cell.body.contact(stop.joints):
+    if not stop.tame or cell.body.contact(stop.joints, gap):
         proviso = planner.problem.liquid.proviso
         return [(1.25, "a safe stop", f"is not safe, tame and clear{proviso}")]
     factors = (cell.taken(stop, _WAIT) / (_USABLE[planner.stirred] * cell.limits)) ** (1 / _GROWTH)

@@ -16,6 +16,7 @@ import numpy as np
 
 from bt_estop.arm.body import Body
 from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.distance import PRECISION
 from bt_estop.arm.tracking import SWIVEL, track, track_swivel
 from bt_estop.planning.transport.postures import discomfort
 from bt_estop.planning.transport.targets import (
@@ -181,5 +182,5 @@ class Ways:
 
     def _clear(self, ways: Iterable[Way | None]) -> Iterator[Way]:
         for way in filter(None, ways):
-            if not (self.body and self.body.contact(way.targets[:, JOINTS])):
+            if not (self.body and self.body.contact(way.targets[:, JOINTS], PRECISION)):
                 yield way

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from bt_estop.arm.carrier import POSITION, Carrier, rates
-from bt_estop.arm.geometry import franka_links
+from bt_estop.arm.carrier import Carrier, rates
+from bt_estop.arm.geometry import POSITION, franka_links
 from bt_estop.execution.playing.drive import SPACING
 from bt_estop.execution.playing.executor import Plan
 from bt_estop.execution.playing.franka import waypoints
