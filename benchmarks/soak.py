@@ -23,10 +23,9 @@ from bt_estop.behaviours.display import status_lines
 _CUP = bt.Container(bt.Cylinder(0.04), 0.1, max_slosh=math.radians(5))
 _STOPS_A_ROBOT = 50  # its trace is judged whole
 _PERIOD = 0.02  # s between ticks
-# The soak is about the state machines, so all but the first few robots are light: one liquid with
-# no tolerances, slower moves, earlier hazards, and one re-plan in a stop. All but the very first
-# have a slow solver, which spaces its stops wider.
-_FULL_ROBOTS = 10
+# Every other robot has the settings that users get. The rest make many more stops for their time,
+# to exercise the state machines: one liquid with no tolerances, slower moves, earlier hazards, and
+# a slow solver, which spaces its stops wider and re-plans once.
 _SLOW_SOLVE = 50  # ticks
 _HUNG = 30.0  # s of robot time with no stop
 
@@ -95,17 +94,19 @@ def life(seed: int, stops: int) -> dict[str, float]:
     """One robot's stops. Raises `AssertionError` for a spill, a broken limit or a fault."""
     from tests.oracle import Trace
 
-    light = seed >= _FULL_ROBOTS
+    light = bool(seed % 2)
     settings = bt.RobotSettings(tolerance=bt.Tolerance(0, 0, 0)) if light else None
     with tempfile.TemporaryDirectory() as folder:
         with bt.Robot(_CUP, settings, clock="virtual", trace=Path(folder, "trace.csv")) as robot:
-            if seed:
-                solver, period = robot._rig.solver, 1000 if light else 100
-                solver.method = replace(solver.method, latency=_SLOW_SOLVE, period=period)
+            if light:
+                solver = robot._rig.solver
+                solver.method = replace(solver.method, latency=_SLOW_SOLVE, period=1000)
             trees = _live(robot, np.random.default_rng(seed), light, stops)
         trace, summary = Trace(Path(folder, "trace.csv")), robot.summary()
     trace.assert_safe()
     assert not summary.faults, summary
+    needless = [each for each in (*summary.causes, *summary.failed_transports) if "ahead" in each]
+    assert light or not needless, needless
     speeds = trace.speed[np.flatnonzero(np.diff(trace.stopping.astype(int)) > 0)]
     figures = {"stops": summary.stops, "moving": (speeds > 0.02).sum(), "trees": trees}
     return figures | {"seconds": robot.time, "slosh": trace.cup_slosh(), "speed": speeds.max()}
@@ -114,7 +115,7 @@ def life(seed: int, stops: int) -> dict[str, float]:
 def measure(sheet: Sheet) -> None:
     """5,000 stops, with the memory after every robot."""
     sheet.heading("Soak")
-    sheet.text(f"The first {_FULL_ROBOTS} robots have the default tolerances; the rest are light.")
+    sheet.text("Half of the robots have the default settings; the rest are light.")
     lives, memory, wrong = [], [], []
     for seed in sheet.progress(range(2 if sheet.quick else 5000 // _STOPS_A_ROBOT)):
         try:

@@ -32,7 +32,7 @@ subtrees:
           - Wait: {name: Fill, duration: 1 s}
           - SetContainer:
               name: Full
-              container: {shape: paper_cup, fill_volume: 220 ml, max_slosh: 6 deg, bottom_thickness: 4 mm}
+              container: {shape: paper_cup, fill_height: 72 mm, max_slosh: 6 deg, bottom_thickness: 4 mm}
           - MoveThrough:
               name: To the bar
               waypoints: [[58 cm, -10 cm, 32 cm], {place}]

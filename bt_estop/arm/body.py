@@ -97,9 +97,10 @@ class Body:
         along = balls[:, :2] @ bearings.T + balls[:, 3:]
         return np.maximum.reduceat(along, self.starts[: self.parts])
 
-    def near(self, joints: Array, margin: float) -> Indices:
-        """The rows of `joints` in which a pair is within `margin`."""
-        return np.flatnonzero(self._sweep(joints, np.full(len(self.pairs), margin), False) >= 0)
+    def near(self, joints: Array, turn: float = 0.0) -> Indices:
+        """The rows of `joints` in which two solids touch, or might if each joint did `turn`."""
+        margins = PRECISION + turn * self.levers.sum(axis=1)
+        return np.flatnonzero(self._sweep(joints, margins, False) >= 0)
 
     def contact(self, joints: Array, margin: float = GAP) -> tuple[int, str] | None:
         """The first row of `joints` in which two solids touch, and which they are."""

@@ -25,7 +25,7 @@ from bt_estop.planning.transport.course import RouteCourse, Stream
 from bt_estop.planning.transport.lines import Lines
 from bt_estop.planning.transport.options import Path, Started
 from bt_estop.planning.transport.places import Places
-from bt_estop.planning.transport.planner import STIRRED, TransportPlanner
+from bt_estop.planning.transport.planner import STIRRED, LayOut, TransportPlanner
 from bt_estop.planning.transport.trial import TRIAL_STEP, where
 from bt_estop.quantities import TICK, Array
 
@@ -216,10 +216,14 @@ class _Stage:
             return Outcome(lost, lost, lost)
         planner = self._planner(state, self._places.joints[state.place])
         try:
-            path = self._path(cases.node, state, planner)
+            lay_out = self._lay_out(cases.node, state, planner)
         except InputError as error:
             cases.unknown = str(error)
             return Outcome(lost, lost, lost)
+        try:
+            path = lay_out(planner)
+        except InputError as error:  # which no other start would mend
+            raise _refusal(cases.node, error) from None
         found, here = self._plan(cases, state, planner, path, 0.0), unsure([state])
         if found is None:
             return Outcome(failure=here, running=here)
@@ -245,12 +249,12 @@ class _Stage:
         spare = STIRRED - 0.01 if state.stirred else 1.0
         return payload.planner(problem, joints, self._anchors[state.anchor], spare)
 
-    def _path(self, node: Transport, state: State, planner: TransportPlanner) -> Path:
-        """Raises `InputError` with the reason if it cannot be known."""
+    def _lay_out(self, node: Transport, state: State, planner: TransportPlanner) -> LayOut:
+        """Raises `InputError` with the reason if its path cannot be known."""
         if isinstance(node, MoveThrough | MoveJoints):
-            return node._lay_out_with(partial(self._foresight.resolve, state))(planner)
+            return node._lay_out_with(partial(self._foresight.resolve, state))
         if isinstance(node, Lissajous | FollowPath):
-            return node._lay_out(planner.pose[0])(planner)
+            return node._lay_out(planner.pose[0])
         if isinstance(node, StreamingTransport) or not self._users_too:
             raise InputError("its path is not known before it runs")
         try:
@@ -260,7 +264,7 @@ class _Stage:
             raise InputError(f"its trajectory raised {type(error).__name__}: {error}") from None
         if _shape(path) != _shape(again):
             raise InputError("its trajectory differs from one call to the next")
-        return path
+        return lambda _: path
 
     def _plan(
         self, cases: Cases, state: State, planner: TransportPlanner, path: Path, progress: float

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bt_estop.planning.transport.planner import TransportPlanner
 
 _RING_DOWN = 400  # ticks
+_SETTING_OFF = 50  # ticks for which a transport all but stands
 _TURNS = np.radians(np.arange(0, 360, 5))
 BEARINGS = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)])
 
@@ -31,19 +32,28 @@ def stops_along(
     course: Course,
     joints: Array,
     ticks: Iterable[int],
+    gap: float,
+    thorough: bool = True,
 ) -> Iterator[tuple[int, Start, Stop]]:
-    """The stop from each of `ticks`, which rise from above 0. `joints` are those along `course`."""
+    """The stop from each of `ticks`, which rise from above 0. `joints` are those along `course`.
+
+    It is tame and keeps the solids `gap` apart, if such a stop is found. Unless `thorough`, no
+    more is tried than a run has time for.
+    """
     problem, carrier, body = transport.problem, transport.carrier, transport.body
     state, reached, guess = problem.liquid.still(carrier, joints[0]), 1, None
 
     def will_do(stop: Stop) -> bool:
-        return stop.tame and not (body and body.contact(stop.joints, course.gap))
+        return stop.tame and not (body and body.contact(stop.joints, gap))
 
     for tick in ticks:
         state, reached = problem.liquid.run(carrier, joints[reached - 1 : tick + 1], state)[0], tick
         rows = joints[tick - 1 : tick + 2]
         start = Start(rows, state, transport.lane(course, tick * TICK, rows))
-        stop = planner.plan(problem, start, guess, Effort.PERSISTENT if guess else Effort.QUICK)
+        moving = guess or tick > _SETTING_OFF
+        stop = planner.plan(problem, start, guess, Effort.PERSISTENT if moving else Effort.QUICK)
+        if thorough and not stop.tame:  # a run comes in smaller steps, with better guesses
+            stop = planner.plan(problem, start, stop.braking, Effort.THOROUGH)
         guess = (guess or stop.braking).next_guess(stop.braking)
         if not will_do(stop):
             stop = path_stop(transport, course, tick * TICK, problem, start, will_do) or stop
@@ -106,7 +116,9 @@ class Survey:
         assert body is not None
         carrier, probes = problem.carrier, []
         state, reached = models.still(carrier, self.joints[0]), 1
-        stops = stops_along(self.planner, self.transport, self.course, self.joints, self.ticks)
+        stops = stops_along(
+            self.planner, self.transport, self.course, self.joints, self.ticks, self.course.gap
+        )
         for tick, start, stop in stops:
             state = models.run(carrier, self.joints[reached - 1 : tick + 1], state)[0]
             reached, before = tick, self.joints[max(tick - self.wait, 0)]

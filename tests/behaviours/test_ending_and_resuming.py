@@ -79,7 +79,7 @@ def test_a_resumed_transport_does_not_crawl(bench):
 def test_a_blocked_transport_says_that_it_slows_and_gets_its_speed_back(
     bench, monkeypatch, tmp_path
 ):
-    move, renew, said = bt.MoveTo("Go", (0.5, -0.25, 0.3), speed=0.2), tasks.renew, set()
+    move, renew, said = bt.MoveTo("Go", (0.5, -0.45, 0.3), speed=0.2), tasks.renew, set()
     run = bench(move)
     monkeypatch.setattr(tasks, "renew", lambda *question: (
         tasks.Objection("no room") if 0.6 < run.robot.time < 0.9 else renew(*question)

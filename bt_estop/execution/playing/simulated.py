@@ -85,6 +85,10 @@ class SimulatedArm:
                 return False
             if self._servo:
                 self._servo.submit(plan, parts_at)
+                # As on a robot, only velocities are sent. A move starts where the joints have
+                # drifted to, and that is no step in the command.
+                drift = plan.between(parts_at, parts_at) - self._plan.between(parts_at, parts_at)
+                plan = Plan(plan.start, plan.joints - drift)
             self._plan = self._plan.continued(
                 min(self._reported, plan.start), plan.start, plan.joints
             )

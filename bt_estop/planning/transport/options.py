@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from bt_estop.arm.distance import PRECISION
 from bt_estop.arm.geometry import POSITION
 from bt_estop.errors import InputError
 from bt_estop.planning.transport.course import Stream
@@ -75,6 +76,8 @@ class Options:
             if path.joints is not None:
                 self._goal = target_at(planner.carrier, path.joints, planner.mass_depth)
                 sketch.targets[:, LEAN] = np.outer(sketch.shares, self._goal[LEAN])
+            if not liquid.gauges:  # which need not be levelled before it sets off
+                sketch.targets[:, LEAN] += np.outer(1 - sketch.shares, here[LEAN])
         self.ways = Ways(planner.carrier, planner.body, planner.mass_depth, planner.joints, sketch)
         self._postures = Postures(
             planner.carrier, planner.body, planner.anchor, sketch.targets[-1, PLACE], self._yaw
@@ -94,6 +97,8 @@ class Options:
                 f"liquid it must be upright within {math.degrees(most):.2g}°: correct `joints`, or "
                 "the mount's axis"
             )
+        if ways.body and (contact := ways.body.contact(goal[None, JOINTS], PRECISION)):
+            raise InputError(f"these joints put {contact[1]}: correct `joints` or `obstacles`")
         if liquid.gauges or max(tilt_of(here), tilt_of(goal)) < _LEVEL:
             yield from ((way, False) for way in itertools.chain(resumed, ways.to([goal])))
         if not liquid.gauges:
@@ -115,6 +120,8 @@ class Options:
 
     def refusal(self) -> InputError:
         """Why none will do, and the setting that may help."""
+        if self._goal is not None:  # only for what it finds in the way
+            next(self.ways.drifting(self._goal[YAW]), None)
         if not self.ways.refusals:
             return InputError(
                 "no way to these joints keeps the container upright and touches nothing: go by way "

@@ -1,14 +1,13 @@
-"""The stop that every transport has: its own course, with the clock run down to a halt.
+"""A stop that needs no search: the transport's own course, with the clock run down to a halt.
 
-It stays on the path, and the container tilts with the acceleration as it does in the transport. The
-longer it takes, the more it is like the transport itself, which was checked. So it needs no search,
-and stands in wherever the search for the shortest stop finds none that will do.
+It stays on the path, and the container tilts with the acceleration as it does in the transport, so
+on a vertical line it does not tilt at all. It stands in wherever the search for the shortest stop,
+which knows no obstacles, finds none that will do.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,33 +23,9 @@ if TYPE_CHECKING:
     from bt_estop.planning.transport.planner import TransportPlanner
 
 # Seconds. The longest covers as much of the path as a `Lane` holds.
-DURATIONS = (0.2, 0.3, 0.42, 0.56, 0.72, 0.9, 1.12, 1.4)
+_DURATIONS = (0.2, 0.3, 0.42, 0.56, 0.72, 0.9, 1.12, 1.4)
 _KNOT_SPACING = 0.01  # s
 _CUBE_PER_SPEED = 0.2  # s⁴/m; a shorter stop from that speed would take twice a transport's snap
-
-
-def durations_from(speed: float) -> list[float]:
-    """Those of `DURATIONS` that are worth trying."""
-    return [each for each in DURATIONS if each**3 >= _CUBE_PER_SPEED * speed]
-
-
-def halting(
-    planner: TransportPlanner,
-    course: Course,
-    time: float,
-    joints: Array,
-    duration: float,
-    step: float,
-) -> Array | None:
-    """Joints every `step` seconds as `course` comes to a halt from `time`; None if out of reach."""
-
-    def targets(times: Array) -> Array:
-        return course.targets(times - duration * smooth_ramp((times - time) / duration))
-
-    times = time + step * np.arange(math.ceil(duration / step) + 2)
-    poses, reference = planner.poses(targets, times, course.in_joints)
-    rows = np.vstack([joints, track(planner.carrier, joints, poses, step, reference)])
-    return rows if len(rows) == len(times) else None
 
 
 def path_stop(
@@ -62,24 +37,36 @@ def path_stop(
     will_do: Callable[[Stop], bool],
 ) -> Stop | None:
     """The shortest such stop from `start`, which is at `time` on `course`, that `will_do`."""
-    stops = (problem.check(start, each) for each in _brakings(planner, course, time, start))
-    return next(filter(will_do, stops), None)
-
-
-def _brakings(
-    planner: TransportPlanner, course: Course, time: float, start: Start
-) -> Iterator[Braking]:
-    """Each is the cubic B-spline through `halting`, and so has piecewise-linear acceleration."""
-    step, forecast = _KNOT_SPACING, course.forecast()
-    for duration in durations_from(start.lane.speeds[0]):
-        rows = halting(planner, forecast, time, start.joints[1], duration, step)
-        if rows is None:
+    forecast = course.forecast()
+    for duration in _DURATIONS:
+        if duration**3 < _CUBE_PER_SPEED * start.lane.speeds[0]:
             continue
-        control = np.vstack([rows, rows[-1], rows[-1]])
-        control[1:-1] -= np.diff(control, 2, axis=0) / 6
-        bend = start.acceleration * step**2
-        control[0] = rows[0] - bend / 6
-        control[1] = control[0] + step * start.velocity + bend / 2
-        accelerations = np.vstack([bend, np.diff(control, 2, axis=0)]) / step**2
-        braking = Braking(step * np.arange(len(accelerations)), accelerations)
-        yield braking.fitted(start, *planner.problem.acceleration_box(start, braking))
+        rows = _halting(planner, forecast, time, start.joints[1], duration)
+        if rows is not None and will_do(stop := problem.adopt(start, _through(rows, start))):
+            return stop
+    return None
+
+
+def _halting(
+    planner: TransportPlanner, course: Course, time: float, joints: Array, duration: float
+) -> Array | None:
+    """Joints at each knot as `course` comes to a halt from `time`; None if out of reach."""
+
+    def targets(times: Array) -> Array:
+        return course.targets(times - duration * smooth_ramp((times - time) / duration))
+
+    times = time + _KNOT_SPACING * np.arange(round(duration / _KNOT_SPACING) + 2)
+    poses, reference = planner.poses(targets, times, course.in_joints)
+    rows = np.vstack([joints, track(planner.carrier, joints, poses, _KNOT_SPACING, reference)])
+    return rows if len(rows) == len(times) else None
+
+
+def _through(rows: Array, start: Start) -> Braking:
+    """The cubic B-spline from `start` through `rows`, whose acceleration is piecewise linear."""
+    control, bend = np.vstack([rows, rows[-1], rows[-1]]), start.acceleration * _KNOT_SPACING**2
+    control[1:-1] -= np.diff(control, 2, axis=0) / 6
+    control[0] = rows[0] - bend / 6
+    control[1] = control[0] + _KNOT_SPACING * start.velocity + bend / 2
+    accelerations = np.vstack([bend, np.diff(control, 2, axis=0)]) / _KNOT_SPACING**2
+    accelerations[-1] = 0.0
+    return Braking(_KNOT_SPACING * np.arange(len(accelerations)), accelerations)

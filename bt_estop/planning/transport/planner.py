@@ -231,7 +231,8 @@ class TransportPlanner:
             yield Needs(at, factor, factor, "the room that its tilt takes", blocked)
         yield needed_slowing(self.problem, times, joints[1:], poses, budget)
         self._require_room(poses)
-        yield from vet(self, course, times, joints)
+        if self.cell:
+            yield vet(self, self.cell, course, joints)
 
     def _require_room(self, poses: Array) -> None:
         for wall in self.problem.walls:

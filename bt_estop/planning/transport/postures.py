@@ -21,7 +21,6 @@ import numpy as np
 
 from bt_estop.arm.body import Body
 from bt_estop.arm.carrier import WRIST_JOINT, Carrier
-from bt_estop.arm.distance import PRECISION
 from bt_estop.arm.geometry import POSITION
 from bt_estop.arm.tracking import SWIVEL, reach
 from bt_estop.planning.transport.targets import JOINTS, PLACE, YAW, poses_at, target_at
@@ -31,7 +30,7 @@ _ROOM = 0.5  # rad to a joint's end that a tilt and a stop may need
 _DEXTERITY = 0.035  # of √det(J Jᵀ); a Franka has about 0.09 in the middle of its workspace
 _DISCOMFORT = 3.0  # the cost of having no room, or no dexterity
 _WRIST_CHANGE = 0.25  # for each radian; enough to keep the wrist from flipping for a small gain
-_CRAMPED, _GAP = 0.5, 0.02  # the cost of being within so many metres of an obstacle
+_CRAMPED, _SWING = 0.5, 0.006  # the cost of touching if every joint turned by so many radians
 _TURNS = np.radians(np.arange(-180, 180, 22.5))
 _SWIVELS = (0.0, 0.8, -0.8)
 _WRISTS = tuple(itertools.product((-1.6, 0.0, 1.6), (1.7, 3.6), (-1.0, 1.0)))
@@ -114,9 +113,9 @@ class Postures:
         own += _WRIST_CHANGE * np.abs(joints - self.anchor)[:, WRIST_JOINT:].sum(axis=1)
         own += discomfort(self.carrier, joints)
         if self.body:
-            near = self.body.near(joints, _GAP)
+            near = self.body.near(joints, _SWING)
             own[near] += _CRAMPED
-            own[near[self.body.near(joints[near], PRECISION)]] = math.inf
+            own[near[self.body.near(joints[near])]] = math.inf
         costs[found] = own
         return costs
 

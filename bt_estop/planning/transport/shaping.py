@@ -96,7 +96,7 @@ def _slope(gains: Gains, widths: Array, apart: Array | None = None) -> Array:
 def _table(gains: Gains) -> tuple[Array, Array]:
     """The widths to choose from, shape (3, choices), and the slope that 1 m/s leaves with each."""
     grid = np.geomspace(0.04, 6.0, 250), np.geomspace(0.2, 0.82, 36), [0.22, 0.35, 0.5, 0.65]
-    widths: Array = np.cumprod(np.reshape(np.meshgrid(*grid), (3, -1)), axis=0)
+    widths: Array = np.array(np.meshgrid(*grid), float).reshape(3, -1).cumprod(axis=0)
     widths[2] = np.minimum(widths[2], widths[0] - widths[1])
     return widths, _slope(gains, widths)
 

@@ -21,6 +21,7 @@ from bt_estop.arm.tracking import SWIVEL, track, track_swivel
 from bt_estop.planning.transport.postures import discomfort
 from bt_estop.planning.transport.targets import (
     JOINTS,
+    LEAN,
     PLACE,
     YAW,
     YAW_RADIUS,
@@ -73,6 +74,7 @@ class Sketch:
         """Metres along it, with room for a turn, so that they rise wherever a joint may move."""
         steps = np.linalg.norm(np.diff(self.targets[:, PLACE], axis=0), axis=1)
         steps += YAW_RADIUS * (np.abs(np.diff(self.targets[:, YAW])) + np.diff(self.shares))
+        steps += YAW_RADIUS * np.linalg.norm(np.diff(self.targets[:, LEAN], axis=0), axis=1)
         return np.append(0.0, np.cumsum(steps))
 
 
