@@ -28,11 +28,10 @@ def pytest_runtest_call(item):
     try:
         return (yield)
     except Exception as error:
-        # The embedded arm plays its plans exactly, so nothing excuses a spill there.
-        unsafe = "assert_safe" in (
-            frame.name for frame in traceback.extract_tb(error.__traceback__)
-        )
-        if (unsafe and "franka" not in item.nodeid) or (wait := witness.longest_wait) < STARVED:
+        # Nothing excuses a plan that spills. Through franky, lost packets may leave a seam in one.
+        frames = {frame.name for frame in traceback.extract_tb(error.__traceback__)}
+        unsafe = frames & {"assert_unspilled" if "franka" in item.nodeid else "assert_safe"}
+        if unsafe or (wait := witness.longest_wait) < STARVED:
             raise
         pytest.skip(f"starved for {wait:.2f} s in {WINDOW} s, and then: {error!r:.200}")
     finally:

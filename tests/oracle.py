@@ -101,10 +101,14 @@ class Trace:
     def cup_slosh(self):
         return self.slosh(*cylinder_pendulum(0.04, 0.1))
 
+    def assert_unspilled(self, limit=5.0, pendulum=None):
+        """For commanded motion. No starved machine excuses this: see conftest.py."""
+        assert self.slosh(*(pendulum or cylinder_pendulum(0.04, 0.1))) <= limit
+
     def assert_safe(self, model="panda", limit=5.0, pendulum=None):
         """At rest in the end, unspilled, seated and within the joints' limits."""
+        self.assert_unspilled(limit, pendulum)
         assert not self.moving[-50:].any()
-        assert self.slosh(*(pendulum or cylinder_pendulum(0.04, 0.1))) <= limit
         felt = np.diff(self.position, 2, axis=0) * 1e6 + [0, 0, G]
         assert np.sum(felt * self.rotation.apply([0, 0, 1])[1:-1], axis=1).min() >= 0.25 * G
         if self.joints is not None:

@@ -18,8 +18,9 @@ from bt_estop.arm.grip import Grip
 from bt_estop.execution import process
 from bt_estop.execution.deciding import transitions
 from bt_estop.execution.deciding.owner import Owner
-from bt_estop.execution.deciding.solver_thread import BACKUP_EVERY, WARM_EVERY, SolverThread
+from bt_estop.execution.deciding.solver_thread import WARM_EVERY, SolverThread
 from bt_estop.execution.deciding.states import Braking, Carrying, Guarding, Stopped, TakingOver
+from bt_estop.execution.deciding.tasks import Queued
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Executor, Plan, Samples
 from bt_estop.execution.playing.observer import Estimate, Observer
@@ -34,7 +35,7 @@ from bt_estop.quantities import TICK
 _VIRTUAL_STEP = 5  # ticks
 _TRACE_TAIL = 100  # ticks of rest at the end of a trace
 _SETTLE_PATIENCE = 20.0  # s, real
-_ROUGHLY = 0.06  # s by which franky's position modes may trail a stop
+_ROUGHLY = 60  # ticks by which franky's position modes may trail a stop
 _GENTLE_PACE = 0.55
 _TICK_OF = attrgetter("tick")
 
@@ -121,20 +122,22 @@ class Rig:
 
         They count from a hazard that goes `unseen` for so many seconds from now.
         """
-        motion, stops, time, distance = self.owner.motion, [], 0.0, 0.0
-        activity, reaction = motion.activity, unseen + self.executor.delay
-        if isinstance(activity, Carrying):
-            reaction += (self.executor.lead + BACKUP_EVERY) * TICK
-            first = max(bisect_left(activity.backups, self.executor.now(), key=_TICK_OF) - 1, 0)
-            stops = [*activity.backups[first:][: 2 + math.ceil(reaction / (BACKUP_EVERY * TICK))]]
+        motion, time, distance = self.owner.motion, 0.0, 0.0
+        activity, now, stops = motion.activity, self.executor.now(), list[Queued]()
+        latest = now + self.executor.lead + math.ceil(unseen / TICK - 1e-6)
+        if isinstance(activity, Carrying) and (backups := activity.backups):
+            # From the last that was passed, as one may be blended from it, to the first in time.
+            first, last = (bisect_left(backups, tick, key=_TICK_OF) for tick in (now, latest))
+            stops = [*backups[max(first - 1, 0) : last + 1]]
+            wait = max(stops[-1].tick, latest) - now + 1
         elif isinstance(activity, Guarding | TakingOver) and (warm := self.solver.warm):
             # That stop is a little old, and the next has yet to be solved.
-            reaction += (self.executor.lead + WARM_EVERY + self.solver.latency) * TICK + _ROUGHLY
-            stops = [warm]
+            stops, wait = [warm], latest - now + WARM_EVERY + self.solver.latency + _ROUGHLY
         if stops:
-            for each in stops:
-                time = max(time, reaction + each.stop.braking.duration + BEND_TIME)
-                distance = max(distance, reaction * each.speed + each.stop.distance)
+            reaction = wait * TICK + self.executor.delay
+            time = reaction + max(each.stop.braking.duration for each in stops) + BEND_TIME
+            distance = reaction * max(each.speed for each in stops)
+            distance += max(each.stop.distance for each in stops)
             self._stop_time = time
         elif isinstance(activity, Braking | Stopped) or motion.holders:
             # The time is kept until the arm moves on. Were it 0, someone who stays where they

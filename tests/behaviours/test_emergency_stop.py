@@ -10,6 +10,12 @@ from py_trees.blackboard import Blackboard
 from py_trees.common import ParallelPolicy, Status
 
 import bt_estop as bt
+from bt_estop.execution.assembly import outset
+from bt_estop.execution.deciding import tasks
+from bt_estop.planning.braking import Start
+from bt_estop.planning.lane import Lane
+from bt_estop.planning.minimum_time import MinimumTime
+from bt_estop.planning.problem import Effort
 
 ACROSS = (0.55, -0.3, 0.3)
 
@@ -356,6 +362,57 @@ def test_a_foreign_motion_that_shows_up_after_the_hazard_is_taken_over(bench):
     run.tick(0.1)
     executor.foreign = None
     assert len(taken) == 1
+
+
+def test_a_stop_that_is_overridden_is_sent_again_and_again_and_then_is_a_fault(bench):
+    run = bench(guarded(bt.Elapsed(0), child=behaviours.Running("Busy"), resume_after=1))
+    executor, taken = run.robot._rig.executor, []
+    executor.take_over = lambda plan, carrier: taken.append(run.robot.time)
+    executor.foreign, executor.overridden = "JointVelocities", True
+    run.tick(3.9)
+    assert run.robot.fault is None
+    run.tick(0.3)
+    executor.foreign = None
+    assert "has not come to rest 4 s after" in run.robot.fault
+    assert np.diff([*taken, run.robot.time]).max() < 0.03
+
+
+@pytest.mark.parametrize(("room", "faults"), [
+    (0.2, []), (0.025, ["gave up the liquid so as not to bring the container against 'wall'"]),
+    (0.001, ["brings the container against 'wall'"]),
+])  # fmt: skip
+def test_an_obstacle_counts_for_more_than_the_liquid_behind_a_foreign_motion(cup, room, faults):
+    wall = bt.Obstacle.box((0.4, 0.245 + room, 0), (0.8, 0.5, 0.27), "wall")
+    problem, payload, joints = outset(cup, bt.RobotSettings(obstacles=[wall]), real=False)
+    velocity = np.linalg.pinv(problem.carrier.jacobian(joints)) @ [0, 0.4, 0, 0, 0, 0]
+    rows = joints + np.outer([-0.001, 0, 0.001], velocity)
+    start = Start(
+        rows, problem.liquid.carried(problem.carrier, rows), Lane.of(problem.carrier, rows)
+    )
+    gentle = tasks.solve(MinimumTime(), problem, start, None, Effort.THOROUGH)
+    stop, fault = tasks.clear_of_obstacles(payload.cell, MinimumTime(), problem, start, gentle)
+    assert [each for each in faults if each in fault] == faults if fault else not faults
+    assert (stop is gentle) == (room > 0.1)
+    assert bool(payload.body.contact(stop.joints)) == (room < 0.01)
+
+
+@pytest.mark.parametrize("solver", ["daqp", "osqp"])
+@pytest.mark.parametrize("after", [0.5, 0.52, 0.54])
+def test_the_stop_that_hazards_are_told_of_bounds_the_real_one_however_slow_solves_are(
+    bench, solver, after
+):
+    seen = []
+
+    def hazard(now):
+        seen.append(now)
+        return len(seen) > 1 and seen[-2].elapsed > after  # so it goes unseen for a tick
+
+    move = bt.MoveTo("Go", (0.5, -0.4, 0.3), speed=0.5)
+    run = bench(guarded(hazard, child=move), settings=bt.RobotSettings(solver=solver))
+    run.tick()
+    said, summary = next(now for now in seen if now.elapsed > after), run.robot.summary()
+    assert summary.stop_time + 0.01 <= said.stop_time < summary.stop_time + 0.15
+    assert summary.stop_distance + 0.01 * np.linalg.norm(said.velocity) <= said.stop_distance
 
 
 def test_run_invalidates_a_tree_that_it_cuts_short(cup):

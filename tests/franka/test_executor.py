@@ -10,12 +10,13 @@ import pytest
 from oracle import Trace, real_time
 from py_trees.common import Status
 from py_trees.composites import Sequence
+from py_trees.trees import BehaviourTree
 
 import bt_estop as bt
 from benchmarks.control_loop import hogged
 from benchmarks.faults import FAULTS, suffered
 from benchmarks.franka import interrupted, pushed, run_on
-from benchmarks.own_motions import MODES, own_motion_stopped
+from benchmarks.own_motions import MODES, OwnMotion, own_motion_stopped
 from benchmarks.simulator import SERVOS, franky_sim
 from bt_estop.arm.carrier import Carrier
 from bt_estop.execution.playing.executor import Plan
@@ -42,6 +43,7 @@ def once(condition, action):
 def test_a_calibrated_arm_stops_from_full_speed(arm, calibrations, servo):
     arm.order("servo", servo=SERVOS[servo])
     with run_on(arm, interrupted(0.667), calibration=calibrations / f"{servo}.yaml") as run:
+        Trace(run.commanded.trace).assert_unspilled()
         true, summary = Trace(run.true.trace), run.true.summary
         assert (run.reflexes, summary.faults, summary.warnings) == ([], (), ())
         assert true.cup_slosh() <= 5
@@ -181,6 +183,37 @@ def test_a_users_own_motion_is_stopped_in_its_mode_as_predicted(arm, mode):
         assert true.stop_time <= last.stop_time < 1.5 * true.stop_time + 0.2
         assert true.speed[true.hazard :].sum() / 1e3 <= last.stop_distance < 0.2
         Trace(commanded.trace).assert_safe("fr3")  # a seam would show as jerk
+
+
+def test_one_more_move_after_the_hazard_is_stopped_too(cup, arm, connection):
+    swing, sent = OwnMotion("joint velocity", connection), []
+
+    def again(tree):
+        if guard.alarm and not sent and abs(connection.state.dq_d[0]) < 0.35:
+            sent.append(connection.state.q[0])
+            swing.initialise()
+
+    guard = bt.EmergencyStop("Guard", swing, [bt.Elapsed(1.2)])
+    tree = BehaviourTree(guard)
+    tree.add_post_tick_handler(again)
+    with bt.Robot(cup, connection=connection) as robot:
+        tree.setup(robot=robot)
+        while guard.status is not Status.FAILURE:
+            tree.tick()
+            robot.sleep(0.01)
+        tree.shutdown()
+    assert 0 < connection.state.q[0] - sent[0] < 0.25  # left alone, it turns by 0.8 rad
+    assert arm.reflexes == []
+
+
+def test_a_plan_that_franky_rejects_is_a_fault_with_its_cause(arm, monkeypatch):
+    def reject():
+        monkeypatch.setattr(session, "joint_velocity_motion", mock.Mock(side_effect=KeyError("no")))
+
+    guard = bt.EmergencyStop("G", bt.Lissajous("Carry"), [once(lambda n: n.elapsed > 0.3, reject)])
+    with run_on(arm, guard) as run:
+        Trace(run.commanded.trace).assert_unspilled()
+        assert run.true.summary.faults == ("franky did not take a plan: KeyError('no')",)
 
 
 def test_torque_control_gets_a_clear_error(arm):

@@ -149,8 +149,9 @@ class SolverThread:
                 case states.Braking() if not motion.fault:
                     return self._braking_task(epoch, now, activity, fresh)
                 case states.Guarding() | states.TakingOver() if mode := self._executor.foreign:
-                    self._due, brake = now + WARM_EVERY, isinstance(activity, states.TakingOver)
-                    if fresh or not brake:
+                    brake = isinstance(activity, states.TakingOver)
+                    self._due = now if brake else now + WARM_EVERY
+                    if fresh or not brake or self._executor.overridden:
                         return partial(self._follow_foreign, mode, brake)
             return None
 
@@ -296,28 +297,34 @@ class SolverThread:
         ahead, began = self._executor.lead + self.latency, time.perf_counter()
         snapshot = tasks.foreign_snapshot(self._owner.snapshot(), mode, ahead)
         problem, tick = snapshot.problem, snapshot.estimate.tick + ahead
-        start, stop = snapshot.start(snapshot.plan, tick)[0], None
+        start, stop, fault = snapshot.start(snapshot.plan, tick)[0], None, None
         try:
             guess = self.warm.stop.braking if self.warm else None
             stop = tasks.solve(self.method.backup, problem, start, guess, Effort.PERSISTENT)
             self.warm = Queued(tick, stop, float(start.lane.speeds[0]))
             self._timed(self._executor.now(), began, "stop" if brake else "backup")
+            if brake and (cell := snapshot.estimate.payload.cell):
+                stop, fault = tasks.clear_of_obstacles(
+                    cell, self.method.backup, problem, start, stop
+                )
         finally:
             # Even a failed solve ends in a stop, if only a gentle one that may spill.
             if brake:
                 stop = stop or problem.adopt(start, gentle_braking(start, _BLIND_STOP, 12))
                 self._take_over(snapshot, Queued(tick, stop))
+        if fault:
+            self._owner.fail(fault)
 
     def _take_warm(self, mode: str, warm: Queued) -> bool:
-        """Send the last stop that was solved, fitted to the present, if that is safe."""
+        """Send the last stop that was solved, fitted to the present, if that is safe and clear."""
         ahead = self._executor.lead + _WARM_LEAD
         snapshot = tasks.foreign_snapshot(self._owner.snapshot(), mode, ahead)
         tick, share = snapshot.estimate.tick + ahead, snapshot.problem.slosh_share
         problem = replace(snapshot.problem, slosh_share=min(_WARM_LEEWAY * share, 1.0))
         stop = problem.adopt(snapshot.start(snapshot.plan, tick)[0], warm.stop.braking)
-        if stop.safe:
+        if good := stop.safe and not snapshot.contact(stop.joints):
             self._take_over(snapshot, Queued(tick, stop))
-        return stop.safe
+        return good
 
     def _take_over(self, snapshot: Snapshot, queued: Queued) -> None:
         plan, now = snapshot.proposal(queued).plan, self._executor.now()

@@ -76,7 +76,9 @@ class Guarding(NamedTuple):
 
 
 class TakingOver(NamedTuple):
-    """That motion is being stopped."""
+    """That motion is being stopped, and has been from the tick `since`."""
+
+    since: int
 
 
 class Lost(NamedTuple):

@@ -15,7 +15,8 @@ from bt_estop.errors import EstopError
 from bt_estop.execution.playing.executor import Plan
 from bt_estop.execution.playing.observer import Estimate
 from bt_estop.planning.braking import Braking, Start
-from bt_estop.planning.corners import CornerState
+from bt_estop.planning.cell import Cell
+from bt_estop.planning.corners import Corners, CornerState
 from bt_estop.planning.demands import SHORTEST, eased
 from bt_estop.planning.lane import Lane
 from bt_estop.planning.methods import Method
@@ -300,6 +301,22 @@ def replan(snapshot: Snapshot, method: Method, running: Queued, tick: int) -> Pr
         return None
     detour = running.detour[0] - later, running.detour[1] - farther
     return snapshot.proposal(replace(running, tick=tick, stop=stop, detour=detour))
+
+
+def clear_of_obstacles(
+    cell: Cell, planner: StopPlanner, problem: StopProblem, start: Start, stop: Stop
+) -> tuple[Stop, str | None]:
+    """`stop`, or if that would touch something, one that ignores the liquid; and any fault."""
+    gap = cell.body.gap_for(start.joints[:1], 0.0)
+    if not (contact := cell.body.contact(stop.joints, gap)):
+        return stop, None
+    dry = Corners.of(None, PLANNER_MODES)
+    problem = replace(problem, liquid=dry, leftover=None)
+    start = replace(start, liquid=dry.still(problem.carrier, start.joints[1]))
+    hard = solve(planner, problem, start, None, Effort.QUICK)
+    if not hard.playable or cell.body.contact(hard.joints, gap):
+        return hard if hard.playable else stop, f"the stop brings {contact[1]}"
+    return hard, f"the stop gave up the liquid so as not to bring {contact[1]}"
 
 
 def foreign_snapshot(snapshot: Snapshot, mode: str, ahead: int) -> Snapshot:

@@ -31,9 +31,14 @@ from bt_estop.quantities import TICK, Array
 
 PREPARE_PATIENCE = 30_000  # ticks
 _SETTLING_PATIENCE = 600_000  # ticks, in which water in any container has long been still
+_TAKEOVER_PATIENCE = 4000  # ticks, twice the longest stop
 _RECOVERY = 300  # ticks of path after an objection in which the solver is not to blame
 _FROZEN = 0.15  # s
 _SLOWER, _SLOWEST = 0.6, 0.2
+_RUNS_ON = (
+    f"the arm has not come to rest {_TAKEOVER_PATIENCE * TICK:g} s after a stop was sent: see that "
+    "none of your code calls franky's move once its node has been stopped"
+)
 _RESTLESS = (
     "the liquid has not settled in ten minutes, so something keeps it swinging: see that the arm "
     "stands still and the container upright, or allow more with `max_slosh`"
@@ -225,6 +230,9 @@ def passed(motion: Motion, moment: Moment, silence: int | None, patience: int, g
     """
     activity = motion.activity
     frozen = f"Python was frozen for {gap:.2f} s" if gap > _FROZEN else None
+    overdue = isinstance(activity, TakingOver) and moment.now - activity.since > _TAKEOVER_PATIENCE
+    if overdue and moment.foreign and not motion.fault:
+        return fail(motion, moment, _RUNS_ON)
     if moment.foreign and (motion.holders or motion.fault) and motion.mover is None:
         return _brake(motion, moment, motion.fault or "a motion began during a stop")
     if (noticed := _notice(motion, moment))[1]:
@@ -286,7 +294,7 @@ def _brake(
     activity, now = motion.activity, moment.now
     told: list[Command] = [(Do.STOPPED, now, reason, avoid)]
     if isinstance(activity, Guarding):
-        return motion.after(Event.STOP), noticed + told
+        return motion.after(Event.STOP, now), noticed + told
     if not isinstance(activity, Preparing | Carrying):
         return motion, told * news
     claim, backups = motion.claims[activity.key], getattr(activity, "backups", ())

@@ -102,6 +102,10 @@ class Executor(Protocol):
         """The control mode of a motion that the user's own code has started, while it runs."""
 
     @property
+    def overridden(self) -> bool:
+        """Whether the user's own code has replaced the stop that `take_over` last sent."""
+
+    @property
     def force_ceiling(self) -> float:
         """Newtons above which a touch has to stop the arm, to be ahead of the robot's reflex."""
 

@@ -29,7 +29,7 @@ class SimulatedArm:
     which ticks have been played, and the thread only reports them.
     """
 
-    foreign = None
+    foreign, overridden = None, False
     force_ceiling = math.inf
 
     def __init__(self, plan: Plan, realtime: bool, arm: RealArm | None = None) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
@@ -29,7 +30,7 @@ from bt_estop.execution.playing.franka.feed import Feed, Report
 from bt_estop.execution.playing.franka.hand import Hand
 from bt_estop.execution.playing.franka.limits import SharedLimits
 from bt_estop.execution.playing.franka.session import Session
-from bt_estop.execution.playing.franka.takeover import stop_motion
+from bt_estop.execution.playing.franka.takeover import SentStop, stop_motion
 from bt_estop.execution.playing.real_arm import RealArm
 from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import TICK, Array
@@ -39,6 +40,7 @@ _QUIET = 1  # looks without a report, out of control, after which a session is o
 _BACKLOG = 50  # the same while its last plan has not been reported to its end
 _HANDOVER = 8  # looks without a report after which a running control loop is not ours
 _SILENCE = 125  # looks without news after which the robot is taken as lost
+_KEPT_STOPS = 3  # by when franky has let go of the oldest
 _CLOSE_PATIENCE = 5.0  # s
 _SETBACK = (
     "the arm no longer follows its calibration ({}), so it now moves and stops gently: enter any "
@@ -74,7 +76,9 @@ class FrankaArm:
         self.initial_joints: Array = np.array(state.q)
         self.force_ceiling = CEILING_SHARE * reflex.force
         self.foreign: str | None = None
-        self._took_over = False
+        self.overridden = self._took_over = False
+        self._stops: deque[SentStop] = deque(maxlen=_KEPT_STOPS)
+        self._failure: str | None = None
         self._feed = Feed(self.initial_joints, base, CONTACT_SHARE * reflex.force)
         self._hand = Hand(connection.fci_hostname)
         self._session: Session | None = None
@@ -152,8 +156,11 @@ class FrankaArm:
         session = self._session
         try:
             return session is not None and session.submit(plan, parts_at)
-        except Exception:
-            return False  # the watching thread reports why
+        except (franky.NetworkException, franky.ProtocolException, franky.ControlException):
+            return False  # the watching thread meets the same, and reports it
+        except Exception as error:  # the caller may be a hazard's thread, which must go on
+            self._failure = f"franky did not take a plan: {error!r}"
+            return False
 
     def take_over(self, plan: Plan, carrier: Carrier) -> None:
         """Preempt a foreign motion in its own mode."""
@@ -161,6 +168,9 @@ class FrankaArm:
             self._took_over = True
             try:
                 motion = stop_motion(mode.name, plan, carrier, self._connection)
+                with self._lock:
+                    self._stops.append(SentStop(motion))
+                    self.overridden = False
                 self._connection.move(motion, asynchronous=True)
             except Exception:
                 self._connection.stop()  # a spill is better than an arm that carries on
@@ -226,6 +236,9 @@ class FrankaArm:
 
     def _checked(self, samples: Samples, session: Session | None) -> Samples:
         """`samples`, with whatever is now known to be wrong with our own motion."""
+        if failure := self._failure:
+            self._failure = None
+            samples = replace(samples, failure=failure)
         assert samples.expected is not None
         if session is None:
             self._offset = samples.measured[-1] - samples.expected[-1]
@@ -270,6 +283,9 @@ class FrankaArm:
         if mode is None and self._took_over:
             self._took_over = False
             self._connection.join_motion(0.5)  # raises whatever ended it
+        with self._lock:
+            sent = self._took_over and bool(self._stops)
+            self.overridden = sent and self._stops[-1].replaced(state.time.to_msec())
         self._give_factor_back()
         self.foreign, self._load = None if mode is None else mode.name, load_of(state)
         require_mode(state, ("Idle", "Move", "Guiding"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -27,6 +28,29 @@ _AIM = 5  # waypoints ahead; see `waypoints` for why
 # Between two positions franky accelerates as hard as it may, so it may only a little harder than
 # the plan does, and with a little more jerk.
 _HEADROOM = np.array([1.3, 2.5])
+# Looks count as well as ticks, so that reports which wait for a busy Python are not missed.
+_QUIET_LOOKS, _QUIET_TICKS = 4, 12
+
+
+class SentStop:
+    """Tells when a stop has been replaced: the robot's clock goes on, and its reports do not.
+
+    It holds the motion, since franky would wait for Python's lock to free one with a callback.
+    """
+
+    def __init__(self, motion: Any) -> None:
+        self._motion, self._quiet = motion, 0
+        self._reports = reports = deque[int](maxlen=1)  # not `self`: that would be a cycle in C++
+        motion.register_callback(lambda state, *_: reports.append(state.time.to_msec()))
+        self._seen = self._since = 0
+
+    def replaced(self, clock: int) -> bool:
+        """Take another look, with the robot in control and its clock at so many milliseconds."""
+        newest = self._reports[-1] if self._reports else -1
+        if newest != self._seen:
+            self._seen, self._since, self._quiet = newest, clock, 0
+        self._quiet += 1
+        return self._quiet > _QUIET_LOOKS and clock - self._since > _QUIET_TICKS
 
 
 def stop_motion(mode: str, plan: Plan, carrier: Carrier, connection: franky.Robot) -> Any:
