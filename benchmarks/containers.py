@@ -9,7 +9,7 @@ from benchmarks.cases import on_arm
 from benchmarks.sheet import Sheet
 from benchmarks.trials import judged_by, stopped
 from bt_estop import PRESETS, Box, Container
-from bt_estop.planning.problem import PLANNER_MODES
+from bt_estop.margins import MODES as PLANNER_MODES
 
 MODES = (PLANNER_MODES, 2 * PLANNER_MODES, 4 * PLANNER_MODES)
 SHAPES = {**PRESETS, "box, 120 × 70 mm": Box(0.12, 0.07, 0.08)}

@@ -118,7 +118,7 @@ FAULTS: dict[str, tuple[Callable[[Scene], None], str]] = {
     "the solver raises": (_raises, "solver failed: ZeroDivisionError"),
     "the solver hangs": (_hangs, "solver hung"),
     "the solver returns NaN": (_returns_nan, "not finite"),
-    "the solver returns a stale answer": (_returns_stale, "stale answer"),
+    "the solver returns a stale answer": (_returns_stale, "gate refused its answer"),
     "the tree stalls": (_stalls, "tree stalled"),
     "Python freezes": (_freezes, "Python was frozen"),
     "SIGINT": (_signals(signal.SIGINT, 1), "SIGINT"),

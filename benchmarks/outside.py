@@ -21,6 +21,9 @@ Array = NDArray[np.float64]
 G, TICK = 9.81, 0.001
 STRAY, SPEED_GAIN, LIMB_GAIN = 0.010, 0.03, 0.16  # m, m/s, m/s
 WIDER, HIGHER, LATER = 0.05, 0.005, 2  # the default tolerance: a share, metres and ticks
+# Higher or lower, and off the axis to one of four sides.
+_SHIFTS = [HIGHER * np.array([*xy, z]) for xy in (*np.eye(2), *-np.eye(2)) for z in (-1, 1)]
+_CENTRED = np.zeros(3)
 _AFTER = 2000  # ticks for which the liquid is followed past the end
 _ROOTS = jnp_zeros(1, 5)
 
@@ -112,27 +115,62 @@ def chain(joints: Array) -> tuple[Array, Array]:
 
 
 @numba.njit(cache=True)
+def _cross(a, b):
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@numba.njit(cache=True)
+def _plus(a, factor: float, b):
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@numba.njit(cache=True)
 def _swing(pull: Array, axis: Array) -> float:
     """The peak angle of a spherical pendulum from `axis`, stepped by its angular velocity."""
-    rod, spin, peak = axis[0].copy(), np.cross(axis[0], axis[1]) / TICK, 0.0
+    zero, peak = (0.0, 0.0, 0.0), 0.0
+    rod, spin = _plus(zero, 1.0, axis[0]), _plus(zero, 1 / TICK, _cross(axis[0], axis[1]))
     for tick in range(len(pull)):
-        peak = max(peak, np.sum((rod - axis[tick]) ** 2))
-        spin += np.cross(rod, pull[tick]) * (TICK if tick else TICK / 2)
-        rod += TICK * np.cross(spin, rod + TICK / 2 * np.cross(spin, rod))
-        rod /= math.sqrt(np.sum(rod**2))
+        x, y, z = _plus(rod, -1.0, axis[tick])
+        peak = max(peak, x * x + y * y + z * z)
+        spin = _plus(spin, TICK if tick else TICK / 2, _cross(rod, pull[tick]))
+        x, y, z = _plus(rod, TICK, _cross(spin, _plus(rod, TICK / 2, _cross(spin, rod))))
+        rod = _plus(zero, 1 / math.sqrt(x * x + y * y + z * z), (x, y, z))
     return 2 * math.asin(min(math.sqrt(peak) / 2, 1.0))
 
 
 @numba.njit(cache=True)
-def _mode(across: Array, along: Array, wavenumber: float, damping: float) -> Array:
-    """The slope of one mode on each tick, as a complex number."""
-    slopes, rate = np.zeros(len(across), np.complex128), 0j
-    drag = 2 * damping * math.sqrt(G * wavenumber)
-    for tick in range(len(across) - 1):
-        push = wavenumber * (across[tick] - along[tick] * slopes[tick]) - drag * rate
-        rate += push * (TICK if tick else TICK / 2)
-        slopes[tick + 1] = slopes[tick] + TICK * rate
-    return slopes
+def _wall(top: Array, drop: Array, axis: Array, plane: Array, table: Array, damping: float):
+    """The slope that reaches the wall on each tick, in the complex directions `plane`.
+
+    `top` is felt at the surface, and `drop` more for each metre down. `table` has each mode's
+    wavenumber, depth and share.
+    """
+    wall = np.zeros(len(top), np.complex128)
+    slopes, rates = np.zeros(len(table), np.complex128), np.zeros(len(table), np.complex128)
+    drags = 2 * damping * np.sqrt(G * table[:, 0])
+    for tick in range(len(top)):
+        across = more_across = 0j
+        along = more_along = 0.0
+        for part in range(3):
+            across += top[tick, part] * plane[tick, part]
+            more_across += drop[tick, part] * plane[tick, part]
+            along += top[tick, part] * axis[tick, part]
+            more_along += drop[tick, part] * axis[tick, part]
+        wall[tick] = instant = across / max(along, G / 4)
+        for mode in range(len(table)):
+            wavenumber, depth, share = table[mode, 0], table[mode, 1], table[mode, 2]
+            wall[tick] += share * (slopes[mode] - instant)
+            push = across + depth * more_across - (along + depth * more_along) * slopes[mode]
+            push = wavenumber * push - drags[mode] * rates[mode]
+            rates[mode] += push * (TICK if tick else TICK / 2)
+            slopes[mode] += TICK * rates[mode]
+    return wall
+
+
+def _bends(points: Array) -> Array:
+    """The acceleration of `points`, which are held on past the end."""
+    bend = np.diff(np.pad(points, ((0, _AFTER), (0, 0)), mode="edge"), 2, axis=0) / TICK**2
+    return np.pad(bend, ((1, 1), (0, 0)), mode="edge")
 
 
 def _speeds(points: Array) -> Array:
@@ -188,59 +226,60 @@ class Recording:
         """The container's axis, held on past the end."""
         return np.pad(self.turn[:, :, 2], ((0, _AFTER), (0, 0)), mode="edge")
 
-    def felt(self, depth: float) -> Array:
-        """Acceleration plus gravity, `depth` down the axis, on the rows of `axis`."""
-        point = np.pad(self.position, ((0, _AFTER), (0, 0)), mode="edge") - depth * self.axis
-        bend = np.diff(point, 2, axis=0) / TICK**2
-        return np.pad(bend, ((1, 1), (0, 0)), mode="edge") + np.array([0, 0, G])
+    @cached_property
+    def _bends(self) -> tuple[Array, Array]:
+        """What is felt at the origin, and what a metre along each axis adds, (ticks, 3, 3)."""
+        axes = _bends(self.turn.reshape(-1, 9)).reshape(-1, 3, 3)
+        return _bends(self.position) + np.array([0, 0, G]), axes
 
-    def slosh(self, liquid: Liquid | Tank | Modes) -> float:
+    @cached_property
+    def _plane(self) -> Array:
+        second = np.cross(self.axis, [1, 0, 0])  # a round cup's water takes no part in its yaw
+        second /= np.linalg.norm(second, axis=1, keepdims=True)
+        return np.cross(second, self.axis) + 1j * second
+
+    def felt(self, depth: float, shift: Array = _CENTRED) -> Array:
+        """Acceleration plus gravity, `depth` down the axis, on the rows of `axis`.
+
+        The container is taken to sit at `shift` in its own frame.
+        """
+        origin, axes = self._bends
+        return origin + (axes.reshape(-1, 3) @ (shift - [0, 0, depth])).reshape(-1, 3)
+
+    def slosh(self, liquid: Liquid | Tank | Modes, shift: Array = _CENTRED) -> float:
         """Peak degrees by the first mode's pendulum, or by five linear modes if those give more."""
         if isinstance(liquid, Tank):
-            return self._tank_slosh(liquid)
+            return self._tank_slosh(liquid, shift)
         if isinstance(liquid, Liquid):
             radius, fill = liquid
             if fill is None:
-                return math.degrees(_swing(self.felt(0.0) / radius, self.axis))
+                return math.degrees(_swing(self.felt(0.0, shift) / radius, self.axis))
             liquid = _upright_walls(_ROOTS / radius, fill, 2 / (_ROOTS**2 - 1), _damping(radius))
         hinge = liquid.depths[0] - 1 / liquid.wavenumbers[0]
-        swing = _swing(self.felt(hinge) * liquid.wavenumbers[0], self.axis)
-        second = np.cross(self.axis, [1, 0, 0])  # a round cup's water takes no part in its yaw
-        second /= np.linalg.norm(second, axis=1, keepdims=True)
-        wall = self._wall(np.cross(second, self.axis) + 1j * second, liquid)
+        swing = _swing(self.felt(hinge, shift) * liquid.wavenumbers[0], self.axis)
+        wall = self._wall(self._plane, liquid, shift)
         return math.degrees(max(swing, math.atan(np.abs(wall).max())))
 
-    def _tank_slosh(self, tank: Tank) -> float:
+    def _tank_slosh(self, tank: Tank, shift: Array) -> float:
         """The waves along the two sides meet in a corner."""
         odd, reach, height = np.arange(1, 10, 2) * math.pi, math.hypot(*tank[:2]) / 2, 0.0
         for column, side in enumerate(tank[:2]):
             modes = _upright_walls(odd / side, tank.fill, 8 / odd**2, _damping(reach))
             along = np.pad(self.turn[:, :, column], ((0, _AFTER), (0, 0)), mode="edge")
-            height += side / 2 * np.abs(self._wall(along + 0j, modes))
+            height += side / 2 * np.abs(self._wall(along + 0j, modes, shift))
         return math.degrees(math.atan(np.max(height) / reach))
 
-    def _wall(self, plane: Array, modes: Modes) -> Array:
-        """The slope that reaches the wall on each tick, in the complex directions `plane`."""
-        top, drop = self.felt(0.0), self.felt(1.0) - self.felt(0.0)
-        across, along = (
-            [np.sum(each * to, axis=1) for each in (top, drop)] for to in (plane, self.axis)
-        )
-        instant = across[0] / np.maximum(along[0], G / 4)
-        wall = instant.copy()
-        for wavenumber, depth, share in zip(*modes[:3], strict=True):
-            forces = across[0] + depth * across[1], along[0] + depth * along[1]
-            wall += share * (_mode(*forces, wavenumber, modes.damping) - instant)
-        return wall
+    def _wall(self, plane: Array, modes: Modes, shift: Array) -> Array:
+        forces = self.felt(0.0, shift), -self._bends[1][:, :, 2]
+        return _wall(*forces, self.axis, plane, np.column_stack(modes[:3]), modes.damping)
 
     def worst_slosh(self, liquid: Liquid | Tank | Modes) -> float:
         """`slosh` at the worst corner of the default tolerance. With no arm, nothing lags."""
         played = (
             [self] if self.joints is None else [self._lagging(heavy) for heavy in (True, False)]
         )
-        return max(
-            replace(each, position=each.position + higher * each.turn[:, :, 2]).slosh(corner)
-            for each, corner, higher in product(played, liquid.corners(), (-HIGHER, HIGHER))
-        )
+        corners = product(played, liquid.corners(), _SHIFTS)
+        return max(each.slosh(corner, shift) for each, corner, shift in corners)
 
     def _lagging(self, heavy: bool) -> Recording:
         assert self.joints is not None

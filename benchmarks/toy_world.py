@@ -26,6 +26,7 @@ class Plan(NamedTuple):
     speeds: tuple[int, ...]
     run: object = None
     leaves: int = 0
+    breaches: tuple = ()
 
     @property
     def end(self) -> int:
@@ -34,6 +35,10 @@ class Plan(NamedTuple):
     @property
     def joints(self):
         return np.zeros((1, 1))
+
+    def follows(self, running, parts_at: int) -> bool:
+        """Unlike the gate's, it takes the state machines' word, so that their mistakes show."""
+        return True
 
     def at(self, tick: int) -> int:
         return self.speeds[tick - self.start] if self.start <= tick <= self.end else 0
@@ -48,8 +53,13 @@ class Plan(NamedTuple):
 
 class Stop(NamedTuple):
     tick: int
+    plan: Plan
     progress: float = 0.0
     stop: object = SimpleNamespace(lane=None)
+
+    @property
+    def proposal(self) -> Proposal:
+        return Proposal(self.plan._replace(run=None), self.tick, self)
 
 
 class Stretch(NamedTuple):
@@ -96,11 +106,7 @@ class ToyOwner(Owner):
     def snapshot(self):
         held, now = self._plan, self._executor.now()
         held = held if isinstance(held, Plan) else Plan(0, (0,))
-
-        def proposal(stop: Stop) -> Proposal:
-            return Proposal(held.then(now, stop.tick, [], None), stop.tick, stop)
-
-        return SimpleNamespace(plan=held, proposal=proposal)
+        return SimpleNamespace(plan=held, stop=lambda at: Stop(at, held.then(now, at, [], None)))
 
 
 def solve(owner: ToyOwner, arm: Arm, mishap: str | None):
@@ -114,7 +120,7 @@ def solve(owner: ToyOwner, arm: Arm, mishap: str | None):
     if isinstance(activity, states.Braking) and activity.running:
         if now + arm.lead + 1 >= snapshot.plan.end:
             return None
-        return lambda: owner.answer(epoch, snapshot.proposal(Stop(now + arm.lead + 1)))
+        return lambda: owner.answer(epoch, snapshot.stop(now + arm.lead + 1).proposal)
     if isinstance(activity, states.Preparing):
         if mishap == "refuses":
             return lambda: owner.tell(transitions.refused, epoch, "unreachable")
@@ -125,7 +131,7 @@ def solve(owner: ToyOwner, arm: Arm, mishap: str | None):
     else:
         return None
     if stretch.horizon > now + STRETCH:  # time to spare for a stop between the kept ones
-        return lambda: owner.answer(epoch, Stop(now + SPACING + 1))
+        return lambda: owner.answer(epoch, snapshot.stop(now + SPACING + 1))
     if mishap == "objects":
         return lambda: owner.answer(epoch, Objection("blocked"))
     speed, old = snapshot.plan.at(stretch.horizon), stretch.horizon
@@ -133,7 +139,7 @@ def solve(owner: ToyOwner, arm: Arm, mishap: str | None):
     stretch = stretch._replace(horizon=old + SPACING, done=stretch.done + SPACING)
     plan, stop = snapshot.plan.then(now, old, added, stretch.path), None
     if stretch.done < stretch.path.length:
-        stop = Stop(stretch.horizon, stretch.done / 50)
+        stop = Stop(stretch.horizon, plan, stretch.done / 50)
     else:  # the course's own end
         stretch = stretch._replace(horizon=plan.end)
         plan = plan._replace(leaves=plan.end)

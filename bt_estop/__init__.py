@@ -42,12 +42,12 @@ if TYPE_CHECKING:
     from bt_estop.loading.loader import TreeFile, load
     from bt_estop.loading.ports import register_ports
     from bt_estop.planning.transport.route import Trajectory
-    from bt_estop.planning.workspace import Wall
     from bt_estop.quantities import Ref
     from bt_estop.reporting.page import write_report
     from bt_estop.reporting.plot import save_plot
     from bt_estop.ros.bridge import RosBridge
     from bt_estop.ros.subscription import Subscription
+    from bt_estop.safety.walls import Wall
 
 _MODULES = {
     "arm.geometry": "Mount",
@@ -83,7 +83,7 @@ _MODULES = {
     "loading.loader": "TreeFile load",
     "loading.ports": "register_ports",
     "planning.transport.route": "Trajectory",
-    "planning.workspace": "Wall",
+    "safety.walls": "Wall",
     "quantities": "Ref",
     "reporting.page": "write_report",
     "reporting.plot": "save_plot",

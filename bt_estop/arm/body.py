@@ -13,9 +13,10 @@ import numpy as np
 from bt_estop.arm.distance import PRECISION, separation
 from bt_estop.arm.geometry import franka_links
 from bt_estop.arm.obstacles import Obstacle
-from bt_estop.arm.solids import MAY_MEET, PARTS, RESTING, container_solid, link_solids
+from bt_estop.arm.solids import MAY_MEET, PARTS, container_solid, link_solids
 from bt_estop.compiled import Vector, compiled, dot, load, shifted
 from bt_estop.errors import InputError
+from bt_estop.margins import RESTING
 from bt_estop.quantities import Array
 
 Indices = np.ndarray[Any, np.dtype[np.int64]]

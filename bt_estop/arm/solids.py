@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bt_estop.margins import RESTING
 from bt_estop.quantities import Array
 
 # Each part, and the joint that carries it. The container has a frame of its own.
@@ -27,7 +28,6 @@ MAY_MEET = (
 
 _FLANGE = 0.107  # m from link 7's origin, along its axis
 _WALL = 0.003  # m, since a container's sizes are its inside ones
-RESTING = 5e-4  # m that are left off its underside: see `Body.gap_for`
 _SIDES = 16
 # In millimetres, in the frames of Franka's URDF, with the fingers open. Each holds its link's mesh
 # on both the Panda and the FR3; benchmarks/meshes.py fits them.

@@ -17,7 +17,7 @@ from bt_estop.arm.start import upright_start
 from bt_estop.arm.tracking import track
 from bt_estop.errors import InputError
 from bt_estop.execution.payload import Payload
-from bt_estop.execution.playing.executor import Executor, Plan
+from bt_estop.execution.playing.executor import Executor
 from bt_estop.execution.playing.franka import priority
 from bt_estop.execution.playing.franka.connection import connect
 from bt_estop.execution.playing.franka.description import model_of
@@ -28,11 +28,12 @@ from bt_estop.execution.rig import Rig
 from bt_estop.execution.settings import HOME, Assumed, RobotSettings
 from bt_estop.liquid.container import Container
 from bt_estop.planning.braking import Start
-from bt_estop.planning.cell import Cell
 from bt_estop.planning.methods import Method
 from bt_estop.planning.problem import Effort, StopProblem
 from bt_estop.planning.transport.route import Route
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.cell import Cell
+from bt_estop.safety.plan import Plan
 
 if TYPE_CHECKING:
     import franky
@@ -46,7 +47,8 @@ def ideal_problem(settings: RobotSettings, payload: Payload) -> StopProblem:
     """What every stop must respect, on an arm that does exactly what it is told."""
     carrier = Carrier.arm(settings.model, settings.mount, settings.base_tilt)
     holds = settings.gives_way == "slosh"
-    return StopProblem(carrier, payload.planned, tuple(settings.walls), holds, stray=settings.stray)
+    walls = tuple(settings.walls)
+    return StopProblem(carrier, payload.planned, walls, walls_hold=holds, stray=settings.stray)
 
 
 def expected_arm(settings: RobotSettings, real: bool) -> RealArm | None:

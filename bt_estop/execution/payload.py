@@ -10,11 +10,12 @@ from bt_estop.errors import InputError
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.estimate import ESTIMATE_MODES
 from bt_estop.liquid.tolerance import USUAL, Tolerance
-from bt_estop.planning.cell import Cell
-from bt_estop.planning.corners import Corners
-from bt_estop.planning.problem import PLANNER_MODES, StopProblem
+from bt_estop.margins import MODES
+from bt_estop.planning.problem import StopProblem
 from bt_estop.planning.transport.planner import TransportPlanner
 from bt_estop.quantities import Array
+from bt_estop.safety.cell import Cell
+from bt_estop.safety.corners import Corners
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ class Payload:
     ) -> Payload:
         """Build the models. `last` is what was held before, and sets the tolerance if given."""
         tolerance = last.planned.tolerance if last else tolerance
-        planned = Corners.of(container, PLANNER_MODES, surface_depth, tolerance)
+        planned = Corners.of(container, MODES, surface_depth, tolerance)
         estimated = Corners.of(container, ESTIMATE_MODES, surface_depth, tolerance)
         mass_depth = surface_depth + container.mass_depth if container and planned.gauges else 0.0
         payload = cls(container, surface_depth, planned, estimated, mass_depth)

@@ -20,17 +20,17 @@ from bt_estop.execution.deciding import transitions
 from bt_estop.execution.deciding.owner import Owner
 from bt_estop.execution.deciding.solver_thread import WARM_EVERY, SolverThread
 from bt_estop.execution.deciding.states import Braking, Carrying, Guarding, Stopped, TakingOver
-from bt_estop.execution.deciding.tasks import Queued
 from bt_estop.execution.payload import Payload
-from bt_estop.execution.playing.executor import Executor, Plan, Samples
+from bt_estop.execution.playing.executor import Executor, Samples
 from bt_estop.execution.playing.observer import Estimate, Observer
 from bt_estop.execution.playing.real_arm import leftover_doubts
 from bt_estop.execution.recording.recorder import FLUSH_EVERY, FilePath, Recorder
 from bt_estop.execution.recording.summary import Summary
 from bt_estop.liquid.container import Container
 from bt_estop.planning.methods import Method
-from bt_estop.planning.problem import BEND_TIME, StopProblem
+from bt_estop.planning.problem import BEND_TIME, Stop, StopProblem
 from bt_estop.quantities import TICK
+from bt_estop.safety.plan import Plan
 
 _VIRTUAL_STEP = 5  # ticks
 _TRACE_TAIL = 100  # ticks of rest at the end of a trace
@@ -123,29 +123,29 @@ class Rig:
         They count from a hazard that goes `unseen` for so many seconds from now.
         """
         motion, time, distance = self.owner.motion, 0.0, 0.0
-        activity, now, stops = motion.activity, self.executor.now(), list[Queued]()
+        activity, now, stops = motion.activity, self.executor.now(), list[Stop]()
         latest = now + self.executor.lead + math.ceil(unseen / TICK - 1e-6)
         if isinstance(activity, Carrying) and (backups := activity.backups):
             # From the last that was passed, as one may be blended from it, to the first in time.
             first, last = (bisect_left(backups, tick, key=_TICK_OF) for tick in (now, latest))
-            stops = [*backups[max(first - 1, 0) : last + 1]]
-            wait = max(stops[-1].tick, latest) - now + 1
+            queued = backups[max(first - 1, 0) : last + 1]
+            stops, wait = [each.stop for each in queued], max(queued[-1].tick, latest) - now + 1
         elif isinstance(activity, Guarding | TakingOver) and (warm := self.solver.warm):
             # That stop is a little old, and the next has yet to be solved.
             stops, wait = [warm], latest - now + WARM_EVERY + self.solver.latency + _ROUGHLY
         if stops:
             reaction = wait * TICK + self.executor.delay
-            time = reaction + max(each.stop.braking.duration for each in stops) + BEND_TIME
-            distance = reaction * max(each.speed for each in stops)
-            distance += max(each.stop.distance for each in stops)
+            time = reaction + max(each.braking.duration for each in stops) + BEND_TIME
+            distance = reaction * max(float(each.lane.speeds[0]) for each in stops)
+            distance += max(each.distance for each in stops)
             self._stop_time = time
         elif isinstance(activity, Braking | Stopped) or motion.holders:
             # The time is kept until the arm moves on. Were it 0, someone who stays where they
             # stopped the arm would seem far enough away, and it would set off and stop again.
             time = self._stop_time
             if isinstance(activity, Braking) and activity.running:
-                stops, distance = [activity.running], activity.running.stop.distance
-        estimate, rows = self.estimate, [each.stop.joints for each in stops]
+                stops, distance = [activity.running.stop], activity.running.stop.distance
+        estimate, rows = self.estimate, [each.joints for each in stops]
         cell = estimate.payload.cell
         return time, distance, Stance(cell.body, estimate.joints, rows) if cell else None
 

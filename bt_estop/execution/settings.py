@@ -17,7 +17,6 @@ from bt_estop.arm.obstacles import Obstacle
 from bt_estop.arm.reflex import Reflex
 from bt_estop.errors import InputError
 from bt_estop.liquid.tolerance import USUAL, Tolerance
-from bt_estop.planning.workspace import Wall
 from bt_estop.quantities import (
     Angle,
     Duration,
@@ -27,6 +26,7 @@ from bt_estop.quantities import (
     require_number,
     require_vector,
 )
+from bt_estop.safety.walls import Wall
 
 if TYPE_CHECKING:
     from bt_estop.calibration.file import Calibration

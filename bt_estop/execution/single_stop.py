@@ -11,9 +11,7 @@ import numpy as np
 from bt_estop.arm.carrier import Carrier
 from bt_estop.arm.geometry import POSITION, X_AXIS, Z_AXIS, Mount
 from bt_estop.errors import InputError
-from bt_estop.execution.deciding.tasks import Queued, solve
 from bt_estop.execution.payload import Payload
-from bt_estop.execution.playing.executor import Plan
 from bt_estop.execution.playing.simulated import SimulatedArm
 from bt_estop.execution.recording.recorder import FilePath
 from bt_estop.execution.recording.summary import Summary
@@ -23,8 +21,9 @@ from bt_estop.liquid.container import Container
 from bt_estop.planning.braking import Start
 from bt_estop.planning.methods import Method
 from bt_estop.planning.problem import DETOUR_DISTANCE, DETOUR_TIME, Effort, Stop, StopProblem
-from bt_estop.planning.workspace import Wall
 from bt_estop.quantities import TICK, Array, require_direction, require_number, require_vector
+from bt_estop.safety.plan import Plan
+from bt_estop.safety.walls import Wall
 
 # The first rows coast, so that differencing the trace gives back the twist and a liquid at rest.
 _COAST = 2  # ticks
@@ -68,7 +67,9 @@ class Scenario:
         payload = Payload.of(self.container, tolerance=errors)
         holds = self.settings.gives_way == "slosh"
         stray = self.settings.stray if avoid is None else math.inf  # a detour was asked for
-        problem = StopProblem(carrier, payload.planned, tuple(walls), holds, avoid, stray)
+        problem = StopProblem(
+            carrier, payload.planned, tuple(walls), walls_hold=holds, avoid=avoid, stray=stray
+        )
         return problem, payload, _coasting(carrier, joints, require_vector("twist", self.twist, 6))
 
     def _carrier(self) -> tuple[Carrier, Array]:
@@ -101,12 +102,12 @@ def _coasting(carrier: Carrier, joints: Array, twist: Array) -> Plan:
 def _first_plan(method: Method, problem: StopProblem, start: Start, stray: float) -> Stop:
     """The plain stop, or with a direction the best detour from it that is short enough."""
     straight = replace(problem, avoid=None, stray=stray)
-    plain = solve(method.braking, straight, start, None, Effort.THOROUGH)
+    plain = method.braking.plan(straight, start, None, Effort.THOROUGH)
     if problem.avoid is None:
         return plain
     for share in (1.0, 0.6, 0.3, 0.1):
         bounded = problem.with_detour(plain, share * DETOUR_TIME, share * DETOUR_DISTANCE)
-        stop = solve(method.braking, bounded, start, plain.braking, Effort.THOROUGH)
+        stop = method.braking.plan(bounded, start, plain.braking, Effort.THOROUGH)
         if (
             stop.distance <= plain.distance + DETOUR_DISTANCE
             and stop.safe + stop.tame >= plain.safe + plain.tame
@@ -134,13 +135,11 @@ def simulate(
     rig.start()
     try:
         snapshot = owner.snapshot()
-        start, began = snapshot.start(coasting, _COAST)[0], time.perf_counter()
-        queued = Queued(
-            _COAST, _first_plan(method, problem, start, settings.stray), detour=(0.0, 0.0)
-        )
+        start, began = snapshot.start(_COAST), time.perf_counter()
+        queued = snapshot.queued(_COAST, _first_plan(method, problem, start, settings.stray))
         first_plan_ms = 1e3 * (time.perf_counter() - began)
         owner.stop("hazard", problem.avoid)
-        owner.answer(owner.motion.epoch, snapshot.proposal(queued))
+        owner.answer(owner.motion.epoch, replace(queued, detour=(0.0, 0.0)).proposal)
     finally:
         rig.close()
     return rig.summary(), first_plan_ms

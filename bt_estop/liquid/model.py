@@ -24,15 +24,17 @@ class LiquidState(NamedTuple):
         swings: The pendulums' unit vectors, shape (pendulums, 2, 3).
         slopes: The modes', shape (fillings, 2 sides, modes, 2).
         crests: The second-order waves', complex, shape (fillings or 0, 2 orders, 2).
+        shifts: Z of `off_axis`, shape (pendulums + fillings, 2 sides, 2 axes, 2).
     """
 
     swings: Array
     slopes: Array
     crests: Array
+    shifts: Array
 
     def copy(self) -> LiquidState:
         """A state that the integrator may overwrite."""
-        return LiquidState(self.swings.copy(), self.slopes.copy(), self.crests.copy())
+        return LiquidState(*(each.copy() for each in self))
 
     def lowest(self, modes: int) -> LiquidState:
         """The state as a model with only the lowest `modes` modes sees it."""
@@ -47,6 +49,7 @@ class LiquidModel(NamedTuple):
         waves: The columns that `response` names, shape (fillings, 2 sides, modes, 5).
         crests: `crest_table` for each filling, or for none if the liquid is taken as linear.
         turns: Whether the modes turn with the container.
+        off_axis: Metres by which the container may sit off its axis, in any direction.
     """
 
     pendulums: Array
@@ -54,6 +57,7 @@ class LiquidModel(NamedTuple):
     crests: Array
     turns: bool
     allowed_slosh: float
+    off_axis: float
 
     @classmethod
     def of(
@@ -90,6 +94,7 @@ class LiquidModel(NamedTuple):
             np.reshape(crests, (-1, 2, 3)),
             turns,
             container.allowed_slosh if container else math.inf,
+            float(errors.surface),
         )
         return model._replace(waves=model.for_step(TICK, exact_period=False).waves)
 
@@ -146,6 +151,7 @@ class LiquidModel(NamedTuple):
             np.zeros((len(self.pendulums), 2, 3)),
             np.zeros((*self.waves.shape[:3], 2)),
             np.zeros((len(self.crests), 2, 2), dtype=complex),
+            np.zeros((len(self.pendulums) + len(self.waves), 2, 2, 2)),
         )
         state.swings[:, VALUE, 2] = 1.0
         tilts = self.ringing(pose, state)[len(self.pendulums) :, 0, :2]
@@ -184,6 +190,7 @@ class LiquidModel(NamedTuple):
         state, turning = state.copy(), (poses[1, 3] - poses[0, 3]) / TICK
         drag = 2 * _LEAST_DAMPING * np.sqrt(GRAVITY * self.pendulums[:, :1])
         state.swings[:, RATE] += np.expm1(-drag * duration) * (state.swings[:, RATE] - turning)
+        state.shifts[: len(drag), ..., RATE] *= np.exp(-drag * duration)[..., None]
         return state
 
     def ringing(self, pose: Array, state: LiquidState) -> Array:
@@ -194,6 +201,6 @@ class LiquidModel(NamedTuple):
 
 
 def gauge_lengths(gauges: Array) -> Array:
-    """The length of gauges of shape (..., 2 or 3), with what real water adds if that is there."""
+    """The length of gauges of shape (..., 2 or 3), with the third component if that is there."""
     lengths = np.sqrt(gauges[..., 0] ** 2 + gauges[..., 1] ** 2)
     return lengths + gauges[..., 2] if gauges.shape[-1] == 3 else lengths

@@ -7,7 +7,8 @@ axis whose length measures the slosh.
   n̈ = (f − (f · n) n) / rod_length − |ṅ|² n. Its gauge has length sin(slosh angle).
 - A series of wave modes, as `Modes` describes. Its gauge has length tan(slosh angle).
 
-A gauge's third component is what real water adds to that length, where `crest` is modelled.
+A gauge's third component is added to that length: real water's `crest`, and the wave of a
+container that is `off_axis`, where those are modelled.
 
 Both are stepped by leapfrog, which keeps the energy of a free swing. A state holds positions at
 one row and rates half a step earlier.
@@ -31,6 +32,7 @@ from bt_estop.compiled import (
     store,
 )
 from bt_estop.liquid.crest import advance_crest, crest_ringing
+from bt_estop.liquid.off_axis import Pair, advance_off_axis, largest_gain, off_axis_amplitude
 from bt_estop.quantities import GRAVITY, MIN_SEATING, TICK, Array
 
 if TYPE_CHECKING:
@@ -41,7 +43,7 @@ if TYPE_CHECKING:
 SHORT_SERIES = 5
 
 # Rows of a pose, and last indices of the `waves` table and of a state.
-_POSITION, _X_AXIS, _Z_AXIS = 0, 1, 3
+_POSITION, _X_AXIS, _Y_AXIS, _Z_AXIS = range(4)
 STIFFNESS, DEPTH, SHARE, DRAG, SURFACE = range(5)
 VALUE, RATE = 0, 1
 
@@ -66,13 +68,15 @@ def respond(times: Array, poses: Array, model: LiquidModel, state: LiquidState, 
     gauges follow, then for each filling one of the short series and one of the whole.
     """
     pendulums, waves, crests, turns = model.pendulums, model.waves, model.crests, model.turns
-    swings, slopes = state.swings, state.slopes
+    swings, slopes, shifts = state.swings, state.slopes, state.shifts
     for row in range(1, len(times) - 1):
         step, kick = times[row + 1] - times[row], (times[row + 1] - times[row - 1]) / 2
         east, north, axis = gauge_frame(poses, row, turns)
         felt = shifted(curvature_at(poses, times, row, _POSITION), (0.0, 0.0, 1.0), GRAVITY)
         swerve = curvature_at(poses, times, row, _Z_AXIS)  # felt − depth · swerve is felt below
         axial, axial_swerve = dot(felt, axis), dot(swerve, axis)
+        swerves = curvature_at(poses, times, row, _X_AXIS), curvature_at(poses, times, row, _Y_AXIS)
+        shoves = _along(swerves, east), _along(swerves, north), _along(swerves, axis)
         store(out, row - 1, 0, scaled((axial, dot(felt, east), dot(felt, north)), 1 / GRAVITY))
 
         for index in range(len(pendulums)):
@@ -82,6 +86,12 @@ def respond(times: Array, poses: Array, model: LiquidModel, state: LiquidState, 
                 gauge = scaled(gauge, 1.0 / math.sqrt(dot(gauge, gauge) + 1e-18))
             store(out, row - 1, 1 + index, gauge)
             force = shifted(felt, swerve, -pendulums[index, 1])
+            if model.off_axis:
+                swing, spans = (pendulums[index, 0], 0.0, dot(force, axis)), (step, kick)
+                out[row - 1, 1 + index, 2] = model.off_axis * largest_gain(
+                    advance_off_axis(shifts, index, 0, _push(shoves, 0, gauge[0]), swing, spans),
+                    advance_off_axis(shifts, index, 1, _push(shoves, 1, gauge[1]), swing, spans),
+                )
             rate = shifted(rate, force, kick * pendulums[index, 0])
             rate = shifted(rate, normal, -dot(rate, normal))
             normal = shifted(normal, rate, step)
@@ -105,12 +115,22 @@ def respond(times: Array, poses: Array, model: LiquidModel, state: LiquidState, 
                 out[row - 1, column, 2] = advance_crest(
                     crests, state.crests, filling, mode, rim, axial, (step, kick)
                 )
+            gains = (0.0, 0.0), (0.0, 0.0)
             for side in range(2):
                 unit = east if side == 0 else north
                 sideways, sideways_swerve = dot(felt, unit), dot(swerve, unit)
                 surface = waves[filling, side, 0, SURFACE]
                 seating = max(axial - surface * axial_swerve, MIN_SEATING * GRAVITY)
                 wall = instant = (sideways - surface * sideways_swerve) / seating
+                if model.off_axis:  # the higher modes follow its push at once
+                    share, slope = waves[filling, side, 0, SHARE], slopes[filling, side, 0, VALUE]
+                    first = waves[filling, side, 0, STIFFNESS], waves[filling, side, 0, DRAG], axial
+                    x, y = advance_off_axis(
+                        shifts, len(pendulums) + filling, side, _push(shoves, side, slope), first,
+                        (step, kick),
+                    )  # fmt: skip
+                    rest, pushes = (1 - share) / seating, _push(shoves, side, instant)
+                    gains = gains[1], (share * x + rest * pushes[0], share * y + rest * pushes[1])
                 for index in range(waves.shape[2]):
                     depth = waves[filling, side, index, DEPTH]
                     slope = slopes[filling, side, index, VALUE]
@@ -125,6 +145,20 @@ def respond(times: Array, poses: Array, model: LiquidModel, state: LiquidState, 
                     slopes[filling, side, index, VALUE] = slope + step * speed
                     slopes[filling, side, index, RATE] = speed
                 out[row - 1, column + 1, side] = wall
+            if model.off_axis:
+                out[row - 1, column + 1, 2] = model.off_axis * largest_gain(gains[0], gains[1])
+                out[row - 1, column, 2] += out[row - 1, column + 1, 2]
+
+
+@compiled
+def _along(pair: tuple[Vector, Vector], unit: Vector) -> Pair:
+    return dot(pair[0], unit), dot(pair[1], unit)
+
+
+@compiled
+def _push(shoves: tuple[Pair, Pair, Pair], side: int, slope: float) -> Pair:
+    """The `pushes` of `advance_off_axis`, from ë along the two sides and along the axis."""
+    return shoves[side][0] - shoves[2][0] * slope, shoves[side][1] - shoves[2][1] * slope
 
 
 @compiled
@@ -151,9 +185,9 @@ def _first_mode(
 def ring_down(poses: Array, model: LiquidModel, state: LiquidState, out: Array) -> None:
     """Vectors whose lengths add up to a bound on a gauge for as long as the last pose is held.
 
-    `out` has shape (pendulums + fillings, 2 + modes, 4). Column 0 is the container's tilt, and
-    the last what real water adds. Each other one holds an oscillator's offset from level and its
-    rate over its frequency, so its length is the amplitude that the oscillator's energy allows.
+    `out` has shape (pendulums + fillings, 2 + modes, 4). Column 0 is the container's tilt, and the
+    last bounds the gauge's third component. Each other one holds an oscillator's offset from level
+    and its rate over its frequency, so its length is the amplitude that its energy allows.
     """
     pendulums, waves, swings, slopes = model.pendulums, model.waves, state.swings, state.slopes
     east, north, axis = gauge_frame(poses, len(poses) - 1, model.turns)
@@ -167,6 +201,8 @@ def ring_down(poses: Array, model: LiquidModel, state: LiquidState, out: Array) 
             offset, rate = swings[index, VALUE, side] * chord, swings[index, RATE, side] * chord
             out[index, 1, side] = offset
             out[index, 1, 2 + side] = rate / frequency - frequency * offset * TICK / 2
+        if model.off_axis:
+            out[index, -1, 0] = model.off_axis * off_axis_amplitude(state.shifts, index, frequency)
     for filling in range(len(waves)):
         index = len(pendulums) + filling
         for side in range(2):
@@ -180,3 +216,7 @@ def ring_down(poses: Array, model: LiquidModel, state: LiquidState, out: Array) 
         if filling < len(model.crests):
             amplitude = math.sqrt((out[index, 1] ** 2).sum())
             out[index, -1, 0] = crest_ringing(model.crests, state.crests, filling, amplitude)
+        if model.off_axis:
+            stiffness = min(waves[filling, 0, 0, STIFFNESS], waves[filling, 1, 0, STIFFNESS])
+            gain = off_axis_amplitude(state.shifts, index, math.sqrt(GRAVITY * stiffness))
+            out[index, -1, 0] += model.off_axis * gain

@@ -19,7 +19,8 @@ class Tolerance:
 
     Args:
         radius: The share by which the container may be wider or narrower than stated.
-        surface: How much higher or lower than stated its surface may sit in the grip.
+        surface: How much higher or lower than stated its surface may sit in the grip, and how far
+            off its axis.
         lag: How far joints 1 to 4 may run behind or ahead of the wrist.
     """
 

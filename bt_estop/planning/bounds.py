@@ -8,18 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from bt_estop import margins
 from bt_estop.planning.channels import FIRST, GAUGE, LENGTH
 from bt_estop.quantities import MIN_SEATING, Array
 
 if TYPE_CHECKING:
     from bt_estop.planning.problem import StopProblem
 
-# Bounds that keep a stop where the liquid's model holds: see docs/method.md.
-_LEAN = 2.5  # slosh limits by which the force at the surface may lean from the axis
-_LEAST_LOAD = 0.5  # g along the axis
-# Of the limit on the whole series, for the modes past it: as stated, and at a corner.
-_TAIL_RESERVE, _CORNER_TAIL_RESERVE = 0.09, 0.05
-_WATER_RESERVE = 0.06  # of the limit on the nominal crest, for the orders past the second
 _AIM = 0.97  # of the accepted slosh; any nearer, and a step often has to be mended
 
 
@@ -72,18 +67,11 @@ class Bounds(NamedTuple):
 
 def bounds_of(problem: StopProblem) -> Bounds:
     """A bound for each channel of the motion, then for each gauge."""
-    kept, rings = [], []  # for each gauge, its share of the limit, and whether it has ringing
-    for model in problem.liquid.models:
-        nominal = model is problem.liquid.nominal
-        short = 1 - _WATER_RESERVE * (nominal and len(model.crests) > 0)
-        whole = 1 - (_TAIL_RESERVE if nominal else _CORNER_TAIL_RESERVE)
-        kept += [1.0] * len(model.pendulums) + [short, whole] * len(model.waves)
-        rings += [True] * len(model.pendulums) + [True, False] * len(model.waves)
-    slosh = problem.slosh_share * problem.full_limits * kept
+    slosh = problem.slosh_share * problem.gauge_limits
     rows = _on_motion(problem)
     rows += [Bound(Kind.SLOSH, GAUGE, _AIM * limit, limit, limit) for limit in slosh.tolist()]
     kind, form, target, accepted, unit = np.array(rows, dtype=float).T.copy()
-    ringing = slosh[np.array(rings, dtype=bool)]
+    ringing = problem.slosh_share * problem.residual_limits
     return Bounds(kind, form, target, accepted, unit, ringing, problem.ring_share)
 
 
@@ -96,8 +84,8 @@ def _on_motion(problem: StopProblem) -> list[Bound]:
     """In the order of `channels`."""
     never, limits, liquid = math.inf, problem.carrier.limits, problem.liquid.nominal
     seating = -MIN_SEATING if liquid.gauges else never
-    load = -_LEAST_LOAD if len(liquid.crests) else never
-    lean = _LEAN * liquid.allowed_slosh if len(liquid.waves) else never
+    load = -margins.LEAST_LOAD if len(liquid.crests) else never
+    lean = margins.MOST_LEAN * liquid.allowed_slosh if len(liquid.waves) else never
     rows = [
         Bound(Kind.SEATING, FIRST, seating - 0.04, seating - 0.01, 1.0),
         Bound(Kind.MARGIN, FIRST, load - 0.03, load, 1.0),
@@ -108,7 +96,7 @@ def _on_motion(problem: StopProblem) -> list[Bound]:
     ]
     for wall in problem.walls:
         offset = wall.half_space()[1]
-        rows += [Bound(Kind.WALL, FIRST, offset, offset + 3e-4, 0.01)]
+        rows += [Bound(Kind.WALL, FIRST, offset, offset + 0.6 * margins.WALL_TOLERANCE, 0.01)]
     if problem.avoid is not None:  # measured from the start; see `StopProblem.check`
         rows += [Bound(Kind.APPROACH, FIRST, 0.0, 0.0, 0.01)]
     rows += [Bound(Kind.ARM, FIRST, -0.002, never, 1.0)] * problem.carrier.size

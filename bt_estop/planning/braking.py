@@ -10,9 +10,9 @@ import numpy as np
 
 from bt_estop.arm.carrier import Carrier
 from bt_estop.compiled import compiled
-from bt_estop.planning.corners import CornerState
 from bt_estop.planning.lane import Lane
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.corners import CornerState
 
 # Both arms' jerk limits allow full acceleration to reverse in 4 ms, so knots this far apart keep
 # jerk under 80 % of its limit with no constraint of its own.

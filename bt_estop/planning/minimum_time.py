@@ -25,13 +25,13 @@ _HALVINGS = 2  # of a step that goes past where its linearisation holds
 # A search ends after so many rounds that gain less than this share and leave the duration alone;
 # twice as many while it has nothing tame.
 _PATIENCE, _WORTHWHILE = 5, 0.002
-_RESCUE_TIME, _RESCUE_ROUNDS = 0.5, 10  # s
+_RESCUE_TIME, _LONGEST_RESCUE, _RESCUE_ROUNDS = 0.5, 0.9, 10  # s, s
 _QUICK_ROUNDS = 4  # for a stop shorter than one period, before it is given up
 
 
 def rescue_time(duration: float, period: float) -> float:
     """Seconds of the gentle stop to search from, when one of `duration` leads to nothing tame."""
-    return min(1.5 * max(duration, period), _RESCUE_TIME)
+    return max(min(1.5 * duration, _RESCUE_TIME), min(1.5 * period, _LONGEST_RESCUE))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What a stop must respect, and the check of a stop against it on the nonlinear model."""
+"""The problem of a stop, and what one costs on the nonlinear model. Only the gate passes it."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ from typing import Protocol
 
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier
-from bt_estop.arm.geometry import POSITION
-from bt_estop.liquid.model import LiquidModel, gauge_lengths
+from bt_estop import margins
+from bt_estop.arm.geometry import POSITION, Z_AXIS
+from bt_estop.liquid.model import LiquidModel
+from bt_estop.planning.actuation import actuation, eased
 from bt_estop.planning.bounds import SATURATING, Bounds, Kind, bounds_of, stray_bound
 from bt_estop.planning.braking import Braking, Start
 from bt_estop.planning.channels import (
@@ -25,27 +26,29 @@ from bt_estop.planning.channels import (
     measure,
     sizes,
 )
-from bt_estop.planning.corners import Corners, CornerState
-from bt_estop.planning.demands import Demands, eased
 from bt_estop.planning.lane import Lane
-from bt_estop.planning.workspace import Wall
-from bt_estop.quantities import MIN_SEATING, TICK, Array
+from bt_estop.quantities import GRAVITY, TICK, Array
+from bt_estop.safety.corners import Corners
+from bt_estop.safety.rules import Rules
 
-PLANNER_MODES = 8
 # What a stop may add to the plain one to keep away from a hazard, in seconds and metres: by a
 # bend within its lane, or by a detour that was asked for. Unbounded, it would swerve for a third
 # of a metre to save a millimetre.
 BEND_TIME, BEND_DISTANCE = 0.03, 0.005
 DETOUR_TIME, DETOUR_DISTANCE = 0.1, 0.1
-_MOST_RINGING = 0.9  # of the limit; above it the arm could not move on
-_LEAST_SHARE = 0.45  # of the limit; a stop that kept more free would only take longer
+# Of the limit, that may be left swinging. Waves die down. The pendulums never do, so they must leave
+# the next transport its `LEAST_SPARE`.
+_MOST_WAVE, _MOST_SWING = 0.9, 0.81
 _CHANGE_WEIGHT = 10.0
+_TWIST_WEIGHT = 140.0  # per radian of slosh that twisting adds off the axis; 90 to 370 do as well
+_AT_KNOTS = 0.985  # of the actuators' bounds, which the gate also holds between the knots
 _SPEEDS = [SPEED, ELBOW_SPEED, WRIST_SPEED]
 
 
 @lru_cache(maxsize=64)
 def _coarse(liquid: Corners, ticks: int) -> list[LiquidModel]:
-    return [each.for_step(ticks * TICK)._replace(crests=each.crests[:0]) for each in liquid.models]
+    models = (each.for_step(ticks * TICK) for each in liquid.models)
+    return [each._replace(crests=each.crests[:0], off_axis=0.0) for each in models]
 
 
 @cache
@@ -68,6 +71,7 @@ class Stop:
         values: The channels on each tick, and `sizes` their sizes.
         ringing: What is left swinging at the end; see `ring_down`.
         lane: That of its start.
+        twist: See `StopProblem._twist`.
     """
 
     braking: Braking
@@ -79,6 +83,7 @@ class Stop:
     sizes: Array
     ringing: Array
     lane: Lane
+    twist: tuple[Array, Array]
 
     @property
     def stray(self) -> float:
@@ -107,51 +112,42 @@ class Stop:
 
 
 @dataclass(frozen=True, eq=False)
-class StopProblem:
-    """The setting of a stop.
+class StopProblem(Rules):
+    """The rules, and what the planner is to make of them.
 
     Attributes:
-        carrier: What moves the container.
-        liquid: The models that the slosh limit must hold for.
-        walls: Planes not to cross.
         walls_hold: Whether the slosh limit gives way to a wall, rather than the reverse.
         avoid: Unit vector toward the hazard, if known.
         stray: Metres by which a tame stop may leave its lane's path.
         longest: Seconds that it may take.
         farthest: Metres from its start that it may go.
-        slosh_share: Share of the slosh limit to plan for; the rest covers an arm's tracking error.
-        ring_share: Share of that which may be left ringing, so that the arm can move on.
+        ring_share: Share of the slosh that may be left ringing, so that the arm can move on.
         acceleration_share: Share of the acceleration limits to plan with.
         gentleness: Weight on the squared accelerations and their changes, beside the duration.
             With much less, a stop bobs and gathers speed again to save a few hundredths.
         transport_share: Share of the acceleration limits that the transport before it may use.
         transport_softness: How many times longer than usual that takes to get up to speed.
-        demands: The bounds of a real arm's drives.
         leftover: The angle that a calibration leaves unexplained, for a first mode in hertz. It
             sets `slosh_share`.
     """
 
-    carrier: Carrier
-    liquid: Corners
-    walls: tuple[Wall, ...] = ()
     walls_hold: bool = True
     avoid: Array | None = None
     stray: float = 0.01
     longest: float = 2.0
     farthest: float = math.inf
-    slosh_share: float = 1.0
     ring_share: float = 0.7
     acceleration_share: float = 0.995
     gentleness: float = 0.0013
     transport_share: float = 0.9
     transport_softness: float = 1.0
-    demands: Demands | None = None
     leftover: Callable[[float], float] | None = None
 
     def __post_init__(self) -> None:
         if self.leftover:
             taken = self.leftover(self.frequency / (2 * math.pi)) / self.liquid.allowed_slosh
-            object.__setattr__(self, "slosh_share", max(1 - taken, _LEAST_SHARE))
+            # A stop that kept more free than on an unknown arm would only take longer.
+            object.__setattr__(self, "slosh_share", max(1 - taken, margins.UNCALIBRATED_SLOSH))
 
     @cached_property
     def prices(self) -> Array:
@@ -183,10 +179,10 @@ class StopProblem:
         return _coarse(self.liquid, math.ceil(step / TICK))
 
     @cached_property
-    def full_limits(self) -> Array:
-        """The length of each gauge at the slosh limit, less 1 % for the model's own error."""
-        angle = 0.99 * self.liquid.allowed_slosh
-        return np.concatenate([model.gauge_limits(angle) for model in self.liquid.models])
+    def _undamped(self) -> Array:
+        """1 for each pendulum's row of `Corners.ringing`, and 0 for the rest."""
+        counts = [(len(model.pendulums), len(model.waves)) for model in self.liquid.models]
+        return np.repeat([1.0, 0.0] * len(counts), np.ravel(counts))[:, None, None]
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -208,45 +204,16 @@ class StopProblem:
         target[STRAY], accepted[STRAY], unit[STRAY] = stray_bound(min(self.stray, lane.room))[2:]
         return bounds._replace(target=target, accepted=accepted, unit=unit)
 
-    def rung(self, ringing: Array) -> float:
-        """The share of the accepted slosh that `ringing` can ever reach."""
-        shares = np.sqrt((ringing**2).sum(axis=2)).sum(axis=1) / self.bounds.ringing
-        return float(shares.max(initial=0.0))
-
-    def residual(self, pose: Array, state: CornerState) -> float:
-        """The share of the slosh limit that `state` can reach in a container left at `pose`."""
-        return self.rung(self.liquid.ringing(pose, state)) * self.slosh_share
-
     def with_detour(self, plain: Stop, time: float, distance: float) -> StopProblem:
         """The problem of a stop that may outlast and outrun `plain` by so much."""
         # A curved path is longer than its displacement, which is what the planner can bound.
         farthest = plain.distance + 0.6 * distance
         return replace(self, longest=plain.braking.duration + time, farthest=farthest)
 
-    def given(self, slosh: float) -> StopProblem:
-        """The problem when the share `slosh` of the limit is taken already: the reserve shrinks."""
-        share = min(slosh + 0.2, 1.0)
-        return replace(self, slosh_share=share, leftover=None) if share > self.slosh_share else self
-
-    def slosh(self, response: Array) -> float:
-        """The largest share of the limit in what `Corners.run` returned."""
-        return float((gauge_lengths(response[:, 1:]) / self.full_limits).max(initial=0.0))
-
-    def objection(self, joints: Array, response: Array) -> str | None:
-        """What is wrong with a stretch of transport, given `Corners.run` along it."""
-        poses = self.carrier.poses(joints)
-        for name, share in self.carrier.use(joints, poses).items():
-            if not share <= (1.0 if name == "joint position" else self.acceleration_share):
-                return f"the path ahead needs {share:.0%} of the {name} limit"
-        if self.demands and (reason := self.demands.objection(self.carrier.limits, joints)):
-            return reason
-        if not self.slosh(response) <= 1:
-            return f"the path ahead would spill{self.liquid.proviso}"
-        if self.liquid.gauges and response[:, 0, 0].min() < MIN_SEATING:
-            return "the path ahead would throw the liquid out"
-        if any(wall.beyond(poses[:, POSITION]).max() > 5e-4 for wall in self.walls):
-            return "the path ahead crosses a wall"
-        return None
+    def at_share(self, slosh_share: float) -> StopProblem:
+        """The same problem with another share of the slosh limit."""
+        same = slosh_share == self.slosh_share
+        return self if same else replace(self, slosh_share=slosh_share, leftover=None)
 
     def acceleration_box(self, start: Start, braking: Braking) -> tuple[Array, Array]:
         """Bounds on the inner knots. The first may be so near the start that jerk binds."""
@@ -259,13 +226,13 @@ class StopProblem:
 
     def adopt(self, start: Start, braking: Braking) -> Stop:
         """Check a braking that was made for a nearby start, after fitting it to this one."""
-        braking = eased(braking) if self.demands else braking
+        braking = eased(braking) if self.actuators else braking
         return self.check(start, braking.fitted(start, *self.acceleration_box(start, braking)))
 
     def check(self, start: Start, braking: Braking) -> Stop:
         """Play `braking` tick by tick on the nonlinear model, and for ever after it ends."""
         joints, bounds = braking.ticks(start, self.liquid.memory), self.bounds_in(start.lane)
-        poses = self.carrier.kinematics(joints, limbs=True)[0]
+        poses, jacobians = self.carrier.kinematics(joints, limbs=True)
         motion = np.zeros((len(joints) - 2, self.motion_channels, 3))
         measure(np.arange(len(joints)) * TICK, joints, poses, self.tables, start.lane.path, motion)
         state, response = self.liquid.run(self.carrier, joints, start.liquid, poses=poses)
@@ -277,23 +244,45 @@ class StopProblem:
         excess, found = np.zeros(len(Kind)), sizes(values, bounds.form)
         over = (found.max(axis=0) - bounds.accepted) / bounds.unit
         np.maximum.at(excess, bounds.kind.astype(int), over)
-        rung = self.rung(ringing)
-        excess[Kind.SLOSH] = np.maximum(excess[Kind.SLOSH], rung - _MOST_RINGING)
+        rung = self.amplitude(ringing) / self.slosh_share
+        swing = self.amplitude(ringing * self._undamped)
+        excess[Kind.SLOSH] = np.max([excess[Kind.SLOSH], rung - _MOST_WAVE, swing - _MOST_SWING])
         excess[Kind.MARGIN] = np.maximum(excess[Kind.MARGIN], rung - self.ring_share - 0.05)
         # The rows after the last knot are held, so a braking that does not reach rest shows here
         # as a jump in acceleration.
         use = self.carrier.use(np.vstack([joints, joints[-1]]), poses)
-        if self.demands:
-            use["drives"] = np.abs(self.demands.of_stop(self.carrier.limits, start, braking)).max()
+        if self.actuators:
+            asked = actuation(self.actuators, self.carrier.limits, start, braking)[0]
+            use["actuators"] = np.abs(asked).max() / _AT_KNOTS
         excess[Kind.ARM] = np.maximum(np.max(list(use.values())) - 1.0, 0.0)
         distance = float(found[:, SPEED].sum() * TICK)
         shares = braking.accelerations / self.carrier.limits.acceleration
         roughness = np.sum(shares**2) + _CHANGE_WEIGHT * np.sum(np.diff(shares, axis=0) ** 2)
-        cost = braking.duration * math.exp(min(self.gentleness * roughness / 2, 9.0))
+        twist = self._twist(braking, joints, poses, jacobians)
+        markup = (self.gentleness * roughness + twist[0] @ twist[0]) / 2
+        cost = braking.duration * math.exp(min(float(markup), 9.0))
         cost += float(self.prices @ np.where(SATURATING, np.log1p(excess), excess))
         cost = math.inf if math.isnan(cost) else cost
         played = joints[: len(joints) - self.liquid.memory]
-        return Stop(braking, played, distance, excess, cost, values, found, ringing, start.lane)
+        return Stop(
+            braking, played, distance, excess, cost, values, found, ringing, start.lane, twist
+        )
+
+    def _twist(
+        self, braking: Braking, joints: Array, poses: Array, jacobians: Array
+    ) -> tuple[Array, Array]:
+        """The weighted acceleration about the container's axis at each inner knot, and its slopes.
+
+        It is free for the liquid as stated, but shakes a container that sits off its axis.
+        """
+        inner = np.nan_to_num(braking.times[1:-1] / TICK).round().astype(int) + 1
+        rows = np.clip(inner, 1, len(joints) - 2)[:, None] + [-1, 0, 1]
+        angular = jacobians[rows, self.carrier.size :]
+        slopes = np.einsum("krjx,krx->krj", angular, poses[rows, Z_AXIS])
+        turns = ((slopes[:, 1:] + slopes[:, :-1]) / 2 * np.diff(joints[rows], axis=1)).sum(axis=2)
+        weight = _TWIST_WEIGHT * self.liquid.models[-1].off_axis / GRAVITY / math.sqrt(len(rows))
+        twist = (turns[:, 1] - turns[:, 0]) / TICK**2
+        return weight * twist, weight * slopes[:, 1] * self.carrier.limits.acceleration
 
 
 class Effort(Enum):

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
+from bt_estop.planning.actuation import SHORTEST, linear_actuation
 from bt_estop.planning.bounds import SATURATING, Bounds, Kind
 from bt_estop.planning.braking import RAMP, Braking, Start
 from bt_estop.planning.channels import LEAN, STRAY
 from bt_estop.planning.cuts import add_channel_curvature, add_ringing_curvature, cuts
-from bt_estop.planning.demands import SHORTEST
 from bt_estop.planning.linearisation import Linearisation, linearise
 from bt_estop.planning.problem import Stop, StopProblem, roughness_matrix
 from bt_estop.planning.qp import Program, Solver
@@ -50,7 +50,7 @@ def step(
     low, high = problem.acceleration_box(start, braking)
     inner, spans = braking.accelerations[1:-1], np.diff(braking.times)[1:-1]
     shorter = max(RAMP / spans.min() - 1, -0.25)
-    if problem.demands:
+    if problem.actuators:
         shorter = max(shorter, min((SHORTEST - braking.duration) / spans.sum(), 0.0))
     longer = max(min((problem.longest - braking.duration) / spans.sum(), 0.4), shorter + 1e-6)
     rows, leftover = _rest(start, braking, scale)
@@ -58,7 +58,9 @@ def step(
     lower = np.concatenate([((low - inner) / scale).ravel(), [shorter], slacks, leftover])
     upper = np.concatenate([((high - inner) / scale).ravel(), [longer], slacks + np.inf, leftover])
 
-    drives = problem.demands and problem.demands.linearised(problem.carrier.limits, start, braking)
+    drives = problem.actuators and linear_actuation(
+        problem.actuators, problem.carrier.limits, start, braking
+    )
     x: Array = np.zeros(len(gradient))
     multipliers = None
     for attempt, threshold in enumerate(_CUT_THRESHOLDS):
@@ -113,10 +115,13 @@ def _objective(
     )
     for joint in range(size):
         hessian[joint:count:size, joint:count:size] += smoothing[:, 1:-1]
+    slope = smoothing @ shares
+    for knot, (twist, row) in enumerate(zip(*stop.twist, strict=True)):
+        own = slice(knot * size, (knot + 1) * size)
+        hessian[own, own] += np.outer(row, row)
+        slope[knot] += twist * row
     stretchable = (braking.times[-2] - braking.times[1]) / braking.duration
-    return hessian, np.concatenate(
-        [haste * (smoothing @ shares).ravel(), [haste * stretchable], prices]
-    )
+    return hessian, np.concatenate([haste * slope.ravel(), [haste * stretchable], prices])
 
 
 def _curvature(

@@ -11,11 +11,11 @@ import numpy as np
 from bt_estop.arm.body import Stance
 from bt_estop.liquid.estimate import readings
 from bt_estop.planning.braking import Start
-from bt_estop.planning.corners import Corners, CornerState
 from bt_estop.planning.problem import Effort, Stop, StopPlanner, StopProblem
 from bt_estop.planning.transport.course import Course
-from bt_estop.planning.transport.path_stop import path_stop
+from bt_estop.planning.transport.path_stop import path_stops
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.corners import Corners, CornerState
 
 if TYPE_CHECKING:
     from bt_estop.planning.transport.planner import TransportPlanner
@@ -56,7 +56,8 @@ def stops_along(
             stop = planner.plan(problem, start, stop.braking, Effort.THOROUGH)
         guess = (guess or stop.braking).next_guess(stop.braking)
         if not will_do(stop):
-            stop = path_stop(transport, course, tick * TICK, problem, start, will_do) or stop
+            others = path_stops(transport, course, tick * TICK, problem, start)
+            stop = next(filter(will_do, others), stop)
         yield tick, start, stop
 
 

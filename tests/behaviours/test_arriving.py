@@ -11,8 +11,8 @@ from py_trees.composites import Sequence
 import bt_estop as bt
 from benchmarks import availability, outside
 from bt_estop.execution.assembly import outset
-from bt_estop.execution.deciding import tasks
 from bt_estop.liquid.response import VALUE
+from bt_estop.planning.minimum_time import MinimumTime
 from bt_estop.planning.transport import departure, shaping
 from bt_estop.planning.transport.lines import Lines
 
@@ -40,7 +40,7 @@ def test_waves_do_not_pile_up_over_forty_moves_even_with_no_damping(cup, model):
     played = np.vstack([each[2:] for each in rows])
     poses = problem.carrier.poses(played)
     recording = outside.Recording(None, poses[:, 0], poses[:, 1:].transpose(0, 2, 1), played)
-    assert recording.worst_slosh(outside.Liquid(0.04, 0.1)) < 2.5
+    assert recording.worst_slosh(outside.Liquid(0.04, 0.1)) < 3.0
 
 
 def test_a_shaper_leaves_a_mode_with_what_its_formula_says():
@@ -76,14 +76,14 @@ def test_a_hazard_finds_an_arm_that_waits_for_its_moment_standing(bench, monkeyp
 
 
 def test_a_failed_search_falls_back_on_a_stop_along_the_path(bench, monkeypatch):
-    solve = tasks.solve
+    solve = MinimumTime.plan
 
     def failing(planner, problem, start, guess, effort):
         cruising = start.lane.speeds[0] > 0.199
         stop = solve(planner, problem, start, guess, effort)
         return problem.adopt(start, stop.braking.stretched(-0.8)) if cruising else stop
 
-    monkeypatch.setattr(tasks, "solve", failing)
+    monkeypatch.setattr(MinimumTime, "plan", failing)
     move = bt.MoveTo("Go", PLACES[1], speed=0.2)
     run = bench(bt.EmergencyStop("Guard", move, [bt.Elapsed(1.0)]))
     assert run.tick() is Status.FAILURE

@@ -1,4 +1,5 @@
 import signal
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,12 +11,7 @@ from py_trees.blackboard import Blackboard
 from py_trees.common import ParallelPolicy, Status
 
 import bt_estop as bt
-from bt_estop.execution.assembly import outset
-from bt_estop.execution.deciding import tasks
-from bt_estop.planning.braking import Start
-from bt_estop.planning.lane import Lane
-from bt_estop.planning.minimum_time import MinimumTime
-from bt_estop.planning.problem import Effort
+from bt_estop.safety.breaches import Severity
 
 ACROSS = (0.55, -0.3, 0.3)
 
@@ -356,7 +352,7 @@ def test_a_stop_request_also_fails_a_transport_that_is_still_waiting(bench):
 def test_a_foreign_motion_that_shows_up_after_the_hazard_is_taken_over(bench):
     run = bench(guarded(bt.Elapsed(0), child=behaviours.Running("Busy"), resume_after=1))
     executor, taken = run.robot._rig.executor, []
-    executor.take_over = lambda plan, carrier: taken.append(plan)
+    executor.take_over = lambda plan, *_: taken.append(plan)
     run.tick(0.05)
     executor.foreign = "JointVelocities"
     run.tick(0.1)
@@ -367,7 +363,7 @@ def test_a_foreign_motion_that_shows_up_after_the_hazard_is_taken_over(bench):
 def test_a_stop_that_is_overridden_is_sent_again_and_again_and_then_is_a_fault(bench):
     run = bench(guarded(bt.Elapsed(0), child=behaviours.Running("Busy"), resume_after=1))
     executor, taken = run.robot._rig.executor, []
-    executor.take_over = lambda plan, carrier: taken.append(run.robot.time)
+    executor.take_over = lambda plan, *_: taken.append(run.robot.time)
     executor.foreign, executor.overridden = "JointVelocities", True
     run.tick(3.9)
     assert run.robot.fault is None
@@ -377,23 +373,28 @@ def test_a_stop_that_is_overridden_is_sent_again_and_again_and_then_is_a_fault(b
     assert np.diff([*taken, run.robot.time]).max() < 0.03
 
 
-@pytest.mark.parametrize(("room", "faults"), [
-    (0.2, []), (0.025, ["gave up the liquid so as not to bring the container against 'wall'"]),
-    (0.001, ["brings the container against 'wall'"]),
+@pytest.mark.parametrize(("room", "harm", "reported"), [
+    (0.2, [], ""),
+    (0.025, [Severity.SPILL], "least bad, and may spill"),
+    (0.001, [Severity.COLLISION], "least bad, and may bring the container against 'wall'"),
 ])  # fmt: skip
-def test_an_obstacle_counts_for_more_than_the_liquid_behind_a_foreign_motion(cup, room, faults):
+def test_an_obstacle_counts_for_more_than_the_liquid_behind_a_foreign_motion(
+    cup, room, harm, reported
+):
     wall = bt.Obstacle.box((0.4, 0.245 + room, 0), (0.8, 0.5, 0.27), "wall")
-    problem, payload, joints = outset(cup, bt.RobotSettings(obstacles=[wall]), real=False)
-    velocity = np.linalg.pinv(problem.carrier.jacobian(joints)) @ [0, 0.4, 0, 0, 0, 0]
-    rows = joints + np.outer([-0.001, 0, 0.001], velocity)
-    start = Start(
-        rows, problem.liquid.carried(problem.carrier, rows), Lane.of(problem.carrier, rows)
-    )
-    gentle = tasks.solve(MinimumTime(), problem, start, None, Effort.THOROUGH)
-    stop, fault = tasks.clear_of_obstacles(payload.cell, MinimumTime(), problem, start, gentle)
-    assert [each for each in faults if each in fault] == faults if fault else not faults
-    assert (stop is gentle) == (room > 0.1)
-    assert bool(payload.body.contact(stop.joints)) == (room < 0.01)
+    with bt.Robot(cup, bt.RobotSettings(obstacles=[wall]), clock="virtual") as robot:
+        rig, sent = robot._rig, []
+        still = rig.estimate
+        velocity = np.linalg.pinv(rig.owner.problem.carrier.jacobian(still.joints))[:, 1] * 0.4
+        trail = still.joints + np.outer(np.arange(-29, 1) / 1000, velocity)
+        rig.observer.estimate = replace(still, trail=trail)
+        rig.executor.take_over = lambda plan, *_: sent.append(plan)
+        rig.solver._take_over("JointVelocities")
+        rig.observer.estimate = still
+    (plan,), summary = sent, robot.summary()
+    assert sorted({each.severity for each in plan.breaches})[-1:] == harm
+    assert bool(still.payload.body.contact(plan.joints)) == bool(summary.faults) == (room < 0.01)
+    assert reported in " ".join(summary.warnings + summary.faults)
 
 
 @pytest.mark.parametrize("solver", ["daqp", "osqp"])

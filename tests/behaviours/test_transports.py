@@ -7,6 +7,7 @@ from py_trees.common import Status
 from py_trees.composites import Sequence
 
 import bt_estop as bt
+from bt_estop.execution.playing.real_arm import RealArm
 
 HOME = np.array([0.6, 0.2, 0.3])
 
@@ -62,6 +63,20 @@ class Jumps(bt.StreamingTransport):
 
     def set_point(self, time):
         return self.points[int(time / 0.7)] if time < 1.4 else None
+
+
+@pytest.mark.parametrize("speed", [0.3, 0.8])
+def test_a_stream_keeps_to_an_uncalibrated_arms_share_of_the_acceleration_limits(bench, speed):
+    run = bench(Jumps("Stream", speed))
+    owner = run.robot._rig.owner
+    owner.problem = RealArm.expected("panda", None).adapt(owner.problem)
+    assert run.tick(30) is Status.SUCCESS
+    trace = run.trace()
+    shares = (
+        np.abs(np.diff(trace.joints, 2, axis=0)) * 1e6 / owner.problem.carrier.limits.acceleration
+    )
+    assert 0.1 < shares[~trace.stopping[2:]].max() <= 0.37
+    assert speed > 0.3 or not trace.stopping.any()
 
 
 def test_set_points_may_jump(bench):

@@ -17,10 +17,10 @@ from bt_estop.calibration.file import Calibration
 from bt_estop.calibration.fit import Record, fit, scatter
 from bt_estop.calibration.motions import FITTED, REACH, TURN, shake
 from bt_estop.execution.playing.drive import Drive
-from bt_estop.execution.playing.executor import Plan
 from bt_estop.execution.playing.following import Following
 from bt_estop.execution.playing.real_arm import RealArm
 from bt_estop.execution.settings import HOME
+from bt_estop.safety.plan import Plan
 
 ARM, BARE = Carrier.arm("fr3", bt.Mount()), Dynamics("fr3", Load(0.0))
 MODEL = pinocchio.buildModelFromXML(FR3_URDF)

@@ -13,7 +13,7 @@ CUP = "container: {shape: cylinder, diameter: 80 mm, fill_height: 100 mm, max_sl
 LOOP = r"""
 tree:
   EmergencyStop:
-    hazards: [{elapsed: 3.1 s}]
+    hazards: [{elapsed: 2.7 s}]
     child:
       Repeat:
         num_success: 2

@@ -11,11 +11,12 @@ from scipy.spatial.transform import Rotation
 import bt_estop as bt
 from bt_estop.arm.carrier import Carrier
 from bt_estop.execution.payload import Payload
-from bt_estop.execution.playing.executor import Plan, Samples
+from bt_estop.execution.playing.executor import Samples
 from bt_estop.execution.playing.observer import Observer
 from bt_estop.execution.playing.simulated import SimulatedArm
 from bt_estop.execution.recording.summary import Timings
 from bt_estop.execution.settings import HOME
+from bt_estop.safety.plan import Plan
 
 
 def test_every_plan_that_the_arm_is_handed_ends_at_rest_without_a_spill(bench, cup, tmp_path):

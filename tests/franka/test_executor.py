@@ -19,10 +19,10 @@ from benchmarks.franka import interrupted, pushed, run_on
 from benchmarks.own_motions import MODES, OwnMotion, own_motion_stopped
 from benchmarks.simulator import SERVOS, franky_sim
 from bt_estop.arm.carrier import Carrier
-from bt_estop.execution.playing.executor import Plan
 from bt_estop.execution.playing.franka import session
 from bt_estop.execution.playing.franka.takeover import stop_motion
 from bt_estop.execution.settings import HOME
+from bt_estop.safety.plan import Plan
 
 pytestmark = real_time
 
@@ -214,6 +214,25 @@ def test_a_plan_that_franky_rejects_is_a_fault_with_its_cause(arm, monkeypatch):
     with run_on(arm, guard) as run:
         Trace(run.commanded.trace).assert_unspilled()
         assert run.true.summary.faults == ("franky did not take a plan: KeyError('no')",)
+
+
+def test_a_switch_that_is_attached_after_its_tick_never_fires(arm, monkeypatch):
+    attach, held_up = session._attach, []
+
+    def late(hosts, switch, opens, ticks):
+        if not held_up and robot._rig.path_time > 0.5 and robot.fault is None:
+            held_up.append(switch)
+            while robot._rig.executor.now() < switch.tick + 8:
+                robot.sleep(0.001)
+        attach(hosts, switch, opens, ticks)
+
+    monkeypatch.setattr(session, "_attach", late)
+    cup = bt.Container(bt.Cylinder(0.04), 0.1, max_slosh=0.087)
+    with bt.Robot(cup, bt.RobotSettings(host=arm.host, realtime_kernel=False)) as robot:
+        assert bt.run(bt.Lissajous("Carry"), robot) is Status.FAILURE
+    assert [switch.fired for switch in held_up] == [False]
+    assert "starved" in robot.summary().faults[0] or "frozen" in robot.summary().faults[0]
+    assert arm.reflexes == []
 
 
 def test_torque_control_gets_a_clear_error(arm):

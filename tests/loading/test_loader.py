@@ -12,7 +12,7 @@ from bt_estop.errors import InputError
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.shapes import Cylinder
 from bt_estop.loading.loader import load
-from bt_estop.planning.workspace import Wall
+from bt_estop.safety.walls import Wall
 
 
 def test_the_shipped_example(tmp_path, monkeypatch):

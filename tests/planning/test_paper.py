@@ -9,9 +9,9 @@ from benchmarks.cases import CUP, DIAGONAL, PAPER_TWIST, free, on_arm, rod, scen
 from bt_estop import Box, Container
 from bt_estop.execution.single_stop import simulate
 from bt_estop.planning.braking import RAMP
-from bt_estop.planning.corners import Corners
 from bt_estop.planning.paper import PaperPlanner
 from bt_estop.planning.problem import Effort
+from bt_estop.safety.corners import Corners
 
 PAPER = PaperPlanner(slosh_aware=True)
 

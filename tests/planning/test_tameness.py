@@ -12,8 +12,8 @@ from benchmarks.outside import Liquid, Recording
 from benchmarks.tame_stops import BEST_KNOWN
 from benchmarks.trials import ran, stopped
 from bt_estop.arm.carrier import Carrier
-from bt_estop.planning.corners import Corners
 from bt_estop.planning.lane import TIMES, Lane
+from bt_estop.safety.corners import Corners
 
 STOP = "stop --twist 0 0.2 0 0 0 0 --cylinder 0.04 0.1 --json"
 

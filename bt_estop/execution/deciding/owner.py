@@ -10,18 +10,22 @@ from typing import Any
 
 import numpy as np
 
+from bt_estop.arm.carrier import Carrier
 from bt_estop.execution.deciding import transitions
 from bt_estop.execution.deciding.machine import Machine
 from bt_estop.execution.deciding.states import Braking, Carrying, Idle, Lost, Motion, Preparing
 from bt_estop.execution.deciding.tasks import Answer, Proposal, Queued, Snapshot
 from bt_estop.execution.deciding.transitions import Do, Moment
 from bt_estop.execution.payload import Payload
-from bt_estop.execution.playing.executor import Executor, Plan
+from bt_estop.execution.playing.executor import Executor
 from bt_estop.execution.playing.observer import Observer
 from bt_estop.execution.recording.recorder import Recorder
 from bt_estop.planning.problem import StopProblem
 from bt_estop.planning.transport.planner import LayOut
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.breaches import Severity
+from bt_estop.safety.gate import Checked
+from bt_estop.safety.plan import Plan
 
 _MOVED = 0.05  # rad from the end of our last plan, which is more than any servo drifts
 
@@ -158,6 +162,12 @@ class Owner:
     def answer(self, epoch: int, answer: Answer) -> None:
         self.tell(transitions.answered, epoch, answer)
 
+    def take_over(self, queued: Queued, carrier: Carrier) -> None:
+        """Preempt the user's own motion."""
+        self._executor.take_over(queued.plan, queued.tick, carrier)
+        self._recorder.brakes(max(queued.tick, self._executor.now()), queued.stop.lane)
+        self._report(queued.plan)
+
     def load(self, payload: Payload) -> bool:
         """Change what the arm holds. False, with nothing changed, while it moves."""
         with self.lock:
@@ -188,7 +198,8 @@ class Owner:
             problem = self.problem = self._executor.adapt(self.problem)
             if isinstance(activity, Braking) and activity.avoid is not None:
                 problem = replace(problem, avoid=activity.avoid)
-            return Snapshot(problem, self._plan, self._observer.estimate, self._anchor)
+            estimate = self._observer.estimate
+            return Snapshot(problem, self._plan, estimate, self._anchor, not self._prompt)
 
     def _moment(self) -> Moment:
         executor, estimate, end = self._executor, self._observer.estimate, self._plan.end
@@ -202,14 +213,24 @@ class Owner:
         self._recorder.begin()
 
     def _hand(self, proposal: Proposal) -> bool:
-        taken = self._executor.submit(proposal.plan, proposal.parts_at)
+        plan, parts_at = proposal.plan, proposal.parts_at
+        taken = plan.follows(self._plan, parts_at) and self._executor.submit(plan, parts_at)
         if taken:
-            self._plan, self._gap = proposal.plan, 0.0
+            self._plan, self._gap = plan, 0.0
+            self._report(plan)
             anchor = getattr(proposal.stretch and proposal.stretch.path, "anchor", None)
             self._anchor = self._anchor if anchor is None else anchor
             self._machine.step(transitions.handed, self._moment(), proposal)
         return taken
 
     def _switch(self, backups: list[Queued]) -> None:
-        snapshot, reach = self.snapshot(), self._executor.now() + self._executor.lead
-        any(self._hand(snapshot.proposal(each)) for each in backups if each.tick >= reach)
+        reach = self._executor.now() + self._executor.lead
+        any(self._hand(each.proposal) for each in backups if each.tick >= reach)
+
+    def _report(self, plan: Checked) -> None:
+        for breach in plan.breaches:
+            message = f"the stop was only the least bad, and may {breach.text}"
+            if breach.severity is Severity.COLLISION:  # the recorder sees the others happen
+                self.fail(message)
+            else:
+                self._recorder.warn(self._executor.now(), message)

@@ -11,14 +11,16 @@ from functools import partial
 from itertools import pairwise
 
 from bt_estop.errors import InputError, RobotError
-from bt_estop.execution.deciding import states, tasks, transitions
+from bt_estop.execution.deciding import states, takeover, tasks, transitions
 from bt_estop.execution.deciding.owner import Owner
 from bt_estop.execution.deciding.tasks import Objection, Queued, Snapshot, Stretch
-from bt_estop.execution.playing.executor import Executor, Plan
+from bt_estop.execution.playing.executor import Executor
 from bt_estop.execution.recording.recorder import Recorder
-from bt_estop.planning.braking import gentle_braking
+from bt_estop.planning.braking import Braking
 from bt_estop.planning.methods import Method
-from bt_estop.planning.problem import Effort
+from bt_estop.planning.problem import Stop
+from bt_estop.safety.breaches import Severity
+from bt_estop.safety.gate import Refused
 
 # The arm holds about STRETCH ticks of path, with a checked stop every BACKUP_EVERY along it.
 STRETCH = 280
@@ -27,17 +29,16 @@ _LONGEST_STRETCH = 440  # ticks, on a computer so busy that solves take 60 ms
 _CATCH_UP = 60  # ticks by which the stretch may run short before stops are spaced wider
 _LONGEST_STRIDE = 100  # ticks; further on, the last stop is a poor guess for the next
 _FIRST_WAIT = 60  # ticks allowed for a transport's first plan
+_HEAD_START = 120  # ticks more, so that the stretch is whole before it is needed
 _ATTEMPTS = 5  # at handing that over, each with more time
 _SETTLE = 500  # ticks between looks at liquid that must settle
-_HEAD_START = 120  # ticks more, so that the stretch is whole before it is needed
 _FILL_EVERY, _FILL_AHEAD = 7, 60  # ticks
 _BLEND_SHARES = (0.4, 0.7)  # of a solve's time, allowed for a first try at a blend and a second
 _LONGEST_LEAD = 80  # ticks
 WARM_EVERY = 40  # ticks between solves for a foreign motion
-_WARM_LEAD = 3  # ticks allowed for fitting the last of those to the present
-_WARM_LEEWAY = 1.25  # of its share of the slosh limit, which keeps over half in reserve
-_BLIND_STOP = 1.5  # s
+_FITTING_LEAD = 3  # ticks allowed for fitting the last of those to the present
 _NEXT_LOOK = 0.002  # s
+_LOOK, _ENDLESS = 0.1, 300.0  # s between looks at a solve, and of computing that none takes
 
 Task = Callable[[], object]
 
@@ -46,7 +47,7 @@ class SolverThread:
     """On the wall clock it looks for work by itself. On the virtual one `step` hands it over.
 
     Attributes:
-        patience: Real seconds for which the virtual clock waits before it takes a solve as hung.
+        patience: Seconds with no computing, after which the virtual clock takes a solve as hung.
         warm: The newest stop from the user's own motion, while that runs.
     """
 
@@ -61,7 +62,7 @@ class SolverThread:
         self._handed: Task | None = None
         self._next: Task | None = None  # of a transport that waits for its moment
         self._closing = False
-        self.warm: Queued | None = None
+        self.warm: Stop | None = None
         self._epoch, self._due, self._filled = -1, 0, 0
         self._typical = float(method.latency) / 2  # ms
         self._thread = threading.Thread(target=self._serve, name="bt-estop solver", daemon=True)
@@ -80,7 +81,15 @@ class SolverThread:
             self._idle.clear()
             self._handed = task
             self._woken.set()
-            self._idle.wait(self.patience)
+            self._await_answer()
+
+    def _await_answer(self) -> None:
+        """Looks are counted rather than seconds, so that a busy computer changes nothing."""
+        began = used = time.process_time()
+        idle = 0.0
+        while idle < self.patience and used - began < _ENDLESS and not self._idle.wait(_LOOK):
+            before, used = used, time.process_time()
+            idle = idle + _LOOK if used - before < _LOOK / 100 else 0.0
 
     def close(self) -> None:
         """End the thread. One that hangs in a solve is a daemon, and ends when that returns."""
@@ -103,7 +112,7 @@ class SolverThread:
                     ):
                         break
             except Exception as error:
-                owner.fail(f"the solver failed: {type(error).__name__}: {error}")
+                self._failed(error)
             self._blended = epoch
             self._woken.set()
 
@@ -118,11 +127,13 @@ class SolverThread:
                 if task is None:
                     continue
                 task()
-            except tasks.BadAnswer as error:
-                self._owner.fail(f"the solver failed: {error}")
             except Exception as error:
-                self._owner.fail(f"the solver failed: {type(error).__name__}: {error}")
+                self._failed(error)
             self._idle.set()
+
+    def _failed(self, error: Exception) -> None:
+        kind = "the gate refused its answer" if isinstance(error, Refused) else type(error).__name__
+        self._owner.fail(f"the solver failed: {kind}: {error}")
 
     def _next_task(self) -> Task | None:
         with self._owner.lock:
@@ -152,7 +163,7 @@ class SolverThread:
                     brake = isinstance(activity, states.TakingOver)
                     self._due = now if brake else now + WARM_EVERY
                     if fresh or not brake or self._executor.overridden:
-                        return partial(self._follow_foreign, mode, brake)
+                        return partial(self._take_over if brake else self._follow_foreign, mode)
             return None
 
     def _spare_task(self, epoch: int, now: int, backups: tuple[Queued, ...]) -> Task | None:
@@ -279,7 +290,7 @@ class SolverThread:
             pair = self._neighbours(epoch, tick)
         if not (pair and (queued := tasks.blend(snapshot, pair, tick))):
             return False
-        self._owner.answer(epoch, snapshot.proposal(queued))
+        self._owner.answer(epoch, queued.proposal)
         return self._neighbours(epoch, tick) is not None
 
     def _replan(self, epoch: int, snapshot: Snapshot, running: Queued, tick: int) -> None:
@@ -291,46 +302,35 @@ class SolverThread:
         if proposal:
             self._owner.answer(epoch, proposal)
 
-    def _follow_foreign(self, mode: str, brake: bool) -> None:
-        if brake and self.warm and self._take_warm(mode, self.warm):
-            return
-        ahead, began = self._executor.lead + self.latency, time.perf_counter()
-        snapshot = tasks.foreign_snapshot(self._owner.snapshot(), mode, ahead)
-        problem, tick = snapshot.problem, snapshot.estimate.tick + ahead
-        start, stop, fault = snapshot.start(snapshot.plan, tick)[0], None, None
+    def _follow_foreign(self, mode: str) -> Stop:
+        began, ahead = time.perf_counter(), self._executor.lead + self.latency
+        snapshot = takeover.extrapolated(self._owner.snapshot(), mode, ahead)
+        self.warm = stop = takeover.solve(snapshot, self.method.backup, self.warm)
+        self._timed(self._executor.now(), began, "backup")
+        return stop
+
+    def _take_over(self, mode: str) -> None:
+        """Send the first stop that does no harm, or else the least bad: even if a solve fails."""
+        tried: list[Queued] = []
+
+        def present() -> Snapshot:
+            ahead = self._executor.lead + _FITTING_LEAD
+            return takeover.extrapolated(self._owner.snapshot(), mode, ahead)
+
+        def harm_after(braking: Braking | None) -> list[Severity]:
+            tried.extend(filter(None, [takeover.fitted(present(), braking)]))
+            return min(map(takeover.harm, tried), default=[Severity.MALFORMED])
+
         try:
-            guess = self.warm.stop.braking if self.warm else None
-            stop = tasks.solve(self.method.backup, problem, start, guess, Effort.PERSISTENT)
-            self.warm = Queued(tick, stop, float(start.lane.speeds[0]))
-            self._timed(self._executor.now(), began, "stop" if brake else "backup")
-            if brake and (cell := snapshot.estimate.payload.cell):
-                stop, fault = tasks.clear_of_obstacles(
-                    cell, self.method.backup, problem, start, stop
-                )
+            if not self.warm or harm_after(self.warm.braking):
+                fresh = self._follow_foreign(mode)
+                if Severity.COLLISION in harm_after(fresh.braking):
+                    harm_after(takeover.solve_dry(present(), self.method.backup))
         finally:
-            # Even a failed solve ends in a stop, if only a gentle one that may spill.
-            if brake:
-                stop = stop or problem.adopt(start, gentle_braking(start, _BLIND_STOP, 12))
-                self._take_over(snapshot, Queued(tick, stop))
-        if fault:
-            self._owner.fail(fault)
-
-    def _take_warm(self, mode: str, warm: Queued) -> bool:
-        """Send the last stop that was solved, fitted to the present, if that is safe and clear."""
-        ahead = self._executor.lead + _WARM_LEAD
-        snapshot = tasks.foreign_snapshot(self._owner.snapshot(), mode, ahead)
-        tick, share = snapshot.estimate.tick + ahead, snapshot.problem.slosh_share
-        problem = replace(snapshot.problem, slosh_share=min(_WARM_LEEWAY * share, 1.0))
-        stop = problem.adopt(snapshot.start(snapshot.plan, tick)[0], warm.stop.braking)
-        if good := stop.safe and not snapshot.contact(stop.joints):
-            self._take_over(snapshot, Queued(tick, stop))
-        return good
-
-    def _take_over(self, snapshot: Snapshot, queued: Queued) -> None:
-        plan, now = snapshot.proposal(queued).plan, self._executor.now()
-        rest = Plan(now - 1, plan.between(now - 1, max(plan.end, now + 1)))
-        self._executor.take_over(rest, snapshot.problem.carrier)
-        self._recorder.brakes(max(queued.tick, now), queued.stop.lane)
+            if not tried or Severity.ARM in min(map(takeover.harm, tried)):
+                harm_after(None)
+            best = min(reversed(tried), key=takeover.harm)
+            self._owner.take_over(best, present().problem.carrier)
 
     def _timed(self, tick: int, began: float, kind: str) -> None:
         milliseconds = 1e3 * (time.perf_counter() - began)

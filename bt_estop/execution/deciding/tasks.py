@@ -1,73 +1,65 @@
 """The solver thread's tasks: prepare a transport, renew its queued stop, re-plan a stop.
 
-Each works from a snapshot and returns a checked proposal. Only the owner hands it on.
+Each works from a snapshot, and returns what the gate has passed. Only the owner hands it on.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from bt_estop.arm.body import GAP
-from bt_estop.errors import EstopError
-from bt_estop.execution.playing.executor import Plan
+from bt_estop.arm.use import joint_use
 from bt_estop.execution.playing.observer import Estimate
+from bt_estop.margins import MODES
+from bt_estop.planning.actuation import SHORTEST, eased
 from bt_estop.planning.braking import Braking, Start
-from bt_estop.planning.cell import Cell
-from bt_estop.planning.corners import Corners, CornerState
-from bt_estop.planning.demands import SHORTEST, eased
 from bt_estop.planning.lane import Lane
 from bt_estop.planning.methods import Method
-from bt_estop.planning.problem import (
-    BEND_DISTANCE,
-    BEND_TIME,
-    PLANNER_MODES,
-    Effort,
-    Stop,
-    StopPlanner,
-    StopProblem,
-)
+from bt_estop.planning.problem import BEND_DISTANCE, BEND_TIME, Effort, Stop, StopProblem
 from bt_estop.planning.transport import departure
 from bt_estop.planning.transport.course import Course, RouteCourse
 from bt_estop.planning.transport.options import Path
-from bt_estop.planning.transport.path_stop import path_stop
+from bt_estop.planning.transport.path_stop import path_stops
 from bt_estop.planning.transport.planner import LayOut, TransportPlanner
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.breaches import Severity
+from bt_estop.safety.corners import CornerState
+from bt_estop.safety.gate import Checked, Gate, Refused
+from bt_estop.safety.plan import Plan
 
 _DISTANCE_TOLERANCE = 1e-3  # m
-# The position modes follow a plan only roughly, so theirs is slower still.
-_ROUGH_SLOSH_SHARE = 0.6
-_MOST_TAKEN = 0.6  # of the slosh limit, so that some reserve is always left
-
-
-class BadAnswer(EstopError):
-    """The planner returned something that is no stop from the state that it was given."""
+_STREAM_LEEWAY = 1.1  # on a transport's share of the acceleration limits
 
 
 @dataclass(frozen=True, eq=False)
 class Queued:
-    """A stop that leaves the plan after `tick`.
+    """A plan that ends in `stop`, which begins after `tick`.
 
     Attributes:
-        speed: The container's speed at that tick.
-        slosh: The share of the limit that the liquid was using up to then.
         detour: Seconds and metres that a re-plan may still add, to keep away from a hazard.
         progress: That of its course at that tick.
     """
 
     tick: int
     stop: Stop
-    speed: float = 0.0
-    slosh: float = 0.0
+    plan: Checked
     detour: tuple[float, float] = (BEND_TIME, BEND_DISTANCE)
     progress: float = 0.0
 
     @property
     def end(self) -> int:
         """The tick by which it is at rest."""
-        return self.tick + len(self.stop.joints) - 2
+        return self.plan.end
+
+    @property
+    def proposal(self) -> Proposal:
+        """To leave the running plan for this one."""
+        return Proposal(self.plan, self.tick, self)
 
     def remainder(self, tick: int) -> Braking | None:
         """What is left of it at `tick`; None if it has not begun, or is all but over."""
@@ -104,7 +96,7 @@ class Stretch:
 class Proposal:
     """A plan that follows the running one up to `parts_at`, and what it ends in."""
 
-    plan: Plan
+    plan: Checked
     parts_at: int
     queued: Queued | None
     stretch: Stretch | None = None
@@ -123,64 +115,54 @@ Answer = Proposal | Objection | Queued  # the last is one more stop to keep
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The state from which the solver works. For `anchor`, see `postures`."""
+    """The state from which the solver works. See `postures` for `anchor`, and `Gate`."""
 
     problem: StopProblem
     plan: Plan
     estimate: Estimate
     anchor: Array | None = None
+    comparing: bool = False
 
-    def start(self, plan: Plan, tick: int, lane: Lane | None = None) -> tuple[Start, Array]:
-        """The state at `tick` if `plan` is played, and the liquid on the way there.
-
-        With no `lane`, the stop keeps to the line that it is on.
-        """
-        joints, carrier = plan.between(self.estimate.tick - 1, tick + 1), self.problem.carrier
-        liquid, response = self.problem.liquid.run(carrier, joints[:-1], self.liquid)
-        return Start(joints[-3:], liquid, lane or Lane.of(carrier, joints[-3:])), response
-
-    def start_of(self, queued: Queued, tick: int) -> Start:
-        """The state at `tick` for a stop that is to replace `queued`, in the same lane."""
-        lane = queued.stop.lane
-        if tick < queued.tick:
-            lane = lane.earlier(self.problem.carrier, self.plan.between(tick - 1, queued.tick + 1))
-        return self.start(self.plan, tick, lane)[0]
+    @cached_property
+    def gate(self) -> Gate:
+        """That for whatever is to follow `plan`."""
+        cell, tick = self.estimate.payload.cell, self.estimate.tick
+        return Gate(self.problem, cell, self.plan, tick, self.liquid, self.comparing)
 
     @property
     def liquid(self) -> CornerState:
         """The estimate as the planner's models see it."""
-        return self.estimate.smooth or self.estimate.liquid.lowest(PLANNER_MODES)
+        return self.estimate.smooth or self.estimate.liquid.lowest(MODES)
 
     @property
     def rung(self) -> float:
         """The share of the slosh limit that rings. Its phase is soon lost in real liquid."""
         return self.problem.residual(self.estimate.poses[1], self.liquid)
 
-    def contact(self, joints: Array, gap: float = GAP) -> str | None:
-        """What the motion `joints` would touch."""
-        cell = self.estimate.payload.cell
-        found = cell and cell.body.contact(joints, gap)
-        return found[1] if found else None
+    def holding(self, queued: Queued) -> Snapshot:
+        """As if the arm held `queued`, for a stop that is to replace it."""
+        problem = self.problem.at_share(queued.plan.terms.slosh_share)
+        return replace(self, problem=problem, plan=queued.plan)
 
-    def spliced(self, plan: Plan, queued: Queued) -> Plan:
-        """`plan` with `queued` in place of its end."""
-        return plan.continued(self.estimate.tick - 1, queued.tick, queued.stop.joints[1:])
+    def start(self, tick: int, replacing: Queued | None = None) -> Start:
+        """The state at `tick`, in the lane of the stop it is `replacing`, or else on a line."""
+        carrier, joints = self.problem.carrier, self.plan.between(tick - 1, tick + 1)
+        lane = replacing.stop.lane if replacing else Lane.of(carrier, joints)
+        if replacing and tick < replacing.tick:
+            lane = lane.earlier(carrier, self.plan.between(tick - 1, replacing.tick + 1))
+        return Start(joints, self.gate.liquid_at(tick), lane)
 
-    def proposal(self, queued: Queued) -> Proposal:
-        """To leave the running plan for `queued`."""
-        return Proposal(self.spliced(self.plan, queued), queued.tick, queued)
+    def queued(self, tick: int, stop: Stop) -> Queued:
+        """`stop` after `tick` of the plan. Raises `Refused` unless the gate passes it."""
+        return Queued(tick, stop, self.gate.stop(tick, stop.joints[2:]))
 
 
-def solve(
-    planner: StopPlanner, problem: StopProblem, start: Start, guess: Braking | None, effort: Effort
-) -> Stop:
-    """Ask the planner, and make sure that its answer belongs to the question."""
-    stop = planner.plan(problem, start, guess, effort)
-    if not np.isfinite(stop.joints).all():
-        raise BadAnswer("it returned numbers that are not finite")
-    if not np.allclose(stop.joints[:2], start.joints[:2], rtol=0.0, atol=1e-9):
-        raise BadAnswer("it returned a stale answer, for another state")
-    return stop
+def _require_no_bug(refusal: Refused, stop: Stop) -> None:
+    """Raise `refusal` if the planner should have known: it knows neither solids nor stop limits."""
+    severity = refusal.breach.severity
+    known = severity not in (Severity.COLLISION, Severity.STOP_LIMIT)
+    if severity is Severity.MALFORMED or (known and stop.safe):
+        raise refusal
 
 
 def prepare(
@@ -200,8 +182,9 @@ def prepare(
         course, path = planner.course(path or lay_out(planner), progress, pace)
         rows = planner.trial(course) if isinstance(course, RouteCourse) else still.joints
         if departure.delay(problem, rows, snapshot.liquid) is not None:
-            guess = solve(method.backup, problem.given(rung), still, None, Effort.QUICK).braking
-            if problem.demands:
+            problem = problem.at_share(problem.share_after(rung))
+            guess = method.backup.plan(problem, still, None, Effort.QUICK).braking
+            if problem.actuators:
                 guess = eased(guess.stretched(max(SHORTEST / guess.duration - 1, 0.0)))
             return Stretch(planner, path, course, rows, 0, 0, still.joints[:2], guess)
         spare /= 2
@@ -210,7 +193,7 @@ def prepare(
 
 def depart(snapshot: Snapshot, stretch: Stretch, earliest: int) -> Stretch | None:
     """`stretch`, set to start at the best tick from `earliest` on; None if none will do as yet."""
-    state = snapshot.start(snapshot.plan, earliest)[0].liquid
+    state = snapshot.gate.liquid_at(earliest)
     if (delay := departure.delay(snapshot.problem, stretch.trial, state)) is None:
         return None
     return replace(stretch, origin=earliest + delay, horizon=earliest + delay)
@@ -220,45 +203,59 @@ def renew(
     snapshot: Snapshot, method: Method, stretch: Stretch, horizon: int
 ) -> Proposal | Objection:
     """Carry the stretch on to `horizon` with a stop behind it, or say why that is not safe."""
-    problem, old = snapshot.problem, stretch.horizon
+    gate, old, planner, course = snapshot.gate, stretch.horizon, stretch.planner, stretch.course
+    if old < snapshot.estimate.tick:
+        return Objection("the solver is too slow")
     first, last = old + 1 - stretch.origin, horizon + 1 - stretch.origin
-    rows = np.vstack(
-        [stretch.tail, stretch.planner.follow(stretch.course, stretch.tail[1], first, last)]
-    )
-    plan = snapshot.plan.continued(snapshot.estimate.tick - 1, old, rows)
-    lane = stretch.planner.lane(stretch.course, stretch.time(horizon), rows[-3:])
-    start, response = snapshot.start(plan, horizon, lane)
-    added = plan.between(old - 2, horizon + 1)
-    if objection := problem.objection(added, response[old - horizon :]):
-        return Objection(objection)
-    if contact := snapshot.contact(added, stretch.course.gap):
-        return Objection(f"the path ahead would bring {contact}")
+    rows = np.vstack([stretch.tail, planner.follow(course, stretch.tail[1], first, last)])
+    problem = snapshot.problem.at_share(gate.slosh_share(old))
+    if not isinstance(course, RouteCourse):  # nothing has timed it beforehand
+        share = joint_use(problem.carrier.limits, rows)["acceleration"].max()
+        if share > _STREAM_LEEWAY * problem.transport_share:
+            return Objection(f"the path ahead needs {share:.0%} of the joint acceleration limit")
     stretch = replace(stretch, horizon=horizon, tail=rows[-2:])
-    if stretch.course.over(stretch.time(horizon - 2)):
-        return Proposal(plan, old, None, stretch)
-    slosh = problem.slosh(response)
-    problem, cell, wait = problem.given(slosh), stretch.planner.cell, (horizon - old) * TICK
+    time, standing = stretch.time(horizon), course.gap < GAP
+    try:
+        if course.over(stretch.time(horizon - 2)):
+            return Proposal(gate.transport(old, rows[1:], standing), old, None, stretch)
+        liquid = gate.preview(old, rows[1:])
+    except Refused as refusal:
+        return _objection(refusal)
 
-    def fault(stop: Stop) -> str | None:
+    start = Start(rows[-3:], liquid, planner.lane(course, time, rows[-3:]))
+    found = method.backup.plan(problem, start, stretch.guess, Effort.PERSISTENT)
+    lacking = "tame stop" if found.safe else f"safe stop{problem.liquid.proviso}"
+    reason = None if found.tame else f"the path ahead has no {lacking}"
+    stretch = replace(stretch, guess=stretch.guess.next_guess(found.braking))
+    for stop in chain([found], path_stops(planner, course, time, problem, start)):
         if not stop.tame:
-            lacking = "tame stop" if stop.safe else f"safe stop{problem.liquid.proviso}"
-            return f"the path ahead has no {lacking}"
-        return cell.objection(stop, wait, stretch.course.gap) if cell else None
+            continue
+        try:
+            plan = gate.transport(old, np.vstack([rows[1:-1], stop.joints[2:]]), standing)
+        except Refused as refusal:
+            if refusal.breach.tick <= horizon:
+                return _objection(refusal)
+            _require_no_bug(refusal, stop)
+            reason = reason or f"a stop from the path ahead would {refusal.breach.text}"
+        else:
+            queued = Queued(horizon, stop, plan, progress=course.progress(time))
+            return Proposal(plan, old, queued, stretch)
+    return Objection(str(reason), found.braking)
 
-    stop = solve(method.backup, problem, start, stretch.guess, Effort.PERSISTENT)
-    guess = stretch.guess.next_guess(stop.braking)
-    if objection := fault(stop):
-        along = stretch.planner, stretch.course, stretch.time(horizon)
-        if not (found := path_stop(*along, problem, start, lambda stop: not fault(stop))):
-            return Objection(objection, stop.braking)
-        stop = found
-    detour = BEND_TIME, BEND_DISTANCE
-    if cell:
-        detour = tuple(np.minimum(detour, cell.limits - cell.taken(stop, wait)).tolist())
-    stretch = replace(stretch, guess=guess)
-    progress = stretch.course.progress(stretch.time(horizon))
-    queued = Queued(horizon, stop, float(start.lane.speeds[0]), slosh, detour, progress)
-    return Proposal(snapshot.spliced(plan, queued), old, queued, stretch)
+
+def _objection(refusal: Refused) -> Objection:
+    """For a transport's own motion, which may be safe at a lower speed."""
+    if refusal.breach.severity is Severity.MALFORMED:
+        raise refusal
+    return Objection(f"the path ahead would {refusal.breach.text}")
+
+
+def _in_place_of(running: Queued, snapshot: Snapshot, tick: int, stop: Stop) -> Queued | None:
+    try:
+        return replace(running, tick=tick, stop=stop, plan=snapshot.queued(tick, stop).plan)
+    except Refused as refusal:
+        _require_no_bug(refusal, stop)
+        return None
 
 
 def blend(snapshot: Snapshot, neighbours: Sequence[Queued], tick: int) -> Queued | None:
@@ -267,74 +264,33 @@ def blend(snapshot: Snapshot, neighbours: Sequence[Queued], tick: int) -> Queued
     share = max(tick - before.tick, 0) / max(after.tick - before.tick, 1)
     if len(before.stop.braking.times) != len(after.stop.braking.times):
         return None
-    guess = before.stop.braking.toward(after.stop.braking, share)
-    problem, start = snapshot.problem.given(after.slosh), snapshot.start_of(after, tick)
-    queued = replace(after, tick=tick, stop=problem.adopt(start, guess))
-    if not queued.stop.tame or queued.end > after.end or snapshot.contact(queued.stop.joints):
-        return None
-    return queued
+    snapshot, guess = snapshot.holding(after), before.stop.braking.toward(after.stop.braking, share)
+    stop = snapshot.problem.adopt(snapshot.start(tick, after), guess)
+    queued = _in_place_of(after, snapshot, tick, stop) if stop.tame else None
+    return queued if queued and queued.end <= after.end else None
 
 
 def replan(snapshot: Snapshot, method: Method, running: Queued, tick: int) -> Proposal | None:
     """A stop from `tick` that is better than `running`, if one is found."""
-    problem, start = snapshot.problem.given(running.slosh), snapshot.start_of(running, tick)
-    remainder = running.remainder(tick)
+    snapshot, remainder = snapshot.holding(running), running.remainder(tick)
+    problem, start = snapshot.problem, snapshot.start(tick, running)
     if not method.guarded:
-        queued = Queued(tick, solve(method.braking, problem, start, remainder, Effort.QUICK))
-        clear = queued.stop.playable and not snapshot.contact(queued.stop.joints)
-        return snapshot.proposal(queued) if clear else None
+        stop = method.braking.plan(problem, start, remainder, Effort.QUICK)
+        queued = _in_place_of(running, snapshot, tick, stop) if stop.playable else None
+        return queued.proposal if queued else None
     spare_time, spare_distance = running.detour if problem.avoid is not None else (0.0, 0.0)
-    guess = remainder or running.stop.braking
     rival = problem.adopt(start, remainder) if remainder else running.stop
     if problem.avoid is not None:
         problem = problem.with_detour(rival, max(spare_time - 2 * TICK, 0.0), spare_distance)
-    stop = solve(method.braking, problem, start, guess, Effort.QUICK)
+    stop = method.braking.plan(problem, start, remainder or running.stop.braking, Effort.QUICK)
     if remainder and not stop.better_than(rival, by=TICK):
         return None
-    later, farther = (Queued(tick, stop).end - running.end) * TICK, stop.distance - rival.distance
     # A stop that was safe or tame when it was checked is only ever given up for another that is.
     if running.stop.safe > stop.safe or running.stop.tame > stop.tame:
         return None
+    if not (queued := _in_place_of(running, snapshot, tick, stop)):
+        return None
+    later, farther = (queued.end - running.end) * TICK, stop.distance - rival.distance
     if rival.safe and (later > spare_time or farther > spare_distance + _DISTANCE_TOLERANCE):
         return None
-    if snapshot.contact(stop.joints):
-        return None
-    detour = running.detour[0] - later, running.detour[1] - farther
-    return snapshot.proposal(replace(running, tick=tick, stop=stop, detour=detour))
-
-
-def clear_of_obstacles(
-    cell: Cell, planner: StopPlanner, problem: StopProblem, start: Start, stop: Stop
-) -> tuple[Stop, str | None]:
-    """`stop`, or if that would touch something, one that ignores the liquid; and any fault."""
-    gap = cell.body.gap_for(start.joints[:1], 0.0)
-    if not (contact := cell.body.contact(stop.joints, gap)):
-        return stop, None
-    dry = Corners.of(None, PLANNER_MODES)
-    problem = replace(problem, liquid=dry, leftover=None)
-    start = replace(start, liquid=dry.still(problem.carrier, start.joints[1]))
-    hard = solve(planner, problem, start, None, Effort.QUICK)
-    if not hard.playable or cell.body.contact(hard.joints, gap):
-        return hard if hard.playable else stop, f"the stop brings {contact[1]}"
-    return hard, f"the stop gave up the liquid so as not to bring {contact[1]}"
-
-
-def foreign_snapshot(snapshot: Snapshot, mode: str, ahead: int) -> Snapshot:
-    """`snapshot` for a stop in the control mode `mode`, with a guess of the next `ahead` ticks.
-
-    The future of the user's own motion is unknown, so no stop can be queued behind it. The guess
-    keeps the acceleration that fits the recent commands.
-    """
-    problem, estimate = snapshot.problem, snapshot.estimate
-    carrier = replace(problem.carrier, cartesian=problem.carrier.cartesian or "Cartesian" in mode)
-    share = problem.slosh_share * (1.0 if mode.endswith("Velocities") else _ROUGH_SLOSH_SHARE)
-    # Nothing made this motion slosh-free, and fighting its ringing would take a rough stop.
-    taken = min(snapshot.rung, _MOST_TAKEN)
-    problem = replace(problem, carrier=carrier, slosh_share=share).given(taken)
-
-    past = np.arange(1.0 - len(estimate.trail), 1.0) * TICK
-    _, velocity, half = np.polynomial.polynomial.polyfit(past, estimate.trail, 2)
-    most = problem.acceleration_share * carrier.limits.acceleration / 2
-    times = np.arange(-1.0, ahead + 2)[:, None] * TICK
-    joints = estimate.joints + velocity * times + np.clip(half, -most, most) * times**2
-    return Snapshot(problem, Plan(estimate.tick - 1, joints), estimate)
+    return replace(queued, detour=(running.detour[0] - later, running.detour[1] - farther)).proposal

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bt_estop.arm.servo import strains
-from bt_estop.execution.playing.executor import Plan
 from bt_estop.execution.playing.real_arm import RealArm
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.plan import Plan
 
 SPACING = 5  # ticks between the velocities that are handed over
 _KEPT = 400  # rows of the servo's error; more than a plan can be ahead of the arm

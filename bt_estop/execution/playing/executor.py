@@ -10,33 +10,11 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
 from bt_estop.arm.carrier import Carrier
 from bt_estop.arm.grip import Grip
 from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import Array
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """Joint positions for every tick from `start`, shape (ticks, joints). It ends at rest."""
-
-    start: int
-    joints: Array
-
-    @property
-    def end(self) -> int:
-        """The tick of the last row, which is held from then on."""
-        return self.start + len(self.joints) - 1
-
-    def between(self, first: int, last: int) -> Array:
-        """Positions for ticks `first` to `last` inclusive, holding both ends."""
-        return self.joints[np.clip(np.arange(first, last + 1), self.start, self.end) - self.start]
-
-    def continued(self, since: int, first: int, joints: Array) -> Plan:
-        """This plan from the tick `since`, with `joints` in its place from the tick `first`."""
-        return Plan(since, np.vstack([self.between(since, first - 1), joints]))
+from bt_estop.safety.gate import Checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,15 +109,15 @@ class Executor(Protocol):
         Raises `InputError` if the arm has changed since the last `adapt`.
         """
 
-    def submit(self, plan: Plan, parts_at: int) -> bool:
+    def submit(self, plan: Checked, parts_at: int) -> bool:
         """Replace the running plan with one that is the same up to and including `parts_at`.
 
         `plan.start` is never later than `now()`. Returns False, and leaves the old plan running,
         if it is too late for that.
         """
 
-    def take_over(self, plan: Plan, carrier: Carrier) -> None:
-        """Preempt a foreign motion, at once and in its own mode, with `plan` from its start."""
+    def take_over(self, plan: Checked, parts_at: int, carrier: Carrier) -> None:
+        """Preempt a foreign motion, at once and in its own mode, with a stop after `parts_at`."""
 
     def grip(self, grip: Grip) -> Future[bool]:
         """Move the fingers. Does not block."""

@@ -13,9 +13,9 @@ from bt_estop.arm.carrier import Carrier
 from bt_estop.arm.geometry import POSITION
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Samples
-from bt_estop.planning.corners import CornerState
-from bt_estop.planning.problem import PLANNER_MODES
+from bt_estop.margins import MODES
 from bt_estop.quantities import REST_SPEED, REST_SPIN, TICK, Array
+from bt_estop.safety.corners import CornerState
 
 _ERROR_CUTOFF = 20.0  # Hz: well above any first mode, well below encoder noise
 _DRIFT_CUTOFF = 1.0  # Hz: below any
@@ -177,6 +177,6 @@ class Observer:
             self._drifted = last.trail[-2:] + (last.joints - last.trail[-1])
         rows = np.vstack([self._drifted, commanded + self._drift(error)])
         self._drifted, models = rows[-2:], last.payload.planned
-        before = last.smooth or last.liquid.lowest(PLANNER_MODES)
+        before = last.smooth or last.liquid.lowest(MODES)
         after = models.run(self._carrier, rows, before)[0]
         return models.damped(after, self._carrier.poses(rows[-2:]), len(commanded) * TICK)

@@ -10,14 +10,15 @@ from bt_estop.arm.dynamics import Dynamics, Load
 from bt_estop.arm.limits import LIMITS, Limits
 from bt_estop.arm.servo import SMOOTHING_DELAY
 from bt_estop.calibration.file import Calibration
-from bt_estop.planning.demands import Demands
+from bt_estop.margins import UNCALIBRATED_SLOSH
 from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import GRAVITY, TICK
+from bt_estop.safety.actuators import Actuators
 
 # An arm that has not been measured may trail by 10 ms in its heavy joints and hardly at all in
 # its wrist, which parts tilt from acceleration. So it moves gently, and keeps slosh in reserve.
 _GENTLE: dict[str, Any] = {
-    "slosh_share": 0.45,
+    "slosh_share": UNCALIBRATED_SLOSH,
     "acceleration_share": 0.88,
     "ring_share": 0.4,
     "gentleness": 0.09,
@@ -76,8 +77,9 @@ class RealArm:
         shares = _CALIBRATED | {"leftover": calibration.reserve} if calibration else _GENTLE
         carrier = replace(problem.carrier, limits=self.limits, cartesian=self.cartesian)
         dynamics = replace(self.dynamics, down=tuple(-GRAVITY * carrier.links[0, 2, :3]))
-        demands = Demands(dynamics, calibration.servo if calibration else None)
-        self._adapted[:] = [adapted := replace(problem, carrier=carrier, demands=demands, **shares)]
+        actuators = Actuators(dynamics, calibration.servo if calibration else None)
+        adapted = replace(problem, carrier=carrier, actuators=actuators, **shares)
+        self._adapted[:] = [adapted]
         return adapted
 
 

@@ -12,11 +12,13 @@ import numpy as np
 
 from bt_estop.arm.carrier import Carrier
 from bt_estop.arm.grip import Grip
-from bt_estop.execution.playing.executor import Plan, Samples
+from bt_estop.execution.playing.executor import Samples
 from bt_estop.execution.playing.real_arm import RealArm
 from bt_estop.execution.playing.simulated_servo import SimulatedServo
 from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.gate import Checked
+from bt_estop.safety.plan import Plan
 
 _FINGER_SPEED = 0.1  # m/s
 _REPORT_EVERY = 4  # ticks, on the wall clock
@@ -78,25 +80,24 @@ class SimulatedArm:
     def engage(self) -> None:
         """The simulated arm is always ready."""
 
-    def submit(self, plan: Plan, parts_at: int) -> bool:
+    def submit(self, plan: Checked, parts_at: int) -> bool:
         """Replace the running plan, unless the tick after `parts_at` has been played."""
         with self._lock:
             if self.now() > parts_at:
                 return False
+            joints = plan.joints
             if self._servo:
                 self._servo.submit(plan, parts_at)
                 # As on a robot, only velocities are sent. A move starts where the joints have
                 # drifted to, and that is no step in the command.
                 drift = plan.between(parts_at, parts_at) - self._plan.between(parts_at, parts_at)
-                plan = Plan(plan.start, plan.joints - drift)
-            self._plan = self._plan.continued(
-                min(self._reported, plan.start), plan.start, plan.joints
-            )
+                joints = joints - drift
+            self._plan = self._plan.continued(min(self._reported, plan.start), plan.start, joints)
             return True
 
-    def take_over(self, plan: Plan, carrier: Carrier) -> None:
+    def take_over(self, plan: Checked, parts_at: int, carrier: Carrier) -> None:
         """Nothing else can move the simulated arm, so this is just a plan."""
-        self.submit(plan, self.now())
+        self.submit(plan, parts_at)
 
     def grip(self, grip: Grip) -> Future[bool]:
         """Succeeds once the fingers have had time to get there."""

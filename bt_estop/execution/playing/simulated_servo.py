@@ -8,9 +8,10 @@ import numpy as np
 
 from bt_estop.arm.servo import Follower, delayed
 from bt_estop.execution.playing.drive import Drive
-from bt_estop.execution.playing.executor import Plan, Samples
+from bt_estop.execution.playing.executor import Samples
 from bt_estop.execution.playing.real_arm import RealArm
 from bt_estop.quantities import Array
+from bt_estop.safety.plan import Plan
 
 _TRAIL = 50  # ticks; longer than any delay
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bt_estop import margins
 from bt_estop.arm.carrier import rates
 from bt_estop.arm.geometry import POSITION
 from bt_estop.liquid.estimate import Readings
@@ -19,7 +20,7 @@ from bt_estop.quantities import MIN_SEATING, REST_SPEED, REST_SPIN, SLOSH_TOLERA
 # How far past a bound a figure may read before it is a fault.
 _LIMIT_TOLERANCE = 1.005
 _SLOSH_TOLERANCE = math.radians(SLOSH_TOLERANCE_DEG)
-_WALL_TOLERANCE = 1e-3  # m
+_WALL_TOLERANCE = 2 * margins.WALL_TOLERANCE
 _SPEED_TOLERANCE = 0.003  # m/s
 
 

@@ -25,10 +25,10 @@ from bt_estop.execution.recording.trace_files import (
     event_line,
 )
 from bt_estop.liquid.estimate import Readings, readings
-from bt_estop.planning.corners import Corners
 from bt_estop.planning.lane import Lane
 from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.corners import Corners
 
 FilePath = str | os.PathLike[str] | None
 FLUSH_EVERY = 50  # ticks
@@ -121,6 +121,12 @@ class Recorder:
     def slowed(self, tick: int, reason: str, pace: float) -> None:
         """Note that a transport will try again at `pace`."""
         self.event(tick, "warning", reason=reason, slow_to=pace)
+
+    def warn(self, tick: int, message: str) -> None:
+        """Note a doubt, once."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self.event(tick, "warning", reason=message, slow_to=1.0)
 
     def failed(self, tick: int, message: str) -> None:
         """Note a failure of the robot or of our own."""

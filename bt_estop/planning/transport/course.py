@@ -150,18 +150,22 @@ class RouteCourse:
 
 
 class StreamCourse:
-    """Chases a stream's newest set-point through a filter that makes it smooth."""
+    """Chases a stream's newest set-point through a filter that makes it smooth.
+
+    The filter is `softness` times wider than usual. The tilt's acceleration falls with its cube.
+    """
 
     slowed_for, in_joints = "", False
 
     def __init__(
-        self, stream: Stream, here: Array, progress: float, pace: float, gap: float
+        self, stream: Stream, here: Array, progress: float, pace: float, gap: float, softness: float
     ) -> None:
-        self.gap = gap
+        self.gap, self._smoothing = gap, softness * _STREAM_SMOOTHING
         self._stream, self._joined, self._pace, self._share = stream, progress, pace, 1.0
         self._lean, here = here[LEAN], here[: LEAN.start]
-        self.lead_in, self.sets_off = _lead_in(np.append(np.zeros(LEAN.start), self._lean), 0.7)
-        self._weights = smoothing_weights(_STREAM_SMOOTHING, SPACING)
+        offset = np.append(np.zeros(LEAN.start), self._lean)
+        self.lead_in, self.sets_off = _lead_in(offset, 0.7 / softness)
+        self._weights = smoothing_weights(self._smoothing, SPACING)
         self._chased = np.tile(here, (len(self._weights), 1))
         self._points, self._dropped = [here], 0
         self._end = math.inf
@@ -179,7 +183,7 @@ class StreamCourse:
             self._chased = np.vstack([self._chased[1:], self._chased[-1] + step])
             self._points.append(self._weights @ self._chased)
             if last and distance < 1e-12:
-                self._end = min(self._end, now + _STREAM_SMOOTHING + DEGREE * SPACING)
+                self._end = min(self._end, now + self._smoothing + DEGREE * SPACING)
         stale = max(int(times[0] / SPACING) - self._dropped - 100, 0)
         del self._points[:stale]
         self._dropped += stale

@@ -11,10 +11,10 @@ import math
 
 import numpy as np
 
-from bt_estop.planning.corners import CornerState
 from bt_estop.planning.problem import StopProblem
 from bt_estop.planning.transport.trial import TRIAL_STEP
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.corners import CornerState
 
 # Shares of the slosh limit.
 CEILING = 0.88  # for old waves and the transport's own together; the rest is kept for the stop

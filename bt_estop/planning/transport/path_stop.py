@@ -7,7 +7,7 @@ which knows no obstacles, finds none that will do.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,23 +28,17 @@ _KNOT_SPACING = 0.01  # s
 _CUBE_PER_SPEED = 0.2  # s⁴/m; a shorter stop from that speed would take twice a transport's snap
 
 
-def path_stop(
-    planner: TransportPlanner,
-    course: Course,
-    time: float,
-    problem: StopProblem,
-    start: Start,
-    will_do: Callable[[Stop], bool],
-) -> Stop | None:
-    """The shortest such stop from `start`, which is at `time` on `course`, that `will_do`."""
+def path_stops(
+    planner: TransportPlanner, course: Course, time: float, problem: StopProblem, start: Start
+) -> Iterator[Stop]:
+    """Such stops from `start`, which is at `time` on `course`, shortest first."""
     forecast = course.forecast()
     for duration in _DURATIONS:
         if duration**3 < _CUBE_PER_SPEED * start.lane.speeds[0]:
             continue
         rows = _halting(planner, forecast, time, start.joints[1], duration)
-        if rows is not None and will_do(stop := problem.adopt(start, _through(rows, start))):
-            return stop
-    return None
+        if rows is not None:
+            yield problem.adopt(start, _through(rows, start))
 
 
 def _halting(

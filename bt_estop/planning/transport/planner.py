@@ -21,7 +21,7 @@ from bt_estop.arm.distance import PRECISION
 from bt_estop.arm.geometry import POSITION
 from bt_estop.arm.tracking import track
 from bt_estop.errors import InputError
-from bt_estop.planning.cell import Cell
+from bt_estop.margins import WALL_TOLERANCE
 from bt_estop.planning.lane import SPACING, TIMES, Lane
 from bt_estop.planning.problem import StopProblem
 from bt_estop.planning.transport.course import Course, RouteCourse, Stream, StreamCourse
@@ -38,12 +38,13 @@ from bt_estop.planning.transport.trial import (
     needed_slowing,
     where,
 )
-from bt_estop.planning.transport.vetting import vet
+from bt_estop.planning.transport.vetting import stream_speed, vet
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.cell import Cell
 
 # Of the slosh limit, which a transport may use: as stated, and at the tolerance's worst corner.
 # The rest is kept for the stop.
-_NOMINAL_SHARE, _WORST_SHARE = 0.26, 0.45
+_NOMINAL_SHARE, _WORST_SHARE = 0.26, 0.47
 _RESIDUAL_SHARE = 0.8  # of the second, which it may leave behind
 _SHAPED = 0.9  # of that, for the linear waves, which are all that a shaper knows
 STIRRED = 0.85  # with less than this share of the slosh limit spare, stops are notably longer
@@ -144,8 +145,9 @@ class TransportPlanner:
                 "mount's axis, or level it with MoveJoints"
             )
         if isinstance(path, Stream):
-            path.speed = min(path.speed, self.cell.stream_speed if self.cell else math.inf)
-            return Timed(StreamCourse(path, self.target, progress, pace, self._gap(0.0)), path)
+            path.speed = min(path.speed, stream_speed(self.cell) if self.cell else math.inf)
+            setting = self._gap(0.0), self.problem.transport_softness
+            return Timed(StreamCourse(path, self.target, progress, pace, *setting), path)
         options = Options(self, path, progress)
         gains = gains_of(self.problem.liquid, self.mass_depth)
         for way, in_joints in options:
@@ -237,7 +239,7 @@ class TransportPlanner:
     def _require_room(self, poses: Array) -> None:
         for wall in self.problem.walls:
             beyond = wall.beyond(poses[:, POSITION])
-            if beyond.max() > 3e-4:
+            if beyond.max() > 0.6 * WALL_TOLERANCE:
                 raise InputError(
                     f"the path crosses the wall through {tuple(wall.point)} by "
                     f"{1e3 * beyond.max():.1f} mm at {where(poses[beyond.argmax()])}: move the "

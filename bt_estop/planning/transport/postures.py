@@ -35,6 +35,7 @@ _TURNS = np.radians(np.arange(-180, 180, 22.5))
 _SWIVELS = (0.0, 0.8, -0.8)
 _WRISTS = tuple(itertools.product((-1.6, 0.0, 1.6), (1.7, 3.6), (-1.0, 1.0)))
 _FIRST_STEP, _FINEST_STEP = 0.2, 0.004  # rad
+_FLIP = 0.8 * math.pi  # of a wrist joint from the anchor's, past which another wrist may be nearer
 _ALIKE = 0.35  # rad on every joint
 
 
@@ -63,15 +64,11 @@ class Postures:
 
     def __iter__(self) -> Iterator[Array]:
         """Targets that touch nothing and differ from each other."""
-        seen = [self._solved(self._seeds()[:1], np.zeros(1), np.zeros(1))[0]]
-        usual = seen[0][None, JOINTS]
-        if self._costs(np.array(seen))[0] < math.inf and not discomfort(self.carrier, usual)[0]:
-            if np.abs(usual[0] - self.anchor)[WRIST_JOINT:].max() < math.pi * 0.8:
-                yield seen[0]
-            else:
-                seen = []
-        else:
-            seen = []
+        usual = self._solved(self._seeds()[:1], np.zeros(1), np.zeros(1))
+        free = self._costs(usual)[0] < math.inf and not discomfort(self.carrier, usual[:, JOINTS])
+        flipped = np.abs(usual[0, JOINTS] - self.anchor)[WRIST_JOINT:].max() >= _FLIP
+        seen = [usual[0]] if free and not flipped else []
+        yield from seen
         seeds, turns = self._seeds(), _TURNS if self.yaw is None else np.zeros(1)
         seed, turn, swivel = np.array([*itertools.product(range(len(seeds)), turns, _SWIVELS)]).T
         found = self._solved(seeds[seed.astype(int)], turn, swivel)

@@ -20,9 +20,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bt_estop.liquid.response import DEPTH, SHARE, STIFFNESS
-from bt_estop.planning.corners import Corners
 from bt_estop.planning.transport.route import SPACING
 from bt_estop.quantities import GRAVITY, Array
+from bt_estop.safety.corners import Corners
 
 _MODES = 3  # the rest are stirred little
 # For each mode, the frequencies that it has in the corners, each with its share · Δ · ω³ / g².

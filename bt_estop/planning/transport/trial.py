@@ -13,9 +13,9 @@ from bt_estop.arm.distance import PRECISION
 from bt_estop.arm.geometry import POSITION
 from bt_estop.arm.tracking import hindrance
 from bt_estop.errors import InputError
-from bt_estop.planning.demands import NAMES
 from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.actuators import NAMES
 
 TRIAL_STEP = 0.004  # s
 _SPEED_SHARE = 0.9  # of a joint's limit; the rest is kept for the stop
@@ -115,8 +115,8 @@ def needed_slowing(
         f"the slosh limit{liquid.proviso}": np.cbrt(worst),
         "the wave that it would leave": np.minimum(np.cbrt(left), _WAVE_STEP),
     }
-    if problem.demands:
-        shares = problem.demands.of_transport(limits, rows, TRIAL_STEP) / _DRIVE_SHARE
+    if problem.actuators:
+        shares = problem.actuators.along(limits, rows, TRIAL_STEP) / _DRIVE_SHARE
         for name, share in zip(NAMES, np.pad(shares, ((0, 0), (0, 1))), strict=True):
             name = f"the limit on {name}"
             factors[name] = np.maximum(np.cbrt(share), factors.get(name, 0.0))

@@ -16,7 +16,6 @@ import numpy as np
 from bt_estop.arm.geometry import POSITION
 from bt_estop.errors import InputError
 from bt_estop.liquid.tolerance import USUAL
-from bt_estop.planning.cell import STOP_LIMITS, Cell
 from bt_estop.planning.minimum_time import MinimumTime
 from bt_estop.planning.problem import Stop, StopProblem
 from bt_estop.planning.survey import stops_along
@@ -24,6 +23,7 @@ from bt_estop.planning.transport.course import RouteCourse
 from bt_estop.planning.transport.postures import discomfort
 from bt_estop.planning.transport.trial import TRIAL_STEP, Blocked, Needs, where
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.cell import STOP_LIMITS, Cell
 
 if TYPE_CHECKING:
     from bt_estop.planning.transport.planner import TransportPlanner
@@ -42,7 +42,14 @@ _USABLE = {False: np.array([0.92, 0.9]), True: np.array([0.75, 0.75])}
 _GROWTH = np.array([0.6, 1.4])
 _BOLDEST = 4.0  # factor
 _WAIT = 0.02  # s for the next queued stop
+_FASTER_BEFORE = 0.05  # m/s that the container may have had more, just before a stop's start
 _REMEMBERED = 500
+
+
+def stream_speed(cell: Cell) -> float:
+    """A speed at which stops are likely to keep the limits, for a path that cannot be tried."""
+    time, distance = cell.limits
+    return min(0.5 * ((time - cell.reaction) / 0.75) ** 2, distance / (0.4 + cell.reaction))
 
 
 def vet(planner: TransportPlanner, cell: Cell, course: RouteCourse, trial: Array) -> Needs:
@@ -92,6 +99,13 @@ def _needs(planner: TransportPlanner, cell: Cell, course: RouteCourse, ticks: li
     return Needs(np.array(ticks) * TICK, needs, np.cbrt(needs), limit, refusal)
 
 
+def _taken(cell: Cell, stop: Stop) -> Array:
+    """Seconds and metres from a hazard to rest."""
+    wait, speed = cell.reaction + _WAIT, stop.lane.speeds[0]
+    before = wait * min(speed + _FASTER_BEFORE, 2 * speed)
+    return np.array([wait + stop.braking.duration, before + stop.distance])
+
+
 def _faults(
     planner: TransportPlanner, cell: Cell, stop: Stop, gap: float
 ) -> list[tuple[float, str, str]]:
@@ -102,7 +116,7 @@ def _faults(
         return [(1.25, "a prompt stop", f"takes over {_LONGEST:g} s")]
     if contact := cell.body.contact(stop.joints, gap):
         return [(1.3, "room to stop", f"brings {contact[1]}")]
-    factors = (cell.taken(stop, _WAIT) / (_USABLE[planner.stirred] * cell.limits)) ** (1 / _GROWTH)
+    factors = (_taken(cell, stop) / (_USABLE[planner.stirred] * cell.limits)) ** (1 / _GROWTH)
     return [
         (float(factor), name, f"exceeds {name} of {limit:g} {unit}")
         for factor, name, limit, unit in zip(factors, STOP_LIMITS, cell.limits, "sm", strict=True)

@@ -21,7 +21,7 @@ from bt_estop.arm.reflex import CEILING_SHARE, CONTACT_SHARE, Reflex
 from bt_estop.calibration.file import Calibration
 from bt_estop.errors import InputError, RobotError
 from bt_estop.execution.playing.drive import Drive
-from bt_estop.execution.playing.executor import Plan, Samples
+from bt_estop.execution.playing.executor import Samples
 from bt_estop.execution.playing.following import Following
 from bt_estop.execution.playing.franka import priority
 from bt_estop.execution.playing.franka.connection import require_full_dynamics, require_mode
@@ -34,6 +34,8 @@ from bt_estop.execution.playing.franka.takeover import SentStop, stop_motion
 from bt_estop.execution.playing.real_arm import RealArm
 from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.gate import Checked
+from bt_estop.safety.plan import Plan
 
 _REPORT_EVERY = 0.008  # s; more often would take the interpreter from the solver
 _QUIET = 1  # looks without a report, out of control, after which a session is over
@@ -151,7 +153,7 @@ class FrankaArm:
         if last:
             last.forget()
 
-    def submit(self, plan: Plan, parts_at: int) -> bool:
+    def submit(self, plan: Checked, parts_at: int) -> bool:
         """Line the plan up in franky's thread."""
         session = self._session
         try:
@@ -162,12 +164,15 @@ class FrankaArm:
             self._failure = f"franky did not take a plan: {error!r}"
             return False
 
-    def take_over(self, plan: Plan, carrier: Carrier) -> None:
+    def take_over(self, plan: Checked, parts_at: int, carrier: Carrier) -> None:
         """Preempt a foreign motion in its own mode."""
         if (mode := self._connection.current_control_signal_type) is not None:
             self._took_over = True
             try:
-                motion = stop_motion(mode.name, plan, carrier, self._connection)
+                # If it is late, all of it is still played: the arm is nearest to its start.
+                first = min(self.now(), parts_at) - 1
+                rest = Plan(first, plan.between(first, max(plan.end, first + 2)))
+                motion = stop_motion(mode.name, rest, carrier, self._connection)
                 with self._lock:
                     self._stops.append(SentStop(motion))
                     self.overridden = False

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bt_estop.arm.servo import delayed
-from bt_estop.execution.playing.executor import Plan, Samples
+from bt_estop.execution.playing.executor import Samples
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.plan import Plan
 
 _STAGES, _GAIN = 3, 0.3  # of the smoothing of a foreign motion, and each one's for a tick
 _STILL = 1e-5  # rad/s

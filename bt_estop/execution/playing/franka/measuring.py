@@ -18,14 +18,22 @@ from bt_estop.calibration import fit
 from bt_estop.calibration.file import CUP_FREQUENCY, FREQUENCIES, Calibration, plausible
 from bt_estop.calibration.motions import CHECKED, FITTED, TURN, shake
 from bt_estop.errors import InputError, RobotError
-from bt_estop.execution.playing.executor import Executor, Plan, Samples
+from bt_estop.execution.playing.executor import Executor, Samples
 from bt_estop.execution.playing.franka.executor import FrankaArm
+from bt_estop.margins import MODES
 from bt_estop.quantities import Array
+from bt_estop.safety.actuators import Actuators
+from bt_estop.safety.cell import Cell
+from bt_estop.safety.corners import Corners
+from bt_estop.safety.gate import Gate, Refused
+from bt_estop.safety.plan import Plan
+from bt_estop.safety.rules import Rules
 
 _WAIT, _REST = 60, 80  # ticks before and after a motion
 _ATTEMPTS, _TRIES = 4, 2
 _ROOM = TURN + 0.08  # rad from each end stop
 _MOST_LEFTOVER = 4.0  # degrees
+_ADVICE = "guide the arm to the middle of where it will work"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +46,8 @@ class Findings:
 
 
 class _Player:
-    def __init__(self, arm: Executor) -> None:
-        self._arm = arm
+    def __init__(self, arm: Executor, carrier: Carrier) -> None:
+        self._arm, self._carrier = arm, carrier
         self._samples: list[Samples] = []
         self._faults: list[str] = []
         arm.start(self._samples.append, self._faults.append)
@@ -49,21 +57,28 @@ class _Player:
         self._until(self._arm.now() + 1)
         return self._samples[-1].measured[-1]
 
-    def play(self, turns: Callable[[Array], Array]) -> fit.Record:
+    def play(self, turns: Callable[[Array], Array], actuators: Actuators) -> fit.Record:
         """Make the motion from where the arm stands, and again if packets were lost in it."""
         tries: list[tuple[int, fit.Record]] = []
         while len(tries) < _TRIES and (not tries or tries[-1][0]):
-            tries.append(self._play_once(turns(self._joints())))
+            tries.append(self._play_once(turns(self._joints()), actuators))
         return min(tries, key=lambda each: each[0])[1]
 
-    def _play_once(self, joints: Array) -> tuple[int, fit.Record]:
-        arm = self._arm
+    def _play_once(self, joints: Array, actuators: Actuators) -> tuple[int, fit.Record]:
+        arm, empty = self._arm, Corners.of(None, MODES)
+        rules, cell = Rules(self._carrier, empty, (), actuators), Cell(self._carrier.links)
+        still = empty.still(self._carrier, joints[0])
         for attempt in range(1, _ATTEMPTS + 1):  # on a busy machine the plan may come too late
             arm.engage()
             del self._samples[:-1]
             now = arm.now()
             parts_at = now + _WAIT * attempt**2
-            plan = Plan(now, joints[:1]).continued(now, parts_at + 1, joints)
+            try:
+                plan = Gate(rules, cell, Plan(now, joints[:1]), now, still).transport(
+                    parts_at, joints
+                )
+            except Refused as refusal:
+                raise RobotError(f"a shake would {refusal.breach.text}: {_ADVICE}") from None
             if arm.submit(plan, parts_at):
                 break
         else:
@@ -103,15 +118,15 @@ def measure(arm: FrankaArm, after_each: Callable[[], None]) -> Findings:
     room = limits.room(arm.initial_joints)
     if room.min() < _ROOM:
         raise InputError(
-            f"joint {room.argmin() + 1} is within {np.degrees(_ROOM):.0f}° of its end: guide the "
-            "arm to the middle of where it will work"
+            f"joint {room.argmin() + 1} is within {np.degrees(_ROOM):.0f}° of its end: {_ADVICE}"
         )
-    player = _Player(arm)
+    player = _Player(arm, carrier)
 
     def played(sizes: tuple[tuple[float, float], ...], first_seed: int) -> list[fit.Record]:
         servo, records = arm.calibration.servo if arm.calibration else None, []
         for seed, size in enumerate(sizes, first_seed):
-            records.append(player.play(partial(shake, carrier, dynamics, size, seed, servo)))
+            turns = partial(shake, carrier, dynamics, size, seed, servo)
+            records.append(player.play(turns, Actuators(dynamics, servo)))
             after_each()
         return records
 

@@ -25,13 +25,13 @@ from bt_estop.arm.limits import Limits
 from bt_estop.arm.servo import CUTOFF
 from bt_estop.errors import RobotError
 from bt_estop.execution.playing.drive import Drive
-from bt_estop.execution.playing.executor import Plan
 from bt_estop.execution.playing.franka import priority
 from bt_estop.execution.playing.franka.feed import Report
 from bt_estop.execution.playing.franka.waypoints import joint_velocity_motion, standing_motion
 from bt_estop.quantities import TICK
+from bt_estop.safety.plan import Plan
 
-_WINDOW = 25  # ticks in which a switch may still fire; the robot aborts after 20 lost packets
+_WINDOW = 25  # ticks in which a switch fires after lost packets; the robot aborts after 20
 _STANDBY = 1500  # ticks for which it waits for a first plan
 _PATIENCE = 2.0  # s
 _LONGEST_CHAIN = 250
@@ -55,6 +55,14 @@ class _Switch:
     @property
     def fired(self) -> bool:
         return self.playing.fired
+
+
+def _attach(hosts: list[_Switch], switch: _Switch, opens: float, ticks: int) -> None:
+    """Have `hosts` give way to `switch` within so many ticks of the session's time `opens`."""
+    clock = franky.Measure.ABS_TIME
+    due = (clock >= opens) & (clock < opens + ticks * TICK)
+    for host in hosts:
+        host.motion.add_reaction(franky.JointVelocityReaction(due, switch.motion))
 
 
 class Session:
@@ -100,18 +108,20 @@ class Session:
         switch = self._switch(parts_at + 1, motion, plan)
         assert self._began is not None
         opens = (switch.tick - self._began - 0.5) * TICK
-        clock = franky.Measure.ABS_TIME
-        due = (clock >= opens) & (clock < opens + _WINDOW * TICK)
         while len(self._switches) > 1 and self._switches[1].fired:
             self._switches.pop(0).playing.plan = None
         kept = [each for each in self._switches if each.tick <= switch.tick]
         if not kept or not self._connection.is_in_control or self._exact_tick() >= parts_at:
             return False
         # If packets are lost, a switch that this one overrides may come up on the same tick.
-        for host in self._switches[len(kept) - 1 : len(kept) + 2]:
-            host.motion.add_reaction(franky.JointVelocityReaction(due, switch.motion))
-        if self._exact_tick() >= switch.tick:  # held up meanwhile: only the reports can tell
-            self._await(switch.tick + _WINDOW)
+        hosts = self._switches[len(kept) - 1 : len(kept) + 2]
+        # Python may be held up here, so at first it can fire on its own tick only. Once that is
+        # known to be in place, a later tick can only mean that the robot skipped that one.
+        _attach(hosts, switch, opens, 1)
+        if self._exact_tick() < switch.tick:
+            _attach(hosts, switch, opens, _WINDOW)
+        else:  # only the reports can tell
+            self._await(switch.tick + 1)
             if not switch.fired:
                 return False
         self._switches = [*kept, switch]

@@ -15,9 +15,9 @@ from scipy.spatial.transform import Rotation
 from bt_estop.arm.carrier import Carrier, rates
 from bt_estop.arm.geometry import POSITION, franka_links
 from bt_estop.execution.playing.drive import SPACING
-from bt_estop.execution.playing.executor import Plan
 from bt_estop.execution.playing.franka import waypoints
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.plan import Plan
 
 # A Cartesian command leaves one joint to the robot, unless it gives the third, the elbow, as well.
 _ELBOW = 2

@@ -1,0 +1,83 @@
+"""Stops for an external motion: one that the user's own franky calls make.
+
+Its future is unknown, so no stop can be queued behind it. One is solved now and then, and fitted
+to the arm's state when it is needed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bt_estop import margins
+from bt_estop.execution.deciding.tasks import Queued, Snapshot
+from bt_estop.planning.braking import Braking, Start, gentle_braking
+from bt_estop.planning.problem import Effort, Stop, StopPlanner, StopProblem
+from bt_estop.quantities import TICK
+from bt_estop.safety.breaches import Severity
+from bt_estop.safety.corners import Corners
+from bt_estop.safety.gate import Refused
+from bt_estop.safety.plan import Plan
+
+_BLIND_STOP, _BLIND_KNOTS = 1.5, 12  # s
+
+
+def extrapolated(snapshot: Snapshot, mode: str, ahead: int) -> Snapshot:
+    """`snapshot` for a stop in the control mode `mode`, with a guess of the next `ahead` ticks.
+
+    The guess keeps the acceleration that fits the recent commands.
+    """
+    problem, estimate = snapshot.problem, snapshot.estimate
+    carrier = replace(problem.carrier, cartesian=problem.carrier.cartesian or "Cartesian" in mode)
+    rough = 1.0 if mode.endswith("Velocities") else margins.POSITION_MODE_SLOSH
+    problem = replace(problem, carrier=carrier).at_share(rough * problem.slosh_share)
+    # Nothing made this motion slosh-free, and fighting its waves would take a rough stop.
+    problem = problem.at_share(problem.share_after(min(snapshot.rung, margins.MOST_INHERITED)))
+
+    past = np.arange(1.0 - len(estimate.trail), 1.0) * TICK
+    _, velocity, half = np.polynomial.polynomial.polyfit(past, estimate.trail, 2)
+    most = problem.acceleration_share * carrier.limits.acceleration / 2
+    times = np.arange(-2.0, ahead + 2)[:, None] * TICK
+    joints = estimate.joints + velocity * times + np.clip(half, -most, most) * times**2
+    return Snapshot(problem, Plan(estimate.tick - 2, joints), estimate)
+
+
+def solve(snapshot: Snapshot, planner: StopPlanner, last: Stop | None) -> Stop:
+    """The stop from the end of an `extrapolated` snapshot."""
+    start = snapshot.start(snapshot.plan.end - 1)
+    guess = last.braking if last else None
+    return planner.plan(snapshot.problem, start, guess, Effort.PERSISTENT)
+
+
+def solve_dry(snapshot: Snapshot, planner: StopPlanner) -> Braking:
+    """The same with no regard for the liquid, which an obstacle comes before."""
+    problem, start = _dry(snapshot.problem, snapshot.start(snapshot.plan.end - 1))
+    return planner.plan(problem, start, None, Effort.QUICK).braking
+
+
+def _dry(problem: StopProblem, start: Start) -> tuple[StopProblem, Start]:
+    empty = Corners.of(None, margins.MODES)
+    start = replace(start, liquid=empty.still(problem.carrier, start.joints[1]))
+    return replace(problem, liquid=empty, leftover=None), start
+
+
+def fitted(snapshot: Snapshot, braking: Braking | None) -> Queued | None:
+    """`braking` from the end of an `extrapolated` snapshot, unless the gate finds it malformed.
+
+    With None, a slow stop that needs no solve.
+    """
+    share = min(margins.REFIT_LEEWAY * snapshot.problem.slosh_share, 1.0)
+    snapshot = replace(snapshot, problem=snapshot.problem.at_share(share))
+    start = snapshot.start(tick := snapshot.plan.end - 1)
+    braking = braking or gentle_braking(start, _BLIND_STOP, _BLIND_KNOTS)
+    try:
+        return snapshot.queued(tick, snapshot.problem.adopt(start, braking))
+    except Refused:
+        return None
+
+
+def harm(queued: Queued) -> list[Severity]:
+    """What it endangers, worst first, so that less is better. No stop limit can be kept here."""
+    found = {breach.severity for breach in queued.plan.breaches} - {Severity.STOP_LIMIT}
+    return sorted(found, reverse=True)

@@ -1,0 +1,44 @@
+"""Every margin that stands between a model and the real thing, with where it comes from.
+
+Benchmarks are named as in docs/benchmarks.md. The planner aims inside these by amounts of its own,
+which decide only how often it has to try again.
+"""
+
+# The liquid. Reserves are shares of the slosh limit that a motion may not use.
+
+MODES = 8  # of each series. Set by `containers`: 32 modes stay inside the reserves below.
+INTEGRATION_RESERVE = 0.01  # in every model. Twice the gap to the outside judge, in `agreement`.
+TAIL_RESERVE = 0.09  # for the modes past the last, in the liquid as stated. Set by `containers`.
+CORNER_TAIL_RESERVE = 0.05  # the same at a corner of the tolerance, which is an extreme already.
+WATER_RESERVE = 0.06  # on the stated crest, for the orders past the second. Set by `water`.
+
+# Where the models hold, from stops that went over the limit in OpenFOAM without them. A stop
+# gives these up before anything that it owes, so they bind the planner and not the gate.
+
+MOST_LEAN = 2.5  # slosh limits by which the force at the surface may lean from the axis
+LEAST_LOAD = 0.5  # g along the axis
+
+# A real arm's tracking error makes waves of its own. These are the shares that are left for motion.
+
+UNCALIBRATED_SLOSH = 0.45  # set by `franka`, where heavy joints lag the wrist by up to 10 ms
+POSITION_MODE_SLOSH = 0.6  # of that, where franky follows by position waypoints: `franka` again
+REFIT_LEEWAY = 1.25  # on that, for a stop fitted to a later state: 0.56 is still about half
+HEADROOM = 0.2  # above the slosh so far, without which no stop from there would exist
+MOST_INHERITED = 0.6  # of slosh from an external motion that counts as so far: 0.2 stays free
+
+# Shares of a real arm's limits. Set by `franka`, whose arm enforces libfranka's: franky turns a
+# ramp of torque into steps that are steeper, and needs some acceleration and jerk to keep up.
+
+TORQUE_SHARE = 0.9
+TORQUE_RATE_SHARE = 0.65
+COMMANDED_ACCELERATION_SHARE = 0.97
+JERK_SHARE = 0.2
+
+# Geometry, in metres.
+
+WALL_TOLERANCE = 5e-4  # past a wall: about what a transport's tilt moves the surface by at its end
+RESTING = 5e-4  # left off a container's underside, so that it can stand on an obstacle
+
+# rad by which a joint may turn in a plan's last tick, and by which two plans may differ and be the
+# same. That is 0.1 mrad/s: 500 times below `REST_SPIN`, and far above rounding.
+NEGLIGIBLE_TURN = 1e-7

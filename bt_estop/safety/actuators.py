@@ -1,0 +1,63 @@
+"""What a motion asks of a real arm's actuators, beyond its joints' own limits.
+
+    |τ| ≤ TORQUE            τ = M(q) q̈ + C(q, q̇) q̇ + g(q), with the load
+    |τ̇| ≤ TORQUE_RATE
+    |q̈ + L q⃛| ≤ limit      the acceleration that is commanded, with the lead for a servo's lags L
+    |q⃛| ≤ limit
+
+Each bound is scaled by its share in `margins`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bt_estop import margins
+from bt_estop.arm.dynamics import TORQUE, TORQUE_RATE, Dynamics
+from bt_estop.arm.limits import Limits
+from bt_estop.arm.servo import Servo
+from bt_estop.quantities import Array
+
+# The commanded acceleration is bounded at both ends of a span.
+NAMES = ("torque", "torque rate", "commanded acceleration", "commanded acceleration", "jerk")
+
+
+@dataclass(frozen=True, eq=False)
+class Actuators:
+    """The bounds above. With no `servo`, nothing is added to the commands."""
+
+    dynamics: Dynamics
+    servo: Servo | None = None
+
+    def along(self, limits: Limits, joints: Array, step: float) -> Array:
+        """The worst joint's shares for rows `step` seconds apart, shape (len(NAMES), rows − 3)."""
+        velocity = np.diff(joints, axis=0) / step
+        states = joints[1:-1], (velocity[:-1] + velocity[1:]) / 2, np.diff(velocity, axis=0) / step
+        shares = self.shares(limits, np.arange(len(joints) - 2) * step, *states)[0]
+        return np.abs(shares).max(axis=2)
+
+    def shares(
+        self, limits: Limits, times: Array, joints: Array, velocity: Array, acceleration: Array
+    ) -> tuple[Array, Array]:
+        """Signed shares of the bounds, shape (len(NAMES), spans, joints), and M(q) half-way."""
+        spans = np.diff(times)[:, None]
+        torque = self.dynamics.torque(joints, velocity, acceleration)
+        inertia = self.dynamics.inertia(joints[None, len(joints) // 2])[0]
+        jerk = np.diff(acceleration, axis=0) / spans
+        lead, rate = jerk @ self.lags(inertia).T, np.diff(torque, axis=0) / spans
+        asked = torque[1:], rate, acceleration[:-1] + lead, acceleration[1:] + lead, jerk
+        return np.array(asked) / self.bounds(limits)[:, None], inertia
+
+    def lags(self, inertia: Array) -> Array:
+        """L, in seconds."""
+        return np.zeros_like(inertia) if self.servo is None else self.servo.lags(inertia)
+
+    @staticmethod
+    def bounds(limits: Limits) -> Array:
+        """What passes, shape (len(NAMES), joints)."""
+        rate = np.full(len(TORQUE), margins.TORQUE_RATE_SHARE * TORQUE_RATE)
+        commanded = margins.COMMANDED_ACCELERATION_SHARE * limits.acceleration
+        jerk = margins.JERK_SHARE * limits.jerk
+        return np.array([margins.TORQUE_SHARE * TORQUE, rate, commanded, commanded, jerk])

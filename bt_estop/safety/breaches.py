@@ -1,0 +1,98 @@
+"""The checks of the gate: each way in which a plan may break the rules, tick by tick."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from bt_estop import margins
+from bt_estop.arm.carrier import CARTESIAN_NAMES, rates
+from bt_estop.arm.geometry import POSITION
+from bt_estop.arm.use import joint_use
+from bt_estop.liquid.model import gauge_lengths
+from bt_estop.quantities import MIN_SEATING, TICK, Array
+from bt_estop.safety import actuators
+from bt_estop.safety.cell import STOP_LIMITS, Cell
+from bt_estop.safety.corners import CornerState
+from bt_estop.safety.plan import Plan
+from bt_estop.safety.rules import Rules
+
+
+class Severity(IntEnum):
+    """What a breach endangers, least first."""
+
+    STOP_LIMIT = 0
+    SPILL = 1
+    WALL = 2
+    COLLISION = 3
+    ARM = 4
+    MALFORMED = 5  # it is no plan at all
+
+
+class Breach(NamedTuple):
+    """A rule that is broken by `tick`. `text` says how, to follow the word "would"."""
+
+    severity: Severity
+    tick: int
+    text: str
+
+
+def _over(severity: Severity, text: str, shares: Array, last: int) -> Iterator[Breach]:
+    """The first of `shares` of a bound, which run up to the tick `last`, that is over 1 or NaN."""
+    for index in np.flatnonzero(~(shares <= 1))[:1]:
+        yield Breach(severity, last + 1 - len(shares) + int(index), text)
+
+
+def of_arm(rules: Rules, joints: Array, poses: Array, last: int) -> Iterator[Breach]:
+    """The limits of the joints, and those of the actuators and the hand where they bind."""
+    limits = rules.carrier.limits
+    use = [(f"joint {name}", shares) for name, shares in joint_use(limits, joints).items()]
+    if rules.actuators:
+        use += zip(actuators.NAMES, rules.actuators.along(limits, joints, TICK), strict=True)
+    if rules.carrier.cartesian:
+        cartesian = np.linalg.norm(rates(poses), axis=2) / limits.cartesian
+        use += zip(CARTESIAN_NAMES, cartesian.T, strict=True)
+    for name, shares in use:
+        yield from _over(Severity.ARM, f"exceed the {name} limit", shares, last)
+
+
+def of_liquid(
+    rules: Rules, share: float, state: CornerState, joints: Array, poses: Array, last: int
+) -> Iterator[Breach]:
+    """`share` of the slosh limit, from `state` on the second row, and for ever after the last."""
+    if not rules.liquid.gauges:
+        return
+    state, response = rules.liquid.run(rules.carrier, joints, state, poses=poses)
+    slosh = (gauge_lengths(response[:, 1:]) / rules.gauge_limits).max(axis=1) / share
+    residual = np.array([rules.residual(poses[-1], state) / share])
+    lift = 1 + MIN_SEATING - response[:, 0, 0]
+    yield from _over(Severity.SPILL, f"spill{rules.liquid.proviso}", slosh, last)
+    yield from _over(Severity.SPILL, f"spill once at rest{rules.liquid.proviso}", residual, last)
+    yield from _over(Severity.SPILL, "throw the liquid out", lift, last)
+
+
+def of_walls(rules: Rules, poses: Array, last: int) -> Iterator[Breach]:
+    """The walls, for the centre of the surface."""
+    for wall in rules.walls:
+        beyond = wall.beyond(poses[:, POSITION]) / margins.WALL_TOLERANCE
+        yield from _over(Severity.WALL, "cross a wall", beyond, last)
+
+
+def of_solids(cell: Cell, gap: float, joints: Array, last: int) -> Iterator[Breach]:
+    """The obstacles and the arm itself, for every link, the hand and the container."""
+    if contact := cell.body.contact(joints, gap):
+        row, solids = contact
+        yield Breach(Severity.COLLISION, last + 1 - len(joints) + row, f"bring {solids}")
+
+
+def of_stop_limits(rules: Rules, cell: Cell, plan: Plan, hazard: int) -> Iterator[Breach]:
+    """The time and the container's travel from the tick `hazard` until `plan` is at rest."""
+    if not cell.limited:
+        return
+    path = rules.carrier.poses(plan.between(hazard, plan.end))[:, POSITION]
+    taken = (plan.end - hazard) * TICK, np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
+    for name, share in zip(STOP_LIMITS, np.divide(taken, cell.limits), strict=True):
+        yield from _over(Severity.STOP_LIMIT, f"exceed {name}", np.array([share]), plan.end)

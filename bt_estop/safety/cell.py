@@ -1,0 +1,53 @@
+"""The arm among its obstacles, and how short its stops must be."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from bt_estop.arm.body import Body
+from bt_estop.arm.obstacles import Obstacle
+from bt_estop.quantities import Array
+
+STOP_LIMITS = ("max_stop_time", "max_stop_distance")
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """The arm and what it holds, among obstacles.
+
+    Attributes:
+        links: As a `Carrier`'s.
+        limits: The most seconds and metres from a hazard to rest, as `STOP_LIMITS` names them.
+        unseen: Seconds for which a hazard may go unseen: a tick of the tree.
+        delay: Seconds that the arm takes to follow a new plan.
+        outline: The container's, or None for an empty hand.
+        vetted: The planner's cache of transports that it has tried here. The gate never reads it.
+    """
+
+    links: Array
+    obstacles: tuple[Obstacle, ...] = ()
+    limits: tuple[float, float] = (math.inf, math.inf)
+    unseen: float = 0.0
+    delay: float = 0.0
+    outline: Mapping[str, Any] | None = None
+    surface_depth: float = 0.0
+    vetted: dict[Hashable, Any] = field(default_factory=dict)
+
+    @cached_property
+    def body(self) -> Body:
+        """The solids."""
+        return Body.of(self.links, self.outline, self.surface_depth, self.obstacles)
+
+    @property
+    def reaction(self) -> float:
+        """Seconds from a hazard until the arm can follow a stop that is ready."""
+        return self.unseen + self.delay
+
+    @property
+    def limited(self) -> bool:
+        """Whether a stop's time or its distance has a limit."""
+        return math.isfinite(min(self.limits))

@@ -1,0 +1,86 @@
+"""Nothing reaches the arm but through the gate. benchmarks/ runs the same at full size."""
+
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from py_trees.common import Status
+
+import bt_estop as bt
+from benchmarks import agreement
+from bt_estop.execution.deciding import tasks
+
+FAR = (0.5, -0.4, 0.3)
+
+
+def test_no_corruption_of_any_kind_reaches_the_arm():
+    """In a process of its own, since it forks."""
+    program = """
+from benchmarks.corruptions import *
+outcomes = shift(0, len(CASES))
+assert {each[:2] for each in outcomes} == set(CASES)
+for each in outcomes:
+    own = REASON if each.kind == "through an obstacle" else FAULT
+    ends = {STOPS: [own], TRANSPORT: [FAULT, REASON], REPLANS: [FAULT, HAZARD]}
+    assert not each.faults and each.end in ends[each.site], each
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=Path(__file__).parents[2], check=True)
+
+
+def test_the_gate_passes_nothing_that_the_outside_judges_fail():
+    found = [agreement.judged(seed) for seed in range(12)]
+    assert {(each.passed, bool(each.faults)) for each in found} >= {(True, False), (False, True)}
+    assert not any(each.passed and each.faults for each in found)
+
+
+def test_a_plan_that_was_checked_behind_another_one_is_not_handed_over(bench):
+    run = bench(bt.MoveTo("Go", FAR))
+    run.tick(0.5)
+    owner = run.robot._rig.owner
+    held, early = owner._plan, owner.motion.activity.backups[2]
+    assert not owner._hand(replace(early.proposal, parts_at=early.tick + 30))
+    assert owner._plan is held
+
+
+@pytest.mark.parametrize(("method", "warned"), [("default", False), ("baseline", True)])
+def test_a_stop_that_is_let_spill_is_reported_as_the_least_bad(bench, method, warned):
+    guard = bt.EmergencyStop("Guard", bt.MoveTo("Go", FAR), [bt.Elapsed(0.6)])
+    run = bench(guard, settings=bt.RobotSettings(method=method))
+    run.tick()
+    warnings = " ".join(run.robot.summary().warnings)
+    assert ("the stop was only the least bad, and may spill" in warnings) == warned
+
+
+def test_a_foreign_motion_is_stopped_even_if_the_planner_answers_nonsense(bench):
+    run, sent = bench(bt.Wait("Wait", 1)), []
+    rig = run.robot._rig
+
+    def nonsense(*question):
+        stop = honest.plan(*question)
+        return replace(stop, braking=stop.braking.stretched(float("nan")))
+
+    honest = rig.solver.method.backup
+    rig.solver.method = replace(rig.solver.method, backup=SimpleNamespace(plan=nonsense))
+    rig.executor.take_over = lambda plan, *_: sent.append(plan)
+    with pytest.raises(ValueError, match="NaN"):
+        rig.solver._take_over("JointVelocities")
+    assert [plan.breaches for plan in sent] == [()]
+
+
+def test_a_slow_plan_is_not_taken_for_a_hung_one(bench, monkeypatch):
+    run, prepare = bench(bt.MoveTo("Go", (0.5, 0.15, 0.35))), tasks.prepare
+    run.robot._rig.solver.patience = 0.2
+
+    def slowly(*question):
+        until = time.process_time() + 0.6
+        while time.process_time() < until:
+            pass
+        return prepare(*question)
+
+    monkeypatch.setattr(tasks, "prepare", slowly)
+    assert run.tick(0.03) is Status.RUNNING
+    assert run.robot._rig.owner.motion.activity.backups
