@@ -36,11 +36,11 @@ from bt_estop.safety.rules import Rules
 # of a metre to save a millimetre.
 BEND_TIME, BEND_DISTANCE = 0.03, 0.005
 DETOUR_TIME, DETOUR_DISTANCE = 0.1, 0.1
-# Of the limit, that may be left swinging. Waves die down. The pendulums never do, so they must leave
-# the next transport its `LEAST_SPARE`.
+# Of the limit, that may be left swinging. Waves die down. The pendulums never do, so they must
+# leave the next transport its `LEAST_SPARE`.
 _MOST_WAVE, _MOST_SWING = 0.9, 0.81
 _CHANGE_WEIGHT = 10.0
-_TWIST_WEIGHT = 140.0  # per radian of slosh that twisting adds off the axis; 90 to 370 do as well
+_TWIST_WEIGHT = 140.0  # per radian of slosh that twisting adds off the axis; 70 to 600 do about as well
 _AT_KNOTS = 0.985  # of the actuators' bounds, which the gate also holds between the knots
 _SPEEDS = [SPEED, ELBOW_SPEED, WRIST_SPEED]
 
@@ -136,9 +136,9 @@ class StopProblem(Rules):
     stray: float = 0.01
     longest: float = 2.0
     farthest: float = math.inf
-    ring_share: float = 0.7
+    ring_share: float = 0.72
     acceleration_share: float = 0.995
-    gentleness: float = 0.0013
+    gentleness: float = 0.0011
     transport_share: float = 0.9
     transport_softness: float = 1.0
     leftover: Callable[[float], float] | None = None
