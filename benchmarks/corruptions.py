@@ -93,7 +93,9 @@ class Run:
         table = [bt.Obstacle.box(*_TABLE)]
         self.settings = bt.RobotSettings(("panda", "fr3")[seed % 2], obstacles=table)
         goals = random.uniform((0.42, 0.2, 0.27), (0.52, 0.4, 0.4), (2, 3)) * [[1, -1, 1], [1] * 3]
-        moves = Sequence("Both", True, [bt.MoveTo("Go", tuple(goal)) for goal in goals])
+        moves = Sequence(
+            "To and fro", True, [bt.MoveTo("Go", tuple(goal)) for goal in [*goals] * 2]
+        )
         self.button, self.robot = bt.Manual(), bt.Robot(self.cup, self.settings, clock="virtual")
         self.tree = BehaviourTree(bt.EmergencyStop("Guard", moves, [self.button]))
         self.rig, self.spoil, self._answers = self.robot._rig, {}, {}
@@ -103,6 +105,7 @@ class Run:
         planners = {"backup": self._planner(STOPS), "braking": self._planner(REPLANS)}
         self.rig.solver.method = replace(self._honest, **planners)
         self.tree.setup(robot=self.robot)
+        self.robot.sleep(0.01)
 
     def _planner(self, site: str):
         def plan(problem, start, guess, effort):
@@ -147,6 +150,10 @@ class Run:
         end = self.robot.fault or (*self.robot.summary().causes, ARRIVED)[0]
         signs = {"the solver failed": FAULT, "path ahead": REASON, "a hazard": HAZARD}
         end = next((name for sign, name in signs.items() if sign in end), end)
+        return self.judged(kind, site, end)
+
+    def judged(self, kind: str, site: str, end: str) -> Outcome:
+        """All the motion so far."""
         played = recording(self.settings, np.vstack(self.played))
         slosh = played.worst_slosh(liquid_of(self.cup)) / math.degrees(self.cup.allowed_slosh)
         faults = played.faults(self.settings.model) + ["it spills"] * (not slosh <= 1)
@@ -167,31 +174,27 @@ def _in_a_fork(work: Callable[[], Outcome]) -> Outcome:
 
 
 def shift(seed: int, count: int = _EACH_ROBOT) -> list[Outcome]:
-    """So many corruptions of one robot's two moves, each on a tick of its own."""
+    """So many corruptions of one robot's moves, each on a tick of its own."""
     follow = TransportPlanner.follow
 
     def followed(planner, course, joints, first, last):
         rows = follow(planner, course, joints, first, last)
         return run.followed(joints, rows) if first else rows
 
-    with mock.patch.object(TransportPlanner, "follow", followed):
-        run, carrying, outcomes = Run(seed), [], []
-        with run.robot:
-            while run.tick():
-                activity = run.rig.owner.motion.activity
-                carrying.append(isinstance(activity, states.Carrying) and activity.stop_queued)
-            # Every judge is loaded before any fork.
-            played = recording(run.settings, np.vstack(run.played))
-            played.slosh(liquid_of(run.cup))
-            touches(run.settings, run.cup, [_TABLE], played.joints[:1])
-        # Only those after which the planner has answers yet to give in that move.
-        ticks = np.flatnonzero(np.logical_and(carrying[:-6], carrying[6:]))
-        chosen, run = np.random.default_rng([21, seed]).choice(ticks, count, False), Run(seed)
-        with run.robot:
-            for tick in range(chosen.max() + 1):
-                if run.tick() and tick in chosen:
-                    number = seed * count + len(outcomes)
-                    outcomes.append(_in_a_fork(lambda number=number: run.corrupted(number)))
+    def has_more_to_plan() -> bool:
+        activity = run.rig.owner.motion.activity
+        stretch = activity.stretch if isinstance(activity, states.Carrying) else None
+        return bool(stretch) and not stretch.course.over(stretch.time(stretch.horizon + 60))
+
+    random, outcomes = np.random.default_rng([21, seed]), []
+    with mock.patch.object(TransportPlanner, "follow", followed), (run := Run(seed)).robot:
+        run.judged("", "", "")  # so that the judges are loaded before any fork
+        while len(outcomes) < count:
+            if not run.tick():
+                raise RuntimeError(f"seed {seed} ended early: {run.robot.summary()}")
+            if has_more_to_plan() and random.random() < max(count / 160, 0.2):
+                number = seed * count + len(outcomes)
+                outcomes.append(_in_a_fork(lambda number=number: run.corrupted(number)))
     return outcomes
 
 

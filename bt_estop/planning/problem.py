@@ -40,7 +40,9 @@ DETOUR_TIME, DETOUR_DISTANCE = 0.1, 0.1
 # leave the next transport its `LEAST_SPARE`.
 _MOST_WAVE, _MOST_SWING = 0.9, 0.81
 _CHANGE_WEIGHT = 10.0
-_TWIST_WEIGHT = 140.0  # per radian of slosh that twisting adds off the axis; 70 to 600 do about as well
+_TWIST_WEIGHT = (
+    140.0  # per radian of slosh that twisting adds off the axis; 70 to 600 do about as well
+)
 _AT_KNOTS = 0.985  # of the actuators' bounds, which the gate also holds between the knots
 _SPEEDS = [SPEED, ELBOW_SPEED, WRIST_SPEED]
 

@@ -28,8 +28,9 @@ class Severity(IntEnum):
     SPILL = 1
     WALL = 2
     COLLISION = 3
-    ARM = 4
-    MALFORMED = 5  # it is no plan at all
+    ACTUATOR = 4
+    ARM = 5
+    MALFORMED = 6  # it is no plan at all
 
 
 class Breach(NamedTuple):
@@ -50,13 +51,15 @@ def of_arm(rules: Rules, joints: Array, poses: Array, last: int) -> Iterator[Bre
     """The limits of the joints, and those of the actuators and the hand where they bind."""
     limits = rules.carrier.limits
     use = [(f"joint {name}", shares) for name, shares in joint_use(limits, joints).items()]
-    if rules.actuators:
-        use += zip(actuators.NAMES, rules.actuators.along(limits, joints, TICK), strict=True)
     if rules.carrier.cartesian:
         cartesian = np.linalg.norm(rates(poses), axis=2) / limits.cartesian
         use += zip(CARTESIAN_NAMES, cartesian.T, strict=True)
     for name, shares in use:
         yield from _over(Severity.ARM, f"exceed the {name} limit", shares, last)
+    if rules.actuators:
+        asked = rules.actuators.along(limits, joints, TICK)
+        for name, shares in zip(actuators.NAMES, asked, strict=True):
+            yield from _over(Severity.ACTUATOR, f"exceed the {name} limit", shares, last)
 
 
 def of_liquid(

@@ -225,7 +225,8 @@ def test_the_actuators_shares_are_those_of_the_equations():
 def test_a_real_arms_actuators_bind():
     at = gate(ARM, actuators=Actuators(Flywheels(20.0)))
     assert at.transport(PARTS, along(0, stroke(0.3, 1), READY)).breaches == ()
-    assert set(breaches(at, along(0, stroke(0.7, 1), READY))) == {"exceed the torque limit"}
+    (breach,) = breaches(at, along(0, stroke(0.7, 1), READY)).values()
+    assert (breach.severity, breach.text) == (Severity.ACTUATOR, "exceed the torque limit")
     assert set(breaches(at, along(0, stroke(0.005, 0.1), READY))) == {
         "exceed the torque rate limit"
     }
@@ -434,7 +435,8 @@ def test_a_bad_stop_passes_only_where_the_arm_holds_no_good_one_and_is_marked(he
 
 
 def test_severities_rise_in_the_order_of_what_a_stop_owes():
-    assert [*map(int, BAD), Severity.MALFORMED] == [*range(6)]
+    order = "STOP_LIMIT SPILL WALL COLLISION ACTUATOR ARM MALFORMED"
+    assert [Severity[name] for name in order.split()] == [*range(7)]
 
 
 def test_a_stop_is_held_to_the_share_of_the_transport_that_it_leaves():

@@ -158,9 +158,12 @@ class Snapshot:
 
 
 def _require_no_bug(refusal: Refused, stop: Stop) -> None:
-    """Raise `refusal` if the planner should have known: it knows neither solids nor stop limits."""
+    """Raise `refusal` if the planner should have known.
+
+    It knows neither solids nor stop limits, and looks at the actuators only at its knots.
+    """
     severity = refusal.breach.severity
-    known = severity not in (Severity.COLLISION, Severity.STOP_LIMIT)
+    known = severity in (Severity.SPILL, Severity.WALL, Severity.ARM)
     if severity is Severity.MALFORMED or (known and stop.safe):
         raise refusal
 

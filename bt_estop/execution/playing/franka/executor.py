@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
+import logging
 import threading
 import time
 from collections import deque
@@ -187,8 +187,10 @@ class FrankaArm:
 
     def close(self) -> None:
         """Let the running plan finish, and leave the connection as the user last had it."""
-        with contextlib.suppress(RobotError):
+        try:
             self._await_idle()
+        except RobotError as error:
+            logging.getLogger(__name__).warning("closing the robot, though %s", error)
         self._closing.set()
         if self._thread.is_alive():
             self._thread.join(2.0)
