@@ -30,7 +30,12 @@ MODULES = [
 _PATIENCE, _MEMORY = 30, 8 << 30  # s and bytes, past which a mutant has been caught out
 
 # Why a mutant that leaves this in a line changes nothing.
-EQUIVALENT: dict[str, str] = {}
+EQUIVALENT = {
+    "strict=False": "Both sides always have the same length",
+    "rules.residual(poses[- 2]": "The last rows are held, so they have one pose",
+    "rules.residual(poses[~1]": "The last rows are held, so they have one pose",
+    "seal != _SEAL": "A plain object equals only itself",
+}
 
 
 class Mutant(NamedTuple):

@@ -7,10 +7,11 @@ which decide only how often it has to try again.
 # The liquid. Reserves are shares of the slosh limit that a motion may not use.
 
 MODES = 8  # of each series. Set by `containers`: 32 modes stay inside the reserves below.
-INTEGRATION_RESERVE = 0.01  # in every model. Twice the gap to the outside judge, in `agreement`.
+INTEGRATION_RESERVE = 0.01  # in every model. For leapfrog's error; `agreement` tests it.
 TAIL_RESERVE = 0.09  # for the modes past the last, in the liquid as stated. Set by `containers`.
 CORNER_TAIL_RESERVE = 0.05  # the same at a corner of the tolerance, which is an extreme already.
 WATER_RESERVE = 0.06  # on the stated crest, for the orders past the second. Set by `water`.
+MIN_SEATING = 0.25  # g along the axis. At 0 the liquid lifts out, which no model here would show.
 
 # Where the models hold, from stops that went over the limit in OpenFOAM without them. A stop
 # gives these up before anything that it owes, so they bind the planner and not the gate.
@@ -33,6 +34,11 @@ TORQUE_SHARE = 0.9
 TORQUE_RATE_SHARE = 0.65
 COMMANDED_ACCELERATION_SHARE = 0.97
 JERK_SHARE = 0.2
+
+# Shares of its acceleration limits that a stop and a transport are planned with, from the same.
+
+CALIBRATED_STOP, CALIBRATED_TRANSPORT = 0.95, 0.8
+UNCALIBRATED_STOP, UNCALIBRATED_TRANSPORT = 0.88, 0.33
 
 # Geometry, in metres.
 

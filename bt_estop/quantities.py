@@ -15,6 +15,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from bt_estop import margins
 from bt_estop.errors import InputError
 
 GRAVITY = 9.81  # m/s²
@@ -22,7 +23,7 @@ TICK = 0.001  # s, the control period
 REST_SPEED = 0.01  # m/s
 REST_SPIN = 0.05  # rad/s
 SLOSH_TOLERANCE_DEG = 0.03  # how far past its limit slosh may read before it is a fault
-MIN_SEATING = 0.25  # share of gravity that must keep pressing the liquid into the container
+MIN_SEATING = margins.MIN_SEATING
 
 Array = NDArray[np.floating[Any]]
 Sign = Literal["any", "positive", "non-negative"]

@@ -44,7 +44,7 @@ class Actuators:
         """Signed shares of the bounds, shape (len(NAMES), spans, joints), and M(q) half-way."""
         spans = np.diff(times)[:, None]
         torque = self.dynamics.torque(joints, velocity, acceleration)
-        inertia = self.dynamics.inertia(joints[None, len(joints) // 2])[0]
+        (inertia,) = self.dynamics.inertia(joints[None, len(joints) // 2])
         jerk = np.diff(acceleration, axis=0) / spans
         lead, rate = jerk @ self.lags(inertia).T, np.diff(torque, axis=0) / spans
         asked = torque[1:], rate, acceleration[:-1] + lead, acceleration[1:] + lead, jerk

@@ -13,7 +13,7 @@ from bt_estop.arm.carrier import CARTESIAN_NAMES, rates
 from bt_estop.arm.geometry import POSITION
 from bt_estop.arm.use import joint_use
 from bt_estop.liquid.model import gauge_lengths
-from bt_estop.quantities import MIN_SEATING, TICK, Array
+from bt_estop.quantities import TICK, Array
 from bt_estop.safety import actuators
 from bt_estop.safety.cell import STOP_LIMITS, Cell
 from bt_estop.safety.corners import CornerState
@@ -41,7 +41,7 @@ class Breach(NamedTuple):
     text: str
 
 
-def _over(severity: Severity, text: str, shares: Array, last: int) -> Iterator[Breach]:
+def over(severity: Severity, text: str, shares: Array, last: int) -> Iterator[Breach]:
     """The first of `shares` of a bound, which run up to the tick `last`, that is over 1 or NaN."""
     for index in np.flatnonzero(~(shares <= 1))[:1]:
         yield Breach(severity, last + 1 - len(shares) + int(index), text)
@@ -55,11 +55,11 @@ def of_arm(rules: Rules, joints: Array, poses: Array, last: int) -> Iterator[Bre
         cartesian = np.linalg.norm(rates(poses), axis=2) / limits.cartesian
         use += zip(CARTESIAN_NAMES, cartesian.T, strict=True)
     for name, shares in use:
-        yield from _over(Severity.ARM, f"exceed the {name} limit", shares, last)
+        yield from over(Severity.ARM, f"exceed the {name} limit", shares, last)
     if rules.actuators:
         asked = rules.actuators.along(limits, joints, TICK)
         for name, shares in zip(actuators.NAMES, asked, strict=True):
-            yield from _over(Severity.ACTUATOR, f"exceed the {name} limit", shares, last)
+            yield from over(Severity.ACTUATOR, f"exceed the {name} limit", shares, last)
 
 
 def of_liquid(
@@ -71,17 +71,17 @@ def of_liquid(
     state, response = rules.liquid.run(rules.carrier, joints, state, poses=poses)
     slosh = (gauge_lengths(response[:, 1:]) / rules.gauge_limits).max(axis=1) / share
     residual = np.array([rules.residual(poses[-1], state) / share])
-    lift = 1 + MIN_SEATING - response[:, 0, 0]
-    yield from _over(Severity.SPILL, f"spill{rules.liquid.proviso}", slosh, last)
-    yield from _over(Severity.SPILL, f"spill once at rest{rules.liquid.proviso}", residual, last)
-    yield from _over(Severity.SPILL, "throw the liquid out", lift, last)
+    lift = 1 + margins.MIN_SEATING - response[:, 0, 0]
+    yield from over(Severity.SPILL, f"spill{rules.liquid.proviso}", slosh, last - 1)
+    yield from over(Severity.SPILL, f"spill once at rest{rules.liquid.proviso}", residual, last)
+    yield from over(Severity.SPILL, "throw the liquid out", lift, last - 1)
 
 
 def of_walls(rules: Rules, poses: Array, last: int) -> Iterator[Breach]:
     """The walls, for the centre of the surface."""
     for wall in rules.walls:
         beyond = wall.beyond(poses[:, POSITION]) / margins.WALL_TOLERANCE
-        yield from _over(Severity.WALL, "cross a wall", beyond, last)
+        yield from over(Severity.WALL, "cross a wall", beyond, last)
 
 
 def of_solids(cell: Cell, gap: float, joints: Array, last: int) -> Iterator[Breach]:
@@ -98,4 +98,4 @@ def of_stop_limits(rules: Rules, cell: Cell, plan: Plan, hazard: int) -> Iterato
     path = rules.carrier.poses(plan.between(hazard, plan.end))[:, POSITION]
     taken = (plan.end - hazard) * TICK, np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
     for name, share in zip(STOP_LIMITS, np.divide(taken, cell.limits), strict=True):
-        yield from _over(Severity.STOP_LIMIT, f"exceed {name}", np.array([share]), plan.end)
+        yield from over(Severity.STOP_LIMIT, f"exceed {name}", np.array([share]), plan.end)

@@ -17,6 +17,7 @@ import numpy as np
 from bt_estop import margins
 from bt_estop.arm.body import GAP
 from bt_estop.arm.distance import PRECISION
+from bt_estop.arm.use import joint_use
 from bt_estop.errors import EstopError
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety import breaches
@@ -27,6 +28,7 @@ from bt_estop.safety.plan import Plan
 from bt_estop.safety.rules import Rules
 
 _SEAL = object()
+_ROUGH_JOIN = "not join the running plan smoothly"
 _SEAM = 2  # rows on either side of a join that its jerk depends on
 
 
@@ -54,11 +56,13 @@ class Terms(NamedTuple):
 
     Attributes:
         slosh_share: Of the slosh limit.
+        slosh_so_far: The most of it that the motion had used, or begun with.
         hazard: The earliest tick of a hazard that this plan would be the answer to.
         standing: Whether the container may stand on an obstacle.
     """
 
     slosh_share: float
+    slosh_so_far: float
     hazard: int
     standing: bool
 
@@ -112,11 +116,7 @@ class Gate:
 
     def slosh_share(self, parts_at: int) -> float:
         """The share of the slosh limit for a transport that goes on from `parts_at`."""
-        state, response = self._foresee(parts_at)
-        if parts_at < self.running.end:
-            return self.rules.share_after(self.rules.slosh(response))
-        pose = self.rules.carrier.poses(self.running.joints[-1:])[0]
-        return self.rules.share_after(self.rules.residual(pose, state))
+        return self.rules.share_after(self._slosh_so_far(parts_at))
 
     def preview(self, parts_at: int, joints: Array) -> CornerState:
         """The liquid on the last row but one of a motion that has no end yet, if the arm can do it.
@@ -131,19 +131,30 @@ class Gate:
     def transport(self, parts_at: int, joints: Array, standing: bool = False) -> Checked:
         """Check more of a motion, with the stop or the arrival that it ends in."""
         self._require_rest(parts_at, joints)
-        terms = Terms(self.slosh_share(parts_at), self._earliest_hazard(parts_at), standing)
+        slosh = self.slosh_share(parts_at), self._slosh_so_far(parts_at)
+        terms = Terms(*slosh, self._earliest_hazard(parts_at), standing)
         return self._judged(parts_at, joints, terms, set())
 
     def stop(self, parts_at: int, joints: Array) -> Checked:
         """Check a stop. It may only have breaches if the arm holds no good one."""
         self._require_rest(parts_at, joints)
         if not isinstance(self.running, Checked):
-            terms = Terms(self.rules.slosh_share, self._earliest_hazard(parts_at), standing=True)
+            slosh = self.rules.slosh_share, self._slosh_so_far(parts_at)
+            terms = Terms(*slosh, self._earliest_hazard(parts_at), standing=True)
             return self._judged(parts_at, joints, terms, set(Severity))
         tolerated = {breach.severity for breach in self.running.breaches}
         if tolerated or self.comparing:
             tolerated |= {Severity.STOP_LIMIT, Severity.SPILL, Severity.WALL}
         return self._judged(parts_at, joints, self.running.terms, tolerated)
+
+    def _slosh_so_far(self, parts_at: int) -> float:
+        """The ticks ahead may hold no crest of a slow wave, so those before them count too."""
+        state, response = self._foresee(parts_at)
+        if parts_at >= self.running.end:
+            (pose,) = self.rules.carrier.poses(self.running.joints[-1:])
+            return self.rules.residual(pose, state)
+        before = self.running.terms.slosh_so_far if isinstance(self.running, Checked) else 0.0
+        return max(before, self.rules.slosh(response))
 
     def _earliest_hazard(self, parts_at: int) -> int:
         return parts_at - math.ceil(self.cell.reaction / TICK) if self.cell else parts_at
@@ -156,13 +167,13 @@ class Gate:
 
     def _joined(self, parts_at: int, joints: Array) -> Array:
         """`joints` after the running plan's last rows."""
-        most = self.rules.carrier.limits.jerk
+        limits, shape = self.rules.carrier.limits, joints.shape[1:]
         _require(parts_at >= self.tick, "begin in the past", parts_at)
-        _require(len(joints) and joints.shape[1:] == most.shape, "have the wrong shape", parts_at)
+        _require(len(joints) and shape == limits.jerk.shape, "have the wrong shape", parts_at)
         _require(np.isfinite(joints).all(), "hold numbers that are not finite", parts_at)
         before = self.running.between(parts_at - _SEAM, parts_at)
-        jerk = np.diff([*before, joints[0]], 3, axis=0) / TICK**3
-        _require((np.abs(jerk) <= most).all(), "not join the running plan smoothly", parts_at)
+        jerk = joint_use(limits, np.vstack([before, joints[0]]))["jerk"]
+        _refuse(breaches.over(Severity.MALFORMED, _ROUGH_JOIN, jerk, parts_at))
         return np.vstack([before, joints])
 
     def _require_rest(self, parts_at: int, joints: Array) -> None:

@@ -1,5 +1,4 @@
 import signal
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,7 +10,6 @@ from py_trees.blackboard import Blackboard
 from py_trees.common import ParallelPolicy, Status
 
 import bt_estop as bt
-from bt_estop.safety.breaches import Severity
 
 ACROSS = (0.55, -0.3, 0.3)
 
@@ -371,30 +369,6 @@ def test_a_stop_that_is_overridden_is_sent_again_and_again_and_then_is_a_fault(b
     executor.foreign = None
     assert "has not come to rest 4 s after" in run.robot.fault
     assert np.diff([*taken, run.robot.time]).max() < 0.03
-
-
-@pytest.mark.parametrize(("room", "harm", "reported"), [
-    (0.2, [], ""),
-    (0.025, [Severity.SPILL], "least bad, and may spill"),
-    (0.001, [Severity.COLLISION], "least bad, and may bring the container against 'wall'"),
-])  # fmt: skip
-def test_an_obstacle_counts_for_more_than_the_liquid_behind_a_foreign_motion(
-    cup, room, harm, reported
-):
-    wall = bt.Obstacle.box((0.4, 0.245 + room, 0), (0.8, 0.5, 0.27), "wall")
-    with bt.Robot(cup, bt.RobotSettings(obstacles=[wall]), clock="virtual") as robot:
-        rig, sent = robot._rig, []
-        still = rig.estimate
-        velocity = np.linalg.pinv(rig.owner.problem.carrier.jacobian(still.joints))[:, 1] * 0.4
-        trail = still.joints + np.outer(np.arange(-29, 1) / 1000, velocity)
-        rig.observer.estimate = replace(still, trail=trail)
-        rig.executor.take_over = lambda plan, *_: sent.append(plan)
-        rig.solver._take_over("JointVelocities")
-        rig.observer.estimate = still
-    (plan,), summary = sent, robot.summary()
-    assert sorted({each.severity for each in plan.breaches})[-1:] == harm
-    assert bool(still.payload.body.contact(plan.joints)) == bool(summary.faults) == (room < 0.01)
-    assert reported in " ".join(summary.warnings + summary.faults)
 
 
 @pytest.mark.parametrize("solver", ["daqp", "osqp"])

@@ -1,5 +1,6 @@
 """Nothing reaches the arm but through the gate. benchmarks/ runs the same at full size."""
 
+import contextlib
 import subprocess
 import sys
 import time
@@ -7,12 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from py_trees.common import Status
 
 import bt_estop as bt
 from benchmarks import agreement
 from bt_estop.execution.deciding import tasks
+from bt_estop.safety.breaches import Severity
 
 FAR = (0.5, -0.4, 0.3)
 
@@ -55,20 +58,59 @@ def test_a_stop_that_is_let_spill_is_reported_as_the_least_bad(bench, method, wa
     assert ("the stop was only the least bad, and may spill" in warnings) == warned
 
 
-def test_a_foreign_motion_is_stopped_even_if_the_planner_answers_nonsense(bench):
-    run, sent = bench(bt.Wait("Wait", 1)), []
-    rig = run.robot._rig
-
-    def nonsense(*question):
-        stop = honest.plan(*question)
-        return replace(stop, braking=stop.braking.stretched(float("nan")))
-
-    honest = rig.solver.method.backup
-    rig.solver.method = replace(rig.solver.method, backup=SimpleNamespace(plan=nonsense))
+def moving(run, speed=0.4):
+    """The rig, with an estimate of a foreign motion along y, and the list of what it sends."""
+    rig, sent = run.robot._rig, []
+    still = rig.estimate
+    velocity = np.linalg.pinv(rig.owner.problem.carrier.jacobian(still.joints))[:, 1] * speed
+    trail = still.joints + np.outer(np.arange(-29, 1) / 1000, velocity)
+    snapshot = replace(rig.owner.snapshot(), estimate=replace(still, trail=trail))
+    rig.owner.snapshot = lambda: snapshot
     rig.executor.take_over = lambda plan, *_: sent.append(plan)
-    with pytest.raises(ValueError, match="NaN"):
-        rig.solver._take_over("JointVelocities")
+    rig.executor.abort = lambda: sent.append("the robot's own stop")
+    return rig, sent
+
+
+@pytest.mark.parametrize(("room", "harm", "reported", "ticks"), [
+    (0.2, [], "", range(300, 700)),
+    (0.025, [Severity.SPILL], "least bad, and may spill", range(200)),
+    (0.001, [Severity.COLLISION], "may bring the container against 'wall'", range(200)),
+])  # fmt: skip
+def test_an_obstacle_counts_for_more_than_the_liquid_behind_a_foreign_motion(
+    bench, room, harm, reported, ticks
+):
+    wall = bt.Obstacle.box((0.4, 0.245 + room, 0), (0.8, 0.5, 0.27), "wall")
+    run = bench(bt.Wait("Wait", 1), settings=bt.RobotSettings(obstacles=[wall]))
+    rig, sent = moving(run)
+    rig.solver._take_over("JointVelocities")
+    (plan,), summary = sent, run.robot.summary()
+    assert sorted({each.severity for each in plan.breaches})[-1:] == harm
+    assert plan.end in ticks
+    assert bool(rig.estimate.payload.body.contact(plan.joints)) == bool(summary.faults)
+    assert reported in " ".join(summary.warnings + summary.faults)
+
+
+@pytest.mark.parametrize("stretch", [float("nan"), -0.8])
+def test_a_foreign_motion_is_stopped_unspilled_even_if_the_planner_is_wrong(bench, stretch):
+    rig, sent = moving(bench(bt.Wait("Wait", 1)))
+    honest = rig.solver.method.backup
+
+    def wrong(*question):
+        stop = honest.plan(*question)
+        return replace(stop, braking=stop.braking.stretched(stretch))
+
+    rig.solver.method = replace(rig.solver.method, backup=SimpleNamespace(plan=wrong))
+    rig.solver._take_over("JointVelocities")
     assert [plan.breaches for plan in sent] == [()]
+    assert bool(rig.owner.motion.fault) == np.isnan(stretch)
+
+
+def test_with_no_stop_at_all_for_a_foreign_motion_the_robots_own_is_used(bench):
+    rig, sent = moving(bench(bt.Wait("Wait", 1)), speed=np.nan)
+    with contextlib.suppress(ValueError):
+        rig.solver._take_over("JointVelocities")
+    assert sent == ["the robot's own stop"]
+    assert "the robot's own was used" in " ".join(rig.summary().faults)
 
 
 def test_a_slow_plan_is_not_taken_for_a_hung_one(bench, monkeypatch):

@@ -21,7 +21,7 @@ from bt_estop.safety.gate import Checked, Gate, Refused, Terms
 from bt_estop.safety.plan import Plan
 from bt_estop.safety.rules import Rules
 
-G, NOW, PARTS = 9.81, 100, 130
+G, NOW, PARTS = 9.81, 101, 131
 FREE, ARM = Carrier.free(), Carrier.arm("panda", bt.Mount())
 READY = np.array([0, -0.3, 0, -2.2, 0, 1.9, 0.7854])
 DRY = Corners.of(None, 8)
@@ -31,10 +31,10 @@ LIMIT = 0.99 * math.radians(5)
 OMEGA = math.sqrt(G / 0.02)
 
 
-def gate(carrier=FREE, liquid=DRY, cell=None, comparing=False, running=None, **rules):
+def gate(carrier=FREE, liquid=DRY, cell=None, *comparing, running=None, **rules):
     rest = READY if carrier.size == 7 else np.zeros(6)
     setting = Rules(carrier, liquid, **rules), cell, running or Plan(0, rest[None])
-    return Gate(*setting, NOW, liquid.still(carrier, rest), comparing)
+    return Gate(*setting, NOW, liquid.still(carrier, rest), *comparing)
 
 
 def holding(at, plan):
@@ -73,7 +73,7 @@ def test_a_good_motion_becomes_a_whole_plan_that_cannot_be_changed():
     joints = along(0, stroke(0.1, 1))
     plan = gate().transport(PARTS, joints)
     assert (plan.start, plan.end, plan.breaches) == (NOW - 1, PARTS + len(joints), ())
-    assert plan.terms == Terms(1.0, PARTS, False)
+    assert plan.terms == Terms(1.0, 0.0, PARTS, False)
     assert np.array_equal(plan.between(PARTS + 1, plan.end), joints)
     assert not plan.between(0, PARTS).any()
     assert np.array_equal(plan.between(plan.end + 1, plan.end + 2), joints[[-1, -1]])
@@ -151,10 +151,10 @@ def test_the_bounds_on_a_plans_form_are_no_tighter_than_stated():
 
 
 def test_the_join_is_judged_with_the_running_plans_acceleration():
-    running = Plan(0, along(0, pushed((3.0, 60), (6.0, 71), (12.0, 9))))
-    level = along(0, pushed((3.0, 60), (6.0, 71), (0.0, 9), (-6.0, 101)))[PARTS + 1 :]
+    running = Plan(0, along(0, pushed((3.0, 60), (6.0, 72), (12.0, 9))))
+    level = along(0, pushed((3.0, 60), (6.0, 72), (0.0, 9), (-6.0, 102)))[PARTS + 1 :]
     assert gate(running=running).transport(PARTS, level).breaches == ()
-    back = along(0, pushed((3.0, 60), (6.0, 71), (-1.0, 606)))[PARTS + 1 :]
+    back = along(0, pushed((3.0, 60), (6.0, 72), (-1.0, 612)))[PARTS + 1 :]
     assert "not join" in refusal(gate(running=running).transport, PARTS, back).text
 
 
@@ -244,7 +244,7 @@ def test_the_slosh_limit(share):
     assert at.transport(PARTS, swung(0.995 * share * LIMIT)).breaches == ()
     breach = refusal(at.transport, PARTS, swung(1.005 * share * LIMIT))
     assert (breach.severity, breach.text) == (Severity.SPILL, "spill")
-    assert breach.tick - PARTS == pytest.approx(1000 * math.pi / OMEGA - 6, abs=2)
+    assert breach.tick - PARTS == pytest.approx(1000 * math.pi / OMEGA - 7, abs=2)
 
 
 @pytest.mark.parametrize("share", [1.0, 0.5])
@@ -276,6 +276,8 @@ def test_the_liquid_must_stay_seated():
     assert breaches(at, along(2, stroke(0.745 * G / 50 / np.pi, 0.2))) == {}
     (breach,) = breaches(at, along(2, stroke(0.755 * G / 50 / np.pi, 0.2))).values()
     assert (breach.severity, breach.text) == (Severity.SPILL, "throw the liquid out")
+    dropped = along(2, pushed((0, 3), (-6, 1), (-12, 3), (-6, 1), (0, 1), (6, 8)))
+    assert breaches(at, dropped)["throw the liquid out"].tick == PARTS + 4
     assert breaches(gate(), along(2, stroke(0.9 * G / 50 / np.pi, 0.2))) == {}
 
 
@@ -315,7 +317,7 @@ def test_twisting_a_cup_spills_it_only_if_it_may_sit_off_its_axis():
 
 def test_the_liquid_is_followed_along_the_running_plan_and_the_reserve_gives_way_to_it():
     at = gate(liquid=ROD, slosh_share=0.45)
-    assert at.slosh_share(PARTS) == 0.45
+    assert at.slosh_share(PARTS) == at.slosh_share(PARTS + 200) == 0.45
     running = holding(at, at.transport(PARTS, swung(0.4 * LIMIT)))
     assert running.slosh_share(PARTS + 20) == 0.45
     assert running.slosh_share(PARTS + 200) == pytest.approx(0.6, abs=0.003)
@@ -325,6 +327,9 @@ def test_the_liquid_is_followed_along_the_running_plan_and_the_reserve_gives_way
     more = running.transport(PARTS + 200, running.running.between(PARTS + 201, 900))
     assert more.terms.slosh_share == running.slosh_share(PARTS + 200)
     assert at.rules.share_after(0.9) == 1.0
+    later = replace(running, running=more, tick=PARTS + 280, liquid=running.liquid_at(PARTS + 280))
+    assert later.slosh_share(PARTS + 285) == more.terms.slosh_share  # though it has just swung back
+    assert gate(running=CRUISE).stop(PARTS, braking()).terms[:2] == (1.0, 0.0)
 
     half = PARTS + round(1000 * math.pi / OMEGA)
     assert running.liquid_at(half).nominal.swings[0, 0, 0] == pytest.approx(0.4 * LIMIT, rel=0.003)
@@ -344,7 +349,21 @@ def test_a_preview_gives_the_liquid_ahead_and_refuses_what_the_arm_cannot_do():
     assert at.preview(PARTS, joints[:100]).nominal.swings == pytest.approx(whole.nominal.swings)
     assert refusal(at.preview, PARTS, joints + 1).severity is Severity.MALFORMED
     joints[60:] += 1e-5
-    assert refusal(at.preview, PARTS, joints[:100])[:2] == (Severity.ARM, PARTS + 61)
+    assert refusal(at.preview, PARTS, joints[:101])[:2] == (Severity.ARM, PARTS + 61)
+
+
+def test_a_liquid_that_swings_is_followed_to_the_tick():
+    still = gate(liquid=ROD)
+    still.liquid.nominal.swings[0, 1, 0] = 1.2 * LIMIT * OMEGA
+
+    def angle(ticks):
+        return 1.2 * LIMIT * math.sin(OMEGA * ticks / 1000)
+
+    assert still.liquid_at(NOW + 9).nominal.swings[0, 0, 0] == pytest.approx(angle(9), rel=0.002)
+    ahead = still.preview(NOW + 4, np.zeros((6, 6)))
+    assert ahead.nominal.swings[0, 0, 0] == pytest.approx(angle(9), rel=0.002)
+    over = next(ticks for ticks in range(99) if angle(ticks) > LIMIT)
+    assert refusal(still.transport, PARTS, np.zeros((99, 6)))[1:] == (NOW + over, "spill")
 
 
 def test_a_wall():
@@ -353,6 +372,7 @@ def test_a_wall():
     joints = along(0, stroke(0.10051, 1))
     crossing = PARTS + 1 + int(np.argmax(joints[:, 0] > 0.1005))
     assert refusal(at.transport, PARTS, joints) == (Severity.WALL, crossing, "cross a wall")
+    assert len(at.stop(PARTS, joints).breaches) == 1
 
 
 def table(gap):
@@ -424,7 +444,9 @@ BAD = {
 def test_a_bad_stop_passes_only_where_the_arm_holds_no_good_one_and_is_marked(held, new):
     side = ARM.poses(READY[None])[0, 0] + [0, 0.01, 0]
     cell = replace(table(0.02), limits=(2.0, math.inf))
-    at = gate(ARM, ROD, cell, held == "comparing", walls=(bt.Wall(tuple(side), (0, 1, 0)),))
+    at = gate(
+        ARM, ROD, cell, *[True] * (held == "comparing"), walls=(bt.Wall(tuple(side), (0, 1, 0)),)
+    )
     assert {each.severity for each in at.stop(PARTS, BAD[new]).breaches} == {new}
     at = holding(at, at.stop(PARTS, BAD.get(held, READY[None])))
     assert refusal(at.transport, PARTS, BAD[new]).severity is new

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier
 from bt_estop.execution.deciding import transitions
 from bt_estop.execution.deciding.machine import Machine
 from bt_estop.execution.deciding.states import Braking, Carrying, Idle, Lost, Motion, Preparing
@@ -162,9 +161,13 @@ class Owner:
     def answer(self, epoch: int, answer: Answer) -> None:
         self.tell(transitions.answered, epoch, answer)
 
-    def take_over(self, queued: Queued, carrier: Carrier) -> None:
-        """Preempt the user's own motion."""
-        self._executor.take_over(queued.plan, queued.tick, carrier)
+    def take_over(self, queued: Queued | None) -> None:
+        """Preempt the user's own motion. With no stop for it, the robot's own must do."""
+        if queued is None:
+            self._executor.abort()
+            self.fail("no stop could be worked out, so the robot's own was used, which may spill")
+            return
+        self._executor.take_over(queued.plan, queued.tick, self.problem.carrier)
         self._recorder.brakes(max(queued.tick, self._executor.now()), queued.stop.lane)
         self._report(queued.plan)
 

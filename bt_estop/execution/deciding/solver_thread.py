@@ -311,26 +311,27 @@ class SolverThread:
 
     def _take_over(self, mode: str) -> None:
         """Send the first stop that does no harm, or else the least bad: even if a solve fails."""
-        tried: list[Queued] = []
+        found: list[Braking | None] = [self.warm.braking] if self.warm else []
+        best = None
 
         def present() -> Snapshot:
             ahead = self._executor.lead + _FITTING_LEAD
             return takeover.extrapolated(self._owner.snapshot(), mode, ahead)
 
-        def harm_after(braking: Braking | None) -> list[Severity]:
-            tried.extend(filter(None, [takeover.fitted(present(), braking)]))
-            return min(map(takeover.harm, tried), default=[Severity.MALFORMED])
-
         try:
-            if not self.warm or harm_after(self.warm.braking):
-                fresh = self._follow_foreign(mode)
-                if Severity.COLLISION in harm_after(fresh.braking):
-                    harm_after(takeover.solve_dry(present(), self.method.backup))
+            if takeover.harm(best := takeover.least_bad(present(), found)):
+                found.append(self._follow_foreign(mode).braking)
+                if (best := takeover.least_bad(present(), found[-1:])) is None:
+                    self._owner.fail("the solver failed: the gate refused its answer")
+                if Severity.COLLISION in takeover.harm(best):
+                    found.append(takeover.solve_dry(present(), self.method.backup))
         finally:
-            if not tried or Severity.ARM in min(map(takeover.harm, tried)):
-                harm_after(None)
-            best = min(reversed(tried), key=takeover.harm)
-            self._owner.take_over(best, present().problem.carrier)
+            try:
+                if takeover.harm(best):  # the arm has moved on, so all are fitted afresh
+                    best = None
+                    best = takeover.least_bad(present(), [*found, None])
+            finally:
+                self._owner.take_over(best)
 
     def _timed(self, tick: int, began: float, kind: str) -> None:
         milliseconds = 1e3 * (time.perf_counter() - began)

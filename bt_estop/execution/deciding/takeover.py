@@ -6,6 +6,8 @@ to the arm's state when it is needed.
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -62,22 +64,28 @@ def _dry(problem: StopProblem, start: Start) -> tuple[StopProblem, Start]:
     return replace(problem, liquid=empty, leftover=None), start
 
 
-def fitted(snapshot: Snapshot, braking: Braking | None) -> Queued | None:
-    """`braking` from the end of an `extrapolated` snapshot, unless the gate finds it malformed.
+def least_bad(snapshot: Snapshot, brakings: Iterable[Braking | None]) -> Queued | None:
+    """The best of `brakings` from the end of an `extrapolated` snapshot, unless all are malformed.
 
-    With None, a slow stop that needs no solve.
+    None among them stands for a slow stop that needs no solve.
     """
     share = min(margins.REFIT_LEEWAY * snapshot.problem.slosh_share, 1.0)
     snapshot = replace(snapshot, problem=snapshot.problem.at_share(share))
-    start = snapshot.start(tick := snapshot.plan.end - 1)
-    braking = braking or gentle_braking(start, _BLIND_STOP, _BLIND_KNOTS)
-    try:
-        return snapshot.queued(tick, snapshot.problem.adopt(start, braking))
-    except Refused:
-        return None
+    start, passed = snapshot.start(tick := snapshot.plan.end - 1), []
+    for braking in brakings:
+        braking = braking or gentle_braking(start, _BLIND_STOP, _BLIND_KNOTS)
+        if np.isfinite(braking.times).all():
+            with contextlib.suppress(Refused):
+                passed.append(snapshot.queued(tick, snapshot.problem.adopt(start, braking)))
+    return min(passed, key=lambda each: (harm(each), each.end), default=None)
 
 
-def harm(queued: Queued) -> list[Severity]:
-    """What it endangers, worst first, so that less is better. No stop limit can be kept here."""
-    found = {breach.severity for breach in queued.plan.breaches} - {Severity.STOP_LIMIT}
-    return sorted(found, reverse=True)
+def harm(queued: Queued | None) -> list[Severity]:
+    """What it endangers, worst first, so that less is better.
+
+    No stop limit can be kept here. Beside a collision the liquid counts for nothing, so that the
+    shortest stop, which hits least hard, is the best.
+    """
+    found = {each.severity for each in queued.plan.breaches} if queued else {Severity.MALFORMED}
+    least = Severity.COLLISION if Severity.COLLISION in found else Severity.SPILL
+    return sorted((each for each in found if each >= least), reverse=True)

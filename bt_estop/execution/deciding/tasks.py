@@ -214,7 +214,7 @@ def renew(
     problem = snapshot.problem.at_share(gate.slosh_share(old))
     if not isinstance(course, RouteCourse):  # nothing has timed it beforehand
         share = joint_use(problem.carrier.limits, rows)["acceleration"].max()
-        if share > _STREAM_LEEWAY * problem.transport_share:
+        if share > _STREAM_LEEWAY * planner.problem.transport_share:
             return Objection(f"the path ahead needs {share:.0%} of the joint acceleration limit")
     stretch = replace(stretch, horizon=horizon, tail=rows[-2:])
     time, standing = stretch.time(horizon), course.gap < GAP

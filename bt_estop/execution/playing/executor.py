@@ -119,6 +119,9 @@ class Executor(Protocol):
     def take_over(self, plan: Checked, parts_at: int, carrier: Carrier) -> None:
         """Preempt a foreign motion, at once and in its own mode, with a stop after `parts_at`."""
 
+    def abort(self) -> None:
+        """End a foreign motion with the robot's own stop, which knows nothing of the liquid."""
+
     def grip(self, grip: Grip) -> Future[bool]:
         """Move the fingers. Does not block."""
 

@@ -6,11 +6,11 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
+from bt_estop import margins
 from bt_estop.arm.dynamics import Dynamics, Load
 from bt_estop.arm.limits import LIMITS, Limits
 from bt_estop.arm.servo import SMOOTHING_DELAY
 from bt_estop.calibration.file import Calibration
-from bt_estop.margins import UNCALIBRATED_SLOSH
 from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import GRAVITY, TICK
 from bt_estop.safety.actuators import Actuators
@@ -18,19 +18,19 @@ from bt_estop.safety.actuators import Actuators
 # An arm that has not been measured may trail by 10 ms in its heavy joints and hardly at all in
 # its wrist, which parts tilt from acceleration. So it moves gently, and keeps slosh in reserve.
 _GENTLE: dict[str, Any] = {
-    "slosh_share": UNCALIBRATED_SLOSH,
-    "acceleration_share": 0.88,
+    "slosh_share": margins.UNCALIBRATED_SLOSH,
+    "acceleration_share": margins.UNCALIBRATED_STOP,
     "ring_share": 0.4,
     "gentleness": 0.09,
-    "transport_share": 0.33,
+    "transport_share": margins.UNCALIBRATED_TRANSPORT,
     "transport_softness": 1.4,
     "leftover": None,
 }
 _CALIBRATED: dict[str, Any] = {
-    "acceleration_share": 0.95,
+    "acceleration_share": margins.CALIBRATED_STOP,
     "ring_share": 0.7,
     "gentleness": 0.002,
-    "transport_share": 0.8,
+    "transport_share": margins.CALIBRATED_TRANSPORT,
     "transport_softness": 1.0,
 }
 # franky holds each arm to the other's limits, and refuses to have them raised.

@@ -99,6 +99,9 @@ class SimulatedArm:
         """Nothing else can move the simulated arm, so this is just a plan."""
         self.submit(plan, parts_at)
 
+    def abort(self) -> None:
+        """No foreign motion can be running."""
+
     def grip(self, grip: Grip) -> Future[bool]:
         """Succeeds once the fingers have had time to get there."""
         future: Future[bool] = Future()

@@ -178,8 +178,12 @@ class FrankaArm:
                     self.overridden = False
                 self._connection.move(motion, asynchronous=True)
             except Exception:
-                self._connection.stop()  # a spill is better than an arm that carries on
+                self.abort()
                 raise
+
+    def abort(self) -> None:
+        """A spill is better than an arm that carries on."""
+        self._connection.stop()
 
     def grip(self, grip: Grip) -> Future[bool]:
         """Move the fingers."""

@@ -81,6 +81,7 @@ class _Player:
                 raise RobotError(f"a shake would {refusal.breach.text}: {_ADVICE}") from None
             if arm.submit(plan, parts_at):
                 break
+            self._joints()  # any failure comes with the next report
         else:
             raise RobotError("this computer is too busy to hand the arm a motion in time")
         self._until(plan.end + _REST)
@@ -101,6 +102,8 @@ class _Player:
             if self._faults:
                 raise RobotError(self._faults[0])
             self._arm.sleep(5)
+        for failure in filter(None, (each.failure for each in samples[:])):
+            raise RobotError(failure)
 
 
 def measure(arm: FrankaArm, after_each: Callable[[], None]) -> Findings:
@@ -114,7 +117,9 @@ def measure(arm: FrankaArm, after_each: Callable[[], None]) -> Findings:
     """
     known = arm.arm
     dynamics, limits = known.dynamics, known.limits
-    carrier = replace(Carrier.arm(dynamics.model, Mount()), limits=limits)
+    carrier = replace(
+        Carrier.arm(dynamics.model, Mount()), limits=limits, cartesian=known.cartesian
+    )
     room = limits.room(arm.initial_joints)
     if room.min() < _ROOM:
         raise InputError(
