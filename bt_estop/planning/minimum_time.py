@@ -59,7 +59,9 @@ class MinimumTime:
             if guess.duration < problem.period:
                 searches = [(guess, _QUICK_ROUNDS)]
             time = rescue_time(guess.duration, problem.period)
-            searches.append((gentle_braking(start, time, self.knots), _RESCUE_ROUNDS))
+            # In a slow liquid that spreads the knots thin, so a shorter one is tried after it.
+            for each in (time, _RESCUE_TIME) if time > _RESCUE_TIME else (time,):
+                searches.append((gentle_braking(start, each, self.knots), _RESCUE_ROUNDS))
         best = None
         for braking, rounds in searches:
             found = self._search(

@@ -26,6 +26,12 @@ def test_a_sample_of_the_availability_benchmark(seed, hazards):
     assert (found["outcome"], found["faults"], found["stops"] > 0) == ("arrived", [], hazards)
 
 
+def test_a_very_shallow_dish_sets_off_at_full_speed():
+    task = availability.tasks.draw(96)
+    found = availability.tasks.carry(task | {"moves": task["moves"][:1]})
+    assert (found["outcome"], found["stops"]) == ("arrived", 0)
+
+
 @pytest.mark.parametrize("model", ["panda", "fr3"])
 def test_waves_do_not_pile_up_over_forty_moves_even_with_no_damping(cup, model):
     problem, payload, joints = outset(cup, bt.RobotSettings(model), real=False)

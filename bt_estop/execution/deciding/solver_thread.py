@@ -226,7 +226,9 @@ class SolverThread:
             return
         self._schedule(epoch, stretch, 1)
 
-    def _schedule(self, epoch: int, stretch: Stretch | None, attempt: int) -> None:
+    def _schedule(
+        self, epoch: int, stretch: Stretch | None, attempt: int, objection: Objection | None = None
+    ) -> None:
         """The arm is handed nothing while it waits, so that a hazard finds it standing."""
         executor, snapshot = self._executor, self._owner.snapshot()
         wait = _FIRST_WAIT * attempt**2 + _HEAD_START if executor.realtime else self.method.latency
@@ -236,20 +238,24 @@ class SolverThread:
         if self._due > now:
             self._owner.tell(transitions.settling, epoch)
         if stretch and self._due > now:
-            self._next = partial(self._set_off, epoch, stretch, attempt)
+            self._next = partial(self._set_off, epoch, stretch, attempt, objection)
         elif stretch:
-            self._set_off(epoch, stretch, attempt)
+            self._set_off(epoch, stretch, attempt, objection)
 
-    def _set_off(self, epoch: int, stretch: Stretch, attempt: int) -> None:
+    def _set_off(
+        self, epoch: int, stretch: Stretch, attempt: int, objection: Objection | None
+    ) -> None:
         owner = self._owner
         if epoch != owner.motion.epoch:
             return
-        objection = self._renew(epoch, owner.snapshot(), stretch, None)
+        objection = self._renew(epoch, owner.snapshot(), stretch, objection)
+        if epoch != owner.motion.epoch:
+            return
         if attempt == _ATTEMPTS:
             reason = objection.reason if objection else "the solver is too slow"
             owner.tell(transitions.refused, epoch, reason)
-        elif epoch == owner.motion.epoch:  # on a busy machine the first plan may come too late
-            self._schedule(epoch, stretch, attempt + 1)
+        else:  # in a shorter stride, or on a busy machine with more time
+            self._schedule(epoch, stretch, attempt + 1, objection)
 
     def _renew(
         self, epoch: int, snapshot: Snapshot, stretch: Stretch, objection: Objection | None
