@@ -71,10 +71,11 @@ def of_liquid(
     state, response = rules.liquid.run(rules.carrier, joints, state, poses=poses)
     slosh = (gauge_lengths(response[:, 1:]) / rules.gauge_limits).max(axis=1) / share
     residual = np.array([rules.residual(poses[-1], state) / share])
+    # A row's slosh depends on the next row too, so that is the tick to blame.
     lift = 1 + margins.MIN_SEATING - response[:, 0, 0]
-    yield from over(Severity.SPILL, f"spill{rules.liquid.proviso}", slosh, last - 1)
+    yield from over(Severity.SPILL, f"spill{rules.liquid.proviso}", slosh, last)
     yield from over(Severity.SPILL, f"spill once at rest{rules.liquid.proviso}", residual, last)
-    yield from over(Severity.SPILL, "throw the liquid out", lift, last - 1)
+    yield from over(Severity.SPILL, "throw the liquid out", lift, last)
 
 
 def of_walls(rules: Rules, poses: Array, last: int) -> Iterator[Breach]:

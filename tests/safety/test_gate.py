@@ -244,7 +244,7 @@ def test_the_slosh_limit(share):
     assert at.transport(PARTS, swung(0.995 * share * LIMIT)).breaches == ()
     breach = refusal(at.transport, PARTS, swung(1.005 * share * LIMIT))
     assert (breach.severity, breach.text) == (Severity.SPILL, "spill")
-    assert breach.tick - PARTS == pytest.approx(1000 * math.pi / OMEGA - 7, abs=2)
+    assert breach.tick - PARTS == pytest.approx(1000 * math.pi / OMEGA - 6, abs=2)
 
 
 @pytest.mark.parametrize("share", [1.0, 0.5])
@@ -277,7 +277,7 @@ def test_the_liquid_must_stay_seated():
     (breach,) = breaches(at, along(2, stroke(0.755 * G / 50 / np.pi, 0.2))).values()
     assert (breach.severity, breach.text) == (Severity.SPILL, "throw the liquid out")
     dropped = along(2, pushed((0, 3), (-6, 1), (-12, 3), (-6, 1), (0, 1), (6, 8)))
-    assert breaches(at, dropped)["throw the liquid out"].tick == PARTS + 4
+    assert breaches(at, dropped)["throw the liquid out"].tick == PARTS + 5
     assert breaches(gate(), along(2, stroke(0.9 * G / 50 / np.pi, 0.2))) == {}
 
 
@@ -363,7 +363,7 @@ def test_a_liquid_that_swings_is_followed_to_the_tick():
     ahead = still.preview(NOW + 4, np.zeros((6, 6)))
     assert ahead.nominal.swings[0, 0, 0] == pytest.approx(angle(9), rel=0.002)
     over = next(ticks for ticks in range(99) if angle(ticks) > LIMIT)
-    assert refusal(still.transport, PARTS, np.zeros((99, 6)))[1:] == (NOW + over, "spill")
+    assert refusal(still.transport, PARTS, np.zeros((99, 6)))[1:] == (NOW + over + 1, "spill")
 
 
 def test_a_wall():
