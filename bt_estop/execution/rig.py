@@ -10,6 +10,7 @@ import time
 from bisect import bisect_left
 from collections.abc import Iterable
 from concurrent.futures import Future
+from itertools import pairwise
 from operator import attrgetter
 from typing import Any
 
@@ -129,7 +130,10 @@ class Rig:
             # From the last that was passed, as one may be blended from it, to the first in time.
             first, last = (bisect_left(backups, tick, key=_TICK_OF) for tick in (now, latest))
             queued = backups[max(first - 1, 0) : last + 1]
-            stops, wait = [each.stop for each in queued], max(queued[-1].tick, latest) - now + 1
+            # The whole gap between two, so that the figure does not rise and fall with each.
+            gaps = [later.tick - earlier.tick for earlier, later in pairwise(queued)]
+            stops = [each.stop for each in queued]
+            wait = latest - now + max([queued[-1].tick - latest, 0, *gaps]) + 1
         elif isinstance(activity, Guarding | TakingOver) and (warm := self.solver.warm):
             # That stop is a little old, and the next has yet to be solved.
             stops, wait = [warm], latest - now + WARM_EVERY + self.solver.latency + _ROUGHLY

@@ -372,7 +372,7 @@ def test_a_stop_that_is_overridden_is_sent_again_and_again_and_then_is_a_fault(b
 
 
 @pytest.mark.parametrize("solver", ["daqp", "osqp"])
-@pytest.mark.parametrize("after", [0.5, 0.52, 0.54])
+@pytest.mark.parametrize("after", [0.5, 0.52, 0.54, 0.89])
 def test_the_stop_that_hazards_are_told_of_bounds_the_real_one_however_slow_solves_are(
     bench, solver, after
 ):
