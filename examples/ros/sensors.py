@@ -14,7 +14,7 @@ from geometry_msgs.msg import Point, Pose, PoseArray
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import LaserScan
+from sensor_msgs.msg import JointState, LaserScan
 from std_msgs.msg import Bool, Header
 from std_srvs.srv import Trigger
 
@@ -24,12 +24,13 @@ RAYS = 1080
 class Cell(Node):
     def __init__(self):
         super().__init__("cell")
-        self.trouble, self.states = None, {}
+        self.trouble, self.states, self.base = None, {}, None
         self.button = self.create_publisher(Bool, "/estop", 10)
         self.people = self.create_publisher(PoseArray, "/people", qos_profile_sensor_data)
         self.scan = self.create_publisher(LaserScan, "/scan", qos_profile_sensor_data)
         self.reset = self.create_client(Trigger, "/bt_estop/reset")
         self.create_subscription(DiagnosticArray, "/diagnostics", self.hear, 10)
+        self.create_subscription(JointState, "/joint_states", self.see, qos_profile_sensor_data)
         self.create_timer(1 / 40, self.publish)
 
     def publish(self):
@@ -51,6 +52,18 @@ class Cell(Node):
     def hear(self, diagnostics):
         self.states = {status.name: status.message for status in diagnostics.status}
 
+    def see(self, joints):
+        self.base = joints.position[0]
+
+    def until_turned(self, angle):
+        """Wait for the arm to be well under way: after a stop it first levels the cup."""
+        self.base = None
+        while self.base is None:
+            rclpy.spin_once(self)
+        start = self.base
+        while abs(self.base - start) < angle:
+            rclpy.spin_once(self)
+
     def until(self, name, state):
         while not self.states.get(f"bt_estop: {name}", "").startswith(state):
             rclpy.spin_once(self)
@@ -64,7 +77,7 @@ class Cell(Node):
 def play(cell):
     for trouble in ("a press of the button", "a person", "a trolley", "a silent scanner"):
         cell.until("arm", "moving")
-        cell.pause(0.7)
+        cell.until_turned(0.1)
         print(f"The cell has {trouble}", flush=True)
         cell.trouble = trouble
         cell.until("Guard", "waiting")
