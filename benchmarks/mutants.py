@@ -34,6 +34,7 @@ EQUIVALENT = {
     "strict=False": "Both sides always have the same length",
     "rules.residual(poses[- 2]": "The last rows are held, so they have one pose",
     "rules.residual(poses[~1]": "The last rows are held, so they have one pose",
+    "Checked) else -1.0": "It is compared with a slosh, which is never negative",
     "seal != _SEAL": "A plain object equals only itself",
 }
 

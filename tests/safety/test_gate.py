@@ -352,18 +352,22 @@ def test_a_preview_gives_the_liquid_ahead_and_refuses_what_the_arm_cannot_do():
     assert refusal(at.preview, PARTS, joints[:101])[:2] == (Severity.ARM, PARTS + 61)
 
 
-def test_a_liquid_that_swings_is_followed_to_the_tick():
-    still = gate(liquid=ROD)
+@pytest.mark.parametrize("now", [100, 101])
+def test_a_liquid_that_swings_is_followed_to_the_tick(now):
+    still = replace(gate(liquid=ROD), tick=now)
+    plan = still.transport(now + 30, np.zeros((1, 6)))
+    assert (plan.start, plan.end) == (now - 1, now + 31)
+    still = replace(still)
     still.liquid.nominal.swings[0, 1, 0] = 1.2 * LIMIT * OMEGA
 
     def angle(ticks):
         return 1.2 * LIMIT * math.sin(OMEGA * ticks / 1000)
 
-    assert still.liquid_at(NOW + 9).nominal.swings[0, 0, 0] == pytest.approx(angle(9), rel=0.002)
-    ahead = still.preview(NOW + 4, np.zeros((6, 6)))
+    assert still.liquid_at(now + 9).nominal.swings[0, 0, 0] == pytest.approx(angle(9), rel=0.002)
+    ahead = still.preview(now + 4, np.zeros((6, 6)))
     assert ahead.nominal.swings[0, 0, 0] == pytest.approx(angle(9), rel=0.002)
     over = next(ticks for ticks in range(99) if angle(ticks) > LIMIT)
-    assert refusal(still.transport, PARTS, np.zeros((99, 6)))[1:] == (NOW + over + 1, "spill")
+    assert refusal(still.transport, now + 30, np.zeros((99, 6)))[1:] == (now + over + 1, "spill")
 
 
 def test_a_wall():
