@@ -64,7 +64,7 @@ def _carried(model: str, hazard: float) -> np.ndarray:
 def _family(kind: str, random: np.random.Generator, gate: Gate, model: str) -> Family:
     times = np.linspace(0, 1, round(1000 * (duration := random.uniform(0.15, 1.5))))[:, None]
     window, way = np.sin(np.pi * times) ** 4, random.normal(size=7)
-    inverse = np.linalg.pinv(gate.rules.carrier.jacobian(gate.running.joints[0]))
+    inverse = np.linalg.pinv(gate.rules.chain.jacobian(gate.running.joints[0]))
     if kind == "carried and stopped":
         rows = _carried(model, random.choice([0.2, 0.4, 0.6, 0.8, 1.0]))
         spline = CubicSpline(np.arange(len(rows)), rows)
@@ -102,7 +102,7 @@ def judged(seed: int) -> Finding:
     )
     problem, payload, _ = outset(cup, settings, False)
     gate = Gate(
-        problem, payload.cell, Plan(0, rest[None]), 0, problem.liquid.still(problem.carrier, rest)
+        problem, payload.cell, Plan(0, rest[None]), 0, problem.liquid.still(problem.chain, rest)
     )
     family = _family(kind, random, gate, task["model"])
 

@@ -12,9 +12,9 @@ from bt_estop import Container, Cylinder, RobotSettings, Rod
 from bt_estop.arm.limits import LIMITS
 from bt_estop.errors import InputError
 from bt_estop.execution.single_stop import Scenario
-from bt_estop.planning.braking import Start
-from bt_estop.planning.lane import Lane
-from bt_estop.planning.problem import StopProblem
+from bt_estop.planning.stop.braking import Start
+from bt_estop.planning.stop.corridor import Corridor
+from bt_estop.planning.stop.problem import StopProblem
 
 PAPER_TWIST = (-0.12, 0.32, 0.35, 0.35, 0.06, -0.01)
 DIAGONAL = (3**-0.5, 3**-0.5, 3**-0.5, 0.0, 0.0, 0.0)
@@ -51,8 +51,8 @@ def on_arm(
 def scenario_start(scenario: Scenario) -> tuple[StopProblem, Start]:
     """What a planner is given at the moment of the hazard."""
     problem, _, coasting = scenario.posed()
-    carrier, joints = problem.carrier, coasting.between(-1, 1)
-    return problem, Start(joints, problem.liquid.carried(carrier, joints), Lane.of(carrier, joints))
+    chain, joints = problem.chain, coasting.between(-1, 1)
+    return problem, Start(joints, problem.liquid.carried(chain, joints), Corridor.of(chain, joints))
 
 
 def random_states(
@@ -96,7 +96,7 @@ def random_states(
         reached = joints + velocity * np.abs(velocity) / (2 * limits.acceleration)
         if ((reached < limits.low) | (reached > limits.high)).any():
             yield TOO_LATE, scenario
-        elif np.linalg.svd(problem.carrier.jacobian(joints))[1][-1] < SMALLEST_GAIN:
+        elif np.linalg.svd(problem.chain.jacobian(joints))[1][-1] < SMALLEST_GAIN:
             yield NEAR_SINGULAR, scenario
         elif np.minimum(joints - limits.low, limits.high - joints).min() < LIMIT_ROOM:
             yield NEAR_LIMIT, scenario

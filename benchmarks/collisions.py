@@ -44,7 +44,7 @@ def _unchecked(settings: bt.RobotSettings, goal: np.ndarray) -> np.ndarray | Non
     planner = replace(payload.planner(problem, joints, joints), cell=None)
     try:
         return planner.joints_along(
-            planner.course(Lines(np.array([planner.target[:3], goal]), 0.8, 0.01)).course
+            planner.reference(Lines(np.array([planner.target[:3], goal]), 0.8, 0.01)).reference
         )
     except bt.InputError:
         return None

@@ -29,6 +29,7 @@ from benchmarks.agreement import recording, touches
 from benchmarks.availability import liquid_of, on_all_cores
 from benchmarks.sheet import Sheet
 from bt_estop.execution.deciding import states, tasks
+from bt_estop.execution.deciding.clocks import VirtualClock
 from bt_estop.planning.transport.planner import TransportPlanner
 from bt_estop.planning.transport.route import smooth_step
 
@@ -50,7 +51,7 @@ class Outcome(NamedTuple):
     slosh: float
 
 
-def bug(kind: str, random: np.random.Generator, carrier, earlier: list) -> Callable:
+def bug(kind: str, random: np.random.Generator, chain, earlier: list) -> Callable:
     """One seeded way to spoil rows of joints, the first two of which are the start's."""
     share, way = random.uniform(0.05, 0.9), random.normal(size=7)
     size = random.choice([-1, 1]) * math.exp(random.uniform(math.log(0.02), 0.0))
@@ -74,10 +75,10 @@ def bug(kind: str, random: np.random.Generator, carrier, earlier: list) -> Calla
             case "not finite":
                 return np.where(ticks[:, None] == place, value, rows)
         # Down into the table, slowly, so that nothing else need be wrong with a stop.
-        depth = carrier.poses(rows[-1:])[0, 0, 2] - _TABLE[1][2] - 0.02 * share
+        depth = chain.poses(rows[-1:])[0, 0, 2] - _TABLE[1][2] - 0.02 * share
         sunk, onward = rows[-1], smooth_step(np.arange(1, 1201) / 1200)
         for _ in range(4):
-            sunk = sunk - np.linalg.pinv(carrier.jacobian(sunk))[:, 2] * depth / 4
+            sunk = sunk - np.linalg.pinv(chain.jacobian(sunk))[:, 2] * depth / 4
         return np.vstack([rows, rows[-1] + np.outer(onward, sunk - rows[-1])])
 
     return spoil
@@ -109,14 +110,16 @@ class Run:
 
     def _planner(self, site: str):
         def plan(problem, start, guess, effort):
-            if (key := start.joints.tobytes()) not in self._answers or site not in self.spoil:
+            if (
+                key := (start.joints.tobytes(), problem.stride)
+            ) not in self._answers or site not in self.spoil:
                 self._answers[key] = self._honest.backup.plan(problem, start, guess, effort)
             if site not in self.spoil:
                 self.earlier[site].append(self._answers[key].joints)
                 return self._answers[key]
             stop = self._answers[key]
             return replace(
-                stop, joints=self.spoil[site](stop.joints), excess=0 * stop.excess, cost=0
+                stop, joints=self.spoil[site](stop.joints), broken=len(stop.excess), cost=0
             )
 
         return SimpleNamespace(plan=plan)
@@ -135,11 +138,11 @@ class Run:
     def corrupted(self, number: int) -> Outcome:
         """The rest of the motion with a bug. This is for a fork, which has no solver thread."""
         solver, owner, (kind, site) = self.rig.solver, self.rig.owner, CASES[number % len(CASES)]
-        solver._woken = threading.Event()
+        solver.clock = VirtualClock(self.rig.executor.now, owner.changed)
         threading.Thread(target=solver._serve, daemon=True).start()
         earlier = self.earlier[site] or self.earlier[STOPS]
         random = np.random.default_rng([20, number])
-        self.spoil[site] = bug(kind, random, owner.problem.carrier, earlier)
+        self.spoil[site] = bug(kind, random, owner.problem.chain, earlier)
         tasks.path_stops = lambda *_: ()  # a planner that is wrong gets no second opinion
         if site == REPLANS:
             self.button.trigger("a hazard")
@@ -177,14 +180,16 @@ def shift(seed: int, count: int = _EACH_ROBOT) -> list[Outcome]:
     """So many corruptions of one robot's moves, each on a tick of its own."""
     follow = TransportPlanner.follow
 
-    def followed(planner, course, joints, first, last):
-        rows = follow(planner, course, joints, first, last)
+    def followed(planner, reference, joints, first, last):
+        rows = follow(planner, reference, joints, first, last)
         return run.followed(joints, rows) if first else rows
 
     def has_more_to_plan() -> bool:
         activity = run.rig.owner.motion.activity
-        stretch = activity.stretch if isinstance(activity, states.Carrying) else None
-        return bool(stretch) and not stretch.course.over(stretch.time(stretch.horizon + 60))
+        committed = activity.committed if isinstance(activity, states.Carrying) else None
+        return bool(committed) and not committed.reference.over(
+            committed.time(committed.horizon + 60)
+        )
 
     random, outcomes = np.random.default_rng([21, seed]), []
     with mock.patch.object(TransportPlanner, "follow", followed), (run := Run(seed)).robot:

@@ -57,7 +57,7 @@ def _raises(scene: Scene) -> None:
 def _hangs(scene: Scene) -> None:
     released = threading.Event()
     scene.undo.callback(released.set)
-    scene.robot._rig.solver.patience = 0.3
+    scene.robot._rig.solver.clock.patience = 0.3
     scene.sabotage(lambda stop: released.wait(60) and stop)
 
 

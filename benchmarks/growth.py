@@ -15,9 +15,9 @@ from py_trees.decorators import Repeat
 import bt_estop
 from benchmarks.cases import CUP, on_arm, scenario_start
 from benchmarks.sheet import Sheet
-from bt_estop.planning.minimum_time import MinimumTime
-from bt_estop.planning.paper import PaperPlanner
-from bt_estop.planning.problem import Effort, StopPlanner
+from bt_estop.planning.paper.planner import PaperPlanner
+from bt_estop.planning.stop.minimum_time import MinimumTime
+from bt_estop.planning.stop.problem import Effort, StopPlanner
 
 Job = Callable[[], object]
 _SMALL = 2e-4  # the scale of a lap that takes half a second

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.cases import CUP, CUP_ROD, on_arm, rod
 from benchmarks.sheet import Sheet
 from benchmarks.trials import judge, judged_by, lissajous_run, stopped
-from bt_estop.arm.carrier import rates
+from bt_estop.arm.chain import rates
 from bt_estop.execution.settings import METHODS
 from bt_estop.quantities import TICK
 

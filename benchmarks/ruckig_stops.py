@@ -15,10 +15,10 @@ import numpy as np
 from benchmarks.cases import scenario_start
 from benchmarks.trials import Stressed, stopped
 from bt_estop.execution.single_stop import Scenario
-from bt_estop.planning.bounds import Kind
-from bt_estop.planning.braking import Braking, Start
 from bt_estop.planning.methods import Method
-from bt_estop.planning.problem import Effort, Stop, StopProblem
+from bt_estop.planning.stop.braking import Braking, Start
+from bt_estop.planning.stop.constraints import Kind
+from bt_estop.planning.stop.problem import Effort, Stop, StopProblem
 from bt_estop.quantities import TICK, Array
 
 _NEVER = 10**6  # ticks
@@ -45,13 +45,13 @@ class RuckigPlanner:
         """Ruckig's accelerations, a knot on each tick."""
         import ruckig
 
-        size, limits = problem.carrier.size, problem.carrier.limits
+        size, limits = problem.chain.size, problem.chain.limits
         request, trajectory = ruckig.InputParameter(size), ruckig.Trajectory(size)
         most, request.synchronization = (
             self.share * limits.acceleration,
             ruckig.Synchronization.Time,
         )
-        if problem.carrier.cartesian:
+        if problem.chain.cartesian:
             most = self._along_the_motion(start.velocity) * limits.acceleration
             request.synchronization = ruckig.Synchronization.No
         request.control_interface = ruckig.ControlInterface.Velocity
@@ -65,7 +65,8 @@ class RuckigPlanner:
             raise RuntimeError(f"Ruckig reports {result}")
         times = np.arange(math.ceil(trajectory.duration / TICK) + 1) * TICK
         sampled = np.array([trajectory.at_time(time)[2] for time in times])
-        return Braking(times, sampled).fitted(start, -limits.acceleration, limits.acceleration)
+        most = np.tile(limits.acceleration, (len(times) - 2, 1))
+        return Braking(times, sampled).fitted(start, -most, most)
 
     def plan(
         self, problem: StopProblem, start: Start, guess: Braking | None, effort: Effort

@@ -37,7 +37,7 @@ def measure(sheet: Sheet) -> None:
     sheet.heading("Re-plan time")
     sheet.text(
         f"Braking is the paper's case and {len(states)} random states (seed {SEED}). The transport "
-        "is the whole Lissajous path, where a re-plan also lays out the next stretch."
+        "is the whole Lissajous path, where a re-plan also lays out more of the path."
     )
     sheet.table(
         ["Planner", "When", "Re-plans", "p50", "p99", "Longest", "The virtual clock charges"],

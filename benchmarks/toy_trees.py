@@ -178,7 +178,7 @@ class World:
         self.arm.tick += self.random.randint(1, 3)
         self.arm.report()
         self.owner.supervise(self.arm.tick)
-        if self.arm.foreign and not self.owner.lost and any(each.holds for each in self.sensors):
+        if self.arm.external and not self.owner.lost and any(each.holds for each in self.sensors):
             require(isinstance(self.owner.motion.activity, states.TakingOver), "a user moved on")
 
     def solves(self) -> None:
@@ -229,14 +229,14 @@ class World:
         self.arm.tick += self.random.choice([10, 40, 100, 40_000])
 
     def user_moves(self) -> None:
-        self.arm.foreign = "JointVelocities" if self.owner.at_rest else None
+        self.arm.external = SimpleNamespace(commands="velocities") if self.owner.at_rest else None
 
     def disconnects(self) -> None:
         self.owner.lose("the connection was lost")
 
     def calms_down(self) -> None:
         """With every hazard gone and a reset given, a transport must get to its end."""
-        self.stormy, self.arm.foreign, arrivals = False, None, self.seen["arrivals"]
+        self.stormy, self.arm.external, arrivals = False, None, self.seen["arrivals"]
         for _ in range(600):
             if self.owner.lost or self.seen["arrivals"] > arrivals:
                 return

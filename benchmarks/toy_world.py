@@ -14,8 +14,9 @@ import numpy as np
 from bt_estop.execution.deciding import states, transitions
 from bt_estop.execution.deciding.owner import Owner
 from bt_estop.execution.deciding.tasks import Objection, Proposal
+from bt_estop.execution.playing.executor import Abilities
 
-TOP_SPEED, SPACING, STRETCH = 6, 4, 28
+TOP_SPEED, SPACING, HORIZON = 6, 4, 28
 PATIENCE = 0.03  # s without a tick of the tree
 
 
@@ -55,19 +56,19 @@ class Stop(NamedTuple):
     tick: int
     plan: Plan
     progress: float = 0.0
-    stop: object = SimpleNamespace(lane=None)
+    stop: object = SimpleNamespace(corridor=None)
 
     @property
     def proposal(self) -> Proposal:
         return Proposal(self.plan._replace(run=None), self.tick, self)
 
 
-class Stretch(NamedTuple):
+class Committed(NamedTuple):
     path: object
     origin: int
     horizon: int
     done: int  # ticks of the path
-    course: object = SimpleNamespace(sets_off=0.0, slowed_for="")
+    reference: object = SimpleNamespace(sets_off=0.0, slowed_for="")
 
     def time(self, tick: int) -> float:
         return (tick - self.origin) / 1000
@@ -76,18 +77,21 @@ class Stretch(NamedTuple):
 class Arm:
     """The executor and the observer. `inspect` sees each plan that it takes."""
 
-    force_ceiling, settling, realtime, initial_joints = np.inf, 2, False, np.zeros(1)
+    realtime, initial_joints = False, np.zeros(1)
 
     def __init__(self, lead: int, inspect) -> None:
         self.lead, self._inspect = lead, inspect
-        self.tick, self.plan, self.foreign, self.deaf = 0, Plan(0, (0,)), None, False
+        self.tick, self.plan, self.external, self.deaf = 0, Plan(0, (0,)), None, False
         self.report()
+
+    def abilities(self) -> Abilities:
+        return Abilities(self.lead, settling=2)
 
     def now(self) -> int:
         return self.tick
 
     def report(self) -> None:
-        still = not self.plan.at(self.tick) and not self.foreign
+        still = not self.plan.at(self.tick) and not self.external
         self.estimate = SimpleNamespace(
             tick=self.tick, still=still, joints=np.zeros(1), position=np.zeros(3)
         )
@@ -114,7 +118,7 @@ def solve(owner: ToyOwner, arm: Arm, mishap: str | None):
     motion, snapshot, now = owner.motion, owner.snapshot(), arm.tick
     activity, epoch = motion.activity, motion.epoch
     if isinstance(activity, states.TakingOver):
-        return lambda: setattr(arm, "foreign", None)
+        return lambda: setattr(arm, "external", None)
     if mishap == "raises":
         return lambda: owner.fail("the solver failed")
     if isinstance(activity, states.Braking) and activity.running:
@@ -125,22 +129,22 @@ def solve(owner: ToyOwner, arm: Arm, mishap: str | None):
         if mishap == "refuses":
             return lambda: owner.tell(transitions.refused, epoch, "unreachable")
         claim, origin = motion.claims[activity.key], now + arm.lead + 6
-        stretch = Stretch(claim.lay_out(None), origin, origin, round(claim.progress * 50))
+        committed = Committed(claim.lay_out(None), origin, origin, round(claim.progress * 50))
     elif isinstance(activity, states.Carrying) and activity.stop_queued:
-        stretch = activity.stretch
+        committed = activity.committed
     else:
         return None
-    if stretch.horizon > now + STRETCH:  # time to spare for a stop between the kept ones
-        return lambda: owner.answer(epoch, snapshot.stop(now + SPACING + 1))
+    if committed.horizon > now + HORIZON:
+        return None
     if mishap == "objects":
         return lambda: owner.answer(epoch, Objection("blocked"))
-    speed, old = snapshot.plan.at(stretch.horizon), stretch.horizon
+    speed, old = snapshot.plan.at(committed.horizon), committed.horizon
     added = [min(speed + each + 1, TOP_SPEED) for each in range(SPACING)]
-    stretch = stretch._replace(horizon=old + SPACING, done=stretch.done + SPACING)
-    plan, stop = snapshot.plan.then(now, old, added, stretch.path), None
-    if stretch.done < stretch.path.length:
-        stop = Stop(stretch.horizon, plan, stretch.done / 50)
-    else:  # the course's own end
-        stretch = stretch._replace(horizon=plan.end)
+    committed = committed._replace(horizon=old + SPACING, done=committed.done + SPACING)
+    plan, stop = snapshot.plan.then(now, old, added, committed.path), None
+    if committed.done < committed.path.length:
+        stop = Stop(committed.horizon, plan, committed.done / 50)
+    else:  # the reference's own end
+        committed = committed._replace(horizon=plan.end)
         plan = plan._replace(leaves=plan.end)
-    return lambda: owner.answer(epoch, Proposal(plan, old, stop, stretch))
+    return lambda: owner.answer(epoch, Proposal(plan, old, stop, committed))

@@ -1,6 +1,5 @@
 """Compilation of the numerical inner loops.
 
-They run without the interpreter lock, so a solve does not hold up the tree or the executor.
 Numba keeps the machine code on disk: only the first use on a machine pays for compiling.
 """
 
@@ -13,10 +12,16 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import IndexDataCacheFile
+from numba.core.types.misc import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Vector = tuple[float, float, float]
+Vector = tuple[Any, Any, Any]  # of floats, or of `simd` quads
+
+# Sums may be reordered, so that they vectorise. NaN and inf keep their meaning, and division by
+# zero gives them, for the checks to refuse.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "no_cfunc_wrapper": True}
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
@@ -36,66 +41,78 @@ class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
             super().save(key, zlib.compress(self._dump(data), 1))
 
 
-def compiled(function: Function) -> Function:
-    """Compile `function`. Division by zero gives inf or NaN, which the checks then refuse."""
-    # Sums may be reordered, so that they vectorise. NaN and inf keep their meaning.
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+def _jitted(function: Function, **options: bool) -> Function:
     try:
-        kernel = numba.njit(function, cache=True, **options)
-        kernel._cache._cache_file.__class__ = _CheckedFiles
+        kernel = numba.njit(function, **_OPTIONS, **options)
+        if options["cache"]:
+            kernel._cache._cache_file.__class__ = _CheckedFiles
     except (RuntimeError, AttributeError):  # nowhere to write the cache, or no cache as we know it
-        kernel = numba.njit(function, **options)
+        kernel = numba.njit(function, **_OPTIONS, **options | {"cache": False})
+    # Numba would compile it afresh for each constant that another function passes to it.
+    template = kernel.get_call_template
+    kernel.get_call_template = lambda given, named: template(tuple(map(unliteral, given)), named)
     return cast(Function, kernel)
+
+
+def compiled(function: Function) -> Function:
+    """Compile `function` to run without the interpreter lock, so that it holds no thread up."""
+    return _jitted(function, cache=True, nogil=True)
+
+
+def brief(function: Function) -> Function:
+    """The same with the lock, for one that is over sooner than a busy thread would give it back."""
+    return _jitted(function, cache=True, nogil=False)
+
+
+def called(function: Function) -> Function:
+    """A part of other compiled functions. Python must not call it."""
+    return _jitted(function, cache=False, no_cpython_wrapper=True)
+
+
+def inlined(function: Function) -> Function:
+    """The same for one that makes no arrays, and is written out where it is called."""
+    return _jitted(function, cache=False, forceinline=True, no_cpython_wrapper=True, _nrt=False)
+
+
+def plain(array: Any) -> Any:
+    """A writable copy in row order. Any other array would be compiled for afresh, in mid-motion."""
+    return np.array(array, float, order="C")
 
 
 # Vectors inside the loops are tuples, which live in registers where arrays would be allocated.
 
 
-@compiled
-def dot(a: Vector, b: Vector) -> float:
+@inlined
+def dot(a: Vector, b: Vector) -> Any:
     """a · b."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@compiled
+@inlined
 def cross(a: Vector, b: Vector) -> Vector:
     """a × b."""
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@compiled
-def scaled(a: Vector, factor: float) -> Vector:
+@inlined
+def scaled(a: Vector, factor: Any) -> Vector:
     """factor · a."""
     return a[0] * factor, a[1] * factor, a[2] * factor
 
 
-@compiled
-def shifted(a: Vector, b: Vector, factor: float) -> Vector:
+@inlined
+def shifted(a: Vector, b: Vector, factor: Any) -> Vector:
     """a + factor · b."""
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
-@compiled
+@inlined
 def load(array: Any, i: int, j: int) -> Vector:
     """array[i, j] as a tuple."""
     return array[i, j, 0], array[i, j, 1], array[i, j, 2]
 
 
-@compiled
+@inlined
 def store(array: Any, i: int, j: int, vector: Vector) -> None:
     """array[i, j] = vector."""
     array[i, j, 0], array[i, j, 1], array[i, j, 2] = vector
-
-
-@compiled
-def slope_after(array: Any, times: Any, i: int, j: int) -> Vector:
-    """Rate of change of array[:, j] from row i to the next."""
-    change = shifted(load(array, i + 1, j), load(array, i, j), -1.0)
-    return scaled(change, 1.0 / (times[i + 1] - times[i]))
-
-
-@compiled
-def curvature_at(array: Any, times: Any, i: int, j: int) -> Vector:
-    """Second derivative of array[:, j] at row i, from its two neighbours."""
-    change = shifted(slope_after(array, times, i, j), slope_after(array, times, i - 1, j), -1.0)
-    return scaled(change, 2.0 / (times[i + 1] - times[i - 1]))

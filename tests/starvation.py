@@ -1,6 +1,6 @@
 """Tells a starved machine from a failure, for tests on the wall clock.
 
-A shared machine can keep a thread waiting for longer than the arm's stretch lasts. The product then
+A shared machine can keep a thread waiting until the committed path is used up. The product then
 rightly stops, and the test proves nothing. This program is the witness, and asks the kernel rather
 than the product: `python starvation.py PID` watches that process and its children until its own
 input closes, and prints the most seconds out of any `WINDOW` that a thread waited for a processor.

@@ -14,22 +14,24 @@ from bt_estop.arm.distance import PRECISION, separation
 from bt_estop.arm.geometry import franka_links
 from bt_estop.arm.obstacles import Obstacle
 from bt_estop.arm.solids import MAY_MEET, PARTS, container_solid, link_solids
-from bt_estop.compiled import Vector, compiled, dot, load, shifted
+from bt_estop.compiled import Vector, brief, compiled, dot, inlined, load, plain, shifted
 from bt_estop.errors import InputError
 from bt_estop.margins import RESTING
 from bt_estop.quantities import Array
 
 Indices = np.ndarray[Any, np.dtype[np.int64]]
 GAP = RESTING + PRECISION  # m between solids, below which the things themselves may touch
+_BEYOND = 0.25  # m past the reach of the balls' centres, from where an obstacle is left out
+_CLOSE = 0.02  # m between two solids' bounds, within which they are measured themselves
 _STRIDE = 40  # ticks between the rows of a stop that are looked at
 
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """Solids that are each the convex hull of some balls: the moving parts, then the obstacles.
+    """Solids that are each the convex hull of some balls: the arm's, then the obstacles in reach.
 
     Attributes:
-        links: As a `Carrier`'s.
+        links: As a `Chain`'s.
         names: What messages call each solid.
         parts: How many of the solids belong to the arm.
         balls: Rows x, y, z, radius, each in its solid's frame.
@@ -37,6 +39,7 @@ class Body:
         frames: Each solid's frame: 0 for the world, a joint's number, or 8 for the container.
         pairs: The solids that must not touch, shape (pairs, 2).
         levers: The most that a radian of each joint can close each pair's gap, shape (pairs, 7).
+        bounds: Round each solid, a box with round edges: its centre, half sizes and radius.
     """
 
     links: Array
@@ -47,6 +50,7 @@ class Body:
     frames: Indices
     pairs: Indices
     levers: Array
+    bounds: Array
 
     @classmethod
     def of(
@@ -64,25 +68,33 @@ class Body:
         parts = len(solids)
         names, frames = [*PARTS][:parts], [*PARTS.values()][:parts]
         pairs = [pair for pair in MAY_MEET if pair[1] < parts]
+        lengths = np.linalg.norm(links[:, :3, 3], axis=1)
+        sizes = [np.linalg.norm(solid[:, :3], axis=1).max() for solid in solids]
+        reach = lengths[1:].sum() + max(sizes[1:]) + _BEYOND
+        shoulder = links[0, :3, 3]
         for obstacle in obstacles:
-            pairs += [(len(solids), part) for part in range(1, parts)]  # the base does not move
-            solids.append(np.pad(obstacle.corners, ((0, 0), (0, 1))))
-            names.append(obstacle.name)
-            frames.append(0)
-        lengths, levers = np.linalg.norm(links[:, :3, 3], axis=1), np.zeros((len(pairs), 7))
-        for row, (inner, outer) in zip(levers, pairs, strict=True):
-            size = np.linalg.norm(solids[outer][:, :3], axis=1).max()
-            for joint in range(frames[inner], min(frames[outer], 7)):
-                row[joint] = lengths[joint + 1 : frames[outer]].sum() + size
+            if math.dist(shoulder, shoulder.clip(*obstacle._bounds)) < reach:
+                pairs += [(len(solids), part) for part in range(1, parts)]  # the base stays put
+                solids.append(np.array([(*corner, 0.0) for corner in obstacle.corners]))
+                names.append(obstacle.name)
+                frames.append(0)
+        # From each joint's origin to the farthest ball of each part that the joint moves.
+        arms = np.array([
+            [(lengths[joint + 1 : frame].sum() + size) * (joint < frame) for joint in range(7)]
+            for frame, size in zip(frames[:parts], sizes, strict=True)
+        ])  # fmt: skip
+        inner, outer = np.transpose(pairs)
+        levers = arms[outer] * (np.arange(7) >= np.array(frames)[inner, None])
         starts = np.cumsum([0, *map(len, solids)])
-        tables = np.vstack(solids), starts, np.array(frames), np.array(pairs), levers
+        bounds = np.array([*map(_bounds, solids, frames)])
+        tables = np.vstack(solids), starts, np.array(frames), np.array(pairs), levers, bounds
         return cls(links, tuple(names), parts, *tables)
 
     def placed(self, joints: Array) -> Array:
         """The arm's balls in the world for each row of `joints`, shape (rows, balls, 4)."""
         out = np.empty((len(joints), self.starts[self.parts], 4))
         _place_rows(
-            self.links, self.balls, self.starts, self.frames[: self.parts], _plain(joints), out
+            self.links, self.balls, self.starts, self.frames[: self.parts], plain(joints), out
         )
         return out
 
@@ -101,11 +113,11 @@ class Body:
     def near(self, joints: Array, turn: float = 0.0) -> Indices:
         """The rows of `joints` in which two solids touch, or might if each joint did `turn`."""
         margins = PRECISION + turn * self.levers.sum(axis=1)
-        return np.flatnonzero(self._sweep(joints, margins, False) >= 0)
+        return np.flatnonzero(self._sweep(joints, margins, False)[0] >= 0)
 
     def contact(self, joints: Array, margin: float = GAP) -> tuple[int, str] | None:
         """The first row of `joints` in which two solids touch, and which they are."""
-        found = self._sweep(joints, np.full(len(self.pairs), margin), True)
+        found = self._sweep(joints, np.full(len(self.pairs), margin), True)[0]
         for row in np.flatnonzero(found >= 0):
             inner, outer = self.pairs[found[row]]
             return int(row), f"{self.names[outer]} against {self.names[inner]}"
@@ -118,24 +130,22 @@ class Body:
         """
         return PRECISION if self.contact(ends, GAP + within) else GAP
 
-    def clearance(self, joints: Array) -> float:
-        """The least gap between an obstacle and a part that moves, over the rows of `joints`."""
-        boxes, still = self.balls[self.starts[self.parts] :].reshape(-1, 8, 4), np.zeros(self.parts)
-        rows = self.placed(joints) if len(boxes) else ()
-        return min(
-            (_nearest(row, self.starts, boxes, still, 1)[1] for row in rows), default=math.inf
-        )
+    def clearance(self, joints: Array, enough: float) -> float:
+        """The least gap between an obstacle and a part that moves, or `enough` if that is less."""
+        margins = np.where(self.pairs[:, 0] < self.parts, -math.inf, enough)
+        return min(self._sweep(joints, margins, False)[1], enough)
 
     def require_clear(self, joints: Array) -> None:
         """Raise `InputError` if the arm touches anything as it stands at `joints`."""
         if contact := self.contact(joints[None], PRECISION):
             raise InputError(f"the arm starts with {contact[1]}")
 
-    def _sweep(self, joints: Array, margins: Array, first_only: bool) -> Indices:
+    def _sweep(self, joints: Array, margins: Array, first_only: bool) -> tuple[Indices, float]:
+        solids = self.links, self.balls, self.starts, self.frames, self.bounds
         found = np.full(len(joints), -1)
-        tables = self.links, self.balls, self.starts, self.frames, self.pairs, self.levers
-        _sweep(*tables, _plain(joints), margins, first_only, found)
-        return found
+        return found, _sweep(
+            *solids, self.pairs, self.levers, plain(joints), margins, first_only, found
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,17 +172,19 @@ class Stance:
         return self.body.names[part], gap, float(self.travel[part]), way
 
 
-def _plain(joints: Array) -> Array:
-    """Any other kind of array would be compiled for afresh, in mid-motion."""
-    return np.require(joints, float, ["C", "W"])
+def _bounds(solid: Array, frame: int) -> list[float]:
+    """A box along the world's axes for a solid that stays put, and else a ball."""
+    centres, radii = solid[:, :3], solid[:, 3:]
+    low, high = (centres - radii).min(axis=0), (centres + radii).max(axis=0)
+    middle = (low + high) / 2
+    if not frame:
+        return [*middle, *(high - middle), 0.0]
+    return [*middle, 0.0, 0.0, 0.0, (np.linalg.norm(centres - middle, axis=1) + radii.T).max()]
 
 
-@compiled
-def _place(
-    links: Array, balls: Array, starts: Indices, frames: Indices, joints: Array, out: Array
-) -> None:
-    """Fill `out` with the balls of the solids that `frames` covers, in the world frame."""
-    chain = np.zeros((len(links) + 1, 3, 4))
+@inlined
+def _chain_at(links: Array, joints: Array, chain: Array) -> None:
+    """Fill the zeroed `chain` with the world's frame, then each link's, shape (links + 1, 3, 4)."""
     chain[0, 0, 0] = chain[0, 1, 1] = chain[0, 2, 2] = 1.0
     for link in range(len(links)):
         angle = joints[link] if link < len(joints) else 0.0
@@ -184,23 +196,35 @@ def _place(
                     frame[i, j] += chain[link, i, k] * links[link, k, j]
             x, y = frame[i, 0], frame[i, 1]
             frame[i, 0], frame[i, 1] = cos * x + sin * y, cos * y - sin * x
-    for solid in range(len(frames)):
-        frame = chain[frames[solid]]
-        for ball in range(starts[solid], starts[solid + 1]):
-            x, y, z, out[ball, 3] = balls[ball, 0], balls[ball, 1], balls[ball, 2], balls[ball, 3]
-            for i in range(3):
-                out[ball, i] = frame[i, 0] * x + frame[i, 1] * y + frame[i, 2] * z + frame[i, 3]
 
 
-@compiled
+@inlined
+def _moved(frame: Array, points: Array, point: int, axis: int) -> float:
+    """One coordinate in the world of a row of `points`, which is given in `frame`."""
+    x, y, z = points[point, 0], points[point, 1], points[point, 2]
+    return frame[axis, 0] * x + frame[axis, 1] * y + frame[axis, 2] * z + frame[axis, 3]
+
+
+@inlined
+def _place(frame: Array, balls: Array, first: int, end: int, out: Array) -> None:
+    for ball in range(first, end):
+        for axis in range(3):
+            out[ball, axis] = _moved(frame, balls, ball, axis)
+        out[ball, 3] = balls[ball, 3]
+
+
+@brief
 def _place_rows(
     links: Array, balls: Array, starts: Indices, frames: Indices, joints: Array, out: Array
 ) -> None:
+    chains = np.zeros((len(joints), len(links) + 1, 3, 4))
     for row in range(len(joints)):
-        _place(links, balls, starts, frames, joints[row], out[row])
+        _chain_at(links, joints[row], chains[row])
+        for solid in range(len(frames)):
+            _place(chains[row, frames[solid]], balls, starts[solid], starts[solid + 1], out[row])
 
 
-@compiled
+@brief
 def _travel(placed: Array, starts: Indices, out: Array) -> None:
     for row in range(1, len(placed)):
         for part in range(len(out)):
@@ -223,38 +247,65 @@ def _nearest(
     return best
 
 
-@compiled
+@brief
 def _sweep(
     links: Array,
     balls: Array,
     starts: Indices,
     frames: Indices,
+    bounds: Array,
     pairs: Indices,
     levers: Array,
     joints: Array,
     margins: Array,
     first_only: bool,
     found: Indices,
-) -> None:
-    """A pair is measured again only once the joints have turned enough to use up its gap."""
-    room, placed = np.zeros(len(pairs)), np.empty_like(balls)
-    for row in range(len(joints)):
-        for joint in range(joints.shape[1] if row else 0):
-            turn = abs(joints[row, joint] - joints[row - 1, joint])
-            for pair in range(len(pairs)):
-                room[pair] -= turn * levers[pair, joint]
-        stale = True
-        for pair in range(len(pairs)):
-            if room[pair] > 0:
-                continue
-            if stale:
-                _place(links, balls, starts, frames, joints[row], placed)
-                stale = False
-            inner, outer = pairs[pair, 0], pairs[pair, 1]
-            one = placed[starts[inner] : starts[inner + 1]]
-            other = placed[starts[outer] : starts[outer + 1]]
-            room[pair] = separation(one, other, 2 * margins[pair])[0] - margins[pair]
-            if not room[pair] > 0:
-                found[row] = pair
-                if first_only:
-                    return
+) -> float:
+    """Mark the rows on which a pair is within its margin, and return the least such gap.
+
+    A pair is measured again only once the joints have turned enough to use up its gap, and only by
+    its bounds while those are apart. So one that stays far costs a single look.
+    """
+    turned, chains = np.zeros(joints.shape), np.zeros((len(joints), len(links) + 1, 3, 4))
+    for row in range(1, len(joints)):
+        for joint in range(joints.shape[1]):
+            turned[row, joint] = turned[row - 1, joint] + abs(
+                joints[row, joint] - joints[row - 1, joint]
+            )
+    placed, end, least = np.empty(balls.shape), len(joints), math.inf
+    for pair in range(len(pairs)):
+        row, inner, outer, margin = 0, pairs[pair, 0], pairs[pair, 1], margins[pair]
+        while row < end:
+            if not chains[row, 0, 0, 0]:
+                _chain_at(links, joints[row], chains[row])
+            one, other, square = chains[row, frames[inner]], chains[row, frames[outer]], 0.0
+            for axis in range(3):
+                apart = abs(_moved(one, bounds, inner, axis) - _moved(other, bounds, outer, axis))
+                square += np.maximum(apart - bounds[inner, 3 + axis], 0.0) ** 2
+            gap = math.sqrt(square) - bounds[inner, 6] - bounds[outer, 6]
+            if not gap > margin + _CLOSE:
+                _place(one, balls, starts[inner], starts[inner + 1], placed)
+                _place(other, balls, starts[outer], starts[outer + 1], placed)
+                both = (
+                    placed[starts[inner] : starts[inner + 1]],
+                    placed[starts[outer] : starts[outer + 1]],
+                )
+                gap = separation(*both, 2 * margin)[0]
+            if not gap > margin:
+                least = min(least, gap)
+                found[row], end = pair, row if first_only else end
+            row = _used_up(turned, levers[pair], row, end, gap - margin)
+    return least
+
+
+@inlined
+def _used_up(turned: Array, levers: Array, row: int, end: int, room: float) -> int:
+    """The first row after `row` by which the joints may have closed `room`, or `end`."""
+    clear, middle = row, end - 1
+    while end - clear > 1:
+        closed = 0.0
+        for joint in range(len(levers)):
+            closed += levers[joint] * (turned[middle, joint] - turned[row, joint])
+        clear, end = (middle, end) if closed < room else (clear, middle)
+        middle = (clear + end) // 2
+    return end

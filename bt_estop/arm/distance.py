@@ -11,19 +11,19 @@ import math
 
 import numpy as np
 
-from bt_estop.compiled import Vector, compiled, cross, dot, scaled, shifted
+from bt_estop.compiled import Vector, compiled, cross, dot, inlined, scaled, shifted
 from bt_estop.quantities import Array
 
 PRECISION = 1e-4  # m
 _MOST_STEPS = 60
 
 
-@compiled
+@inlined
 def _row(rows: Array, index: int) -> Vector:
     return rows[index, 0], rows[index, 1], rows[index, 2]
 
 
-@compiled
+@inlined
 def _farthest(balls: Array, way: Vector) -> Vector:
     """The point of a solid that lies farthest along the unit vector `way`."""
     best, reach = 0, -math.inf
@@ -34,7 +34,7 @@ def _farthest(balls: Array, way: Vector) -> Vector:
     return shifted(_row(balls, best), way, balls[best, 3])
 
 
-@compiled
+@inlined
 def _nearest(new: Vector, corners: Array, count: int) -> tuple[Vector, int]:
     """The point nearest the origin on those faces of a simplex that hold its `new` corner.
 

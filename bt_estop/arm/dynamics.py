@@ -1,22 +1,27 @@
-"""The joint torques that a motion takes, from Robotics Toolbox.
+"""The joint torques that a motion takes, by the recursive Newton-Euler method.
 
-Importing that takes seconds, so it waits until a real or calibrated arm is first asked about.
+The links' inertias are from Robotics Toolbox. Importing that takes seconds, so it waits until a
+real or calibrated arm is first asked about. Its own method would double a re-plan's time.
 """
 
 from __future__ import annotations
 
-import atexit
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from bt_estop.arm.geometry import franka_links
+from bt_estop.compiled import Vector, brief, cross, dot, inlined, load, plain, scaled, shifted
 from bt_estop.quantities import GRAVITY, Array
+from bt_estop.signals import put_vector, rows_of, same, signals_of, sin_cos, vector_at
+from bt_estop.simd import WIDTH, Quad, get, put
 
 # Franka's recommended bounds, for both arms.
 TORQUE = np.array([87.0] * 4 + [12.0] * 3)  # Nm
 TORQUE_RATE = 1000.0  # Nm/s
+_LINKS = franka_links()
 
 # The toolbox has no FR3, whose links are placed as the Panda's. From Franka's franka_description:
 # mass; centre; and xx, yy, zz, xy, yz, xz of the inertia. The last is in the flange's frame.
@@ -45,7 +50,8 @@ class Load:
 
 
 @cache
-def _chain(model: str, load: Load) -> Any:
+def _inertias(model: str, load: Load) -> Array:
+    """For each link: the tensor about its centre of mass, that centre, and the mass in [4, 0]."""
     import roboticstoolbox
 
     chain = roboticstoolbox.models.DH.Panda()
@@ -53,10 +59,7 @@ def _chain(model: str, load: Load) -> Any:
         for link, (mass, centre, inertia) in zip(chain.links, _FR3_LINKS, strict=True):
             link.m, link.r, link.I = mass, centre, inertia
     chain.payload(load.mass, load.centre)
-    return chain
-
-
-atexit.register(_chain.cache_clear)  # or the toolbox's bindings complain of a leak at exit
+    return np.array([[*link.I, link.r, (link.m, 0.0, 0.0)] for link in chain.links], float)
 
 
 @dataclass(frozen=True)
@@ -85,5 +88,68 @@ class Dynamics:
         return self.inertial(np.repeat(joints, 7, axis=0), units).reshape(-1, 7, 7)
 
     def _inverse(self, joints: Array, velocity: Array, acceleration: Array, down: Any) -> Array:
-        chain = _chain(self.model, self.load)
-        return chain.rne(joints, velocity, acceleration, gravity=down).reshape(-1, 7)
+        motion = np.hstack(
+            [plain(each).reshape(-1, 7) for each in (joints, velocity, acceleration)]
+        )
+        return _torques(_LINKS, _inertias(self.model, self.load), motion, plain(down))
+
+
+@brief
+def _torques(links: Array, inertias: Array, motion: Array, down: Array) -> Array:
+    """For rows of positions, velocities and accelerations. Vectors are in each link's frame."""
+    size, signals, zero = len(links), signals_of(motion), same(0.0)
+    out, kept = np.empty((size, signals.shape[1])), np.empty((9 * size, WIDTH))
+    for row in range(0, len(motion), WIDTH):
+        spin = spin_up = zero, zero, zero
+        felt = scaled((down[0], down[1], down[2]), same(-1.0))
+        for link in range(size):
+            sin, cos = sin_cos(get(signals, (link, row)))
+            rate, change = get(signals, (size + link, row)), get(signals, (2 * size + link, row))
+            felt = _inward(_at(_origin(links, link), felt, spin, spin_up), links, link, sin, cos)
+            x, y, z = _inward(spin, links, link, sin, cos)
+            spin, spin_up = (x, y, z + rate), _inward(spin_up, links, link, sin, cos)
+            spin_up = spin_up[0] + y * rate, spin_up[1] - x * rate, spin_up[2] + change
+            centre = load(inertias, link, 3)
+            force = scaled(_at(centre, felt, spin, spin_up), inertias[link, 4, 0])
+            moment = shifted(_times(inertias, link, spin_up), cross(centre, force), 1.0)
+            moment = shifted(moment, cross(spin, _times(inertias, link, spin)), 1.0)
+            put_vector(kept, 9 * link, 0, force)
+            put_vector(kept, 9 * link + 3, 0, moment)
+            put_vector(kept, 9 * link + 6, 0, (sin, cos, zero))
+        force = moment = zero, zero, zero
+        for link in range(size - 1, -1, -1):
+            sin, cos, _ = vector_at(kept, 9 * link + 6, 0)
+            x, y, z = shifted(force, vector_at(kept, 9 * link, 0), 1.0)
+            force = _times(links, link, (cos * x - sin * y, sin * x + cos * y, z))
+            x, y, z = shifted(moment, vector_at(kept, 9 * link + 3, 0), 1.0)
+            put(out, (link, row), z)
+            moment = _times(links, link, (cos * x - sin * y, sin * x + cos * y, z))
+            moment = shifted(moment, cross(_origin(links, link), force), 1.0)
+    return rows_of(out)
+
+
+@inlined
+def _origin(links: Array, link: int) -> Vector:
+    return links[link, 0, 3], links[link, 1, 3], links[link, 2, 3]
+
+
+@inlined
+def _at(point: Vector, acceleration: Vector, spin: Vector, spin_up: Vector) -> Vector:
+    """The acceleration of a point of a link, given that of its origin."""
+    turning = shifted(cross(spin_up, point), cross(spin, cross(spin, point)), 1.0)
+    return shifted(acceleration, turning, 1.0)
+
+
+@inlined
+def _times(matrices: Array, link: int, vector: Vector) -> Vector:
+    """matrices[link, :3, :3] · vector."""
+    x, y, z = load(matrices, link, 0), load(matrices, link, 1), load(matrices, link, 2)
+    return dot(vector, x), dot(vector, y), dot(vector, z)
+
+
+@inlined
+def _inward(vector: Vector, links: Array, link: int, sin: Quad, cos: Quad) -> Vector:
+    """From the parent's frame to that of `link`, whose joint has turned."""
+    partial = shifted(scaled(load(links, link, 0), vector[0]), load(links, link, 1), vector[1])
+    x, y, z = shifted(partial, load(links, link, 2), vector[2])
+    return cos * x + sin * y, cos * y - sin * x, z

@@ -15,7 +15,7 @@ _D = (0.333, 0.0, 0.316, 0.0, 0.384, 0.0, 0.107)
 _SIN_ALPHA = (0.0, -1.0, 1.0, 1.0, -1.0, 1.0, 1.0)
 _HAND_X = np.array([1.0, -1.0, 0.0]) / np.sqrt(2)
 
-POSITION, X_AXIS, Y_AXIS, Z_AXIS, ELBOW, WRIST = range(6)  # the rows of a pose: see `carrier`
+POSITION, X_AXIS, Y_AXIS, Z_AXIS, ELBOW, WRIST = range(6)  # the rows of a pose: see `chain`
 SHOULDER = (0.0, 0.0, _D[0])
 FLANGE_REACH = 0.858  # m, the farthest that the flange gets from the shoulder
 

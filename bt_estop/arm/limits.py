@@ -57,6 +57,12 @@ class Limits:
         never = np.outer([0.0, 1e3, -1e6, 1e6], np.ones(len(self.low)))
         return _frozen(never) if self.taper is None else self.taper
 
+    @cached_property
+    def table(self) -> Array:
+        """For each joint: low, high, velocity, acceleration, jerk, and the four of `full_taper`."""
+        own = self.low, self.high, self.velocity, self.acceleration, self.jerk
+        return np.column_stack([*own, *self.full_taper])
+
     def require_inside(self, joints: object) -> Array:
         """Return `joints` as an angle for each joint, within its range, or raise `InputError`."""
         angles = require_vector("joints", joints, len(self.low))

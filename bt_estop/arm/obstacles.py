@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -61,6 +62,11 @@ class Obstacle:
         spans = itertools.product((depth, max(depth, 0.0) + _FAR), (-_FAR, _FAR), (-_FAR, _FAR))
         corners = np.array(list(spans)) @ [inward, across, np.cross(inward, across)]
         return cls(name, tuple(map(tuple, corners.tolist())))
+
+    @cached_property
+    def _bounds(self) -> tuple[Array, Array]:
+        """Its lowest x, y and z, and its highest."""
+        return np.min(self.corners, axis=0), np.max(self.corners, axis=0)
 
     def _inside(self, points: Array) -> Array:
         """Those of `points`, of shape (points, 3), that lie inside it."""

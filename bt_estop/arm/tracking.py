@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier, forward
+from bt_estop.arm.chain import Chain, forward
 from bt_estop.arm.geometry import POSITION, X_AXIS, Z_AXIS
-from bt_estop.compiled import compiled, cross, dot, load, shifted
+from bt_estop.compiled import compiled, cross, dot, inlined, load, plain, shifted
 from bt_estop.quantities import Array
 
 SWIVEL = 2  # the joint that stands for the arm's spare freedom, counted from 0
@@ -19,70 +19,63 @@ _AT_THE_END = 0.04  # rad
 
 
 def track(
-    carrier: Carrier, joints: Array, poses: Array, step: float, reference: Array | None = None
+    chain: Chain, joints: Array, poses: Array, step: float, postures: Array | None = None
 ) -> Array:
     """Joint positions for poses[1:], continuing from `joints` at poses[0].
 
-    Each is the one nearest to its row of `reference`. Without that, each is the one nearest to the
+    Each is the one nearest to its row of `postures`. Without that, each is the one nearest to the
     last, drawn away from the end stops over the `step` seconds between them. The result is cut
     short at the first pose that cannot be reached.
     """
-    seeds = np.full((len(poses), carrier.size), np.nan) if reference is None else reference
-    return _along(carrier, joints, poses, seeds, False, step * (reference is None))
+    seeds = np.full((len(poses), chain.size), np.nan) if postures is None else postures
+    return _along(chain, joints, poses, seeds, False, step * (postures is None))
 
 
-def track_swivel(carrier: Carrier, joints: Array, poses: Array, swivels: Array) -> Array:
+def track_swivel(chain: Chain, joints: Array, poses: Array, swivels: Array) -> Array:
     """As `track`, with the `SWIVEL` joint at `swivels`."""
-    seeds = np.full((len(poses), carrier.size), np.nan)
+    seeds = np.full((len(poses), chain.size), np.nan)
     seeds[:, SWIVEL] = swivels
-    return _along(carrier, joints, poses, seeds, True, 0.0)
+    return _along(chain, joints, poses, seeds, True, 0.0)
 
 
-def reach(carrier: Carrier, seeds: Array, poses: Array) -> Array:
+def reach(chain: Chain, seeds: Array, poses: Array) -> Array:
     """For each pose, the joints that its seed leads to with its `SWIVEL` held; NaN for none."""
-    low, high = carrier.limits.low, carrier.limits.high
+    low, high = chain.limits.low, chain.limits.high
     middle = (low + high) / 2
-    found = _run(carrier, seeds[0], poses, seeds, True, 0.0, False)
+    found = _run(chain, seeds[0], poses, seeds, True, 0.0, False)[0]
     found = middle + (found - middle + math.pi) % math.tau - math.pi
-    found[carrier.limits.room(found).min(axis=1) < 0] = np.nan
+    found[chain.limits.room(found).min(axis=1) < 0] = np.nan
     return found
 
 
-def hindrance(carrier: Carrier, joints: Array) -> str:
+def hindrance(chain: Chain, joints: Array) -> str:
     """What kept `track` from going on past `joints`."""
-    room = carrier.limits.room(joints)
+    room = chain.limits.room(joints)
     if room.min() < _AT_THE_END:
         return f"joint {room.argmin() + 1} is at the end of its range"
     return "the arm does not reach so far"
 
 
 def _along(
-    carrier: Carrier, joints: Array, poses: Array, seeds: Array, held: bool, step: float
+    chain: Chain, joints: Array, poses: Array, seeds: Array, held: bool, step: float
 ) -> Array:
-    found = _run(carrier, joints, poses, seeds, held, step, True)
-    good = carrier.limits.room(found[1:]).min(axis=1) >= 0
-    good &= np.abs(np.diff(found, axis=0)).max(axis=1) < _LEAP
-    return found[1 : 1 + int(np.append(good, False).argmin())]
+    found, count = _run(chain, joints, poses, seeds, held, step, True)
+    return found[1:count]
 
 
 def _run(
-    carrier: Carrier, first: Array, poses: Array, seeds: Array, held: bool, step: float, path: bool
-) -> Array:
-    out, limits = np.full((len(poses), carrier.size), np.nan), carrier.limits
-    ranges = (limits.high + limits.low) / 2, (limits.high - limits.low) / 2
-    first, poses, seeds = (np.require(each, float, ["C", "W"]) for each in (first, poses, seeds))
-    _solve(
-        carrier.links, carrier.sliding, *ranges, first, poses, seeds, held, float(step), path, out
-    )
-    return out
+    chain: Chain, first: Array, poses: Array, seeds: Array, held: bool, step: float, path: bool
+) -> tuple[Array, int]:
+    out, arm = np.full((len(poses), chain.size), np.nan), (chain.links, chain.sliding)
+    given = chain.limits.table, plain(first), plain(poses), plain(seeds)
+    return out, _solve(*arm, *given, held, float(step), path, out)
 
 
 @compiled
 def _solve(
     links: Array,
     sliding: int,
-    middle: Array,
-    half_range: Array,
+    limits: Array,
     first: Array,
     poses: Array,
     seeds: Array,
@@ -90,10 +83,11 @@ def _solve(
     step: float,
     path: bool,
     out: Array,
-) -> None:
+) -> int:
     """Fill the rows of `out` that can be solved. Where a seed is NaN, the last row stands in.
 
-    On a `path` the first row is `first`, and the first row that fails is the end.
+    On a `path` the first row is `first`, and the first row that fails, leaves a joint's range or
+    leaps is the end, which is returned.
     """
     size = len(first)
     joints, pose, columns = np.empty((1, size)), np.empty((1, 4, 3)), np.empty((1, 2 * size, 3))
@@ -106,7 +100,8 @@ def _solve(
         moved = shifted(load(poses, row, POSITION), load(poses, row - 1, POSITION), -1.0)
         pull = 1.5 * step * dot(moved, moved) / (dot(moved, moved) + (0.3 * step) ** 2 + 1e-30)
         for joint in range(size):
-            offset = (joints[0, joint] - middle[joint]) / half_range[joint]
+            low, high = limits[joint, 0], limits[joint, 1]
+            offset = (2 * joints[0, joint] - high - low) / (high - low)
             joints[0, joint] -= pull * (offset**5 + (joint == SWIVEL) * offset)
             if not math.isnan(seeds[row, joint]):
                 joints[0, joint] = seeds[row, joint]
@@ -129,13 +124,16 @@ def _solve(
                     jacobian[part, joint] = free * columns[0, joint, part]
                     jacobian[3 + part, joint] = free * columns[0, size + joint, part]
             _least_norm_step(jacobian, system, 1e-10 + 0.02 * miss, joints)
-        if path and not solved:
-            return
         for joint in range(size * solved):
-            out[row, joint] = joints[0, joint]
+            angle = out[row, joint] = joints[0, joint]
+            inside = limits[joint, 0] <= angle <= limits[joint, 1]
+            solved &= inside and abs(angle - out[row - 1, joint]) < _LEAP
+        if path and not solved:
+            return row
+    return len(poses)
 
 
-@compiled
+@inlined
 def _least_norm_step(jacobian: Array, system: Array, damping: float, joints: Array) -> None:
     """joints += Jᵀ (J Jᵀ + damping)⁻¹ e, with e in the last column of `system`."""
     for i in range(6):

@@ -7,8 +7,10 @@ import math
 import numpy as np
 
 from bt_estop.arm.limits import Limits
-from bt_estop.compiled import compiled
+from bt_estop.compiled import brief, inlined, plain
 from bt_estop.quantities import TICK, Array
+from bt_estop.signals import PAD, signals_of
+from bt_estop.simd import WIDTH, Quad, by_sign, get, put
 
 _ORDERS = ("position", "velocity", "acceleration", "jerk")
 
@@ -18,40 +20,37 @@ def joint_use(limits: Limits, joints: Array, step: float = TICK) -> dict[str, Ar
 
     `joints` has shape (rows, joints) and is differenced, so each order is one row shorter.
     """
-    bounds = limits.low, limits.high, limits.velocity, limits.acceleration, limits.jerk
-    shares = _use(np.array(joints, float, order="C"), step, *bounds, limits.full_taper)
-    return {name: shares[order, order:] for order, name in enumerate(_ORDERS)}
+    shares = joint_shares(signals_of(plain(joints)), step, limits.table)
+    return {name: shares[n, : max(len(joints) - n, 0)] for n, name in enumerate(_ORDERS)}
 
 
-@compiled
-def _use(
-    joints: Array,
-    step: float,
-    low: Array,
-    high: Array,
-    speed: Array,
-    acceleration: Array,
-    jerk: Array,
-    taper: Array,
-) -> Array:
-    """A row for each order, whose differences end on each row of `joints`. NaN is passed on."""
-    out = np.zeros((4, len(joints)))
-    for joint in range(joints.shape[1]):
-        offset, gain, lowest, highest = taper[:, joint]
-        middle, reach = (high[joint] + low[joint]) / 2, (high[joint] - low[joint]) / 2
-        place = rate = change = 0.0
-        for row in range(len(joints)):
-            before, place = (place, rate, change), joints[row, joint]
-            rate = (place - before[0]) / step
-            change = (rate - before[1]) / step
-            room = max(highest - place if rate > 0 else place - lowest, 0.0)
-            allowed = min(max(math.sqrt(gain * room) - offset, 1e-3), speed[joint])
-            shares = (
-                (place - middle) / reach,
-                rate / allowed,
-                change / acceleration[joint],
-                (change - before[2]) / (step * jerk[joint]),
-            )
-            for order in range(4):
-                out[order, row] = np.maximum(out[order, row], abs(shares[order]))
+@brief
+def joint_shares(joints: Array, step: float, table: Array) -> Array:
+    """Signals of the four orders, whose differences begin on each row. NaN is passed on.
+
+    `joints` are signals, and `table` is `Limits.table`.
+    """
+    out, count = np.zeros((4, joints.shape[1])), joints.shape[1] - PAD
+    rates = np.empty(joints.shape[1])
+    for joint in range(len(joints)):
+        low, high, speed, acceleration, jerk, offset, gain, lowest, highest = table[joint]
+        for row in range(0, count, WIDTH):
+            place = get(joints, (joint, row))
+            _raise(out, 0, row, (place - (high + low) / 2) / ((high - low) / 2))
+        for row in range(0, count - 1, WIDTH):
+            place = get(joints, (joint, row + 1))
+            rate = (place - get(joints, (joint, row))) * (1 / step)
+            room = max(by_sign(-rate, highest - place, place - lowest), 0.0)
+            _raise(out, 1, row, rate / min(max(math.sqrt(gain * room) - offset, 1e-3), speed))
+            put(rates, (row,), rate)
+        for order, limit in ((2, acceleration), (3, jerk)):
+            for row in range(0, count - order, WIDTH):
+                rate = (get(rates, (row + 1,)) - get(rates, (row,))) * (1 / step)
+                _raise(out, order, row, rate * (1 / limit))
+                put(rates, (row,), rate)
     return out
+
+
+@inlined
+def _raise(out: Array, order: int, row: int, share: Quad) -> None:
+    put(out, (order, row), max(get(out, (order, row)), abs(share)))

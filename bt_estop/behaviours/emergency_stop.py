@@ -177,7 +177,7 @@ class EmergencyStop(Decorator, RobotNode):
             self._braking.stop(status)
         if self._engaged:
             if status is not Status.SUCCESS and self._machine.state.state is not State.LATCHED:
-                self._owner.interrupt(self._interrupted, foreign_only=True)
+                self._owner.interrupt(self._interrupted, external_only=True)
             self._owner.watch(self, False)
             self._machine.feed(guard.left)
 
@@ -224,7 +224,7 @@ class EmergencyStop(Decorator, RobotNode):
         return Situation(
             now, round(rig.path_time - self._entered, 6), estimate.position, estimate.velocity,
             time, distance, estimate.force, estimate.contact, rig.state_age, _read, stance,
-            force_ceiling=rig.executor.force_ceiling,
+            force_ceiling=rig.owner.abilities.force_ceiling,
         )  # fmt: skip
 
     def _stop_for(self, alarm: Alarm) -> None:

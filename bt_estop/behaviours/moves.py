@@ -18,7 +18,7 @@ from bt_estop.execution.settings import RobotSettings
 from bt_estop.files.timed_path import read_timed_path
 from bt_estop.planning.transport.lines import Lines
 from bt_estop.planning.transport.route import LONGEST, TOP_SPEED, Route, Trajectory
-from bt_estop.planning.transport.targets import PLACE, target_at
+from bt_estop.planning.transport.targets import PLACE
 from bt_estop.quantities import (
     Angle,
     Array,
@@ -173,10 +173,10 @@ class MoveJoints(Transport):
         goal = copy.deepcopy(resolve(self.joints))
 
         def lay_out(arm: TransportPlanner) -> Lines:
-            joints = arm.carrier.limits.require_inside(goal)
+            joints = arm.chain.limits.require_inside(goal)
             steps = math.ceil(np.abs(joints - arm.joints).max() / _JOINT_STEP)
             rows = np.linspace(arm.joints, joints, steps + 1)
-            points = [target_at(arm.carrier, row, arm.mass_depth)[PLACE] for row in rows]
+            points = [arm.target_at(row)[PLACE] for row in rows]
             return Lines(np.array(points), self.speed, _CURVE_BLEND, joints=joints)
 
         return lay_out

@@ -20,12 +20,13 @@ from bt_estop.behaviours.payload import SetContainer
 from bt_estop.behaviours.transport import StreamingTransport, Transport
 from bt_estop.errors import InputError
 from bt_estop.execution.payload import Payload
-from bt_estop.planning.problem import StopProblem
-from bt_estop.planning.transport.course import RouteCourse, Stream
+from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.planning.transport.lines import Lines
 from bt_estop.planning.transport.options import Path, Started
 from bt_estop.planning.transport.places import Places
-from bt_estop.planning.transport.planner import STIRRED, LayOut, TransportPlanner
+from bt_estop.planning.transport.planner import LayOut, TransportPlanner
+from bt_estop.planning.transport.reference import RouteReference, Stream
+from bt_estop.planning.transport.tracker import STIRRED
 from bt_estop.planning.transport.trial import TRIAL_STEP, where
 from bt_estop.quantities import TICK, Array
 
@@ -51,12 +52,12 @@ class Rehearsal:
         path: What to take up again after a stop.
         rests: Inside it, joints at which a stop may leave the arm, the path's progress there, and
             whether they stand for it only roughly.
-        stirred: Whether the liquid may be ringing when it starts.
+        stirred: Whether the liquid may have residual slosh when it starts.
     """
 
     joints: Array
     planner: TransportPlanner
-    course: RouteCourse
+    reference: RouteReference
     payload: Payload
     steered: bool
     path: Path
@@ -139,7 +140,7 @@ class _Stage:
         self._root, self._users_too, self._stops = root, users_too, False
         self._before_run = False
         self._problem, payload, joints = outset
-        self._payloads, self._places = [payload], Places(self._problem.carrier)
+        self._payloads, self._places = [payload], Places(self._problem.chain)
         self._places.index(joints)
         self._anchors = [joints if anchor is None else anchor]
         payload.body.require_clear(joints)
@@ -197,7 +198,7 @@ class _Stage:
 
     def _require_upright(self, node: SetContainer, state: State) -> None:
         if state.sure:
-            pose = self._problem.carrier.poses(self._places.joints[None, state.place])[0]
+            pose = self._problem.chain.poses(self._places.joints[None, state.place])[0]
             try:
                 self._payloads[state.payload].require_upright(pose)
             except InputError as error:
@@ -295,15 +296,15 @@ class _Stage:
     def _rehearsal(
         self, held: int, planner: TransportPlanner, path: Path, progress: float
     ) -> Rehearsal:
-        course, path = planner.course(path, progress)
-        assert isinstance(course, RouteCourse) and isinstance(path, Started)
-        upright = planner.upright_along(course)
+        reference, path = planner.reference(path, progress)
+        assert isinstance(reference, RouteReference) and isinstance(path, Started)
+        upright = planner.upright_along(reference)
         rests = [
-            (upright[row], max(course.progress(row * TRIAL_STEP), 1e-9), roughly)
+            (upright[row], max(reference.progress(row * TRIAL_STEP), 1e-9), roughly)
             for row, roughly in self._places.along(upright)
         ]
-        joints, steered = planner.joints_along(course), path.anchor is not None
-        return Rehearsal(joints, planner, course, self._payloads[held], steered, path, rests)
+        joints, steered = planner.joints_along(reference), path.anchor is not None
+        return Rehearsal(joints, planner, reference, self._payloads[held], steered, path, rests)
 
 
 def _refusal(node: RobotNode, reason: object) -> InputError:

@@ -18,7 +18,7 @@ from bt_estop.errors import InputError
 from bt_estop.execution.deciding.states import Carrying, Motion, Phase
 from bt_estop.execution.settings import RobotSettings
 from bt_estop.files.text import printable
-from bt_estop.planning.transport.course import SLOW_SPAN, Stream
+from bt_estop.planning.transport.reference import SLOW_SPAN, Stream
 from bt_estop.planning.transport.route import Route, Trajectory
 from bt_estop.quantities import Array, Speed, require_number, require_vector
 
@@ -132,7 +132,7 @@ class Transport(RobotNode):
         end = claim.progress + SLOW_SPAN
         if claim.pace < 1 and any(each.progress < end for each in activity.backups):
             return f"moving at {claim.pace:.0%} of its speed, as the path ahead was not safe"
-        limit = activity.stretch.course.slowed_for
+        limit = activity.committed.reference.slowed_for
         return f"moving, slowed in places for {limit}" if limit else "moving"
 
     def _lay_out(self, start: Array) -> LayOut:

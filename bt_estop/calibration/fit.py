@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import butter, detrend, lfilter, sosfiltfilt
 
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.dynamics import Dynamics
 from bt_estop.arm.geometry import POSITION, Z_AXIS
 from bt_estop.arm.servo import Servo, delayed, relaxed, smoothed, strains
@@ -101,7 +101,7 @@ def scatter(records: Sequence[Record], delay: float) -> Array:
     return np.sqrt(np.mean(np.vstack([each.error(delay) for each in records]) ** 2, axis=0))
 
 
-def leftover(records: Sequence[Record], delay: float, carrier: Carrier) -> Array:
+def leftover(records: Sequence[Record], delay: float, chain: Chain) -> Array:
     """The peak slosh that one motion's error adds, for each of `FREQUENCIES`: the median.
 
     A pendulum of frequency ω whose pivot strays by x leans by θ, where θ̈ + ω² θ = ω² ẍ / g. The
@@ -111,7 +111,7 @@ def leftover(records: Sequence[Record], delay: float, carrier: Carrier) -> Array
     for row, record in enumerate(records):
         expected = record.expected(delay)
         error = _in_band(record.measured - expected)
-        stray = carrier.poses(expected + error) - carrier.poses(expected)
+        stray = chain.poses(expected + error) - chain.poses(expected)
         felt = _rate(_rate(stray[:, POSITION, :2])) / GRAVITY
         for column, frequency in enumerate(FREQUENCIES):
             cos = np.cos(2 * np.pi * frequency * TICK)

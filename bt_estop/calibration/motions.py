@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.dynamics import TORQUE, TORQUE_RATE, Dynamics
 from bt_estop.arm.geometry import POSITION
 from bt_estop.arm.servo import Servo
@@ -22,7 +22,7 @@ _SHARE = 0.6  # of the bounds on speed and on the torque's rate
 
 
 def shake(
-    carrier: Carrier,
+    chain: Chain,
     dynamics: Dynamics,
     size: tuple[float, float],
     seed: int,
@@ -34,7 +34,7 @@ def shake(
     It is made smaller where it would break a limit, with the lead for `servo` added.
     """
     level, duration = size
-    limits, times = carrier.limits, np.arange(round(duration / TICK) + 1) * TICK
+    limits, times = chain.limits, np.arange(round(duration / TICK) + 1) * TICK
     knots = np.linspace(0.0, duration, _KNOTS + 2)
     hats = np.column_stack([np.interp(times, knots, row) for row in np.eye(_KNOTS + 2)[1:-1]])
     ends = np.array([hats.sum(axis=0), times @ hats])  # the velocity and the place that are left
@@ -48,7 +48,7 @@ def shake(
     spare = 0.8 * TORQUE - np.abs(dynamics.torque(joints[None], still, still)[0])
     speed, acceleration, jerk = (np.diff(turned, n, axis=0)[:-3] / TICK**n for n in (1, 2, 3))
     lead = 0.0 if servo is None else jerk @ servo.lags(inertia).T
-    path = carrier.poses(joints + turned[::10])[:, POSITION]
+    path = chain.poses(joints + turned[::10])[:, POSITION]
     shares = (
         speed / (_SHARE * limits.allowed_speed(joints + turned[: len(speed)], speed)),
         (acceleration[: len(jerk)] + lead) / (0.85 * limits.acceleration),

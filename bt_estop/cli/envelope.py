@@ -126,7 +126,7 @@ def execute(arguments: argparse.Namespace) -> int:
     if arguments.floor and whole:
         from bt_estop.reporting.envelope_plot import save_floor_plan
 
-        paths = [case.problem.carrier.poses(case.joints[::20])[:, 0] for case in found]
+        paths = [case.problem.chain.poses(case.joints[::20])[:, 0] for case in found]
         save_floor_plan(watched, swept, paths, settings.obstacles, arguments.floor)
     return 3 if faults else 0
 

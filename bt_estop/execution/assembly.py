@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bt_estop.arm.body import Stance
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.reflex import Reflex
 from bt_estop.arm.start import upright_start
 from bt_estop.arm.tracking import track
 from bt_estop.errors import InputError
+from bt_estop.execution.adapting import adapted
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Executor
 from bt_estop.execution.playing.franka import priority
@@ -27,9 +28,9 @@ from bt_estop.execution.recording.recorder import FilePath
 from bt_estop.execution.rig import Rig
 from bt_estop.execution.settings import HOME, Assumed, RobotSettings
 from bt_estop.liquid.container import Container
-from bt_estop.planning.braking import Start
 from bt_estop.planning.methods import Method
-from bt_estop.planning.problem import Effort, StopProblem
+from bt_estop.planning.stop.braking import Start
+from bt_estop.planning.stop.problem import Effort, StopProblem
 from bt_estop.planning.transport.route import Route
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.cell import Cell
@@ -45,10 +46,10 @@ logger = logging.getLogger(__name__)
 
 def ideal_problem(settings: RobotSettings, payload: Payload) -> StopProblem:
     """What every stop must respect, on an arm that does exactly what it is told."""
-    carrier = Carrier.arm(settings.model, settings.mount, settings.base_tilt)
+    chain = Chain.arm(settings.model, settings.mount, settings.base_tilt)
     holds = settings.gives_way == "slosh"
     walls = tuple(settings.walls)
-    return StopProblem(carrier, payload.planned, walls, walls_hold=holds, stray=settings.stray)
+    return StopProblem(chain, payload.planned, walls, walls_hold=holds, stray=settings.stray)
 
 
 def expected_arm(settings: RobotSettings, real: bool) -> RealArm | None:
@@ -59,8 +60,7 @@ def expected_arm(settings: RobotSettings, real: bool) -> RealArm | None:
 
 def stop_problem(settings: RobotSettings, payload: Payload, real: bool) -> StopProblem:
     """The same for this arm, as far as it is known without connecting to it."""
-    problem, arm = ideal_problem(settings, payload), expected_arm(settings, real)
-    return arm.adapt(problem) if arm else problem
+    return adapted(ideal_problem(settings, payload), expected_arm(settings, real))
 
 
 def connected(
@@ -77,7 +77,7 @@ def connected(
             "correct the setting, or leave it out"
         )
     settings = replace(settings, model=str(found))  # type: ignore[arg-type]
-    base = Carrier.arm(settings.model, settings.mount, settings.base_tilt).links[0, :3, :3]
+    base = Chain.arm(settings.model, settings.mount, settings.base_tilt).links[0, :3, :3]
     reflex = settings.reflex or Reflex()
     return FrankaArm(connection, settings.model, settings.calibrated, base, reflex), settings
 
@@ -91,10 +91,10 @@ def outset(
     limits = settings.max_stop_time or math.inf, settings.max_stop_distance or math.inf
     arm = expected_arm(settings, real)
     waits = 1 / settings.tick_rate, (arm.lead + 2) * TICK + arm.delay if arm else TICK
-    payload = payload.within(Cell(problem.carrier.links, tuple(settings.obstacles), limits, *waits))
+    payload = payload.within(Cell(problem.chain.links, tuple(settings.obstacles), limits, *waits))
     joints = np.array(settings.joints, dtype=float)
     if tuple(settings.joints) == HOME:
-        joints = upright_start(problem.carrier, payload.body, joints)
+        joints = upright_start(problem.chain, payload.body, joints)
     return problem, payload, joints
 
 
@@ -121,15 +121,15 @@ def assemble(
             executor, settings = connected(settings, connection)
             undo.callback(executor.close)
             threads.enter_context(priority.inherited(priority.WORKERS))
-            problem = executor.adapt(ideal_problem(settings, payload))
+            problem = adapted(ideal_problem(settings, payload), executor.abilities().real)
         else:
             executor = SimulatedArm(Plan(0, joints[None]), realtime, expected_arm(settings, False))
-        payload.require_upright(problem.carrier.poses(executor.initial_joints[None])[0])
+        payload.require_upright(problem.chain.poses(executor.initial_joints[None])[0])
         payload.body.require_clear(executor.initial_joints)
         header = {"name": name, "model": settings.model, "method": settings.method, "arm": True}
         rig = Rig(executor, problem, payload, method, settings.tick_timeout, traces, header)
         undo.pop_all()
-        rig.note("cell", **_drawing(problem.carrier, settings))
+        rig.note("cell", **_drawing(problem.chain, settings))
         rig.start()
     if real and not settings.calibrated:
         logger.warning(
@@ -139,10 +139,10 @@ def assemble(
     return rig, settings
 
 
-def _drawing(carrier: Carrier, settings: RobotSettings) -> dict[str, Any]:
+def _drawing(chain: Chain, settings: RobotSettings) -> dict[str, Any]:
     """What a report needs to draw the cell."""
     obstacles = [{"name": each.name, "corners": each.corners} for each in settings.obstacles]
-    return {"base": carrier.links[0, :3, :3].tolist(), "obstacles": obstacles}
+    return {"base": chain.links[0, :3, :3].tolist(), "obstacles": obstacles}
 
 
 def _warm_up(problem: StopProblem, method: Method, stance: Stance) -> None:
@@ -155,10 +155,10 @@ def _warm_up(problem: StopProblem, method: Method, stance: Stance) -> None:
     joints = stance.joints
     stance.nearest(np.zeros((1, 2, 4)))
     still = np.tile(joints, (4, 1))
-    poses = problem.carrier.poses(still)
+    poses = problem.chain.poses(still)
     Route(np.zeros((2, 4)))(np.zeros(1))
-    track(problem.carrier, joints, poses, TICK)
-    replace(problem.carrier, cartesian=True).use(still, poses)
-    start = Start.at_rest(problem.carrier, joints, problem.liquid.still(problem.carrier, joints))
+    track(problem.chain, joints, poses, TICK)
+    replace(problem.chain, cartesian=True).use(still, poses)
+    start = Start.at_rest(problem.chain, joints, problem.liquid.still(problem.chain, joints))
     for planner in {method.backup, method.braking}:
         planner.plan(problem, start, None, Effort.QUICK)

@@ -11,7 +11,7 @@ from bt_estop.liquid.container import Container
 from bt_estop.liquid.estimate import ESTIMATE_MODES
 from bt_estop.liquid.tolerance import USUAL, Tolerance
 from bt_estop.margins import MODES
-from bt_estop.planning.problem import StopProblem
+from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.planning.transport.planner import TransportPlanner
 from bt_estop.quantities import Array
 from bt_estop.safety.cell import Cell

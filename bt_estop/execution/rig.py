@@ -17,19 +17,20 @@ from typing import Any
 from bt_estop.arm.body import Stance
 from bt_estop.arm.grip import Grip
 from bt_estop.execution import process
+from bt_estop.execution.adapting import leftover_doubts
 from bt_estop.execution.deciding import transitions
+from bt_estop.execution.deciding.clocks import VirtualClock, WallClock
 from bt_estop.execution.deciding.owner import Owner
-from bt_estop.execution.deciding.solver_thread import WARM_EVERY, SolverThread
+from bt_estop.execution.deciding.scheduler import WARM_EVERY, Scheduler
 from bt_estop.execution.deciding.states import Braking, Carrying, Guarding, Stopped, TakingOver
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Executor, Samples
 from bt_estop.execution.playing.observer import Estimate, Observer
-from bt_estop.execution.playing.real_arm import leftover_doubts
 from bt_estop.execution.recording.recorder import FLUSH_EVERY, FilePath, Recorder
 from bt_estop.execution.recording.summary import Summary
 from bt_estop.liquid.container import Container
 from bt_estop.planning.methods import Method
-from bt_estop.planning.problem import BEND_TIME, Stop, StopProblem
+from bt_estop.planning.stop.problem import BEND_TIME, Stop, StopProblem
 from bt_estop.quantities import TICK
 from bt_estop.safety.plan import Plan
 
@@ -60,13 +61,14 @@ class Rig:
         """`plan` is what the arm is doing around tick 0, if it is not at rest."""
         joints = (plan or Plan(0, executor.initial_joints[None])).between(-1, 1)
         self.executor, self.realtime = executor, executor.realtime
-        self.observer = Observer(problem.carrier, payload, joints)
+        self.observer = Observer(problem.chain, payload, joints)
         self.recorder = Recorder(problem, joints, traces, header)
         self.owner = Owner(
             executor, self.observer, self.recorder, problem, tick_timeout, method.guarded, plan
         )
         self.recorder.on_failure = self.owner.fail
-        self.solver = SolverThread(self.owner, executor, self.recorder, method)
+        clock = (WallClock if self.realtime else VirtualClock)(executor.now, self.owner.changed)
+        self.solver = Scheduler(self.owner, executor, self.recorder, method, clock)
         self.status: str | None = None
         self._final: Summary | None = None
         self._stop_time = 0.0
@@ -99,12 +101,12 @@ class Rig:
 
     def sleep(self, ticks: int) -> None:
         """Let `ticks` pass."""
-        if self.realtime:
+        if not isinstance(clock := self.solver.clock, VirtualClock):
             self.executor.sleep(ticks)
             return
         until = self.executor.now() + ticks
         while (now := self.executor.now()) < until:
-            self.solver.step()
+            clock.step()
             self.executor.sleep(min(_VIRTUAL_STEP, until - now))
             if self.executor.now() // FLUSH_EVERY > now // FLUSH_EVERY:
                 self.recorder.flush()
@@ -125,7 +127,7 @@ class Rig:
         """
         motion, time, distance = self.owner.motion, 0.0, 0.0
         activity, now, stops = motion.activity, self.executor.now(), list[Stop]()
-        latest = now + self.executor.lead + math.ceil(unseen / TICK - 1e-6)
+        latest = now + self.owner.abilities.lead + math.ceil(unseen / TICK - 1e-6)
         if isinstance(activity, Carrying) and (backups := activity.backups):
             # From the last that was passed, as one may be blended from it, to the first in time.
             first, last = (bisect_left(backups, tick, key=_TICK_OF) for tick in (now, latest))
@@ -136,11 +138,11 @@ class Rig:
             wait = latest - now + max([queued[-1].tick - latest, 0, *gaps]) + 1
         elif isinstance(activity, Guarding | TakingOver) and (warm := self.solver.warm):
             # That stop is a little old, and the next has yet to be solved.
-            stops, wait = [warm], latest - now + WARM_EVERY + self.solver.latency + _ROUGHLY
+            stops, wait = [warm], latest - now + WARM_EVERY + self.solver.allowance + _ROUGHLY
         if stops:
-            reaction = wait * TICK + self.executor.delay
+            reaction = wait * TICK + self.owner.abilities.delay
             time = reaction + max(each.braking.duration for each in stops) + BEND_TIME
-            distance = reaction * max(float(each.lane.speeds[0]) for each in stops)
+            distance = reaction * max(float(each.corridor.speeds[0]) for each in stops)
             distance += max(each.distance for each in stops)
             self._stop_time = time
         elif isinstance(activity, Braking | Stopped) or motion.holders:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.geometry import POSITION, X_AXIS, Z_AXIS, Mount
 from bt_estop.errors import InputError
 from bt_estop.execution.payload import Payload
@@ -18,9 +18,9 @@ from bt_estop.execution.recording.summary import Summary
 from bt_estop.execution.rig import Rig
 from bt_estop.execution.settings import RobotSettings
 from bt_estop.liquid.container import Container
-from bt_estop.planning.braking import Start
 from bt_estop.planning.methods import Method
-from bt_estop.planning.problem import DETOUR_DISTANCE, DETOUR_TIME, Effort, Stop, StopProblem
+from bt_estop.planning.stop.braking import Start
+from bt_estop.planning.stop.problem import DETOUR_DISTANCE, DETOUR_TIME, Effort, Stop, StopProblem
 from bt_estop.quantities import TICK, Array, require_direction, require_number, require_vector
 from bt_estop.safety.plan import Plan
 from bt_estop.safety.walls import Wall
@@ -51,8 +51,8 @@ class Scenario:
 
     def posed(self) -> tuple[StopProblem, Payload, Plan]:
         """The problem, and the motion up to the tick after the one from which it brakes."""
-        carrier, joints = self._carrier()
-        here = carrier.poses(joints[None])[0, POSITION]
+        chain, joints = self._chain()
+        here = chain.poses(joints[None])[0, POSITION]
         walls = []
         for normal, distance in self.walls:
             unit = require_direction("a wall's normal", normal)
@@ -68,33 +68,33 @@ class Scenario:
         holds = self.settings.gives_way == "slosh"
         stray = self.settings.stray if avoid is None else math.inf  # a detour was asked for
         problem = StopProblem(
-            carrier, payload.planned, tuple(walls), walls_hold=holds, avoid=avoid, stray=stray
+            chain, payload.planned, tuple(walls), walls_hold=holds, avoid=avoid, stray=stray
         )
-        return problem, payload, _coasting(carrier, joints, require_vector("twist", self.twist, 6))
+        return problem, payload, _coasting(chain, joints, require_vector("twist", self.twist, 6))
 
-    def _carrier(self) -> tuple[Carrier, Array]:
+    def _chain(self) -> tuple[Chain, Array]:
         if not self.arm:
-            return Carrier.free(self.settings.model), np.zeros(6)
+            return Chain.free(self.settings.model), np.zeros(6)
         model, joints = self.settings.model, np.array(self.settings.joints, dtype=float)
-        flange = Carrier.arm(model, Mount(axis=(0, 0, 1), side=(1, 0, 0))).poses(joints[None])[0]
+        flange = Chain.arm(model, Mount(axis=(0, 0, 1), side=(1, 0, 0))).poses(joints[None])[0]
         side, _, up = flange[X_AXIS : Z_AXIS + 1].T.tolist()  # the world's axes, seen from it
-        return Carrier.arm(model, Mount(axis=tuple(up), side=tuple(side))), joints
+        return Chain.arm(model, Mount(axis=tuple(up), side=tuple(side))), joints
 
 
-def _coasting(carrier: Carrier, joints: Array, twist: Array) -> Plan:
-    jacobian = carrier.jacobian(joints)
+def _coasting(chain: Chain, joints: Array, twist: Array) -> Plan:
+    jacobian = chain.jacobian(joints)
     inverse = np.linalg.pinv(jacobian, rcond=1e-9)
     velocity = inverse @ twist
-    needed = float(np.abs(velocity / carrier.limits.velocity).max())
-    if carrier.cartesian:
+    needed = float(np.abs(velocity / chain.limits.velocity).max())
+    if chain.cartesian:
         speeds = np.linalg.norm(twist.reshape(2, 3), axis=1)
-        needed = float((speeds / carrier.limits.cartesian[::2]).max())
+        needed = float((speeds / chain.limits.cartesian[::2]).max())
     if not np.allclose(jacobian @ velocity, twist, atol=1e-6):
         raise InputError("the arm is in a singular posture, and cannot have this twist")
     if not needed <= _HOPELESS:
         raise InputError(f"this twist needs {needed:.3g} times the speed limit")
-    acceleration = -inverse @ carrier.drift(joints, velocity)
-    acceleration /= max(1.0, np.abs(acceleration / carrier.limits.acceleration).max() / 0.95)
+    acceleration = -inverse @ chain.drift(joints, velocity)
+    acceleration /= max(1.0, np.abs(acceleration / chain.limits.acceleration).max() / 0.95)
     times = np.arange(-1, _COAST + 2)[:, None] * TICK
     return Plan(-1, joints + velocity * times + acceleration * times**2 / 2)
 

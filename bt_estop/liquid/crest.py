@@ -19,9 +19,26 @@ import math
 
 import numpy as np
 
-from bt_estop.compiled import compiled
+from bt_estop.compiled import called, inlined
+from bt_estop.liquid.drive import FORCE, SPIN, SWERVE, spans_at
+from bt_estop.liquid.groups import (
+    CREST,
+    DEPTH,
+    RATE,
+    SHARE,
+    SLOPE,
+    SLOPE_RATE,
+    STIFFNESS,
+    SURFACE,
+    VALUE,
+    Group,
+    gathered,
+    scatter,
+)
 from bt_estop.liquid.modes import Modes
 from bt_estop.quantities import GRAVITY, Array
+from bt_estop.signals import PAD, same
+from bt_estop.simd import Quad, get, put
 
 FIRST_ROOT = 1.84118  # of J₁′
 ROOTS = (3.83171, 3.05424)  # of J₀′ and J₂′
@@ -32,7 +49,6 @@ COEFFICIENTS = (
 )
 # Columns of a table's row, which is one for each order.
 _REACH, _STIFFNESS, _DRAG = range(3)
-_HEIGHT, _POTENTIAL = 0, 1
 
 
 def crest_table(modes: Modes) -> Array:
@@ -44,57 +60,87 @@ def crest_table(modes: Modes) -> Array:
     return np.column_stack([np.full(2, modes.reach), stiffness, drag])
 
 
-@compiled
-def _product(order: int, first: complex, second: complex) -> complex:
-    return first * second if order else complex((first * second.conjugate()).real, 0.0)
+@inlined
+def _product(wave: int, a: tuple[Quad, Quad], b: tuple[Quad, Quad]) -> Quad:
+    """Of two complex numbers: as order 0 takes it, or order 2's real or its imaginary part."""
+    if wave == 2:
+        return a[0] * b[1] + a[1] * b[0]
+    return a[0] * b[0] - a[1] * b[1] if wave else a[0] * b[0] + a[1] * b[1]
 
 
-@compiled
-def advance_crest(
-    table: Array,
-    state: Array,
-    filling: int,
-    mode: tuple[complex, complex, complex, complex],
-    rim: tuple[complex, complex],
-    axial: float,
-    spans: tuple[float, float],
-) -> float:
-    """Step a filling's two waves by leapfrog. Returns the most that they add to its crest now.
+@called
+def follow_crest(
+    times: Array, drive: Array, modes: Array, table: Array, state: Array, group: Group, past: Array
+) -> None:
+    """Step the waves of four fillings by leapfrog, and write what they add to `past[CREST]`.
 
     Args:
+        modes: The fillings' modes, `gathered`.
         table: `crest_table` for each filling.
-        state: Complex a and b, changed in place, shape (fillings, 2, 2).
-        mode: η, η̇, η̈ and ψ.
-        rim: u and u̇.
-        axial: Acceleration plus gravity along the container's axis.
-        spans: The time to the next row, and between the midpoints on either side of this one.
+        state: a and b of order 0 and of order 2's two parts, shape (fillings, 3, 2).
+        past: What the first mode has done; see `groups`.
     """
-    height, rate, acceleration, potential = mode
-    step, kick = spans
-    twin = state[filling, 1, _HEIGHT]
-    added = state[filling, 0, _HEIGHT].real + math.sqrt(twin.real**2 + twin.imag**2)
-    for order in range(2):
-        wave, mixed, tilt, slope, flow = COEFFICIENTS[order]
-        reach = table[filling, order, _REACH]
-        push = reach * (
-            tilt / 2 * _product(order, rim[0], rim[0])
-            - wave * (_product(order, height, acceleration) + _product(order, rate, rate) * 0.5)
-            - mixed * _product(order, height, rim[1])
-        ) - slope / (2 * reach) * _product(order, potential, potential)
-        a, b = state[filling, order, _HEIGHT], state[filling, order, _POTENTIAL]
-        b += kick * (push - axial * a - table[filling, order, _DRAG] * b)
-        inflow = flow / reach * _product(order, height, potential)
-        state[filling, order, _HEIGHT] = a + step * (table[filling, order, _STIFFNESS] * b + inflow)
-        state[filling, order, _POTENTIAL] = b
-    return max(added, 0.0)
+    orders, waves = gathered(table, group), gathered(state, group)
+    stiffness, depth = get(modes, (0, STIFFNESS, 0)), get(modes, (0, DEPTH, 0))
+    share, below = get(modes, (0, SHARE, 0)), depth - get(modes, (0, SURFACE, 0))
+    reach = get(orders, (0, _REACH, 0))
+    per_reach, rod = 1 / reach, 1 / stiffness
+    for row in range(len(times) - PAD - 2):
+        (step, kick), axial = spans_at(times, row), drive[FORCE + 2, row]
+        real, imaginary = get(waves, (1, VALUE, 0)), get(waves, (2, VALUE, 0))
+        added = get(waves, (0, VALUE, 0)) + math.sqrt(real * real + imaginary * imaginary)
+        put(past, (CREST, row, 0), max(added, 0.0))
+        rim = same(drive[SPIN, row]), same(drive[SPIN + 1, row])
+        rim_change = same(drive[SWERVE, row]), same(drive[SWERVE + 1, row])
+        mode = stiffness, depth, share, rod, below
+        east = _first_mode(drive, past, 0, row, mode, axial, kick)
+        north = _first_mode(drive, past, 1, row, mode, axial, kick)
+        height, rate = (east[0], north[0]), (east[1], north[1])
+        acceleration, potential = (east[2], north[2]), (east[3], north[3])
+        for index in range(3):
+            order = min(index, 1)
+            wave, mixed, tilt, slope, flow = COEFFICIENTS[order]
+            push = reach * (
+                tilt / 2 * _product(index, rim, rim)
+                - wave * (_product(index, height, acceleration) + _product(index, rate, rate) * 0.5)
+                - mixed * _product(index, height, rim_change)
+            ) - slope / 2 * per_reach * _product(index, potential, potential)
+            a, b = get(waves, (index, VALUE, 0)), get(waves, (index, RATE, 0))
+            b += kick * (push - axial * a - get(orders, (order, _DRAG, 0)) * b)
+            inflow = flow * per_reach * _product(index, height, potential)
+            rise = get(orders, (order, _STIFFNESS, 0)) * b + inflow
+            put(waves, (index, VALUE, 0), a + step * rise)
+            put(waves, (index, RATE, 0), b)
+    scatter(waves, group, state)
 
 
-@compiled
-def crest_ringing(table: Array, state: Array, filling: int, amplitude: float) -> float:
+@inlined
+def _first_mode(
+    drive: Array,
+    past: Array,
+    side: int,
+    row: int,
+    mode: tuple[Quad, ...],
+    axial: float,
+    kick: float,
+) -> tuple[Quad, Quad, Quad, Quad]:
+    """One side's part of η, η̇, η̈ and ψ."""
+    stiffness, depth, share, rod, below = mode
+    slope = get(past, (SLOPE + side, row, 0))
+    push = drive[FORCE + side, row] - depth * drive[SWERVE + side, row]
+    change = stiffness * (push - axial * slope)
+    rate = get(past, (SLOPE_RATE + side, row, 0)) + kick / 2 * change
+    potential = rate * rod + below * drive[SPIN + side, row]
+    return share * slope, share * rate, share * change, share * potential
+
+
+@inlined
+def crest_amplitude(table: Array, state: Array, filling: int, amplitude: float) -> float:
     """What the two waves can still add at rest, beside a first mode of that height."""
-    added = amplitude**2  # the part that is bound to the first mode
-    for order in range(2):
-        rate = abs(state[filling, order, _POTENTIAL])
-        swing = rate * math.sqrt(table[filling, order, _STIFFNESS] / GRAVITY)
-        added += math.hypot(abs(state[filling, order, _HEIGHT]), swing)
-    return added
+    energies = 0.0, 0.0
+    for index in range(3):
+        a, b = state[filling, index, VALUE], state[filling, index, RATE]
+        energy = a * a + b * b * table[filling, min(index, 1), _STIFFNESS] / GRAVITY
+        energies = (energies[0], energies[1] + energy) if index else (energy, 0.0)
+    # The first part is bound to the first mode.
+    return amplitude**2 + math.sqrt(energies[0]) + math.sqrt(energies[1])

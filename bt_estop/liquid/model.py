@@ -4,60 +4,25 @@ from __future__ import annotations
 
 import math
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
+from bt_estop.compiled import plain
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.crest import crest_table
-from bt_estop.liquid.response import DRAG, RATE, STIFFNESS, VALUE, respond, ring_down
+from bt_estop.liquid.groups import DRAG, RATE, STIFFNESS, VALUE, LiquidState, Oscillators
+from bt_estop.liquid.response import respond, ring_down
 from bt_estop.liquid.tolerance import EXACT, Tolerance
 from bt_estop.quantities import GRAVITY, TICK, Array
+from bt_estop.signals import PAD, even_times, signals_of
 
 _LEAST_DAMPING = 0.002  # water in a cup has about 0.005
 
 
-class LiquidState(NamedTuple):
-    """The liquid at one tick. Each oscillator has a value, and a rate half a step earlier.
+class LiquidModel(Oscillators):
+    """Every model that a container's slosh limit must hold for. With no liquid, none."""
 
-    Attributes:
-        swings: The pendulums' unit vectors, shape (pendulums, 2, 3).
-        slopes: The modes', shape (fillings, 2 sides, modes, 2).
-        crests: The second-order waves', complex, shape (fillings or 0, 2 orders, 2).
-        shifts: Z of `off_axis`, shape (pendulums + fillings, 2 sides, 2 axes, 2).
-    """
-
-    swings: Array
-    slopes: Array
-    crests: Array
-    shifts: Array
-
-    def copy(self) -> LiquidState:
-        """A state that the integrator may overwrite."""
-        return LiquidState(*(each.copy() for each in self))
-
-    def lowest(self, modes: int) -> LiquidState:
-        """The state as a model with only the lowest `modes` modes sees it."""
-        return self._replace(slopes=np.ascontiguousarray(self.slopes[:, :, :modes]))
-
-
-class LiquidModel(NamedTuple):
-    """Every model that a container's slosh limit must hold for. With no liquid, none.
-
-    Attributes:
-        pendulums: 1 / rod length and hinge depth, shape (pendulums, 2).
-        waves: The columns that `response` names, shape (fillings, 2 sides, modes, 5).
-        crests: `crest_table` for each filling, or for none if the liquid is taken as linear.
-        turns: Whether the modes turn with the container.
-        off_axis: Metres by which the container may sit off its axis, in any direction.
-    """
-
-    pendulums: Array
-    waves: Array
-    crests: Array
-    turns: bool
-    allowed_slosh: float
-    off_axis: float
+    __slots__ = ()
 
     @classmethod
     def of(
@@ -150,11 +115,11 @@ class LiquidModel(NamedTuple):
         state = LiquidState(
             np.zeros((len(self.pendulums), 2, 3)),
             np.zeros((*self.waves.shape[:3], 2)),
-            np.zeros((len(self.crests), 2, 2), dtype=complex),
-            np.zeros((len(self.pendulums) + len(self.waves), 2, 2, 2)),
+            np.zeros((len(self.crests), 3, 2)),
+            np.zeros((len(self.pendulums) + len(self.waves), 4, 2)),
         )
         state.swings[:, VALUE, 2] = 1.0
-        tilts = self.ringing(pose, state)[len(self.pendulums) :, 0, :2]
+        tilts = self.ring_down(pose, state)[len(self.pendulums) :, 0, :2]
         state.slopes[..., VALUE] = tilts[:, :, None]
         return state
 
@@ -175,12 +140,15 @@ class LiquidModel(NamedTuple):
     ) -> tuple[LiquidState, Array]:
         """Follow `poses`, given the state at the second. Returns the state at the last.
 
-        Also returns, for each pose but the first and last, the seating in column 0 and the
+        Also returns, for each pose but the first and last, the force in column 0 and the
         gauges after it, shape (rows − 2, 1 + gauges, 3).
         """
-        state, out = state.copy(), np.zeros((len(poses) - 2, 1 + self.gauges, 3))
-        respond(np.arange(float(len(poses))) * step, poses, self, state, out)
-        return state, out
+        state, out = state.copy(), np.empty((3 + 3 * self.gauges, len(poses) - 2 + PAD))
+        signals = signals_of(plain(poses[:, :4]).reshape(-1, 12))
+        whole = np.array([(0, 0), (len(self.pendulums), len(self.waves))], np.int64)
+        times, off_axis = even_times(len(poses), step), np.full(1, self.off_axis)
+        respond(times, signals[None], self, whole, off_axis, state, out)
+        return state, by_row(out)
 
     def damped(self, state: LiquidState, poses: Array, duration: float) -> LiquidState:
         """`state` after a few milliseconds of drag on the pendulums, given the last two poses.
@@ -190,14 +158,17 @@ class LiquidModel(NamedTuple):
         state, turning = state.copy(), (poses[1, 3] - poses[0, 3]) / TICK
         drag = 2 * _LEAST_DAMPING * np.sqrt(GRAVITY * self.pendulums[:, :1])
         state.swings[:, RATE] += np.expm1(-drag * duration) * (state.swings[:, RATE] - turning)
-        state.shifts[: len(drag), ..., RATE] *= np.exp(-drag * duration)[..., None]
+        state.shifts[: len(drag), ..., RATE] *= np.exp(-drag * duration)
         return state
 
-    def ringing(self, pose: Array, state: LiquidState) -> Array:
+    def ring_down(self, pose: Array, state: LiquidState) -> Array:
         """The vectors of `ring_down` for a container left at `pose`."""
-        out = np.zeros((len(self.pendulums) + len(self.waves), 2 + self.waves.shape[2], 4))
-        ring_down(pose[None], self, state, out)
-        return out
+        return ring_down(plain(pose), self, state)
+
+
+def by_row(response: Array) -> Array:
+    """The signals of `respond` in the shape (rows, 1 + gauges, 3)."""
+    return response.reshape(-1, 3, response.shape[1]).transpose(2, 0, 1)[:-PAD]
 
 
 def gauge_lengths(gauges: Array) -> Array:

@@ -14,46 +14,94 @@ from __future__ import annotations
 
 import math
 
-from bt_estop.compiled import compiled
+from bt_estop.compiled import called, inlined
+from bt_estop.liquid.drive import SHOVE, spans_at
+from bt_estop.liquid.groups import (
+    AXIAL,
+    COMPLIANCE,
+    DRAG,
+    INSTANT,
+    OFF_AXIS,
+    RATE,
+    SHARE,
+    SLOPE,
+    STIFFNESS,
+    VALUE,
+    Group,
+    gathered,
+    scatter,
+)
 from bt_estop.quantities import Array
-
-Pair = tuple[float, float]
-_VALUE, _RATE = 0, 1
-
-
-@compiled
-def largest_gain(first: Pair, second: Pair) -> float:
-    """The larger singular value of the 2 × 2 matrix with these rows."""
-    (a, b), (c, d) = first, second
-    return (math.sqrt((a + d) ** 2 + (b - c) ** 2) + math.sqrt((a - d) ** 2 + (b + c) ** 2)) / 2
+from bt_estop.signals import PAD, same
+from bt_estop.simd import Quad, get, put
 
 
-@compiled
-def advance_off_axis(
-    state: Array, index: int, side: int, pushes: Pair, mode: tuple[float, float, float], spans: Pair
-) -> Pair:
-    """Step one side's row of Z by leapfrog, and return it as it was.
+@inlined
+def _largest_gain(a: Quad, b: Quad, c: Quad, d: Quad) -> Quad:
+    """The larger singular value of the matrix with the rows (a, b) and (c, d)."""
+    turning, mirroring = (
+        (a + d) * (a + d) + (b - c) * (b - c),
+        (a - d) * (a - d) + (b + c) * (b + c),
+    )
+    return (math.sqrt(turning) + math.sqrt(mirroring)) * 0.5
+
+
+@called
+def follow_off_axis(
+    times: Array, drive: Array, modes: Array, shift: float, state: Array, group: Group, past: Array
+) -> None:
+    """Step Z for four models by leapfrog, and write what `shift` metres add to `past[OFF_AXIS]`.
 
     Args:
-        state: Z and its rate, changed in place, shape (models, 2 sides, 2 axes, 2).
-        pushes: ë · u − (ë · axis) · slope, for each of the two axes.
-        mode: The first mode's stiffness and drag, and f_axial.
-        spans: The time to the next row, and between the midpoints on either side of this one.
+        modes: Their modes, `gathered`. The higher ones follow the push at once.
+        state: Z by side and then axis, and its rate, shape (models, 4, 2).
+        past: What the first mode has done; see `groups`.
     """
-    (stiffness, drag, axial), (step, kick) = mode, spans
-    row = state[index, side, 0, _VALUE], state[index, side, 1, _VALUE]
-    for axis in range(2):
-        rate = state[index, side, axis, _RATE]
-        rate += kick * (stiffness * (pushes[axis] - axial * row[axis]) - drag * rate)
-        state[index, side, axis, _VALUE] = row[axis] + step * rate
-        state[index, side, axis, _RATE] = rate
-    return row
+    z = gathered(state, group)
+    for row in range(len(times) - PAD - 2):
+        if not shift:
+            put(past, (OFF_AXIS, row, 0), same(0.0))
+            continue
+        spans = spans_at(times, row)
+        gain = _largest_gain(
+            _advanced(drive, modes, past, z, 0, 0, row, spans),
+            _advanced(drive, modes, past, z, 0, 1, row, spans),
+            _advanced(drive, modes, past, z, 1, 0, row, spans),
+            _advanced(drive, modes, past, z, 1, 1, row, spans),
+        )
+        put(past, (OFF_AXIS, row, 0), shift * gain)
+    scatter(z, group, state)
 
 
-@compiled
+@inlined
+def _advanced(
+    drive: Array,
+    modes: Array,
+    past: Array,
+    z: Array,
+    side: int,
+    axis: int,
+    row: int,
+    spans: tuple[float, float],
+) -> Quad:
+    """Step one entry of Z, and return the slope that it stood for, with the higher modes'."""
+    (step, kick), entry, first = spans, 2 * side + axis, side * (len(modes) >> 1)
+    across, along = drive[SHOVE + 3 * axis + side, row], drive[SHOVE + 3 * axis + 2, row]
+    value, rate = get(z, (entry, VALUE, 0)), get(z, (entry, RATE, 0))
+    push = across - along * get(past, (SLOPE + side, row, 0)) - get(past, (AXIAL, row, 0)) * value
+    rate += kick * (get(modes, (first, STIFFNESS, 0)) * push - get(modes, (first, DRAG, 0)) * rate)
+    put(z, (entry, VALUE, 0), value + step * rate)
+    put(z, (entry, RATE, 0), rate)
+    share, instant = get(modes, (first, SHARE, 0)), get(past, (INSTANT + side, row, 0))
+    return share * value + (1 - share) * get(past, (COMPLIANCE, row, 0)) * (
+        across - along * instant
+    )
+
+
+@inlined
 def off_axis_amplitude(state: Array, index: int, frequency: float) -> float:
     """The most that Z's gain can reach at rest, if neither side's frequency is below this."""
     z = state[index]
-    value = largest_gain((z[0, 0, 0], z[0, 1, 0]), (z[1, 0, 0], z[1, 1, 0]))
-    rate = largest_gain((z[0, 0, 1], z[0, 1, 1]), (z[1, 0, 1], z[1, 1, 1]))
+    value = _largest_gain(z[0, VALUE], z[1, VALUE], z[2, VALUE], z[3, VALUE])
+    rate = _largest_gain(z[0, RATE], z[1, RATE], z[2, RATE], z[3, RATE])
     return math.hypot(value, rate / frequency)

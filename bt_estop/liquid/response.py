@@ -17,183 +17,217 @@ one row and rates half a step earlier.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
-from bt_estop.compiled import (
-    Vector,
-    compiled,
-    cross,
-    curvature_at,
-    dot,
-    load,
-    scaled,
-    shifted,
-    slope_after,
-    store,
+import numpy as np
+from numpy.typing import NDArray
+
+from bt_estop.compiled import brief, called, compiled, dot, inlined, scaled, shifted
+from bt_estop.liquid.crest import crest_amplitude, follow_crest
+from bt_estop.liquid.drive import (
+    AXIS,
+    DRIVE,
+    EAST,
+    FORCE,
+    NORTH,
+    SWERVE,
+    feel,
+    gauge_frame,
+    in_frame,
+    spans_at,
 )
-from bt_estop.liquid.crest import advance_crest, crest_ringing
-from bt_estop.liquid.off_axis import Pair, advance_off_axis, largest_gain, off_axis_amplitude
+from bt_estop.liquid.groups import (
+    AXIAL,
+    COMPLIANCE,
+    CREST,
+    DEPTH,
+    DRAG,
+    INSTANT,
+    OFF_AXIS,
+    PAST,
+    RATE,
+    SHARE,
+    SHORT,
+    SLOPE,
+    SLOPE_RATE,
+    STIFFNESS,
+    SURFACE,
+    VALUE,
+    WHOLE,
+    Group,
+    LiquidState,
+    Oscillators,
+    gathered,
+    scatter,
+)
+from bt_estop.liquid.off_axis import follow_off_axis, off_axis_amplitude
 from bt_estop.quantities import GRAVITY, MIN_SEATING, TICK, Array
-
-if TYPE_CHECKING:
-    from bt_estop.liquid.model import LiquidModel, LiquidState
+from bt_estop.signals import PAD, one_vector, put_vector, same, total, vector_at
+from bt_estop.simd import WIDTH, by_sign, get, lanes, put
 
 # The modal series converges slowly under sharp pulses, and real water damps its tail by an
 # unknown amount. So the limit is held for two cut-offs, a short one and the whole series.
 SHORT_SERIES = 5
 
-# Rows of a pose, and last indices of the `waves` table and of a state.
-_POSITION, _X_AXIS, _Y_AXIS, _Z_AXIS = range(4)
-STIFFNESS, DEPTH, SHARE, DRAG, SURFACE = range(5)
-VALUE, RATE = 0, 1
-
 
 @compiled
-def gauge_frame(poses: Array, row: int, turns: bool) -> tuple[Vector, Vector, Vector]:
-    """Axes for the gauges: the container's own, or for a round one, axes that ignore its yaw."""
-    axis = load(poses, row, _Z_AXIS)
-    east = load(poses, row, _X_AXIS)
-    if not turns and abs(axis[0]) < 0.999:
-        east = shifted((1.0, 0.0, 0.0), axis, -axis[0])
-        east = scaled(east, 1.0 / math.sqrt(dot(east, east)))
-    return east, cross(axis, east), axis
-
-
-@compiled
-def respond(times: Array, poses: Array, model: LiquidModel, state: LiquidState, out: Array) -> None:
+def respond(
+    times: Array,
+    poses: Array,
+    model: Oscillators,
+    parts: NDArray[np.int64],
+    off_axis: Array,
+    state: LiquidState,
+    out: Array,
+) -> None:
     """Advance `state` from the second row to the last, and record the rows in between.
 
-    `poses` has shape (rows, 4 or more, 3), and `out` (rows − 2, 1 + gauges, 3). Its column 0 gets
-    the force at the origin in g, along the axis (the seating) and then across it. The pendulums'
-    gauges follow, then for each filling one of the short series and one of the whole.
+    Args:
+        poses: Signals for each of several motions, shape (motions, quantities, rows + PAD).
+        parts: The first pendulum and the first filling that each motion drives, then the ends.
+        off_axis: For each motion.
+        out: Signals. The first vector gets the first motion's force at the origin in g, along the
+            axis and then across it. The pendulums' gauges follow, then for each filling one of the
+            short series and one of the whole.
     """
-    pendulums, waves, crests, turns = model.pendulums, model.waves, model.crests, model.turns
-    swings, slopes, shifts = state.swings, state.slopes, state.shifts
-    for row in range(1, len(times) - 1):
-        step, kick = times[row + 1] - times[row], (times[row + 1] - times[row - 1]) / 2
-        east, north, axis = gauge_frame(poses, row, turns)
-        felt = shifted(curvature_at(poses, times, row, _POSITION), (0.0, 0.0, 1.0), GRAVITY)
-        swerve = curvature_at(poses, times, row, _Z_AXIS)  # felt − depth · swerve is felt below
-        axial, axial_swerve = dot(felt, axis), dot(swerve, axis)
-        swerves = curvature_at(poses, times, row, _X_AXIS), curvature_at(poses, times, row, _Y_AXIS)
-        shoves = _along(swerves, east), _along(swerves, north), _along(swerves, axis)
-        store(out, row - 1, 0, scaled((axial, dot(felt, east), dot(felt, north)), 1 / GRAVITY))
-
-        for index in range(len(pendulums)):
-            normal, rate = load(swings, index, VALUE), load(swings, index, RATE)
-            gauge = (dot(normal, east), dot(normal, north), 0.0)
-            if dot(normal, axis) < 0:  # past the horizontal, the sine would shrink again
-                gauge = scaled(gauge, 1.0 / math.sqrt(dot(gauge, gauge) + 1e-18))
-            store(out, row - 1, 1 + index, gauge)
-            force = shifted(felt, swerve, -pendulums[index, 1])
-            if model.off_axis:
-                swing, spans = (pendulums[index, 0], 0.0, dot(force, axis)), (step, kick)
-                out[row - 1, 1 + index, 2] = model.off_axis * largest_gain(
-                    advance_off_axis(shifts, index, 0, _push(shoves, 0, gauge[0]), swing, spans),
-                    advance_off_axis(shifts, index, 1, _push(shoves, 1, gauge[1]), swing, spans),
-                )
-            rate = shifted(rate, force, kick * pendulums[index, 0])
-            rate = shifted(rate, normal, -dot(rate, normal))
-            normal = shifted(normal, rate, step)
-            store(swings, index, VALUE, scaled(normal, 1.0 / math.sqrt(dot(normal, normal))))
-            store(swings, index, RATE, rate)
-
-        for filling in range(len(waves)):
-            column = 1 + len(pendulums) + 2 * filling
-            if filling < len(crests):
-                spin = shifted(
-                    slope_after(poses, times, row - 1, _Z_AXIS),
-                    slope_after(poses, times, row, _Z_AXIS),
-                    1.0,
-                )
-                rim = (
-                    0.5 * complex(dot(spin, east), dot(spin, north)),
-                    complex(dot(swerve, east), dot(swerve, north)),
-                )
-                push = complex(dot(felt, east), dot(felt, north))
-                mode = _first_mode(waves, slopes, filling, push, axial, rim, kick)
-                out[row - 1, column, 2] = advance_crest(
-                    crests, state.crests, filling, mode, rim, axial, (step, kick)
-                )
-            gains = (0.0, 0.0), (0.0, 0.0)
-            for side in range(2):
-                unit = east if side == 0 else north
-                sideways, sideways_swerve = dot(felt, unit), dot(swerve, unit)
-                surface = waves[filling, side, 0, SURFACE]
-                seating = max(axial - surface * axial_swerve, MIN_SEATING * GRAVITY)
-                wall = instant = (sideways - surface * sideways_swerve) / seating
-                if model.off_axis:  # the higher modes follow its push at once
-                    share, slope = waves[filling, side, 0, SHARE], slopes[filling, side, 0, VALUE]
-                    first = waves[filling, side, 0, STIFFNESS], waves[filling, side, 0, DRAG], axial
-                    x, y = advance_off_axis(
-                        shifts, len(pendulums) + filling, side, _push(shoves, side, slope), first,
-                        (step, kick),
-                    )  # fmt: skip
-                    rest, pushes = (1 - share) / seating, _push(shoves, side, instant)
-                    gains = gains[1], (share * x + rest * pushes[0], share * y + rest * pushes[1])
-                for index in range(waves.shape[2]):
-                    depth = waves[filling, side, index, DEPTH]
-                    slope = slopes[filling, side, index, VALUE]
-                    speed = slopes[filling, side, index, RATE]
-                    wall += waves[filling, side, index, SHARE] * (slope - instant)
-                    if index < SHORT_SERIES:
-                        out[row - 1, column, side] = wall
-                    net = sideways - depth * sideways_swerve
-                    net -= (axial - depth * axial_swerve) * slope
-                    net *= waves[filling, side, index, STIFFNESS]
-                    speed += kick * (net - waves[filling, side, index, DRAG] * speed)
-                    slopes[filling, side, index, VALUE] = slope + step * speed
-                    slopes[filling, side, index, RATE] = speed
-                out[row - 1, column + 1, side] = wall
-            if model.off_axis:
-                out[row - 1, column + 1, 2] = model.off_axis * largest_gain(gains[0], gains[1])
-                out[row - 1, column, 2] += out[row - 1, column + 1, 2]
+    rows, count, waves = len(times) - PAD - 2, len(model.pendulums), model.waves
+    drive, past = np.empty((DRIVE, rows + PAD)), np.empty((PAST, rows, WIDTH))
+    shape, pendulums = (len(waves), 2 * waves.shape[2]), model.pendulums.reshape(count, 1, 2)
+    table, slopes = waves.reshape(*shape, waves.shape[3]), state.slopes.reshape(*shape, 2)
+    for motion in range(len(poses)):
+        feel(times, poses[motion], model.turns, drive)
+        for row in range(0, 0 if motion else rows, WIDTH):
+            east, north, axial = scaled(vector_at(drive, FORCE, row), 1 / GRAVITY)
+            put_vector(out, 0, row, (axial, east, north))
+        for first in range(parts[motion, 0], parts[motion + 1, 0], WIDTH):
+            group = first, min(first + WIDTH, parts[motion + 1, 0])
+            modes = _swing(times, drive, pendulums, state.swings, group, past)
+            follow_off_axis(times, drive, modes, off_axis[motion], state.shifts, group, past)
+            for lane in range(group[1] - first):
+                _record(past, SLOPE, lane, False, out, 1 + first + lane)
+        for first in range(parts[motion, 1], parts[motion + 1, 1], WIDTH):
+            group, crests = (first, min(first + WIDTH, parts[motion + 1, 1])), len(model.crests) > 0
+            modes = gathered(table, group)
+            _slosh(times, drive, modes, slopes, group, past)
+            follow_off_axis(
+                times, drive, modes, off_axis[motion], state.shifts[count:], group, past
+            )
+            if crests:
+                follow_crest(times, drive, modes, model.crests, state.crests, group, past)
+            for lane in range(group[1] - first):
+                _record(past, SHORT, lane, crests, out, 1 + count + 2 * (first + lane))
+                _record(past, WHOLE, lane, False, out, 2 + count + 2 * (first + lane))
 
 
-@compiled
-def _along(pair: tuple[Vector, Vector], unit: Vector) -> Pair:
-    return dot(pair[0], unit), dot(pair[1], unit)
+@inlined
+def _record(past: Array, gauge: int, lane: int, crest: bool, out: Array, vector: int) -> None:
+    for row in range(past.shape[1]):
+        out[3 * vector, row] = past[gauge, row, lane]
+        out[3 * vector + 1, row] = past[gauge + 1, row, lane]
+        out[3 * vector + 2, row] = past[OFF_AXIS, row, lane] + (
+            past[CREST, row, lane] if crest else 0.0
+        )
 
 
-@compiled
-def _push(shoves: tuple[Pair, Pair, Pair], side: int, slope: float) -> Pair:
-    """The `pushes` of `advance_off_axis`, from ë along the two sides and along the axis."""
-    return shoves[side][0] - shoves[2][0] * slope, shoves[side][1] - shoves[2][1] * slope
+@called
+def _swing(
+    times: Array, drive: Array, pendulums: Array, state: Array, group: Group, past: Array
+) -> Array:
+    """Follow four pendulums. Returns them as a table of modes."""
+    own, swings = gathered(pendulums, group), gathered(state, group)
+    stiffness, hinge = get(own, (0, 0, 0)), get(own, (0, 1, 0))
+    normal, rate = vector_at(swings[VALUE], 0, 0), vector_at(swings[RATE], 0, 0)
+    for row in range(past.shape[1]):
+        step, kick = spans_at(times, row)
+        frame = (
+            one_vector(drive, EAST, row),
+            one_vector(drive, NORTH, row),
+            one_vector(drive, AXIS, row),
+        )
+        east, north, upward = in_frame(normal, frame)
+        # Past the horizontal, the sine would shrink again.
+        grown = by_sign(upward, 1.0 / math.sqrt(east * east + north * north + 1e-18), 1.0)
+        felt = shifted(one_vector(drive, FORCE, row), one_vector(drive, SWERVE, row), -hinge)
+        put(past, (SLOPE, row, 0), grown * east)
+        put(past, (SLOPE + 1, row, 0), grown * north)
+        put(past, (AXIAL, row, 0), felt[2])
+        for unused in (INSTANT, INSTANT + 1, COMPLIANCE):
+            put(past, (unused, row, 0), same(0.0))
+        force = shifted(shifted(scaled(frame[0], felt[0]), frame[1], felt[1]), frame[2], felt[2])
+        rate = shifted(rate, force, kick * stiffness)
+        rate = shifted(rate, normal, -dot(rate, normal))
+        normal = shifted(normal, rate, step)
+        normal = scaled(normal, 1.0 / math.sqrt(dot(normal, normal)))
+    put_vector(swings[VALUE], 0, 0, normal)
+    put_vector(swings[RATE], 0, 0, rate)
+    scatter(swings, group, state)
+    modes = np.empty((1, SURFACE, WIDTH))
+    put(modes, (0, STIFFNESS, 0), stiffness)
+    put(modes, (0, SHARE, 0), same(1.0))
+    put(modes, (0, DRAG, 0), same(0.0))
+    return modes
 
 
-@compiled
-def _first_mode(
-    waves: Array,
-    slopes: Array,
-    filling: int,
-    push: complex,
-    axial: float,
-    rim: tuple[complex, complex],
-    kick: float,
-) -> tuple[complex, complex, complex, complex]:
-    """The first mode's height at the wall, its two derivatives, and its potential."""
-    stiffness, depth = waves[filling, 0, 0, STIFFNESS], waves[filling, 0, 0, DEPTH]
-    share, below = waves[filling, 0, 0, SHARE], depth - waves[filling, 0, 0, SURFACE]
-    slope = complex(slopes[filling, 0, 0, VALUE], slopes[filling, 1, 0, VALUE])
-    change = stiffness * (push - depth * rim[1] - axial * slope)
-    rate = complex(slopes[filling, 0, 0, RATE], slopes[filling, 1, 0, RATE]) + kick / 2 * change
-    potential = rate * (1 / stiffness) + below * rim[0]
-    return share * slope, share * rate, share * change, share * potential
+@called
+def _slosh(
+    times: Array, drive: Array, modes: Array, state: Array, group: Group, past: Array
+) -> None:
+    """Follow the series of four fillings. `modes` has one side's and then the other's."""
+    slopes, count, surface = gathered(state, group), len(modes) // 2, get(modes, (0, SURFACE, 0))
+    for row in range(past.shape[1]):
+        step, kick = spans_at(times, row)
+        axial, axial_swerve = drive[FORCE + 2, row], drive[SWERVE + 2, row]
+        compliance = 1 / max(axial - surface * axial_swerve, MIN_SEATING * GRAVITY)
+        put(past, (AXIAL, row, 0), same(axial))
+        put(past, (COMPLIANCE, row, 0), compliance)
+        for side in range(2):
+            push, swerve, first = drive[FORCE + side, row], drive[SWERVE + side, row], side * count
+            wall = instant = (push - surface * swerve) * compliance
+            put(past, (INSTANT + side, row, 0), instant)
+            put(past, (SLOPE + side, row, 0), get(slopes, (first, VALUE, 0)))
+            put(past, (SLOPE_RATE + side, row, 0), get(slopes, (first, RATE, 0)))
+            for mode in range(first, first + count):
+                depth = get(modes, (mode, DEPTH, 0))
+                slope, rate = get(slopes, (mode, VALUE, 0)), get(slopes, (mode, RATE, 0))
+                wall += get(modes, (mode, SHARE, 0)) * (slope - instant)
+                if mode < first + SHORT_SERIES:
+                    put(past, (SHORT + side, row, 0), wall)
+                net = push - depth * swerve - (axial - depth * axial_swerve) * slope
+                net *= get(modes, (mode, STIFFNESS, 0))
+                rate += kick * (net - get(modes, (mode, DRAG, 0)) * rate)
+                put(slopes, (mode, VALUE, 0), slope + step * rate)
+                put(slopes, (mode, RATE, 0), rate)
+            put(past, (WHOLE + side, row, 0), wall)
+    scatter(slopes, group, state)
 
 
-@compiled
-def ring_down(poses: Array, model: LiquidModel, state: LiquidState, out: Array) -> None:
-    """Vectors whose lengths add up to a bound on a gauge for as long as the last pose is held.
+@brief
+def gauge_shares(response: Array, limits: Array) -> Array:
+    """The largest share of its limit that a gauge has, on each row of `respond`'s signals."""
+    out = np.zeros(response.shape[1])
+    for gauge in range(len(limits)):
+        for row in range(0, len(out) - PAD, WIDTH):
+            east, north, added = vector_at(response, 3 + 3 * gauge, row)
+            length = math.sqrt(east * east + north * north) + added
+            put(out, (row,), max(get(out, (row,)), length * (1 / limits[gauge])))
+    return out[: len(out) - PAD]
 
-    `out` has shape (pendulums + fillings, 2 + modes, 4). Column 0 is the container's tilt, and the
+
+@brief
+def ring_down(pose: Array, model: Oscillators, state: LiquidState) -> Array:
+    """Vectors whose lengths add up to a bound on a gauge for as long as `pose` is held.
+
+    Their shape is (pendulums + fillings, 2 + modes, 4). Column 0 is the container's tilt, and the
     last bounds the gauge's third component. Each other one holds an oscillator's offset from level
     and its rate over its frequency, so its length is the amplitude that its energy allows.
     """
     pendulums, waves, swings, slopes = model.pendulums, model.waves, state.swings, state.slopes
-    east, north, axis = gauge_frame(poses, len(poses) - 1, model.turns)
+    out = np.zeros((len(pendulums) + len(waves), 2 + waves.shape[2], 4))
+    x_axis, axis = (pose[1, 0], pose[1, 1], pose[1, 2]), (pose[3, 0], pose[3, 1], pose[3, 2])
+    east, north, _ = gauge_frame(scaled(x_axis, same(1.0)), scaled(axis, same(1.0)), model.turns)
+    tilt = lanes(east[2])[0], lanes(north[2])[0]
     for index in range(len(out)):
         upright = 1.0 if index < len(pendulums) else max(axis[2], MIN_SEATING)
-        out[index, 0, 0], out[index, 0, 1] = east[2] / upright, north[2] / upright
+        out[index, 0, 0], out[index, 0, 1] = tilt[0] / upright, tilt[1] / upright
     for index in range(len(pendulums)):
         frequency = math.sqrt(GRAVITY * pendulums[index, 0])
         chord = math.sqrt(2.0 / (1.0 + swings[index, VALUE, 2]))  # sin θ to 2 sin(θ / 2)
@@ -201,8 +235,7 @@ def ring_down(poses: Array, model: LiquidModel, state: LiquidState, out: Array) 
             offset, rate = swings[index, VALUE, side] * chord, swings[index, RATE, side] * chord
             out[index, 1, side] = offset
             out[index, 1, 2 + side] = rate / frequency - frequency * offset * TICK / 2
-        if model.off_axis:
-            out[index, -1, 0] = model.off_axis * off_axis_amplitude(state.shifts, index, frequency)
+        out[index, -1, 0] = model.off_axis * off_axis_amplitude(state.shifts, index, frequency)
     for filling in range(len(waves)):
         index = len(pendulums) + filling
         for side in range(2):
@@ -213,10 +246,26 @@ def ring_down(poses: Array, model: LiquidModel, state: LiquidState, out: Array) 
                 rate = slopes[filling, side, mode, RATE] / frequency - frequency * offset * TICK / 2
                 out[index, 1 + mode, side] = share * offset
                 out[index, 1 + mode, 2 + side] = share * rate
-        if filling < len(model.crests):
-            amplitude = math.sqrt((out[index, 1] ** 2).sum())
-            out[index, -1, 0] = crest_ringing(model.crests, state.crests, filling, amplitude)
-        if model.off_axis:
-            stiffness = min(waves[filling, 0, 0, STIFFNESS], waves[filling, 1, 0, STIFFNESS])
-            gain = off_axis_amplitude(state.shifts, index, math.sqrt(GRAVITY * stiffness))
-            out[index, -1, 0] += model.off_axis * gain
+        if len(model.crests):
+            amplitude = _length(out, index, 1)
+            out[index, -1, 0] = crest_amplitude(model.crests, state.crests, filling, amplitude)
+        stiffness = min(waves[filling, 0, 0, STIFFNESS], waves[filling, 1, 0, STIFFNESS])
+        gain = off_axis_amplitude(state.shifts, index, math.sqrt(GRAVITY * stiffness))
+        out[index, -1, 0] += model.off_axis * gain
+    return out
+
+
+@inlined
+def _length(vectors: Array, index: int, term: int) -> float:
+    four = get(vectors, (index, term, 0))
+    return math.sqrt(total(four * four))
+
+
+@brief
+def amplitudes(vectors: Array) -> Array:
+    """The bound that the vectors of `ring_down` give for each pendulum and filling."""
+    out = np.zeros(len(vectors))
+    for index in range(len(vectors)):
+        for term in range(vectors.shape[1]):
+            out[index] += _length(vectors, index, term)
+    return out

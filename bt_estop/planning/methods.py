@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from bt_estop.planning.minimum_time import MinimumTime
-from bt_estop.planning.problem import StopPlanner
 from bt_estop.planning.qp import SOLVERS
+from bt_estop.planning.stop.minimum_time import MinimumTime
+from bt_estop.planning.stop.problem import StopPlanner
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Method:
             return cls(
                 planner, MinimumTime(SOLVERS[solver]), latency=10 if solver == "daqp" else 60
             )
-        from bt_estop.planning.paper import PaperPlanner
+        from bt_estop.planning.paper.planner import PaperPlanner
 
         reference = PaperPlanner(slosh_aware=name == "paper")
         return cls(planner, reference, period=50, latency=30, guarded=False)

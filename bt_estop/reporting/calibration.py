@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from bt_estop.arm.dynamics import Dynamics
 from bt_estop.calibration.file import CUP_FREQUENCY, FREQUENCIES, Calibration
 from bt_estop.calibration.fit import Record
+from bt_estop.execution.adapting import adapted
 from bt_estop.execution.assembly import ideal_problem
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.real_arm import RealArm
@@ -20,10 +21,10 @@ from bt_estop.execution.settings import HOME, RobotSettings
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.shapes import Cylinder
 from bt_estop.liquid.tolerance import USUAL
-from bt_estop.planning.braking import Start
-from bt_estop.planning.lane import Lane
-from bt_estop.planning.minimum_time import MinimumTime
-from bt_estop.planning.problem import Effort
+from bt_estop.planning.stop.braking import Start
+from bt_estop.planning.stop.corridor import Corridor
+from bt_estop.planning.stop.minimum_time import MinimumTime
+from bt_estop.planning.stop.problem import Effort
 from bt_estop.quantities import TICK, Array
 from bt_estop.reporting import palette
 from bt_estop.reporting.output import write_output
@@ -62,11 +63,11 @@ def _reserves(calibration: Calibration) -> Array:
 
 def _stop(arm: RealArm, cup: Container) -> str:
     """A stop from a steady sideways motion in the middle of the workspace."""
-    problem = arm.adapt(ideal_problem(RobotSettings(), Payload.of(cup, tolerance=USUAL)))
-    velocity = np.linalg.pinv(problem.carrier.jacobian(np.array(HOME)))[:, 1] * -_SPEED
+    problem = adapted(ideal_problem(RobotSettings(), Payload.of(cup, tolerance=USUAL)), arm)
+    velocity = np.linalg.pinv(problem.chain.jacobian(np.array(HOME)))[:, 1] * -_SPEED
     joints = HOME + np.outer([-TICK, 0.0, TICK], velocity)
     start = Start(
-        joints, problem.liquid.carried(problem.carrier, joints), Lane.of(problem.carrier, joints)
+        joints, problem.liquid.carried(problem.chain, joints), Corridor.of(problem.chain, joints)
     )
     stop = MinimumTime().plan(problem, start, None, Effort.THOROUGH)
     if not stop.safe:

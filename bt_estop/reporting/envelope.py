@@ -14,11 +14,11 @@ from tqdm import tqdm
 
 from bt_estop.arm.geometry import POSITION
 from bt_estop.behaviours.rehearsal import Rehearsal
-from bt_estop.execution.deciding.solver_thread import BACKUP_EVERY
+from bt_estop.execution.deciding.scheduler import BACKUP_EVERY
 from bt_estop.planning.methods import Method
-from bt_estop.planning.minimum_time import rescue_time
-from bt_estop.planning.problem import BEND_DISTANCE, BEND_TIME
-from bt_estop.planning.survey import BEARINGS, Probe, Survey
+from bt_estop.planning.stop.minimum_time import rescue_time
+from bt_estop.planning.stop.problem import BEND_DISTANCE, BEND_TIME
+from bt_estop.planning.transport.survey import BEARINGS, Probe, Survey
 from bt_estop.quantities import TICK, Array
 
 # Ticks between the stops that are planned: as a run does for a transport's fastest cases, and
@@ -27,7 +27,7 @@ _STRIDES = (BACKUP_EVERY, 40, 80)
 _FASTEST, _SLOW = 2, 0.75  # how many cases count as the fastest, and the share of them that is slow
 _WORTH_SHARING = 600  # stops, for which it pays to start other processes
 # A run's stops come from the same search, but start on other ticks and from other postures, and
-# ringing liquid adds more. These factors on time and distance cover that.
+# residual slosh adds more. These factors on time and distance cover that.
 _STILL, _STIRRED = (1.08, 1.08), (1.2, 1.26)
 # A run's search may also give up on a stop and start from `rescue_time`, which it can lengthen.
 _RESCUED = 1.1
@@ -158,7 +158,7 @@ def envelopes(transports: Sequence[Sequence[Rehearsal]], bends: bool) -> dict[Re
 
 
 def _top_speed(case: Rehearsal) -> float:
-    positions = case.problem.carrier.poses(case.joints[::20])[:, POSITION]
+    positions = case.problem.chain.poses(case.joints[::20])[:, POSITION]
     return float(np.linalg.norm(np.diff(positions, axis=0), axis=1).max()) / (20 * TICK)
 
 
@@ -172,7 +172,7 @@ def _survey(case: Rehearsal, stride: int) -> Survey:
     payload, ticks = case.payload, range(BACKUP_EVERY, len(case.joints) - 1, stride)
     planner = Method.named("default").backup
     return Survey(
-        planner, case.planner, case.course, case.joints, payload.estimated, ticks, _wait(case)
+        planner, case.planner, case.reference, case.joints, payload.estimated, ticks, _wait(case)
     )
 
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bt_estop import margins
-from bt_estop.arm.carrier import CARTESIAN_NAMES, rates
+from bt_estop.arm.chain import CARTESIAN_NAMES, rates
 from bt_estop.arm.geometry import POSITION
 from bt_estop.arm.use import joint_use
-from bt_estop.liquid.model import gauge_lengths
+from bt_estop.liquid.response import gauge_shares
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety import actuators
 from bt_estop.safety.cell import STOP_LIMITS, Cell
@@ -43,15 +43,15 @@ class Breach(NamedTuple):
 
 def over(severity: Severity, text: str, shares: Array, last: int) -> Iterator[Breach]:
     """The first of `shares` of a bound, which run up to the tick `last`, that is over 1 or NaN."""
-    for index in np.flatnonzero(~(shares <= 1))[:1]:
-        yield Breach(severity, last + 1 - len(shares) + int(index), text)
+    if not (kept := shares <= 1)[first := int(kept.argmin())]:
+        yield Breach(severity, last + 1 - len(shares) + first, text)
 
 
 def of_arm(rules: Rules, joints: Array, poses: Array, last: int) -> Iterator[Breach]:
     """The limits of the joints, and those of the actuators and the hand where they bind."""
-    limits = rules.carrier.limits
+    limits = rules.chain.limits
     use = [(f"joint {name}", shares) for name, shares in joint_use(limits, joints).items()]
-    if rules.carrier.cartesian:
+    if rules.chain.cartesian:
         cartesian = np.linalg.norm(rates(poses), axis=2) / limits.cartesian
         use += zip(CARTESIAN_NAMES, cartesian.T, strict=True)
     for name, shares in use:
@@ -68,11 +68,11 @@ def of_liquid(
     """`share` of the slosh limit, from `state` on the second row, and for ever after the last."""
     if not rules.liquid.gauges:
         return
-    state, response = rules.liquid.run(rules.carrier, joints, state, poses=poses)
-    slosh = (gauge_lengths(response[:, 1:]) / rules.gauge_limits).max(axis=1) / share
+    state, response = rules.liquid.follow(rules.chain, joints, state)
+    slosh = gauge_shares(response, share * rules.gauge_limits)
     residual = np.array([rules.residual(poses[-1], state) / share])
     # A row's slosh depends on the next row too, so that is the tick to blame.
-    lift = 1 + margins.MIN_SEATING - response[:, 0, 0]
+    lift = 1 + margins.MIN_SEATING - response[0, : len(slosh)]
     yield from over(Severity.SPILL, f"spill{rules.liquid.proviso}", slosh, last)
     yield from over(Severity.SPILL, f"spill once at rest{rules.liquid.proviso}", residual, last)
     yield from over(Severity.SPILL, "throw the liquid out", lift, last)
@@ -96,7 +96,7 @@ def of_stop_limits(rules: Rules, cell: Cell, plan: Plan, hazard: int) -> Iterato
     """The time and the container's travel from the tick `hazard` until `plan` is at rest."""
     if not cell.limited:
         return
-    path = rules.carrier.poses(plan.between(hazard, plan.end))[:, POSITION]
+    path = rules.chain.poses(plan.between(hazard, plan.end))[:, POSITION]
     taken = (plan.end - hazard) * TICK, np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
     for name, share in zip(STOP_LIMITS, np.divide(taken, cell.limits), strict=True):
         yield from over(Severity.STOP_LIMIT, f"exceed {name}", np.array([share]), plan.end)

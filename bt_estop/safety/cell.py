@@ -20,7 +20,7 @@ class Cell:
     """The arm and what it holds, among obstacles.
 
     Attributes:
-        links: As a `Carrier`'s.
+        links: As a `Chain`'s.
         limits: The most seconds and metres from a hazard to rest, as `STOP_LIMITS` names them.
         unseen: Seconds for which a hazard may go unseen: a tick of the tree.
         delay: Seconds that the arm takes to follow a new plan.

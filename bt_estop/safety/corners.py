@@ -3,43 +3,41 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bt_estop.arm.carrier import Carrier, forward
-from bt_estop.compiled import compiled, load, store
+from bt_estop.arm.chain import POSE, Chain, place
+from bt_estop.compiled import brief, inlined, plain
 from bt_estop.liquid.container import Container
-from bt_estop.liquid.model import LiquidModel, LiquidState
+from bt_estop.liquid.groups import LiquidState
+from bt_estop.liquid.model import LiquidModel, by_row
 from bt_estop.liquid.response import respond
 from bt_estop.liquid.tolerance import EXACT, Tolerance
 from bt_estop.quantities import TICK, Array
+from bt_estop.signals import PAD, even_times, rows_of, signals_of
 
 _HEAVY_JOINTS = 4
-_NO_POSES = np.empty((0, 4, 3))
 
 
 class CornerState(NamedTuple):
-    """The state of each of `Corners.models` at one tick.
+    """The liquid at one tick.
 
     Attributes:
+        liquid: The state of `Corners.whole`, which begins with that of the liquid as stated.
         bends: The joints' second differences on the ticks before it, from which joints that lag
             get their past. Unlike positions, they fit on to commanded and measured rows alike.
     """
 
-    states: tuple[LiquidState, ...]
+    liquid: LiquidState
     bends: Array
-
-    @property
-    def nominal(self) -> LiquidState:
-        """That of the liquid as stated."""
-        return self.states[0]
 
     def lowest(self, modes: int) -> CornerState:
         """The state as models with only the lowest `modes` modes see it."""
-        return CornerState(tuple(state.lowest(modes) for state in self.states), self.bends)
+        return CornerState(self.liquid.lowest(modes), self.bends)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +51,9 @@ class Corners:
     """
 
     models: tuple[LiquidModel, ...]
-    lags: tuple[float, ...]
+    lags: Array
     tolerance: Tolerance | None
+    _softened: dict[tuple[float, bool], Corners] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -67,169 +66,172 @@ class Corners:
         """See `LiquidModel.of`."""
         nominal = LiquidModel.of(container, modes, surface_depth, linear=tolerance is None)
         if tolerance is None or tolerance == EXACT or not nominal.gauges:
-            return cls((nominal,), (0.0,), tolerance)
+            return cls((nominal,), np.zeros(1), tolerance)
         wrong = LiquidModel.of(container, modes, surface_depth, tolerance, linear=False)
         lags = sorted({-tolerance.lag, tolerance.lag})
-        return cls((nominal, *[wrong] * len(lags)), (0.0, *lags), tolerance)
+        return cls((nominal, *[wrong] * len(lags)), np.array([0.0, *lags]), tolerance)
 
     @property
     def nominal(self) -> LiquidModel:
         """The liquid as stated."""
         return self.models[0]
 
+    @cached_property
+    def whole(self) -> LiquidModel:
+        """All the models in one, whose gauges are those that `run` returns."""
+        each = zip(*(model[:3] for model in self.models), strict=True)
+        pendulums, waves, crests = map(np.concatenate, each)
+        return self.models[-1]._replace(pendulums=pendulums, waves=waves, crests=crests)
+
+    @cached_property
+    def parts(self) -> NDArray[np.int64]:
+        """The pendulum and the filling of `whole` with which each model begins, then the ends."""
+        counts = [(len(model.pendulums), len(model.waves)) for model in self.models]
+        return np.cumsum([(0, 0), *counts], axis=0, dtype=np.int64)
+
     @property
     def allowed_slosh(self) -> float:
         """The limit on the slosh angle."""
         return self.nominal.allowed_slosh
 
-    @cached_property
+    @property
     def gauges(self) -> int:
         """How many gauges `run` returns."""
-        return sum(model.gauges for model in self.models)
+        return self.whole.gauges
+
+    @cached_property
+    def lag(self) -> float:
+        """The seconds by which a joint may be late, and `memory` the ticks."""
+        return float(self.lags.max())
 
     @cached_property
     def memory(self) -> int:
-        """The ticks by which a joint may be late."""
-        return math.ceil(max(self.lags) / TICK - 1e-9)
+        """See `lag`."""
+        return math.ceil(self.lag / TICK - 1e-9)
 
     @cached_property
     def settling_time(self) -> float:
         """See `LiquidModel.settling_time`."""
-        return max(model.settling_time for model in self.models)
-
-    @staticmethod
-    def late_joints(lag: float) -> slice:
-        """The joints that are behind the others."""
-        return slice(_HEAVY_JOINTS) if lag > 0 else slice(_HEAVY_JOINTS, None)
-
-    def still(self, carrier: Carrier, joints: Array) -> CornerState:
-        """Liquid that has settled in a container held at `joints`."""
-        pose = carrier.poses(joints[None])[0]
-        bends = np.zeros((self.memory, carrier.size))
-        return CornerState(tuple(model.still(pose) for model in self.models), bends)
-
-    def carried(self, carrier: Carrier, joints: Array) -> CornerState:
-        """Liquid at rest in a container that is moving, at the middle of three ticks."""
-        bends = np.tile(np.diff(joints, 2, axis=0), (self.memory, 1))
-        whole = _with_past(np.array(joints), bends)
-        played = (_played(whole, self.memory, lag / TICK) for lag in self.lags)
-        each = zip(self.models, played, strict=True)
-        return CornerState(tuple(model.carried(carrier.poses(rows)) for model, rows in each), bends)
-
-    def run(
-        self,
-        carrier: Carrier,
-        joints: Array,
-        state: CornerState,
-        step: float = TICK,
-        poses: Array | None = None,
-    ) -> tuple[CornerState, Array]:
-        """As `LiquidModel.run`: the nominal seating, then every model's gauges in turn.
-
-        `poses` are those of `joints`, if the caller has them.
-        """
-        states = tuple(each.copy() for each in state.states)
-        out = np.zeros((len(joints) - 2, 1 + self.gauges, 3))
-        bends = _follow(
-            carrier.links, carrier.sliding, np.array(joints, order="C"), state.bends,
-            _NO_POSES if poses is None else poses, step, np.array(self.lags),
-            (self.models * 3)[:3], (states * 3)[:3], out,
-        )  # fmt: skip
-        return CornerState(states, bends), out
-
-    def for_step(self, step: float) -> Corners:
-        """See `LiquidModel.for_step`."""
-        return replace(self, models=tuple(model.for_step(step) for model in self.models))
+        return self.whole.settling_time
 
     @property
     def proviso(self) -> str:
         """For a message about slosh: the errors that it allows for."""
         return f" within the tolerance ({self.tolerance})" if len(self.models) > 1 else ""
 
+    def still(self, chain: Chain, joints: Array) -> CornerState:
+        """Liquid that has settled in a container held at `joints`."""
+        bends = np.zeros((self.memory, chain.size))
+        return CornerState(self.whole.still(chain.poses(joints[None])[0]), bends)
+
+    def carried(self, chain: Chain, joints: Array) -> CornerState:
+        """Liquid at rest in a container that is moving, at the middle of three ticks."""
+        bends = np.tile(np.diff(joints, 2, axis=0), (self.memory, 1))
+        signals = signals_of(plain(joints))
+        late = delayed(signals, bends, self.lag / TICK)[0]
+        motions = _poses(chain.links, chain.sliding, signals, late, self.lags)
+        each = zip(self.models, motions, strict=True)
+        states = [model.carried(rows_of(poses).reshape(3, -1, 3)) for model, poses in each]
+        swings, slopes, crests, shifts = map(np.concatenate, zip(*states, strict=True))
+        liquid = LiquidState(swings, slopes, crests, np.zeros_like(shifts))
+        return CornerState(liquid, bends)
+
+    def follow(
+        self, chain: Chain, joints: Array, state: CornerState, step: float = TICK
+    ) -> tuple[CornerState, Array]:
+        """Follow rows of `joints` from `state` on the second, to the state on the last.
+
+        Also returns the signals of `respond` for `whole`. Their force is the nominal one.
+        """
+        signals = signals_of(plain(joints))
+        late, bends = delayed(signals, state.bends, self.lag / step)
+        out = np.empty((3 + 3 * self.gauges, len(joints) - 2 + PAD))
+        times = even_times(len(joints), step)
+        return CornerState(self.simulate(chain, times, signals, late, state, out)[0], bends), out
+
+    def run(
+        self, chain: Chain, joints: Array, state: CornerState, step: float = TICK
+    ) -> tuple[CornerState, Array]:
+        """As `follow`, with the response in the shape of `LiquidModel.run`."""
+        state, response = self.follow(chain, joints, state, step)
+        return state, by_row(response)
+
+    def simulate(
+        self, chain: Chain, times: Array, joints: Array, late: Array, state: CornerState, out: Array
+    ) -> tuple[LiquidState, Array]:
+        """As `follow`, into `out`, for the signals `joints` and the same `lag` earlier.
+
+        Also returns the signals of the nominal poses.
+        """
+        liquid, poses = (
+            state.liquid.copy(),
+            _poses(chain.links, chain.sliding, joints, late, self.lags),
+        )
+        respond(times, poses, self.whole, self.parts, self._off_axis, liquid, out)
+        return liquid, poses[0]
+
+    @cached_property
+    def _off_axis(self) -> Array:
+        return np.array([model.off_axis for model in self.models])
+
+    def for_step(self, step: float, linear: bool = False) -> Corners:
+        """See `LiquidModel.for_step`. With `linear`, nothing is added to the gauges."""
+        if (step, linear) not in self._softened:
+            models = [model.for_step(step) for model in self.models]
+            if linear:
+                models = [model._replace(crests=model.crests[:0], off_axis=0.0) for model in models]
+            self._softened[step, linear] = replace(self, models=tuple(models))
+        return self._softened[step, linear]
+
     def damped(self, state: CornerState, poses: Array, duration: float) -> CornerState:
         """See `LiquidModel.damped`."""
-        each = zip(self.models, state.states, strict=True)
-        return state._replace(states=tuple(model.damped(at, poses, duration) for model, at in each))
+        return state._replace(liquid=self.whole.damped(state.liquid, poses, duration))
 
-    def ringing(self, pose: Array, state: CornerState) -> Array:
-        """Every model's vectors of `ring_down`, for a container left at `pose`."""
-        each = zip(self.models, state.states, strict=True)
-        return np.concatenate([model.ringing(pose, at) for model, at in each])
+    def stated(self, response: Array) -> Array:
+        """The part of what `run` returned that `nominal` would have."""
+        (pendulums, fillings), waves = self.parts[1], 1 + len(self.whole.pendulums)
+        return response[:, [*range(1 + pendulums), *range(waves, waves + 2 * fillings)]]
 
     def worst(self, response: Array) -> Array:
         """The largest slosh angle in any model on each row of what `run` returned."""
-        edges = np.cumsum([1] + [model.gauges for model in self.models])
-        parts = zip(self.models, edges, edges[1:], strict=False)
-        angles = [model.angles(response[:, first:last]) for model, first, last in parts]
-        return np.hstack(angles).max(axis=1, initial=0.0)
+        return self.whole.angles(response[:, 1:]).max(axis=1, initial=0.0)
 
 
-@compiled
-def _with_past(joints: Array, bends: Array) -> Array:
-    """`joints` after the rows that led to them with these second differences."""
-    memory = len(bends)
-    whole = np.empty((memory + len(joints), joints.shape[1]))
-    for joint in range(joints.shape[1]):
-        for row in range(len(joints)):
-            whole[memory + row, joint] = joints[row, joint]
+@inlined
+def is_late(joint: int, lag: float) -> bool:
+    """Whether a joint is behind the others, in the model with this one of `Corners.lags`."""
+    return lag != 0 and (joint < _HEAVY_JOINTS) == (lag > 0)
+
+
+@brief
+def delayed(joints: Array, bends: Array, lag: float) -> tuple[Array, Array]:
+    """The signals `joints`, `lag` rows later, and the `bends` before their last row."""
+    memory, count = len(bends), joints.shape[1] - PAD
+    late, after = np.empty(joints.shape), np.empty(bends.shape)
+    whole, first = np.empty(memory + joints.shape[1] + 1), int(memory - lag + 1e-9)
+    part = max(memory - lag - first, 0.0)
+    for joint in range(len(joints)):
+        for row in range(joints.shape[1] + 1):
+            whole[memory + row] = joints[joint, min(row, count - 1)]
         for row in range(memory - 1, -1, -1):
-            before = whole[row + 2, joint] - whole[row + 1, joint] - bends[row, joint]
-            whole[row, joint] = whole[row + 1, joint] - before
-    return whole
+            whole[row] = whole[row + 1] - (whole[row + 2] - whole[row + 1] - bends[row, joint])
+        for row in range(joints.shape[1]):
+            before = whole[first + row]
+            late[joint, row] = before + part * (whole[first + row + 1] - before)
+        for row in range(memory):
+            middle = whole[count - 1 + row]
+            after[row, joint] = (whole[count + row] - middle) - (middle - whole[count - 2 + row])
+    return late, after
 
 
-@compiled
-def _played(whole: Array, memory: int, lag: float) -> Array:
-    """The rows after `memory`, with the heavy joints `lag` rows behind the wrist."""
-    rows = whole[memory:].copy()
-    if lag:
-        first = int(memory - abs(lag) + 1e-9)
-        part = max(memory - abs(lag) - first, 0.0)
-        for row in range(len(rows)):
-            for joint in range(rows.shape[1]):
-                if (joint < _HEAVY_JOINTS) == (lag > 0):
-                    before, after = whole[first + row, joint], whole[first + row + 1, joint]
-                    rows[row, joint] = before + part * (after - before)
-    return rows
-
-
-@compiled
-def _follow(
-    links: Array,
-    sliding: int,
-    joints: Array,
-    bends: Array,
-    known: Array,
-    step: float,
-    lags: Array,
-    models: tuple[LiquidModel, ...],
-    states: tuple[LiquidState, ...],
-    out: Array,
-) -> Array:
-    """`Corners.run` in one call, since each return from one may have to wait for the interpreter.
-
-    Only as many `models` count as there are `lags`: there are always three, so that this is
-    compiled once. Returns the bends before the last row.
-    """
-    whole, (count, size) = _with_past(joints, bends), joints.shape
-    poses, jacobians = np.empty((count, 4, 3)), np.empty((count, 2 * size, 3))
-    times, column = np.arange(count) * step, 0
+@brief
+def _poses(links: Array, sliding: int, joints: Array, late: Array, lags: Array) -> Array:
+    """The signals of the poses on an arm with each of `lags`."""
+    played, poses = np.empty(joints.shape), np.empty((len(lags), POSE, joints.shape[1]))
     for index in range(len(lags)):
-        given, model = index == 0 and len(known) > 0, models[index]
-        if not given:
-            forward(
-                links, sliding, _played(whole, len(bends), lags[index] / step), poses, jacobians
-            )
-        gauges = len(model.pendulums) + 2 * len(model.waves)
-        own = np.zeros((count - 2, 1 + gauges, 3))
-        respond(times, known if given else poses, model, states[index], own)
-        for row in range(count - 2):
-            for gauge in range(int(index > 0), 1 + gauges):
-                store(out, row, column + gauge, load(own, row, gauge))
-        column += gauges
-    after = np.empty_like(bends)
-    for row in range(len(bends)):
-        for joint in range(size):
-            first, middle, last = whole[count - 2 + row : count + 1 + row, joint]
-            after[row, joint] = (last - middle) - (middle - first)
-    return after
+        for joint in range(len(joints)):
+            lagging = is_late(joint, lags[index])
+            for row in range(joints.shape[1]):
+                played[joint, row] = late[joint, row] if lagging else joints[joint, row]
+        place(links, sliding, played, poses[index])
+    return poses

@@ -17,7 +17,6 @@ import numpy as np
 from bt_estop import margins
 from bt_estop.arm.body import GAP
 from bt_estop.arm.distance import PRECISION
-from bt_estop.arm.use import joint_use
 from bt_estop.errors import EstopError
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety import breaches
@@ -28,7 +27,6 @@ from bt_estop.safety.plan import Plan
 from bt_estop.safety.rules import Rules
 
 _SEAL = object()
-_ROUGH_JOIN = "not join the running plan smoothly"
 _SEAM = 2  # rows on either side of a join that its jerk depends on
 
 
@@ -108,7 +106,7 @@ class Gate:
     tick: int
     liquid: CornerState
     comparing: bool = False
-    _foreseen: dict[int, tuple[CornerState, Array]] = field(default_factory=dict, init=False)
+    _foreseen: dict[int, tuple[CornerState, float]] = field(default_factory=dict, init=False)
 
     def liquid_at(self, tick: int) -> CornerState:
         """The liquid at a later tick of the running plan."""
@@ -116,7 +114,7 @@ class Gate:
 
     def slosh_share(self, parts_at: int) -> float:
         """The share of the slosh limit for a transport that goes on from `parts_at`."""
-        return self.rules.share_after(self._slosh_so_far(parts_at))
+        return self.rules.share_after(self._foresee(parts_at)[1])
 
     def preview(self, parts_at: int, joints: Array) -> CornerState:
         """The liquid on the last row but one of a motion that has no end yet, if the arm can do it.
@@ -124,14 +122,14 @@ class Gate:
         This passes nothing. It spares a planner the search for a stop from nonsense.
         """
         rows = self._joined(parts_at, joints)
-        poses, last = self.rules.carrier.poses(rows), parts_at + len(joints)
+        poses, last = self.rules.chain.poses(rows), parts_at + len(joints)
         _refuse(breaches.of_arm(self.rules, rows, poses, last))
-        return self.rules.liquid.run(self.rules.carrier, rows[1:-1], self.liquid_at(parts_at))[0]
+        return self.rules.liquid.follow(self.rules.chain, rows[1:-1], self.liquid_at(parts_at))[0]
 
     def transport(self, parts_at: int, joints: Array, standing: bool = False) -> Checked:
         """Check more of a motion, with the stop or the arrival that it ends in."""
         self._require_rest(parts_at, joints)
-        slosh = self.slosh_share(parts_at), self._slosh_so_far(parts_at)
+        slosh = self.slosh_share(parts_at), self._foresee(parts_at)[1]
         terms = Terms(*slosh, self._earliest_hazard(parts_at), standing)
         return self._judged(parts_at, joints, terms, set())
 
@@ -139,7 +137,7 @@ class Gate:
         """Check a stop. It may only have breaches if the arm holds no good one."""
         self._require_rest(parts_at, joints)
         if not isinstance(self.running, Checked):
-            slosh = self.rules.slosh_share, self._slosh_so_far(parts_at)
+            slosh = self.rules.slosh_share, self._foresee(parts_at)[1]
             terms = Terms(*slosh, self._earliest_hazard(parts_at), standing=True)
             return self._judged(parts_at, joints, terms, set(Severity))
         tolerated = {breach.severity for breach in self.running.breaches}
@@ -147,34 +145,34 @@ class Gate:
             tolerated |= {Severity.STOP_LIMIT, Severity.SPILL, Severity.WALL}
         return self._judged(parts_at, joints, self.running.terms, tolerated)
 
-    def _slosh_so_far(self, parts_at: int) -> float:
-        """The ticks ahead may hold no crest of a slow wave, so those before them count too."""
-        state, response = self._foresee(parts_at)
-        if parts_at >= self.running.end:
-            (pose,) = self.rules.carrier.poses(self.running.joints[-1:])
-            return self.rules.residual(pose, state)
-        before = self.running.terms.slosh_so_far if isinstance(self.running, Checked) else 0.0
-        return max(before, self.rules.slosh(response))
-
     def _earliest_hazard(self, parts_at: int) -> int:
         return parts_at - math.ceil(self.cell.reaction / TICK) if self.cell else parts_at
 
-    def _foresee(self, tick: int) -> tuple[CornerState, Array]:
+    def _foresee(self, tick: int) -> tuple[CornerState, float]:
+        """The liquid at `tick`, and `Terms.slosh_so_far` then."""
+        rules, running = self.rules, self.running
         if tick not in self._foreseen:
-            joints = self.running.between(self.tick - 1, tick)
-            self._foreseen[tick] = self.rules.liquid.run(self.rules.carrier, joints, self.liquid)
+            joints = running.between(self.tick - 1, tick)
+            state, response = rules.liquid.follow(rules.chain, joints, self.liquid)
+            if tick >= running.end:
+                (pose,) = rules.chain.poses(running.joints[-1:])
+                slosh = rules.residual(pose, state)
+            else:  # the ticks ahead may hold no crest of a slow wave, so those before count too
+                before = running.terms.slosh_so_far if isinstance(running, Checked) else 0.0
+                slosh = max(before, rules.slosh(response))
+            self._foreseen[tick] = state, slosh
         return self._foreseen[tick]
 
     def _joined(self, parts_at: int, joints: Array) -> Array:
         """`joints` after the running plan's last rows."""
-        limits, shape = self.rules.carrier.limits, joints.shape[1:]
+        limits, shape = self.rules.chain.limits, joints.shape[1:]
         _require(parts_at >= self.tick, "begin in the past", parts_at)
         _require(len(joints) and shape == limits.jerk.shape, "have the wrong shape", parts_at)
         _require(np.isfinite(joints).all(), "hold numbers that are not finite", parts_at)
-        before = self.running.between(parts_at - _SEAM, parts_at)
-        jerk = joint_use(limits, np.vstack([before, joints[0]]))["jerk"]
-        _refuse(breaches.over(Severity.MALFORMED, _ROUGH_JOIN, jerk, parts_at))
-        return np.vstack([before, joints])
+        rows = np.concatenate([self.running.between(parts_at - _SEAM, parts_at), joints])
+        jerk = (rows[3] - rows[0] - 3 * (rows[2] - rows[1])) / TICK**3
+        _require((abs(jerk) <= limits.jerk).all(), "not join the running plan smoothly", parts_at)
+        return rows
 
     def _require_rest(self, parts_at: int, joints: Array) -> None:
         before, last = self._joined(parts_at, joints)[-2:]
@@ -189,7 +187,7 @@ class Gate:
         # The end is held for as long as a joint may lag, and for a jerk there to show.
         last = plan.end + rules.liquid.memory + _SEAM
         rows = plan.between(parts_at - 1, last)
-        poses, liquid = rules.carrier.poses(rows), self.liquid_at(parts_at)
+        poses, liquid = rules.chain.poses(rows), self.liquid_at(parts_at)
         found = [
             *breaches.of_arm(rules, rows, poses, last),
             *breaches.of_liquid(rules, terms.slosh_share, liquid, rows, poses, last),

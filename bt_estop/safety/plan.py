@@ -27,4 +27,4 @@ class Plan:
 
     def continued(self, since: int, first: int, joints: Array) -> Plan:
         """This plan from the tick `since`, with `joints` in its place from the tick `first`."""
-        return Plan(since, np.vstack([self.between(since, first - 1), joints]))
+        return Plan(since, np.concatenate([self.between(since, first - 1), joints]))

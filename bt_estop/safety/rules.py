@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from bt_estop import margins
-from bt_estop.arm.carrier import Carrier
-from bt_estop.liquid.model import gauge_lengths
+from bt_estop.arm.chain import Chain
+from bt_estop.liquid.response import amplitudes, gauge_shares
 from bt_estop.quantities import Array
 from bt_estop.safety.actuators import Actuators
 from bt_estop.safety.corners import Corners, CornerState
@@ -21,14 +21,14 @@ class Rules:
     """An arm and its liquid.
 
     Attributes:
-        carrier: What moves the container.
+        chain: What moves the container.
         liquid: The models that the slosh limit must hold for.
         walls: Planes not to cross.
         actuators: The bounds of a real arm's.
         slosh_share: Share of the slosh limit that motion may use; the rest covers tracking error.
     """
 
-    carrier: Carrier
+    chain: Chain
     liquid: Corners
     walls: tuple[Wall, ...] = ()
     actuators: Actuators | None = None
@@ -38,41 +38,37 @@ class Rules:
     def full_limits(self) -> Array:
         """The length of each gauge at the slosh limit."""
         angle = (1 - margins.INTEGRATION_RESERVE) * self.liquid.allowed_slosh
-        return np.concatenate([model.gauge_limits(angle) for model in self.liquid.models])
+        return self.liquid.whole.gauge_limits(angle)
 
     @cached_property
     def gauge_limits(self) -> Array:
         """The same, less the reserves for what each gauge's model leaves out."""
-        reserves = []
+        reserves = [0.0] * len(self.liquid.whole.pendulums)
         for model in self.liquid.models:
             stated = model is self.liquid.nominal
             crest = margins.WATER_RESERVE if stated and len(model.crests) else 0.0
             tail = margins.TAIL_RESERVE if stated else margins.CORNER_TAIL_RESERVE
-            reserves += [0.0] * len(model.pendulums) + [crest, tail] * len(model.waves)
+            reserves += [crest, tail] * len(model.waves)
         return self.full_limits * (1 - np.array(reserves))
 
     @cached_property
     def residual_limits(self) -> Array:
         """Those of the gauges that `ring_down` bounds: each pendulum's, and each crest's."""
-        bounded = [
-            each
-            for model in self.liquid.models
-            for each in [True] * len(model.pendulums) + [True, False] * len(model.waves)
-        ]
-        return self.gauge_limits[np.array(bounded, dtype=bool)]
+        pendulums, waves = np.split(self.gauge_limits, [len(self.liquid.whole.pendulums)])
+        return np.concatenate([pendulums, waves[::2]])
 
     def slosh(self, response: Array) -> float:
-        """The largest share of `full_limits` in what `Corners.run` returned."""
-        return float((gauge_lengths(response[:, 1:]) / self.full_limits).max(initial=0.0))
+        """The largest share of `full_limits` in what `Corners.follow` returned."""
+        return float(gauge_shares(response, self.full_limits).max(initial=0.0))
 
-    def amplitude(self, ringing: Array) -> float:
-        """The share of `residual_limits` that `ringing`, from `Corners.ringing`, can ever reach."""
-        shares = np.linalg.norm(ringing, axis=2).sum(axis=1) / self.residual_limits
-        return float(shares.max(initial=0.0))
+    def residual_shares(self, vectors: Array) -> Array:
+        """The shares of `residual_limits` that the vectors of `ring_down` can ever reach."""
+        return amplitudes(vectors) / self.residual_limits
 
     def residual(self, pose: Array, state: CornerState) -> float:
-        """The same for `state`, in a container that is left at `pose`."""
-        return self.amplitude(self.liquid.ringing(pose, state))
+        """The largest of those for `state`, in a container that is left at `pose`."""
+        vectors = self.liquid.whole.ring_down(pose, state.liquid)
+        return float(self.residual_shares(vectors).max(initial=0.0))
 
     def share_after(self, slosh: float) -> float:
         """`slosh_share` when the liquid already uses the share `slosh`: the reserve gives way."""

@@ -7,14 +7,14 @@ import pytest
 import bt_estop as bt
 from benchmarks import meshes
 from bt_estop.arm.body import Body, Stance
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.distance import separation
 from bt_estop.arm.limits import LIMITS
 from bt_estop.arm.obstacles import Obstacle
 from bt_estop.arm.start import upright_start
 
 HOME = np.array(bt.RobotSettings().joints)
-PANDA = Carrier.arm("panda", bt.Mount())
+PANDA = Chain.arm("panda", bt.Mount())
 
 
 def solids(body, joints):
@@ -81,11 +81,11 @@ def test_a_part_travels_as_far_as_its_farthest_point():
 @pytest.mark.parametrize("model", ["panda", "fr3"])
 @pytest.mark.parametrize("axis", [(1, -1, 0), (-1, -1, 0), (0, 0, 1), (0.05, 0, -1), (1, 0, -1)])
 def test_an_upright_start_is_found_for_any_mount(model, axis):
-    carrier = Carrier.arm(model, bt.Mount((0.02, -0.02, 0.11), axis))
-    body = Body.of(carrier.links, obstacles=[Obstacle.plane((0, 0, 0), (0, 0, -1))])
-    joints = upright_start(carrier, body, HOME)
+    chain = Chain.arm(model, bt.Mount((0.02, -0.02, 0.11), axis))
+    body = Body.of(chain.links, obstacles=[Obstacle.plane((0, 0, 0), (0, 0, -1))])
+    joints = upright_start(chain, body, HOME)
     assert meshes.frames(joints)[7][2, :3] @ axis == pytest.approx(np.linalg.norm(axis))
-    assert (np.clip(joints, carrier.limits.low, carrier.limits.high) == joints).all()
+    assert (np.clip(joints, chain.limits.low, chain.limits.high) == joints).all()
     assert meshes.least_gap(model, joints, floor=0.0) > 0
 
 

@@ -11,8 +11,8 @@ from py_trees.composites import Sequence
 import bt_estop as bt
 from benchmarks import availability, outside
 from bt_estop.execution.assembly import outset
-from bt_estop.liquid.response import VALUE
-from bt_estop.planning.minimum_time import MinimumTime
+from bt_estop.liquid.groups import VALUE
+from bt_estop.planning.stop.minimum_time import MinimumTime
 from bt_estop.planning.transport import departure, shaping
 from bt_estop.planning.transport.lines import Lines
 
@@ -35,16 +35,16 @@ def test_a_very_shallow_dish_sets_off_at_full_speed():
 @pytest.mark.parametrize("model", ["panda", "fr3"])
 def test_waves_do_not_pile_up_over_forty_moves_even_with_no_damping(cup, model):
     problem, payload, joints = outset(cup, bt.RobotSettings(model), real=False)
-    anchor, state, rows = joints, problem.liquid.still(problem.carrier, joints), []
+    anchor, state, rows = joints, problem.liquid.still(problem.chain, joints), []
     for number in range(40):
         planner = payload.planner(problem, joints, anchor)
         path = Lines(np.array([planner.target[:3], PLACES[number % 2]]), 0.8, 0.01)
-        course = planner.course(path).course
-        wait = departure.delay(problem, planner.trial(course), state)
-        rows.append(np.vstack([np.tile(joints, (wait + 2, 1)), planner.joints_along(course)]))
-        state, joints = problem.liquid.run(problem.carrier, rows[-1], state)[0], rows[-1][-1]
+        reference = planner.reference(path).reference
+        wait = departure.delay(problem, planner.trial(reference), state)
+        rows.append(np.vstack([np.tile(joints, (wait + 2, 1)), planner.joints_along(reference)]))
+        state, joints = problem.liquid.run(problem.chain, rows[-1], state)[0], rows[-1][-1]
     played = np.vstack([each[2:] for each in rows])
-    poses = problem.carrier.poses(played)
+    poses = problem.chain.poses(played)
     recording = outside.Recording(None, poses[:, 0], poses[:, 1:].transpose(0, 2, 1), played)
     assert recording.worst_slosh(outside.Liquid(0.04, 0.1)) < 3.0
 
@@ -63,7 +63,7 @@ def test_a_move_waits_for_liquid_that_swings_at_its_limit_and_says_so(bench):
     move, said = bt.MoveTo("Go", (0.6, 0.1, 0.3)), set()
     run = bench(move, bt.Container(bt.Cylinder(0.012), 0.03, max_slosh=math.radians(5)))
     angle = math.radians(4.8)
-    run.robot._rig.estimate.liquid.nominal.swings[0, VALUE] = math.sin(angle), 0, math.cos(angle)
+    run.robot._rig.estimate.liquid.liquid.swings[0, VALUE] = math.sin(angle), 0, math.cos(angle)
     run.tree.add_post_tick_handler(lambda tree: said.add(move.feedback_message))
     assert run.tick(40) is Status.SUCCESS
     assert "waiting for the liquid to settle" in said
@@ -85,7 +85,7 @@ def test_a_failed_search_falls_back_on_a_stop_along_the_path(bench, monkeypatch)
     solve = MinimumTime.plan
 
     def failing(planner, problem, start, guess, effort):
-        cruising = start.lane.speeds[0] > 0.199
+        cruising = start.corridor.speeds[0] > 0.199
         stop = solve(planner, problem, start, guess, effort)
         return problem.adopt(start, stop.braking.stretched(-0.8)) if cruising else stop
 

@@ -347,26 +347,30 @@ def test_a_stop_request_also_fails_a_transport_that_is_still_waiting(bench):
     assert run.robot.position == pytest.approx([0.6, 0.19, 0.3], abs=1e-3)
 
 
-def test_a_foreign_motion_that_shows_up_after_the_hazard_is_taken_over(bench):
+def external(take_over, overridden=False):
+    return SimpleNamespace(
+        cartesian=False, commands="velocities", overridden=overridden, take_over=take_over
+    )
+
+
+def test_an_external_motion_that_shows_up_after_the_hazard_is_taken_over(bench):
     run = bench(guarded(bt.Elapsed(0), child=behaviours.Running("Busy"), resume_after=1))
     executor, taken = run.robot._rig.executor, []
-    executor.take_over = lambda plan, *_: taken.append(plan)
     run.tick(0.05)
-    executor.foreign = "JointVelocities"
+    executor.external = external(lambda plan, *_: taken.append(plan))
     run.tick(0.1)
-    executor.foreign = None
+    executor.external = None
     assert len(taken) == 1
 
 
 def test_a_stop_that_is_overridden_is_sent_again_and_again_and_then_is_a_fault(bench):
     run = bench(guarded(bt.Elapsed(0), child=behaviours.Running("Busy"), resume_after=1))
     executor, taken = run.robot._rig.executor, []
-    executor.take_over = lambda plan, *_: taken.append(run.robot.time)
-    executor.foreign, executor.overridden = "JointVelocities", True
+    executor.external = external(lambda *_: taken.append(run.robot.time), overridden=True)
     run.tick(3.9)
     assert run.robot.fault is None
     run.tick(0.3)
-    executor.foreign = None
+    executor.external = None
     assert "has not come to rest 4 s after" in run.robot.fault
     assert np.diff([*taken, run.robot.time]).max() < 0.03
 

@@ -24,9 +24,11 @@ def ends(container, goals, **settings):
     anchor, found = joints, []
     for goal in goals:
         planner = payload.planner(problem, joints, anchor)
-        course = planner.course(Lines(np.array([planner.target[:3], goal]), 0.8, 0.01)).course
-        joints = planner.joints_along(course)[-1]
-        found.append(course.targets(np.array([99.0]))[0])
+        reference = planner.reference(
+            Lines(np.array([planner.target[:3], goal]), 0.8, 0.01)
+        ).reference
+        joints = planner.joints_along(reference)[-1]
+        found.append(reference.targets(np.array([99.0]))[0])
     return np.array(found)
 
 

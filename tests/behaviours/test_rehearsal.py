@@ -24,7 +24,7 @@ def explore(cup):
 
 
 def ends(cases, row):
-    poses = [case.problem.carrier.poses(case.joints[[row]])[0] for case in cases.rehearsals]
+    poses = [case.problem.chain.poses(case.joints[[row]])[0] for case in cases.rehearsals]
     return sorted({tuple(pose[0].round(3).tolist()) for pose in poses})
 
 

@@ -16,8 +16,8 @@ def targets(container, points, speed=0.8, blend=0.01, yaw=None, **settings):
     """A move's targets, a millisecond apart."""
     problem, payload, joints = outset(container, bt.RobotSettings(**settings), real=False)
     lines = Lines(np.vstack([HOME, *points]), speed, blend, yaw)
-    course = payload.planner(problem, joints, joints).course(lines).course
-    return course.targets(np.arange(0, course.duration + 0.001, 0.001))[:, :4]
+    reference = payload.planner(problem, joints, joints).reference(lines).reference
+    return reference.targets(np.arange(0, reference.duration + 0.001, 0.001))[:, :4]
 
 
 def speeds(rows):

@@ -7,6 +7,7 @@ from py_trees.common import Status
 from py_trees.composites import Sequence
 
 import bt_estop as bt
+from bt_estop.execution.adapting import adapted
 from bt_estop.execution.playing.real_arm import RealArm
 
 HOME = np.array([0.6, 0.2, 0.3])
@@ -69,11 +70,11 @@ class Jumps(bt.StreamingTransport):
 def test_a_stream_keeps_to_an_uncalibrated_arms_share_of_the_acceleration_limits(bench, speed):
     run = bench(Jumps("Stream", speed))
     owner = run.robot._rig.owner
-    owner.problem = RealArm.expected("panda", None).adapt(owner.problem)
+    owner.problem = adapted(owner.problem, RealArm.expected("panda", None))
     assert run.tick(30) is Status.SUCCESS
     trace = run.trace()
     shares = (
-        np.abs(np.diff(trace.joints, 2, axis=0)) * 1e6 / owner.problem.carrier.limits.acceleration
+        np.abs(np.diff(trace.joints, 2, axis=0)) * 1e6 / owner.problem.chain.limits.acceleration
     )
     assert 0.1 < shares[~trace.stopping[2:]].max() <= 0.37
     assert speed > 0.3 or not trace.stopping.any()

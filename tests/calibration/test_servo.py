@@ -10,7 +10,7 @@ from franky_sim.urdf import FR3_URDF
 from oracle import Trace
 
 import bt_estop as bt
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.dynamics import Dynamics, Load
 from bt_estop.arm.limits import LIMITS
 from bt_estop.calibration.file import Calibration
@@ -22,7 +22,7 @@ from bt_estop.execution.playing.real_arm import RealArm
 from bt_estop.execution.settings import HOME
 from bt_estop.safety.plan import Plan
 
-ARM, BARE = Carrier.arm("fr3", bt.Mount()), Dynamics("fr3", Load(0.0))
+ARM, BARE = Chain.arm("fr3", bt.Mount()), Dynamics("fr3", Load(0.0))
 MODEL = pinocchio.buildModelFromXML(FR3_URDF)
 GAINS = np.array([300.0, 380, 250, 200, 60, 90, 40])
 SAMPLE = Path(__file__).with_name("lagging.yaml")

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -59,15 +60,20 @@ def test_a_stop_that_is_let_spill_is_reported_as_the_least_bad(bench, method, wa
 
 
 def moving(run, speed=0.4):
-    """The rig, with an estimate of a foreign motion along y, and the list of what it sends."""
+    """The rig, with an estimate of an external motion along y, and the list of what it sends."""
     rig, sent = run.robot._rig, []
     still = rig.estimate
-    velocity = np.linalg.pinv(rig.owner.problem.carrier.jacobian(still.joints))[:, 1] * speed
+    velocity = np.linalg.pinv(rig.owner.problem.chain.jacobian(still.joints))[:, 1] * speed
     trail = still.joints + np.outer(np.arange(-29, 1) / 1000, velocity)
     snapshot = replace(rig.owner.snapshot(), estimate=replace(still, trail=trail))
     rig.owner.snapshot = lambda: snapshot
-    rig.executor.take_over = lambda plan, *_: sent.append(plan)
-    rig.executor.abort = lambda: sent.append("the robot's own stop")
+    external = SimpleNamespace(
+        cartesian=False,
+        commands="velocities",
+        take_over=lambda plan, *_: sent.append(plan),
+        abort=lambda: sent.append("the robot's own stop"),
+    )
+    rig.take_over = partial(rig.solver._take_over, external)
     return rig, sent
 
 
@@ -76,13 +82,13 @@ def moving(run, speed=0.4):
     (0.025, [Severity.SPILL], "least bad, and may spill", range(200)),
     (0.001, [Severity.COLLISION], "may bring the container against 'wall'", range(200)),
 ])  # fmt: skip
-def test_an_obstacle_counts_for_more_than_the_liquid_behind_a_foreign_motion(
+def test_an_obstacle_counts_for_more_than_the_liquid_behind_an_external_motion(
     bench, room, harm, reported, ticks
 ):
     wall = bt.Obstacle.box((0.4, 0.245 + room, 0), (0.8, 0.5, 0.27), "wall")
     run = bench(bt.Wait("Wait", 1), settings=bt.RobotSettings(obstacles=[wall]))
     rig, sent = moving(run)
-    rig.solver._take_over("JointVelocities")
+    rig.take_over()
     (plan,), summary = sent, run.robot.summary()
     assert sorted({each.severity for each in plan.breaches})[-1:] == harm
     assert plan.end in ticks
@@ -91,7 +97,7 @@ def test_an_obstacle_counts_for_more_than_the_liquid_behind_a_foreign_motion(
 
 
 @pytest.mark.parametrize("stretch", [float("nan"), -0.8])
-def test_a_foreign_motion_is_stopped_unspilled_even_if_the_planner_is_wrong(bench, stretch):
+def test_an_external_motion_is_stopped_unspilled_even_if_the_planner_is_wrong(bench, stretch):
     rig, sent = moving(bench(bt.Wait("Wait", 1)))
     honest = rig.solver.method.backup
 
@@ -100,22 +106,22 @@ def test_a_foreign_motion_is_stopped_unspilled_even_if_the_planner_is_wrong(benc
         return replace(stop, braking=stop.braking.stretched(stretch))
 
     rig.solver.method = replace(rig.solver.method, backup=SimpleNamespace(plan=wrong))
-    rig.solver._take_over("JointVelocities")
+    rig.take_over()
     assert [plan.breaches for plan in sent] == [()]
     assert bool(rig.owner.motion.fault) == np.isnan(stretch)
 
 
-def test_with_no_stop_at_all_for_a_foreign_motion_the_robots_own_is_used(bench):
+def test_with_no_stop_at_all_for_an_external_motion_the_robots_own_is_used(bench):
     rig, sent = moving(bench(bt.Wait("Wait", 1)), speed=np.nan)
     with contextlib.suppress(ValueError):
-        rig.solver._take_over("JointVelocities")
+        rig.take_over()
     assert sent == ["the robot's own stop"]
     assert "the robot's own was used" in " ".join(rig.summary().faults)
 
 
 def test_a_slow_plan_is_not_taken_for_a_hung_one(bench, monkeypatch):
     run, prepare = bench(bt.MoveTo("Go", (0.5, 0.15, 0.35))), tasks.prepare
-    run.robot._rig.solver.patience = 0.2
+    run.robot._rig.solver.clock.patience = 0.2
 
     def slowly(*question):
         until = time.process_time() + 0.6

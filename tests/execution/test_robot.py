@@ -9,7 +9,7 @@ from py_trees.common import Status
 from scipy.spatial.transform import Rotation
 
 import bt_estop as bt
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Samples
 from bt_estop.execution.playing.observer import Observer
@@ -25,12 +25,12 @@ def test_every_plan_that_the_arm_is_handed_ends_at_rest_without_a_spill(bench, c
     submit = executor.submit
     executor.submit = lambda plan, parts_at: plans.append(plan) or submit(plan, parts_at)
     run.tick()
-    played, carrier = run.trace().joints, Carrier.arm("panda", bt.Mount())
+    played, chain = run.trace().joints, Chain.arm("panda", bt.Mount())
     assert len(plans) > 60
     for plan in plans[::4]:
         start = max(plan.start, 0)
         joints = np.vstack([played[:start], plan.between(start, plan.end + 60)])
-        poses = carrier.poses(joints)
+        poses = chain.poses(joints)
         turns = Rotation.from_matrix(poses[:, 1:].transpose(0, 2, 1)).as_quat()
         table = np.column_stack([np.zeros((len(joints), 2)), poses[:, 0], turns, joints])
         header = "t,stopping,x,y,z,qx,qy,qz,qw,q1,q2,q3,q4,q5,q6,q7"
@@ -103,12 +103,12 @@ def test_a_late_plan_is_refused():
 
 
 def test_the_estimate_follows_a_tracking_error_but_not_encoder_noise(cup):
-    carrier, commanded = Carrier.arm("panda", bt.Mount()), np.tile(HOME, (1000, 1))
+    chain, commanded = Chain.arm("panda", bt.Mount()), np.tile(HOME, (1000, 1))
     wobble = np.zeros((1000, 7))
     wobble[:, 0] = 2e-4 * (1 - np.cos(21.25 * np.arange(1000) / 1000))
     peaks = []
     for error in (wobble, np.random.default_rng(0).normal(0, 1e-5, (1000, 7))):
-        observer = Observer(carrier, Payload.of(cup), commanded[:3])
+        observer = Observer(chain, Payload.of(cup), commanded[:3])
         seen = observer.feed(Samples(1, commanded, commanded + error, np.zeros(3)))
         peaks.append(np.degrees(np.linalg.norm(seen.liquid[:, 1:], axis=2).max()))
     resonance = np.degrees(2e-4 * np.hypot(0.6, 0.2) / 0.0217 * 21.25 / 2)  # a second's growth

@@ -94,12 +94,12 @@ def test_a_users_limits_are_honoured_whenever_set_and_outlast_us(connection):
         assert connection.joint_jerk_limit.get().max() < 5000
         connection.joint_acceleration_limit.set(np.full(7, 2.0))
         connection.translation_velocity_limit.set(0.1)
-        carrier = robot._rig.owner.snapshot().problem.carrier
-        assert carrier.limits.acceleration.tolist() == [2.0] * 7
-        assert (carrier.cartesian, carrier.limits.cartesian[0]) == (True, 0.1)
+        chain = robot._rig.owner.snapshot().problem.chain
+        assert chain.limits.acceleration.tolist() == [2.0] * 7
+        assert (chain.cartesian, chain.limits.cartesian[0]) == (True, 0.1)
         connection.joint_velocity_limit.set(np.full(7, 0.5))
         with pytest.raises(bt.InputError, match="limits or its load changed"):
-            robot._rig.executor.engage()
+            robot._rig.executor.engage(robot._rig.owner.abilities)
     assert connection.joint_acceleration_limit.get().tolist() == [2.0] * 7
     assert (connection.joint_jerk_limit.get() == connection.joint_jerk_limit.max).all()
 
@@ -128,6 +128,6 @@ def test_only_the_control_loop_has_the_highest_priority(arm):
     with bt.Robot(settings=bt.RobotSettings(host=arm.host, realtime_kernel=False)) as robot:
         assert os.sched_getscheduler(0) == before
         assert max(map(priority, os.listdir("/proc/self/task"))) < 99
-        robot._rig.executor.engage()
+        robot._rig.executor.engage(robot._rig.owner.abilities)
         assert list(map(priority, os.listdir("/proc/self/task"))).count(99) == 1
         assert max(priority(thread.native_id) for thread in threading.enumerate()) < 50

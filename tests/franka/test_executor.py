@@ -18,7 +18,7 @@ from benchmarks.faults import FAULTS, suffered
 from benchmarks.franka import interrupted, pushed, run_on
 from benchmarks.own_motions import MODES, OwnMotion, own_motion_stopped
 from benchmarks.simulator import SERVOS, franky_sim
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.execution.playing.franka import session
 from bt_estop.execution.playing.franka.takeover import stop_motion
 from bt_estop.execution.settings import HOME
@@ -241,7 +241,7 @@ def test_torque_control_gets_a_clear_error(arm):
 
 
 def test_a_cartesian_takeover_gives_the_elbow_unless_that_would_make_it_jump():
-    carrier, plan = Carrier.arm("fr3", bt.Mount()), Plan(0, np.tile(HOME, (30, 1)))
+    chain, plan = Chain.arm("fr3", bt.Mount()), Plan(0, np.tile(HOME, (30, 1)))
     limit, elbows = SimpleNamespace(get=lambda: 1000.0), []
     limits = {f"{part}_jerk_limit": limit for part in ("translation", "rotation", "elbow")}
     for reported in 0.2, 0.0:
@@ -249,6 +249,6 @@ def test_a_cartesian_takeover_gives_the_elbow_unless_that_would_make_it_jump():
         factor = franky.RelativeDynamicsFactor(1.0)
         robot = SimpleNamespace(state=state, relative_dynamics_factor=factor, **limits)
         with mock.patch.object(franky, "CartesianVelocityWaypointMotion") as motion:
-            stop_motion("CartesianVelocities", plan, carrier, robot)
+            stop_motion("CartesianVelocities", plan, chain, robot)
         elbows.append(motion.call_args.args[0][0].target.elbow_velocity)
     assert elbows == [0.0, None]

@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import ellipk
 
 from bt_estop import Box, Container, Rod
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.liquid.estimate import readings
 from bt_estop.liquid.model import LiquidModel
 
@@ -16,7 +16,7 @@ TIMES = np.arange(-1, 3001) * 1e-3
 def poses(x=0.0, z=0.0, yaw=0.0):
     joints = np.zeros((len(TIMES), 6))
     joints[:, 0], joints[:, 2], joints[:, 5] = x, z, yaw
-    return Carrier.free().poses(joints)
+    return Chain.free().poses(joints)
 
 
 def rod(length):
@@ -68,10 +68,10 @@ def test_a_box_rings_at_the_frequency_of_whichever_side_lies_along_the_push(yaw,
     assert period(ringing) == pytest.approx(2 * math.pi / math.sqrt(squared), rel=2e-3)
 
 
-def test_the_ringing_bound_covers_what_follows_and_is_not_far_above_it(cup):
+def test_the_ring_down_bound_covers_what_follows_and_is_not_far_above_it(cup):
     model, path = LiquidModel.of(cup, 8), poses(0.002 * np.clip(TIMES / 0.1, 0, 1) ** 2)
     state = model.run(path[:200], model.still(path[0]))[0]
     later = np.linalg.norm(model.run(path[198:], state)[1][:, [1, 3]], axis=2).max(axis=0)
-    bound = np.linalg.norm(model.ringing(path[-1], state), axis=2).sum(axis=1)
+    bound = np.linalg.norm(model.ring_down(path[-1], state), axis=2).sum(axis=1)
     assert (later <= 1.002 * bound).all()
     assert (later >= 0.75 * bound).all()

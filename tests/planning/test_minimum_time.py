@@ -10,10 +10,11 @@ from oracle import Trace, cylinder_pendulum
 import bt_estop as bt
 from benchmarks.cases import scenario_start
 from bt_estop.execution.single_stop import Scenario, simulate
-from bt_estop.planning.braking import Braking, gentle_braking
-from bt_estop.planning.cuts import predicted
-from bt_estop.planning.linearisation import linearise
 from bt_estop.planning.qp import SOLVERS, Program
+from bt_estop.planning.stop.braking import Braking, gentle_braking
+from bt_estop.planning.stop.constraints import FORM, OUTPUT
+from bt_estop.planning.stop.linearisation import linearise, predicted
+from bt_estop.planning.stop.outputs import GAUGE, LENGTH, NUMBER
 
 TWIST = (-0.12, 0.32, 0.35, 0.35, 0.06, -0.01)
 POSTURE = (0, -0.3, 0, -2.2, 0, 1.9, 0.7854)
@@ -141,26 +142,31 @@ def test_with_no_spill_free_stop_it_keeps_the_arms_limits_and_says_so(tmp_path, 
 
 @pytest.mark.parametrize("stretch", [0.0, 1e-3])
 @pytest.mark.parametrize("model", ["panda", "fr3"])
-def test_the_linearisation_predicts_every_channel_of_the_check(cup, model, stretch):
+def test_the_linearisation_predicts_every_output_of_the_check(cup, model, stretch):
     settings = bt.RobotSettings(model=model, joints=POSTURE)
     problem, start = scenario_start(Scenario(cup, TWIST, settings, True))
     stop = problem.adopt(start, gentle_braking(start, 0.5, 11))
-    limits, braking = problem.carrier.limits.acceleration, stop.braking.stretched(stretch)
+    limits, braking = problem.chain.limits.acceleration, stop.braking.stretched(stretch)
     accelerations = braking.accelerations.copy()
     accelerations[2:-2] += np.random.default_rng(0).normal(0, 1e-3, (9, 7)) * limits * (not stretch)
     nudged = problem.adopt(start, Braking(braking.times, accelerations))
     change = (nudged.braking.accelerations - braking.accelerations)[1:-1] / limits
     linear = linearise(problem, start, stop)
     actual = linearise(problem, start, nudged).values - linear.values
-    error = predicted(linear, np.append(change.ravel(), stretch)) - linear.values - actual
-    share = np.abs(error[:-2]).max(axis=(0, 2)) / np.abs(actual).max(axis=(0, 2))
+    x = np.zeros(linear.gauges.shape[-1])
+    x[: linear.stretch + 1] = *change.ravel(), stretch
+    error, rows = predicted(linear, x) - linear.values - actual, len(linear.gauges) - 2
+    table = stop.constraints[:, [OUTPUT, FORM]].astype(int)
+    parts = [slice(first, first + {NUMBER: 1, LENGTH: 3, GAUGE: 2}[form]) for first, form in table]
+    share = np.array([np.abs(error[it, :rows]).max() / np.abs(actual[it]).max() for it in parts])
     assert share.max() < 0.4
     assert np.median(share) < 0.1
 
 
 def test_the_check_refuses_a_braking_that_does_not_reach_rest(cup):
     problem, start = scenario_start(Scenario(cup, TWIST, bt.RobotSettings()))
-    braking = gentle_braking(start, 1.5, 11).fitted(start, -np.full(6, 9.0), np.full(6, 9.0))
+    most = np.full((11, 6), 9.0)
+    braking = gentle_braking(start, 1.5, 11).fitted(start, -most, most)
     assert problem.check(start, braking).playable
     assert not problem.check(start, Braking(braking.times, 0.9 * braking.accelerations)).playable
     assert not problem.check(start, Braking(braking.times, np.nan * braking.accelerations)).playable

@@ -8,9 +8,9 @@ import bt_estop
 from benchmarks.cases import CUP, DIAGONAL, PAPER_TWIST, free, on_arm, rod, scenario_start
 from bt_estop import Box, Container
 from bt_estop.execution.single_stop import simulate
-from bt_estop.planning.braking import RAMP
-from bt_estop.planning.paper import PaperPlanner
-from bt_estop.planning.problem import Effort
+from bt_estop.planning.paper.planner import PaperPlanner
+from bt_estop.planning.stop.braking import RAMP
+from bt_estop.planning.stop.problem import Effort
 from bt_estop.safety.corners import Corners
 
 PAPER = PaperPlanner(slosh_aware=True)
@@ -28,7 +28,8 @@ def test_a_plan_joins_its_start_and_ends_exactly_at_rest(scenario):
     assert stop.playable
     assert np.diff(braking.times).min() > RAMP - 1e-12
     assert braking.accelerations[0] == pytest.approx(start.acceleration)
-    assert braking.weights() @ braking.accelerations == pytest.approx(-start.velocity, abs=1e-12)
+    gained = np.trapezoid(braking.accelerations, braking.times, axis=0)
+    assert gained == pytest.approx(-start.velocity, abs=1e-12)
     assert braking.duration < 1.6  # the creep up to the 2 s horizon is cut
 
 
@@ -68,9 +69,9 @@ def test_a_box_is_planned_along_its_own_sides():
     box = Container(Box(0.16, 0.05), 0.05, max_slosh=math.radians(4))
     problem, start = scenario_start(free(box, (0.5, 0.2, 0, 0, 0, 0)))
     joints = start.joints + np.array([0, 0, 0, 0, 0, 1.2])
-    turned = replace(start, joints=joints, liquid=problem.liquid.carried(problem.carrier, joints))
+    turned = replace(start, joints=joints, liquid=problem.liquid.carried(problem.chain, joints))
     stop = PAPER.plan(problem, turned, None, Effort.THOROUGH)
-    response = problem.liquid.run(problem.carrier, stop.joints, turned.liquid)[1]
+    response = problem.liquid.run(problem.chain, stop.joints, turned.liquid)[1]
     slosh = problem.liquid.nominal.angles(response[:, 1:3, :2]).max()
     assert math.degrees(slosh) == pytest.approx(4, abs=0.5)
 
@@ -78,7 +79,7 @@ def test_a_box_is_planned_along_its_own_sides():
 def test_with_an_empty_hand_it_is_the_baseline():
     problem, start = scenario_start(on_arm())
     empty = Corners.of(None, 1)
-    start = replace(start, liquid=empty.still(problem.carrier, start.joints[1]))
+    start = replace(start, liquid=empty.still(problem.chain, start.joints[1]))
     stops = [
         PaperPlanner(aware).plan(replace(problem, liquid=empty), start, None, Effort.QUICK)
         for aware in (True, False)
@@ -91,10 +92,10 @@ def test_a_joint_near_its_end_is_stopped_short_of_it():
     scenario = replace(on_arm(), twist=(0.0, 0.5, 0.0, 0.0, 0.0, 0.0))
     problem, start = scenario_start(scenario)
     free_run = PAPER.plan(problem, start, None, Effort.QUICK).joints[:, 0]
-    limits = problem.carrier.limits
+    limits = problem.chain.limits
     high = np.append(free_run.max() / 2, limits.high[1:])
-    carrier = replace(problem.carrier, limits=replace(limits, high=high))
-    stop = PAPER.plan(replace(problem, carrier=carrier), start, None, Effort.QUICK)
+    chain = replace(problem.chain, limits=replace(limits, high=high))
+    stop = PAPER.plan(replace(problem, chain=chain), start, None, Effort.QUICK)
     assert stop.playable
     assert stop.joints[:, 0].max() < high[0]
 

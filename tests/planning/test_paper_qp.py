@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from bt_estop.planning import paper_qp
-from bt_estop.planning.paper_qp import STEP, SWING, SWING_RATE, TILT, TWIST, Swing, discretise
+from bt_estop.planning.paper import program
+from bt_estop.planning.paper.program import STEP, SWING, SWING_RATE, TILT, TWIST, Swing, discretise
 
 LIMITS = np.array([1.7, 13.0, 2.5, 25.0])
 CUP = Swing(np.full(2, 0.021), np.zeros(2), math.radians(5))
@@ -20,7 +20,7 @@ def moving(*twist):
 def solved(state, swing, rounds=1):
     solution = None
     for _ in range(rounds):
-        solution = paper_qp.solve(state, np.zeros(6), swing, LIMITS, 40, solution)
+        solution = program.solve(state, np.zeros(6), swing, LIMITS, 40, solution)
     return solution
 
 
@@ -49,7 +49,7 @@ def test_a_step_matches_the_linearised_equation():
 
 def test_the_baseline_is_the_least_squares_answer():
     sums, differences = STEP * np.tri(40), np.eye(40) - np.eye(40, k=-1)
-    rows = np.vstack([sums, math.sqrt(paper_qp.JERK_WEIGHT) * differences])
+    rows = np.vstack([sums, math.sqrt(program.JERK_WEIGHT) * differences])
     expected = np.linalg.lstsq(rows, np.repeat([-0.5, 0.0], 40), rcond=None)[0]
     assert solved(moving(0.5), None).controls[:, 0] == pytest.approx(expected, abs=0.02)
 

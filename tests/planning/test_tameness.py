@@ -11,8 +11,8 @@ from benchmarks.cases import CUP, on_arm
 from benchmarks.outside import Liquid, Recording
 from benchmarks.tame_stops import BEST_KNOWN
 from benchmarks.trials import ran, stopped
-from bt_estop.arm.carrier import Carrier
-from bt_estop.planning.lane import TIMES, Lane
+from bt_estop.arm.chain import Chain
+from bt_estop.planning.stop.corridor import TIMES, Corridor
 from bt_estop.safety.corners import Corners
 
 STOP = "stop --twist 0 0.2 0 0 0 0 --cylinder 0.04 0.1 --json"
@@ -98,23 +98,23 @@ def test_the_tolerance_combines_with_a_range_of_fills():
 
 @pytest.mark.parametrize("lag", [0.002, 0.0035])
 def test_lagging_joints_do_not_depend_on_how_the_ticks_are_batched(lag):
-    carrier, corners = (
-        Carrier.arm("panda", bt.Mount()),
+    chain, corners = (
+        Chain.arm("panda", bt.Mount()),
         Corners.of(CUP, 8, 0, bt.Tolerance(lag=lag)),
     )
     joints = bt.RobotSettings().joints + np.outer(np.linspace(0, 0.3, 200) ** 3, np.arange(7))
-    state = corners.still(carrier, joints[0])
-    whole, parts = corners.run(carrier, joints, state)[1], []
+    state = corners.still(chain, joints[0])
+    whole, parts = corners.run(chain, joints, state)[1], []
     for first in range(0, 198, 3):
-        state, part = corners.run(carrier, joints[first : first + 5], state)
+        state, part = corners.run(chain, joints[first : first + 5], state)
         parts.append(part)
     assert np.concatenate(parts) == pytest.approx(whole, abs=1e-7)
 
 
-def test_a_lane_from_earlier_on_joins_the_one_that_follows():
-    carrier, joints = Carrier.free(), np.outer(np.arange(-1, 37) / 1000, [0.5, 0, 0, 0, 0, 0])
-    lane = Lane.of(carrier, joints[-3:]).earlier(carrier, joints)
-    assert lane.points[:, 0] == pytest.approx(0.5 * TIMES)
+def test_a_corridor_from_earlier_on_joins_the_one_that_follows():
+    chain, joints = Chain.free(), np.outer(np.arange(-1, 37) / 1000, [0.5, 0, 0, 0, 0, 0])
+    corridor = Corridor.of(chain, joints[-3:]).earlier(chain, joints)
+    assert corridor.points[:, 0] == pytest.approx(0.5 * TIMES)
 
 
 @pytest.mark.parametrize("tolerance", ["-0.1 0 0", "0 nan 0", "0 0 inf", "0 0 2"])

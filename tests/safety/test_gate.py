@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import bt_estop as bt
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.dynamics import Dynamics
 from bt_estop.arm.servo import Servo
 from bt_estop.safety.actuators import NAMES, Actuators
@@ -22,7 +22,7 @@ from bt_estop.safety.plan import Plan
 from bt_estop.safety.rules import Rules
 
 G, NOW, PARTS = 9.81, 101, 131
-FREE, ARM = Carrier.free(), Carrier.arm("panda", bt.Mount())
+FREE, ARM = Chain.free(), Chain.arm("panda", bt.Mount())
 READY = np.array([0, -0.3, 0, -2.2, 0, 1.9, 0.7854])
 DRY = Corners.of(None, 8)
 CUP = bt.Container(bt.Cylinder(0.04), 0.1, max_slosh=math.radians(5))
@@ -31,10 +31,10 @@ LIMIT = 0.99 * math.radians(5)
 OMEGA = math.sqrt(G / 0.02)
 
 
-def gate(carrier=FREE, liquid=DRY, cell=None, *comparing, running=None, **rules):
-    rest = READY if carrier.size == 7 else np.zeros(6)
-    setting = Rules(carrier, liquid, **rules), cell, running or Plan(0, rest[None])
-    return Gate(*setting, NOW, liquid.still(carrier, rest), *comparing)
+def gate(chain=FREE, liquid=DRY, cell=None, *comparing, running=None, **rules):
+    rest = READY if chain.size == 7 else np.zeros(6)
+    setting = Rules(chain, liquid, **rules), cell, running or Plan(0, rest[None])
+    return Gate(*setting, NOW, liquid.still(chain, rest), *comparing)
 
 
 def holding(at, plan):
@@ -284,10 +284,9 @@ def test_the_liquid_must_stay_seated():
 def test_each_model_keeps_its_reserve():
     swing, wave = math.sin(LIMIT), math.tan(LIMIT)
     rules = Rules(ARM, Corners.of(CUP, 8, 0.0, bt.Tolerance()))
-    corner = [swing] * 4 + [wave, 0.95 * wave] * 4
-    assert rules.gauge_limits == pytest.approx([swing, 0.94 * wave, 0.91 * wave, *corner * 2])
-    corner = [swing] * 4 + [wave] * 4
-    assert rules.residual_limits == pytest.approx([swing, 0.94 * wave, *corner * 2])
+    swings, corners = [swing] * 9, [wave, 0.95 * wave] * 8
+    assert rules.gauge_limits == pytest.approx([*swings, 0.94 * wave, 0.91 * wave, *corners])
+    assert rules.residual_limits == pytest.approx([*swings, 0.94 * wave, *[wave] * 8])
     assert Rules(ARM, Corners.of(CUP, 8)).gauge_limits == pytest.approx([swing, wave, 0.91 * wave])
     assert Rules(ARM, DRY).residual(np.eye(4, 3, -1), DRY.still(ARM, READY)) == 0
     assert Rules(ARM, DRY).slosh(np.ones((5, 1, 3))) == 0
@@ -332,9 +331,9 @@ def test_the_liquid_is_followed_along_the_running_plan_and_the_reserve_gives_way
     assert gate(running=CRUISE).stop(PARTS, braking()).terms[:2] == (1.0, 0.0)
 
     half = PARTS + round(1000 * math.pi / OMEGA)
-    assert running.liquid_at(half).nominal.swings[0, 0, 0] == pytest.approx(0.4 * LIMIT, rel=0.003)
+    assert running.liquid_at(half).liquid.swings[0, 0, 0] == pytest.approx(0.4 * LIMIT, rel=0.003)
     assert running.liquid_at(half) is running.liquid_at(half)
-    assert np.array_equal(running.liquid_at(NOW).nominal.swings, at.liquid.nominal.swings)
+    assert np.array_equal(running.liquid_at(NOW).liquid.swings, at.liquid.liquid.swings)
 
 
 def test_the_slosh_that_a_tilted_container_is_left_with_counts_at_rest():
@@ -346,7 +345,7 @@ def test_the_slosh_that_a_tilted_container_is_left_with_counts_at_rest():
 def test_a_preview_gives_the_liquid_ahead_and_refuses_what_the_arm_cannot_do():
     at, joints = gate(liquid=ROD), swung(0.5 * LIMIT)
     whole = holding(at, at.transport(PARTS, joints)).liquid_at(PARTS + 99)
-    assert at.preview(PARTS, joints[:100]).nominal.swings == pytest.approx(whole.nominal.swings)
+    assert at.preview(PARTS, joints[:100]).liquid.swings == pytest.approx(whole.liquid.swings)
     assert refusal(at.preview, PARTS, joints + 1).severity is Severity.MALFORMED
     joints[60:] += 1e-5
     assert refusal(at.preview, PARTS, joints[:101])[:2] == (Severity.ARM, PARTS + 61)
@@ -358,14 +357,14 @@ def test_a_liquid_that_swings_is_followed_to_the_tick(now):
     plan = still.transport(now + 30, np.zeros((1, 6)))
     assert (plan.start, plan.end) == (now - 1, now + 31)
     still = replace(still)
-    still.liquid.nominal.swings[0, 1, 0] = 1.2 * LIMIT * OMEGA
+    still.liquid.liquid.swings[0, 1, 0] = 1.2 * LIMIT * OMEGA
 
     def angle(ticks):
         return 1.2 * LIMIT * math.sin(OMEGA * ticks / 1000)
 
-    assert still.liquid_at(now + 9).nominal.swings[0, 0, 0] == pytest.approx(angle(9), rel=0.002)
+    assert still.liquid_at(now + 9).liquid.swings[0, 0, 0] == pytest.approx(angle(9), rel=0.002)
     ahead = still.preview(now + 4, np.zeros((6, 6)))
-    assert ahead.nominal.swings[0, 0, 0] == pytest.approx(angle(9), rel=0.002)
+    assert ahead.liquid.swings[0, 0, 0] == pytest.approx(angle(9), rel=0.002)
     over = next(ticks for ticks in range(99) if angle(ticks) > LIMIT)
     assert refusal(still.transport, now + 30, np.zeros((99, 6)))[1:] == (now + over + 1, "spill")
 

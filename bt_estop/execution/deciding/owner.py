@@ -10,16 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from bt_estop.execution.adapting import adapted
 from bt_estop.execution.deciding import transitions
 from bt_estop.execution.deciding.machine import Machine
 from bt_estop.execution.deciding.states import Braking, Carrying, Idle, Lost, Motion, Preparing
 from bt_estop.execution.deciding.tasks import Answer, Proposal, Queued, Snapshot
 from bt_estop.execution.deciding.transitions import Do, Moment
 from bt_estop.execution.payload import Payload
-from bt_estop.execution.playing.executor import Executor
+from bt_estop.execution.playing.executor import Executor, External
 from bt_estop.execution.playing.observer import Observer
 from bt_estop.execution.recording.recorder import Recorder
-from bt_estop.planning.problem import StopProblem
+from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.planning.transport.planner import LayOut
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.breaches import Severity
@@ -37,7 +38,7 @@ class Owner:
     Attributes:
         lock: The one lock of deciding.
         changed: Set at each change of state, for the solver thread.
-        braked: Set when that is to `Braking`.
+        abilities: The arm's, as of the last `snapshot`.
         problem: What every stop must respect.
         slow_to: The share of full speed that warnings allow the transport that has the arm.
         led_in: Ticks that transports have spent planning, and getting to their paths.
@@ -53,10 +54,13 @@ class Owner:
         prompt: bool,
         plan: Plan | None = None,
     ) -> None:
-        """Without `prompt`, hazards wait for the method's stop. With `plan`, the arm is moving."""
+        """`problem` may be for any arm. With `plan`, this one is moving.
+
+        Without `prompt`, hazards wait for the method's stop.
+        """
         self.lock, self.changed = threading.RLock(), threading.Event()
-        self.braked = threading.Event()
-        self.problem, self.slow_to, self.led_in = problem, 1.0, 0
+        self.abilities = executor.abilities()
+        self.problem, self.slow_to, self.led_in = adapted(problem, self.abilities.real), 1.0, 0
         self._executor, self._observer, self._recorder = executor, observer, recorder
         self._patience, self._prompt = round(tick_timeout / TICK), prompt
         self._plan = plan or Plan(0, executor.initial_joints[None])
@@ -70,7 +74,7 @@ class Owner:
             Do.HAND: self._hand,
             Do.SWITCH: self._switch,
             Do.STOPPED: recorder.stopped,
-            Do.BRAKES: lambda queued: recorder.brakes(queued.tick, queued.stop.lane),
+            Do.BRAKES: lambda queued: recorder.brakes(queued.tick, queued.stop.corridor),
             Do.MOVES_ON: recorder.moves_on,
             Do.SLOWED: recorder.slowed,
             Do.FAILED: recorder.failed,
@@ -109,8 +113,6 @@ class Owner:
             self._machine.feed(transition, self._moment(), *data)
             if self.motion.epoch != epoch:
                 self.changed.set()
-                if isinstance(self.motion.activity, Braking):
-                    self.braked.set()
 
     def claim(self, key: object, name: str) -> None:
         self.tell(transitions.claim, key, name)
@@ -146,8 +148,8 @@ class Owner:
     def lift(self, holder: object, resume: bool) -> None:
         self.tell(transitions.lift, holder, resume)
 
-    def interrupt(self, reason: str, foreign_only: bool = False) -> None:
-        self.tell(transitions.interrupt, reason, foreign_only)
+    def interrupt(self, reason: str, external_only: bool = False) -> None:
+        self.tell(transitions.interrupt, reason, external_only)
 
     def fail(self, message: str) -> None:
         self.tell(transitions.fail, message)
@@ -161,14 +163,14 @@ class Owner:
     def answer(self, epoch: int, answer: Answer) -> None:
         self.tell(transitions.answered, epoch, answer)
 
-    def take_over(self, queued: Queued | None) -> None:
+    def take_over(self, external: External, queued: Queued | None) -> None:
         """Preempt the user's own motion. With no stop for it, the robot's own must do."""
         if queued is None:
-            self._executor.abort()
+            external.abort()
             self.fail("no stop could be worked out, so the robot's own was used, which may spill")
             return
-        self._executor.take_over(queued.plan, queued.tick, self.problem.carrier)
-        self._recorder.brakes(max(queued.tick, self._executor.now()), queued.stop.lane)
+        external.take_over(queued.plan, queued.tick, self.problem.chain)
+        self._recorder.brakes(max(queued.tick, self._executor.now()), queued.stop.corridor)
         self._report(queued.plan)
 
     def load(self, payload: Payload) -> bool:
@@ -187,7 +189,7 @@ class Owner:
             self._gap = max(self._gap, self._awake - awake if self._executor.realtime else 0.0)
             if isinstance(activity, Preparing) or (
                 isinstance(activity, Carrying)
-                and activity.stretch.time(since) < activity.stretch.course.sets_off
+                and activity.committed.time(since) < activity.committed.reference.sets_off
             ):
                 self.led_in += tick - since
             seen = [self._driven] if self.motion.mover is not None else [*self._watched.values()]
@@ -198,7 +200,10 @@ class Owner:
         """What the solver works from."""
         with self.lock:
             activity = self.motion.activity
-            problem = self.problem = self._executor.adapt(self.problem)
+            before, self.abilities = self.abilities, self._executor.abilities()
+            if self.abilities.real is not before.real:
+                self.problem = adapted(self.problem, self.abilities.real)
+            problem = self.problem
             if isinstance(activity, Braking) and activity.avoid is not None:
                 problem = replace(problem, avoid=activity.avoid)
             estimate = self._observer.estimate
@@ -206,8 +211,9 @@ class Owner:
 
     def _moment(self) -> Moment:
         executor, estimate, end = self._executor, self._observer.estimate, self._plan.end
-        played = estimate.tick > end + executor.settling or end == 0
-        return Moment(executor.now(), played and estimate.still, executor.foreign)
+        played = estimate.tick > end + self.abilities.settling or end == 0
+        commands = external.commands if (external := executor.external) else None
+        return Moment(executor.now(), played and estimate.still, commands)
 
     def _begin(self) -> None:
         self._anchor = self.anchor
@@ -221,13 +227,13 @@ class Owner:
         if taken:
             self._plan, self._gap = plan, 0.0
             self._report(plan)
-            anchor = getattr(proposal.stretch and proposal.stretch.path, "anchor", None)
+            anchor = getattr(proposal.committed and proposal.committed.path, "anchor", None)
             self._anchor = self._anchor if anchor is None else anchor
             self._machine.step(transitions.handed, self._moment(), proposal)
         return taken
 
     def _switch(self, backups: list[Queued]) -> None:
-        reach = self._executor.now() + self._executor.lead
+        reach = self._executor.now() + self.abilities.lead
         any(self._hand(each.proposal) for each in backups if each.tick >= reach)
 
     def _report(self, plan: Checked) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from bt_estop.quantities import Array
 
 if TYPE_CHECKING:
-    from bt_estop.execution.deciding.tasks import Objection, Queued, Stretch
+    from bt_estop.execution.deciding.tasks import Committed, Objection, Queued
     from bt_estop.planning.transport.planner import LayOut
 
 
@@ -30,26 +30,24 @@ class Preparing(NamedTuple):
 
 
 class Carrying(NamedTuple):
-    """The arm holds a stretch of the transport `key`.
+    """The arm holds the next part of the transport `key`.
 
     Attributes:
-        backups: The checked stops along the stretch, and the last one passed.
-        objection: Why the last attempt to carry the stretch on was not safe.
+        backups: The checked stops along that part, and the last one passed.
+        objection: Why the last attempt to commit more was not safe.
         setback: The last objection, overcome or not, and the horizon at which it came.
-        between: More checked stops, between the next few `backups`.
     """
 
     key: object
-    stretch: Stretch
+    committed: Committed
     backups: tuple[Queued, ...]
     objection: Objection | None = None
     setback: tuple[Objection, int] | None = None
-    between: tuple[Queued, ...] = ()
 
     @property
     def stop_queued(self) -> bool:
-        """Whether the stretch ends in a stop, and not at the end of its course."""
-        return bool(self.backups) and self.backups[-1].tick == self.stretch.horizon
+        """Whether what is committed ends in a stop, and not at the end of its reference."""
+        return bool(self.backups) and self.backups[-1].tick == self.committed.horizon
 
 
 class Braking(NamedTuple):
@@ -58,7 +56,7 @@ class Braking(NamedTuple):
     Attributes:
         by_method: Whether the stop is the chosen method's to re-plan.
         avoid: Points at the hazard, if that is known.
-        running: The stop that the arm holds; None if that is just the end of its course.
+        running: The stop that the arm holds; None if that is just the end of its reference.
     """
 
     by_method: bool
@@ -92,15 +90,15 @@ class Event(Enum):
     """What changes the state."""
 
     ASKED = "a transport asks"
-    HANDED = "a stretch is handed over"
-    ARRIVED = "the course ends"
+    HANDED = "more is committed"
+    ARRIVED = "the reference ends"
     STOP = "a stop"
     RESTED = "at rest"
-    FOREIGN = "the user's motion begins"
+    EXTERNAL = "the user's motion begins"
     LOST = "lost or closed"
 
 
-_FREE = {Event.ASKED: Preparing, Event.FOREIGN: Guarding, Event.LOST: Lost}
+_FREE = {Event.ASKED: Preparing, Event.EXTERNAL: Guarding, Event.LOST: Lost}
 TABLE: dict[type, Mapping[Event, Callable[..., Activity]]] = {
     Idle: _FREE,
     Preparing: {Event.HANDED: Carrying, Event.STOP: Idle},

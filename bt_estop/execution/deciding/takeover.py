@@ -14,8 +14,9 @@ import numpy as np
 
 from bt_estop import margins
 from bt_estop.execution.deciding.tasks import Queued, Snapshot
-from bt_estop.planning.braking import Braking, Start, gentle_braking
-from bt_estop.planning.problem import Effort, Stop, StopPlanner, StopProblem
+from bt_estop.execution.playing.executor import External
+from bt_estop.planning.stop.braking import Braking, Start, gentle_braking
+from bt_estop.planning.stop.problem import Effort, Stop, StopPlanner, StopProblem
 from bt_estop.quantities import TICK
 from bt_estop.safety.breaches import Severity
 from bt_estop.safety.corners import Corners
@@ -25,21 +26,21 @@ from bt_estop.safety.plan import Plan
 _BLIND_STOP, _BLIND_KNOTS = 1.5, 12  # s
 
 
-def extrapolated(snapshot: Snapshot, mode: str, ahead: int) -> Snapshot:
-    """`snapshot` for a stop in the control mode `mode`, with a guess of the next `ahead` ticks.
+def extrapolated(snapshot: Snapshot, external: External, ahead: int) -> Snapshot:
+    """`snapshot` for a stop of `external`, with a guess of the next `ahead` ticks.
 
     The guess keeps the acceleration that fits the recent commands.
     """
     problem, estimate = snapshot.problem, snapshot.estimate
-    carrier = replace(problem.carrier, cartesian=problem.carrier.cartesian or "Cartesian" in mode)
-    rough = 1.0 if mode.endswith("Velocities") else margins.POSITION_MODE_SLOSH
-    problem = replace(problem, carrier=carrier).at_share(rough * problem.slosh_share)
+    chain = replace(problem.chain, cartesian=problem.chain.cartesian or external.cartesian)
+    rough = 1.0 if external.commands == "velocities" else margins.POSITION_MODE_SLOSH
+    problem = replace(problem, chain=chain).at_share(rough * problem.slosh_share)
     # Nothing made this motion slosh-free, and fighting its waves would take a rough stop.
-    problem = problem.at_share(problem.share_after(min(snapshot.rung, margins.MOST_INHERITED)))
+    problem = problem.at_share(problem.share_after(min(snapshot.residual, margins.MOST_INHERITED)))
 
     past = np.arange(1.0 - len(estimate.trail), 1.0) * TICK
     _, velocity, half = np.polynomial.polynomial.polyfit(past, estimate.trail, 2)
-    most = problem.acceleration_share * carrier.limits.acceleration / 2
+    most = problem.acceleration_share * chain.limits.acceleration / 2
     times = np.arange(-2.0, ahead + 2)[:, None] * TICK
     joints = estimate.joints + velocity * times + np.clip(half, -most, most) * times**2
     return Snapshot(problem, Plan(estimate.tick - 2, joints), estimate)
@@ -60,7 +61,7 @@ def solve_dry(snapshot: Snapshot, planner: StopPlanner) -> Braking:
 
 def _dry(problem: StopProblem, start: Start) -> tuple[StopProblem, Start]:
     empty = Corners.of(None, margins.MODES)
-    start = replace(start, liquid=empty.still(problem.carrier, start.joints[1]))
+    start = replace(start, liquid=empty.still(problem.chain, start.joints[1]))
     return replace(problem, liquid=empty, leftover=None), start
 
 

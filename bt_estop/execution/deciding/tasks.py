@@ -5,10 +5,9 @@ Each works from a snapshot, and returns what the gate has passed. Only the owner
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
@@ -16,16 +15,16 @@ from bt_estop.arm.body import GAP
 from bt_estop.arm.use import joint_use
 from bt_estop.execution.playing.observer import Estimate
 from bt_estop.margins import MODES
-from bt_estop.planning.actuation import SHORTEST, eased
-from bt_estop.planning.braking import Braking, Start
-from bt_estop.planning.lane import Lane
 from bt_estop.planning.methods import Method
-from bt_estop.planning.problem import BEND_DISTANCE, BEND_TIME, Effort, Stop, StopProblem
+from bt_estop.planning.stop.actuation import SHORTEST, eased
+from bt_estop.planning.stop.braking import Braking, Start
+from bt_estop.planning.stop.corridor import Corridor
+from bt_estop.planning.stop.problem import BEND_DISTANCE, BEND_TIME, Effort, Stop, StopProblem
 from bt_estop.planning.transport import departure
-from bt_estop.planning.transport.course import Course, RouteCourse
 from bt_estop.planning.transport.options import Path
 from bt_estop.planning.transport.path_stop import path_stops
 from bt_estop.planning.transport.planner import LayOut, TransportPlanner
+from bt_estop.planning.transport.reference import Reference, RouteReference
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.breaches import Severity
 from bt_estop.safety.corners import CornerState
@@ -42,7 +41,7 @@ class Queued:
 
     Attributes:
         detour: Seconds and metres that a re-plan may still add, to keep away from a hazard.
-        progress: That of its course at that tick.
+        progress: That of its reference at that tick.
     """
 
     tick: int
@@ -67,12 +66,12 @@ class Queued:
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
-    """How much of a course the arm has been handed.
+class Committed:
+    """How much of a reference the arm has been handed.
 
     Attributes:
         trial: Joints along all of it that is known, `TRIAL_STEP` apart.
-        origin: The tick of the course's time 0.
+        origin: The tick of the reference's time 0.
         horizon: The last tick of it that has been handed to the arm.
         tail: Its joint positions on that tick and the next.
         guess: The stop from which to plan the next one.
@@ -80,7 +79,7 @@ class Stretch:
 
     planner: TransportPlanner
     path: Path
-    course: Course
+    reference: Reference
     trial: Array
     origin: int
     horizon: int
@@ -88,7 +87,7 @@ class Stretch:
     guess: Braking
 
     def time(self, tick: int) -> float:
-        """The course's time at `tick`."""
+        """The reference's time at `tick`."""
         return (tick - self.origin) * TICK
 
 
@@ -99,18 +98,18 @@ class Proposal:
     plan: Checked
     parts_at: int
     queued: Queued | None
-    stretch: Stretch | None = None
+    committed: Committed | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Objection:
-    """Why a stretch cannot go on as yet, and the stop from which to search further."""
+    """Why no more can be committed as yet, and the stop from which to search further."""
 
     reason: str
     nearest: Braking | None = None
 
 
-Answer = Proposal | Objection | Queued  # the last is one more stop to keep
+Answer = Proposal | Objection
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,8 +134,8 @@ class Snapshot:
         return self.estimate.smooth or self.estimate.liquid.lowest(MODES)
 
     @property
-    def rung(self) -> float:
-        """The share of the slosh limit that rings. Its phase is soon lost in real liquid."""
+    def residual(self) -> float:
+        """The residual slosh, as a share of the limit. Its phase is soon lost in real liquid."""
         return self.problem.residual(self.estimate.poses[1], self.liquid)
 
     def holding(self, queued: Queued) -> Snapshot:
@@ -145,104 +144,116 @@ class Snapshot:
         return replace(self, problem=problem, plan=queued.plan)
 
     def start(self, tick: int, replacing: Queued | None = None) -> Start:
-        """The state at `tick`, in the lane of the stop it is `replacing`, or else on a line."""
-        carrier, joints = self.problem.carrier, self.plan.between(tick - 1, tick + 1)
-        lane = replacing.stop.lane if replacing else Lane.of(carrier, joints)
+        """The state at `tick`, in the corridor of the stop it is `replacing`, or else on a line."""
+        chain, joints = self.problem.chain, self.plan.between(tick - 1, tick + 1)
+        corridor = replacing.stop.corridor if replacing else Corridor.of(chain, joints)
         if replacing and tick < replacing.tick:
-            lane = lane.earlier(carrier, self.plan.between(tick - 1, replacing.tick + 1))
-        return Start(joints, self.gate.liquid_at(tick), lane)
+            corridor = corridor.earlier(chain, self.plan.between(tick - 1, replacing.tick + 1))
+        return Start(joints, self.gate.liquid_at(tick), corridor)
 
     def queued(self, tick: int, stop: Stop) -> Queued:
         """`stop` after `tick` of the plan. Raises `Refused` unless the gate passes it."""
         return Queued(tick, stop, self.gate.stop(tick, stop.joints[2:]))
 
 
-def _require_no_bug(refusal: Refused, stop: Stop) -> None:
+def _require_no_bug(refusal: Refused, claimed_safe: bool) -> None:
     """Raise `refusal` if the planner should have known.
 
     It knows neither solids nor stop limits, and looks at the actuators only at its knots.
     """
     severity = refusal.breach.severity
     known = severity in (Severity.SPILL, Severity.WALL, Severity.ARM)
-    if severity is Severity.MALFORMED or (known and stop.safe):
+    if severity is Severity.MALFORMED or (known and claimed_safe):
         raise refusal
 
 
 def prepare(
     snapshot: Snapshot, method: Method, lay_out: LayOut, progress: float, pace: float
-) -> Stretch | None:
+) -> Committed | None:
     """Time a transport from rest, the slower the more the liquid swings; None if that must settle.
 
-    The stretch's ticks are set when it is first renewed.
+    `depart` then sets its ticks.
     """
-    problem, payload, rung = snapshot.problem, snapshot.estimate.payload, snapshot.rung
+    problem, payload, residual = snapshot.problem, snapshot.estimate.payload, snapshot.residual
     # Not the estimate's joints: on a real arm they jitter, and the step would be an acceleration.
-    joints, spare, path = snapshot.plan.joints[-1], departure.CEILING - rung, None
+    joints, spare, path = snapshot.plan.joints[-1], departure.CEILING - residual, None
     anchor = joints if snapshot.anchor is None else snapshot.anchor
-    still = Start.at_rest(problem.carrier, joints, snapshot.liquid)
+    still = Start.at_rest(problem.chain, joints, snapshot.liquid)
     while spare >= departure.LEAST_SPARE:
         planner = payload.planner(problem, joints, anchor, spare)
-        course, path = planner.course(path or lay_out(planner), progress, pace)
-        rows = planner.trial(course) if isinstance(course, RouteCourse) else still.joints
+        reference, path = planner.reference(path or lay_out(planner), progress, pace)
+        rows = planner.trial(reference) if isinstance(reference, RouteReference) else still.joints
         if departure.delay(problem, rows, snapshot.liquid) is not None:
-            problem = problem.at_share(problem.share_after(rung))
+            problem = problem.at_share(problem.share_after(residual))
             guess = method.backup.plan(problem, still, None, Effort.QUICK).braking
             if problem.actuators:
                 guess = eased(guess.stretched(max(SHORTEST / guess.duration - 1, 0.0)))
-            return Stretch(planner, path, course, rows, 0, 0, still.joints[:2], guess)
+            return Committed(planner, path, reference, rows, 0, 0, still.joints[:2], guess)
         spare /= 2
     return None
 
 
-def depart(snapshot: Snapshot, stretch: Stretch, earliest: int) -> Stretch | None:
-    """`stretch`, set to start at the best tick from `earliest` on; None if none will do as yet."""
+def depart(snapshot: Snapshot, committed: Committed, earliest: int) -> Committed | None:
+    """The same, set to start at the best tick from `earliest` on; None if none will do as yet."""
     state = snapshot.gate.liquid_at(earliest)
-    if (delay := departure.delay(snapshot.problem, stretch.trial, state)) is None:
+    if (delay := departure.delay(snapshot.problem, committed.trial, state)) is None:
         return None
-    return replace(stretch, origin=earliest + delay, horizon=earliest + delay)
+    return replace(committed, origin=earliest + delay, horizon=earliest + delay)
 
 
 def renew(
-    snapshot: Snapshot, method: Method, stretch: Stretch, horizon: int
+    snapshot: Snapshot, method: Method, committed: Committed, horizon: int
 ) -> Proposal | Objection:
-    """Carry the stretch on to `horizon` with a stop behind it, or say why that is not safe."""
-    gate, old, planner, course = snapshot.gate, stretch.horizon, stretch.planner, stretch.course
+    """Commit the path up to `horizon` with a stop behind it, or say why that is not safe."""
+    gate, old, planner, reference = (
+        snapshot.gate,
+        committed.horizon,
+        committed.planner,
+        committed.reference,
+    )
     if old < snapshot.estimate.tick:
         return Objection("the solver is too slow")
-    first, last = old + 1 - stretch.origin, horizon + 1 - stretch.origin
-    rows = np.vstack([stretch.tail, planner.follow(course, stretch.tail[1], first, last)])
+    first, last = old + 1 - committed.origin, horizon + 1 - committed.origin
+    rows = np.vstack([committed.tail, planner.follow(reference, committed.tail[1], first, last)])
     problem = snapshot.problem.at_share(gate.slosh_share(old))
-    if not isinstance(course, RouteCourse):  # nothing has timed it beforehand
-        share = joint_use(problem.carrier.limits, rows)["acceleration"].max()
+    if not isinstance(reference, RouteReference):  # nothing has timed it to its share of the limits
+        share = joint_use(problem.chain.limits, rows)["acceleration"].max()
         if share > _STREAM_LEEWAY * planner.problem.transport_share:
             return Objection(f"the path ahead needs {share:.0%} of the joint acceleration limit")
-    stretch = replace(stretch, horizon=horizon, tail=rows[-2:])
-    time, standing = stretch.time(horizon), course.gap < GAP
+    committed = replace(committed, horizon=horizon, tail=rows[-2:])
+    time, standing = committed.time(horizon), reference.gap < GAP
     try:
-        if course.over(stretch.time(horizon - 2)):
-            return Proposal(gate.transport(old, rows[1:], standing), old, None, stretch)
+        if reference.over(committed.time(horizon - 2)):
+            return Proposal(gate.transport(old, rows[1:], standing), old, None, committed)
         liquid = gate.preview(old, rows[1:])
     except Refused as refusal:
         return _objection(refusal)
 
-    start = Start(rows[-3:], liquid, planner.lane(course, time, rows[-3:]))
-    found = method.backup.plan(problem, start, stretch.guess, Effort.PERSISTENT)
-    lacking = "tame stop" if found.safe else f"safe stop{problem.liquid.proviso}"
-    reason = None if found.tame else f"the path ahead has no {lacking}"
-    stretch = replace(stretch, guess=stretch.guess.next_guess(found.braking))
-    for stop in chain([found], path_stops(planner, course, time, problem, start)):
+    start = Start(rows[-3:], liquid, planner.corridor(reference, time, rows[-3:]))
+    found = method.backup.plan(problem.rough, start, committed.guess, Effort.PERSISTENT)
+    committed, reason = replace(committed, guess=committed.guess.next_guess(found.braking)), None
+
+    def stops() -> Iterator[Stop]:
+        yield found
+        if found.tame:  # so the rough check may have missed a peak
+            yield method.backup.plan(problem, start, found.braking, Effort.QUICK)
+        yield from path_stops(planner, reference, time, problem, start)
+
+    for exact, stop in enumerate(stops()):
         if not stop.tame:
+            lacking = "tame stop" if stop.safe else f"safe stop{problem.liquid.proviso}"
+            reason = reason or f"the path ahead has no {lacking}"
             continue
         try:
             plan = gate.transport(old, np.vstack([rows[1:-1], stop.joints[2:]]), standing)
         except Refused as refusal:
             if refusal.breach.tick <= horizon:
                 return _objection(refusal)
-            _require_no_bug(refusal, stop)
+            _require_no_bug(refusal, bool(exact))
             reason = reason or f"a stop from the path ahead would {refusal.breach.text}"
         else:
-            queued = Queued(horizon, stop, plan, progress=course.progress(time))
-            return Proposal(plan, old, queued, stretch)
+            queued = Queued(horizon, stop, plan, progress=reference.progress(time))
+            return Proposal(plan, old, queued, committed)
     return Objection(str(reason), found.braking)
 
 
@@ -257,13 +268,12 @@ def _in_place_of(running: Queued, snapshot: Snapshot, tick: int, stop: Stop) -> 
     try:
         return replace(running, tick=tick, stop=stop, plan=snapshot.queued(tick, stop).plan)
     except Refused as refusal:
-        _require_no_bug(refusal, stop)
+        _require_no_bug(refusal, stop.safe)
         return None
 
 
-def blend(snapshot: Snapshot, neighbours: Sequence[Queued], tick: int) -> Queued | None:
+def blend(snapshot: Snapshot, before: Queued, after: Queued, tick: int) -> Queued | None:
     """A stop from `tick`, between two queued ones, found by interpolating them and checking."""
-    before, after = neighbours
     share = max(tick - before.tick, 0) / max(after.tick - before.tick, 1)
     if len(before.stop.braking.times) != len(after.stop.braking.times):
         return None

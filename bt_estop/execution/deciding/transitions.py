@@ -2,7 +2,7 @@
 
 Each public function takes the motion, the moment and what happened, and returns the new motion and
 commands. The arm only ever holds a plan that ends at rest without spilling. During a transport
-that is a short stretch with a checked stop behind it, so whatever fails, doing nothing is safe.
+that is a little path with a checked stop behind it, so whatever fails, doing nothing is safe.
 """
 
 from __future__ import annotations
@@ -25,8 +25,8 @@ from bt_estop.execution.deciding.states import (
     TakingOver,
 )
 from bt_estop.execution.deciding.tasks import Answer, Objection, Proposal, Queued
-from bt_estop.planning.transport.course import SLOW_SPAN
 from bt_estop.planning.transport.planner import LayOut
+from bt_estop.planning.transport.reference import SLOW_SPAN
 from bt_estop.quantities import TICK, Array
 
 PREPARE_PATIENCE = 30_000  # ticks
@@ -70,18 +70,18 @@ class Moment(NamedTuple):
     Attributes:
         now: The newest tick that has been sent.
         settled: Whether the arm has played its plan to the end, and stands still.
-        foreign: The control mode of the user's own motion, if one runs.
+        external: What the user's own motion commands, if one runs.
     """
 
     now: int
     settled: bool
-    foreign: str | None
+    external: str | None
 
 
 def at_rest(motion: Motion, moment: Moment) -> bool:
     """Whether nothing moves or is about to. Of a lost robot, nothing more is to be waited for."""
     free = Event.ASKED in TABLE[type(motion.activity)]
-    return (free and moment.settled and not moment.foreign) or isinstance(motion.activity, Lost)
+    return (free and moment.settled and not moment.external) or isinstance(motion.activity, Lost)
 
 
 def claim(motion: Motion, moment: Moment, key: object, name: str) -> Step:
@@ -137,11 +137,11 @@ def lift(motion: Motion, moment: Moment, holder: object, resume: bool) -> Step:
     return motion._replace(holders=motion.holders - {holder}), []
 
 
-def interrupt(motion: Motion, moment: Moment, reason: str, foreign_only: bool) -> Step:
+def interrupt(motion: Motion, moment: Moment, reason: str, external_only: bool) -> Step:
     """Stop whatever moves, for good; or only the user's own motion."""
     if motion.mover is None:
         return _brake(motion, moment, reason)
-    return (motion, []) if foreign_only else refused(motion, moment, motion.epoch, reason)
+    return (motion, []) if external_only else refused(motion, moment, motion.epoch, reason)
 
 
 def fail(motion: Motion, moment: Moment, message: str) -> Step:
@@ -181,10 +181,7 @@ def answered(motion: Motion, moment: Moment, epoch: int, answer: Answer) -> Step
         return motion, [(Do.HAND, answer)]
     if not isinstance(activity := motion.activity, Carrying):
         return motion, []
-    if isinstance(answer, Objection):
-        return motion.amended(objection=answer, setback=(answer, activity.stretch.horizon)), []
-    ahead = [each for each in activity.between if each.tick >= moment.now]
-    return motion.amended(between=(*ahead, answer)), []
+    return motion.amended(objection=answer, setback=(answer, activity.committed.horizon)), []
 
 
 def refused(motion: Motion, moment: Moment, epoch: int, reason: str) -> Step:
@@ -206,18 +203,18 @@ def settling(motion: Motion, moment: Moment, epoch: int) -> Step:
 
 def handed(motion: Motion, moment: Moment, proposal: Proposal) -> Step:
     """The arm has taken a proposal."""
-    key, stretch, queued = motion.mover, proposal.stretch, proposal.queued
-    if stretch is None:
+    key, committed, queued = motion.mover, proposal.committed, proposal.queued
+    if committed is None:
         return motion.amended(running=queued), [(Do.BRAKES, queued)]
     backups: tuple[Queued, ...] = getattr(motion.activity, "backups", ())
     passed = sum(backup.tick < moment.now for backup in backups)
     backups = backups[max(passed - 1, 0) :] + ((queued,) if queued else ())
-    kept = getattr(motion.activity, "setback", None), getattr(motion.activity, "between", ())
+    setback = getattr(motion.activity, "setback", None)
     commands: list[Command] = []
     if isinstance(motion.activity, Preparing):
-        motion = motion.with_claim(key, lay_out=lambda planner: stretch.path)
-        commands = [(Do.MOVES_ON, stretch.origin)]
-    return motion.after(Event.HANDED, key, stretch, backups, None, *kept), commands
+        motion = motion.with_claim(key, lay_out=lambda planner: committed.path)
+        commands = [(Do.MOVES_ON, committed.origin)]
+    return motion.after(Event.HANDED, key, committed, backups, None, setback), commands
 
 
 def passed(motion: Motion, moment: Moment, silence: int | None, patience: int, gap: float) -> Step:
@@ -231,13 +228,13 @@ def passed(motion: Motion, moment: Moment, silence: int | None, patience: int, g
     activity = motion.activity
     frozen = f"Python was frozen for {gap:.2f} s" if gap > _FROZEN else None
     overdue = isinstance(activity, TakingOver) and moment.now - activity.since > _TAKEOVER_PATIENCE
-    if overdue and moment.foreign and not motion.fault:
+    if overdue and moment.external and not motion.fault:
         return fail(motion, moment, _RUNS_ON)
-    if moment.foreign and (motion.holders or motion.fault) and motion.mover is None:
+    if moment.external and (motion.holders or motion.fault) and motion.mover is None:
         return _brake(motion, moment, motion.fault or "a motion began during a stop")
     if (noticed := _notice(motion, moment))[1]:
         return noticed
-    if isinstance(activity, Guarding | TakingOver) and not moment.foreign:
+    if isinstance(activity, Guarding | TakingOver) and not moment.external:
         return motion.after(Event.RESTED), []
     if isinstance(activity, Braking) and moment.settled:
         return motion.after(Event.RESTED), []
@@ -246,15 +243,15 @@ def passed(motion: Motion, moment: Moment, silence: int | None, patience: int, g
         and moment.now - (activity.settling or activity.since) > PREPARE_PATIENCE
     ):
         return fail(motion, moment, "the solver hung while preparing a transport")
-    if isinstance(activity, Carrying) and moment.now >= activity.stretch.horizon:
+    if isinstance(activity, Carrying) and moment.now >= activity.committed.horizon:
         if not activity.stop_queued:
             return motion.with_claim(activity.key, phase=Phase.ARRIVED).after(Event.ARRIVED), []
-        if activity.setback and activity.stretch.horizon < activity.setback[1] + _RECOVERY:
+        if activity.setback and activity.committed.horizon < activity.setback[1] + _RECOVERY:
             return _blocked(motion, moment, activity.setback[0])
         return fail(motion, moment, frozen or "the solver hung, or was starved of processor time")
     if silence is None or not isinstance(activity, Preparing | Carrying | Guarding):
         return motion, []
-    if isinstance(activity, Guarding) and moment.foreign == "Torques":
+    if isinstance(activity, Guarding) and moment.external == "torques":
         return fail(motion, moment, _NO_TORQUES)
     if silence > patience:
         stalled = f"the tree stalled: no tick for {silence * TICK:.2f} s"
@@ -264,8 +261,8 @@ def passed(motion: Motion, moment: Moment, silence: int | None, patience: int, g
 
 def _notice(motion: Motion, moment: Moment) -> Step:
     """Take in that the user's own motion has begun."""
-    if moment.foreign and Event.FOREIGN in TABLE[type(motion.activity)]:
-        return motion.after(Event.FOREIGN), [(Do.MOVES_ON, moment.now)]
+    if moment.external and Event.EXTERNAL in TABLE[type(motion.activity)]:
+        return motion.after(Event.EXTERNAL), [(Do.MOVES_ON, moment.now)]
     return motion, []
 
 
@@ -308,7 +305,6 @@ def _brake(
     held = activity.backups[-1] if activity.stop_queued else None
     if held:  # it may have begun unnoticed
         told = [(Do.STOPPED, min(now, held.tick), reason, avoid), (Do.BRAKES, held)]
-    backups = tuple(sorted(backups + activity.between, key=lambda each: each.tick))
     sooner = [each for each in backups if prompt and now <= each.tick and each is not held]
     return motion.after(Event.STOP, by_method, backups, avoid, held), [*told, (Do.SWITCH, sooner)]
 

@@ -16,7 +16,7 @@ from bt_estop.safety.plan import Plan
 SPACING = 5  # ticks between the velocities that are handed over
 _KEPT = 400  # rows of the servo's error; more than a plan can be ahead of the arm
 # A servo with no position loop drifts. The trim cancels the drift's rate, and works off what has
-# built up. It takes effect where the arm's stretch ends, a third of a second on, so it is slow.
+# built up. It takes effect at the committed horizon, a third of a second on, so it is slow.
 _RATE_MEMORY, _STRAY_MEMORY, _WORKED_OFF = 0.6, 0.2, 1.3  # s
 _MOST_TRIM = 0.05  # rad/s
 

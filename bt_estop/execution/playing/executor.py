@@ -5,14 +5,15 @@ Time is counted in ticks of one millisecond of robot time, from 0 when the execu
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.grip import Grip
-from bt_estop.planning.problem import StopProblem
+from bt_estop.execution.playing.real_arm import RealArm
 from bt_estop.quantities import Array
 from bt_estop.safety.gate import Checked
 
@@ -48,20 +49,57 @@ class Samples:
     setback: str | None = None
 
 
-class Executor(Protocol):
-    """Plays the newest plan to its end, whatever the rest of the process does."""
+@dataclass(frozen=True, eq=False)
+class Abilities:
+    """What an arm can do. The defaults are those of one that does exactly what it is told.
 
-    @property
-    def lead(self) -> int:
-        """Ticks by which `submit` must come before the new plan parts from the old."""
+    Attributes:
+        lead: Ticks by which `submit` must come before the new plan parts from the old.
+        settling: Ticks after a plan's end by which the arm is free for another motion.
+        switches_while_braking: Whether a stop that has begun is worth replacing by a shorter one.
+        force_ceiling: Newtons above which a touch has to stop it, to be ahead of its own reflex.
+        real: Its limits, its load and how well it follows.
+    """
+
+    lead: int = 0
+    settling: int = 5
+    switches_while_braking: bool = True
+    force_ceiling: float = math.inf
+    real: RealArm | None = None
+
+    @classmethod
+    def of(cls, arm: RealArm | None, force_ceiling: float = math.inf) -> Abilities:
+        """A real arm is not switched in hard braking, where its lag would break the jerk limit."""
+        return cls(arm.lead, arm.settling, False, force_ceiling, arm) if arm else cls()
 
     @property
     def delay(self) -> float:
         """Seconds by which the joints are known to trail every plan."""
+        return self.real.delay if self.real else 0.0
 
-    @property
-    def settling(self) -> int:
-        """Ticks after a plan's end by which the arm is free for another motion."""
+
+class External(Protocol):
+    """A motion that the user's own code has started. Only some executors can meet one.
+
+    Attributes:
+        cartesian: Whether it commands the hand, so that the Cartesian limits bind.
+        commands: What it commands.
+        overridden: Whether the user's code has replaced the stop that `take_over` last sent.
+    """
+
+    cartesian: bool
+    commands: Literal["positions", "velocities", "torques"]
+    overridden: bool
+
+    def take_over(self, plan: Checked, parts_at: int, chain: Chain) -> None:
+        """Preempt it, at once and in its own mode, with a stop after `parts_at`."""
+
+    def abort(self) -> None:
+        """End it with the robot's own stop, which knows nothing of the liquid."""
+
+
+class Executor(Protocol):
+    """Plays the newest plan to its end, whatever the rest of the process does."""
 
     @property
     def realtime(self) -> bool:
@@ -72,23 +110,11 @@ class Executor(Protocol):
         """Where the arm stood when the executor was made."""
 
     @property
-    def switches_while_braking(self) -> bool:
-        """Whether a stop that has begun is worth replacing by one that is merely shorter."""
+    def external(self) -> External | None:
+        """The user's own motion, while one runs."""
 
-    @property
-    def foreign(self) -> str | None:
-        """The control mode of a motion that the user's own code has started, while it runs."""
-
-    @property
-    def overridden(self) -> bool:
-        """Whether the user's own code has replaced the stop that `take_over` last sent."""
-
-    @property
-    def force_ceiling(self) -> float:
-        """Newtons above which a touch has to stop the arm, to be ahead of the robot's reflex."""
-
-    def adapt(self, problem: StopProblem) -> StopProblem:
-        """`problem` for the arm as it is now: its limits, its load and how well it follows."""
+    def abilities(self) -> Abilities:
+        """The arm as it is now. Its `real` is the same object for as long as nothing changes."""
 
     def start(self, on_samples: Callable[[Samples], None], on_fault: Callable[[str], None]) -> None:
         """Start the clock.
@@ -103,10 +129,10 @@ class Executor(Protocol):
     def sleep(self, ticks: int) -> None:
         """Let about `ticks` pass."""
 
-    def engage(self) -> None:
+    def engage(self, planned_for: Abilities) -> None:
         """Get ready, at rest, for a motion's first plan. May block for a moment.
 
-        Raises `InputError` if the arm has changed since the last `adapt`.
+        Raises `InputError` if its limits or its load are no longer those that were `planned_for`.
         """
 
     def submit(self, plan: Checked, parts_at: int) -> bool:
@@ -115,12 +141,6 @@ class Executor(Protocol):
         `plan.start` is never later than `now()`. Returns False, and leaves the old plan running,
         if it is too late for that.
         """
-
-    def take_over(self, plan: Checked, parts_at: int, carrier: Carrier) -> None:
-        """Preempt a foreign motion, at once and in its own mode, with a stop after `parts_at`."""
-
-    def abort(self) -> None:
-        """End a foreign motion with the robot's own stop, which knows nothing of the liquid."""
 
     def grip(self, grip: Grip) -> Future[bool]:
         """Move the fingers. Does not block."""

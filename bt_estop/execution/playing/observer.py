@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.geometry import POSITION
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Samples
@@ -104,20 +104,20 @@ class Observer:
     A delay that all joints are known to share is left out, so the estimate keeps the plan's time.
     """
 
-    def __init__(self, carrier: Carrier, payload: Payload, joints: Array) -> None:
+    def __init__(self, chain: Chain, payload: Payload, joints: Array) -> None:
         """`joints` are those at ticks −1, 0 and 1."""
-        self._carrier = carrier
+        self._chain = chain
         self._lock = threading.Lock()
         self._error: _LowPass | None = None
         self._drift: _LowPass | None = None
         self._realised = self._drifted = joints[:2]
         self._standing = 0  # ticks
         poses, model, moving = (
-            carrier.poses(joints),
+            chain.poses(joints),
             payload.estimated,
             np.ptp(joints, axis=0).any(),
         )
-        liquid = model.carried(carrier, joints) if moving else model.still(carrier, joints[1])
+        liquid = model.carried(chain, joints) if moving else model.still(chain, joints[1])
         self.estimate = Estimate(
             0,
             joints[1],
@@ -145,14 +145,14 @@ class Observer:
                 joints = commanded + self._error(error)
                 smooth = self._smooth(last, commanded, error) if samples.calibrated else None
             rows = np.vstack([self._realised, joints])
-            poses, self._realised = self._carrier.poses(rows), rows[-2:]
-            liquid, response = last.payload.estimated.run(self._carrier, rows, last.liquid)
+            poses, self._realised = self._chain.poses(rows), rows[-2:]
+            liquid, response = last.payload.estimated.run(self._chain, rows, last.liquid)
             if samples.measured is not samples.commanded:
                 liquid = last.payload.estimated.damped(liquid, poses[-2:], len(joints) * TICK)
             self._standing = 0 if np.ptp(rows, axis=0).any() else self._standing + len(joints)
             if self._standing * TICK > last.payload.estimated.settling_time:
                 # The real liquid is still by now, though the undamped pendulums never would be.
-                liquid = last.payload.estimated.still(self._carrier, joints[-1])
+                liquid = last.payload.estimated.still(self._chain, joints[-1])
                 self._standing = 0
             trail = np.concatenate([last.trail, commanded])[-_TRAIL:]
             self.estimate = Estimate(
@@ -167,7 +167,7 @@ class Observer:
     def hold(self, payload: Payload) -> None:
         """Change what is held. Its liquid is taken to be still."""
         with self._lock:
-            liquid = payload.estimated.still(self._carrier, self.estimate.joints)
+            liquid = payload.estimated.still(self._chain, self.estimate.joints)
             self.estimate = replace(self.estimate, payload=payload, liquid=liquid, smooth=None)
 
     def _smooth(self, last: Estimate, commanded: Array, error: Array) -> CornerState:
@@ -178,5 +178,5 @@ class Observer:
         rows = np.vstack([self._drifted, commanded + self._drift(error)])
         self._drifted, models = rows[-2:], last.payload.planned
         before = last.smooth or last.liquid.lowest(MODES)
-        after = models.run(self._carrier, rows, before)[0]
-        return models.damped(after, self._carrier.poses(rows[-2:]), len(commanded) * TICK)
+        after = models.run(self._chain, rows, before)[0]
+        return models.damped(after, self._chain.poses(rows[-2:]), len(commanded) * TICK)

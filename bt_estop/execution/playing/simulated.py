@@ -10,18 +10,16 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier
 from bt_estop.arm.grip import Grip
-from bt_estop.execution.playing.executor import Samples
+from bt_estop.execution.playing.executor import Abilities, Samples
 from bt_estop.execution.playing.real_arm import RealArm
 from bt_estop.execution.playing.simulated_servo import SimulatedServo
-from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.gate import Checked
 from bt_estop.safety.plan import Plan
 
 _FINGER_SPEED = 0.1  # m/s
-_REPORT_EVERY = 4  # ticks, on the wall clock
+_REPORT_EVERY = 8  # ticks, on the wall clock
 
 
 class SimulatedArm:
@@ -31,16 +29,13 @@ class SimulatedArm:
     which ticks have been played, and the thread only reports them.
     """
 
-    foreign, overridden = None, False
-    force_ceiling = math.inf
+    external = None
 
     def __init__(self, plan: Plan, realtime: bool, arm: RealArm | None = None) -> None:
         """With a calibrated `arm`, it answers as that would."""
         self.realtime = realtime
         self.initial_joints: Array = plan.between(0, 0)[0]
-        self.lead, self.settling = (arm.lead, arm.settling) if arm else (0, 5)
-        self.delay = arm.delay if arm else 0.0
-        self.switches_while_braking = arm is None
+        self._abilities = Abilities.of(arm)
         self._servo = SimulatedServo(arm, self.initial_joints) if arm else None
         self._plan = plan
         self._reported = 0
@@ -52,9 +47,9 @@ class SimulatedArm:
         self._width = 0.08
         self._grips: list[tuple[int, Future[bool]]] = []
 
-    def adapt(self, problem: StopProblem) -> StopProblem:
+    def abilities(self) -> Abilities:
         """The simulated arm never changes."""
-        return problem
+        return self._abilities
 
     def start(self, on_samples: Callable[[Samples], None], on_fault: Callable[[str], None]) -> None:
         """Start the clock."""
@@ -77,7 +72,7 @@ class SimulatedArm:
             self._virtual_now += ticks
             self._report()
 
-    def engage(self) -> None:
+    def engage(self, planned_for: Abilities) -> None:
         """The simulated arm is always ready."""
 
     def submit(self, plan: Checked, parts_at: int) -> bool:
@@ -94,13 +89,6 @@ class SimulatedArm:
                 joints = joints - drift
             self._plan = self._plan.continued(min(self._reported, plan.start), plan.start, joints)
             return True
-
-    def take_over(self, plan: Checked, parts_at: int, carrier: Carrier) -> None:
-        """Nothing else can move the simulated arm, so this is just a plan."""
-        self.submit(plan, parts_at)
-
-    def abort(self) -> None:
-        """No foreign motion can be running."""
 
     def grip(self, grip: Grip) -> Future[bool]:
         """Succeeds once the fingers have had time to get there."""

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bt_estop import margins
-from bt_estop.arm.carrier import rates
+from bt_estop.arm.chain import rates
 from bt_estop.arm.geometry import POSITION
 from bt_estop.liquid.estimate import Readings
-from bt_estop.planning.channels import off_path
-from bt_estop.planning.lane import SPEED_GAIN, Lane
-from bt_estop.planning.problem import StopProblem
+from bt_estop.planning.stop.corridor import SPEED_GAIN, Corridor, off_path
+from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.quantities import MIN_SEATING, REST_SPEED, REST_SPIN, SLOSH_TOLERANCE_DEG, TICK, Array
 
 # How far past a bound a figure may read before it is a fault.
@@ -30,7 +29,7 @@ class Halt:
 
     Attributes:
         braking_from: The last tick before the first braking command; None if it was at rest.
-        lane: What a tame stop keeps to from then on, and `segment` how far along that it is.
+        corridor: What a tame stop keeps to from then on, and `segment` how far along that it is.
         rest: The tick from which the container has been at rest so far.
         distance: Metres travelled up to `rest`.
         travelled: Metres travelled so far.
@@ -38,7 +37,7 @@ class Halt:
 
     tick: int
     braking_from: int | None = None
-    lane: Lane | None = None
+    corridor: Corridor | None = None
     segment: int = 0
     rest: int = 0
     distance: float = 0.0
@@ -60,7 +59,7 @@ class Judge:
 
     def __init__(self, problem: StopProblem, joints: Array) -> None:
         """`joints` are those at ticks −1 and 0."""
-        self._carrier, self._walls, self._most_stray = problem.carrier, problem.walls, problem.stray
+        self._chain, self._walls, self._most_stray = problem.chain, problem.walls, problem.stray
         self._recent = joints
         self._trusted = 0
         self._use: dict[str, float] = {}
@@ -74,11 +73,13 @@ class Judge:
     ) -> None:
         """Look at commanded `joints` from the tick `first` on. Limits count only if `ours`."""
         rows = np.vstack([self._recent, joints])
-        poses, before = self._carrier.poses(rows), len(self._recent)
+        poses, before = self._chain.poses(rows), len(self._recent)
         self._recent = rows[-3:]
-        self._trusted = self._trusted + 1 if ours else -1  # the seam after foreign rows is not ours
+        self._trusted = (
+            self._trusted + 1 if ours else -1
+        )  # the seam after external rows is not ours
         if len(rows) > 3 and self._trusted > 0:
-            for name, share in self._carrier.use(rows, poses).items():
+            for name, share in self._chain.use(rows, poses).items():
                 self._use[name] = max(share, self._use.get(name, 0.0))
         for wall in self._walls:
             self._intrusion = max(self._intrusion, wall.beyond(poses[:, POSITION]).max())
@@ -88,13 +89,17 @@ class Judge:
                 halt.travelled += speed * TICK
                 if speed >= REST_SPEED or spin >= REST_SPIN:
                     halt.rest, halt.distance = tick + 1, halt.travelled
-                    self._see_lane(halt, tick, poses[before + tick - first + 1, POSITION], speed)
+                    self._see_corridor(
+                        halt, tick, poses[before + tick - first + 1, POSITION], speed
+                    )
 
-    def _see_lane(self, halt: Halt, tick: int, position: Array, speed: float) -> None:
-        if halt.lane and halt.braking_from is not None and tick >= halt.braking_from:
-            offset, halt.segment = off_path(halt.lane.path, halt.segment, tuple(position.tolist()))
+    def _see_corridor(self, halt: Halt, tick: int, position: Array, speed: float) -> None:
+        if halt.corridor and halt.braking_from is not None and tick >= halt.braking_from:
+            offset, halt.segment = off_path(
+                halt.corridor.path, halt.segment, tuple(position.tolist())
+            )
             self.stray = max(self.stray, math.hypot(*offset))
-            self._speed_gain = max(self._speed_gain, speed - float(halt.lane.top_speeds[0]))
+            self._speed_gain = max(self._speed_gain, speed - float(halt.corridor.top_speeds[0]))
 
     def see_liquid(self, readings: Readings, worst: Array, limit: float) -> None:
         """Look at the estimate, and its `worst` angles, for a container that allows `limit`."""

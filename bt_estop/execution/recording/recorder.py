@@ -25,8 +25,8 @@ from bt_estop.execution.recording.trace_files import (
     event_line,
 )
 from bt_estop.liquid.estimate import Readings, readings
-from bt_estop.planning.lane import Lane
-from bt_estop.planning.problem import StopProblem
+from bt_estop.planning.stop.corridor import Corridor
+from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.corners import Corners
 
@@ -49,14 +49,14 @@ class Recorder:
         """`joints` are those at ticks −1 and 0; `paths` name the commanded and measured traces."""
         if all(paths) and len({os.path.realpath(str(path)) for path in paths}) == 1:
             raise InputError(f"the commanded and the measured trace cannot both be {paths[0]}")
-        self._carrier = carrier = problem.carrier
+        self._chain = chain = problem.chain
         self._traces: dict[int, TraceFile] = {}
         self._event_files: list[LineFile] = []
         with contextlib.ExitStack() as files:
             for index, path in enumerate(paths):
                 if path is None:
                     continue
-                trace = self._traces[index] = TraceFile(path, carrier)
+                trace = self._traces[index] = TraceFile(path, chain)
                 files.callback(trace.file.close)
                 if trace.file.path.is_file():
                     self._event_files.append(LineFile(f"{trace.file.path}{EVENTS_SUFFIX}"))
@@ -106,10 +106,10 @@ class Recorder:
         toward = None if direction is None else direction.tolist()
         self.event(tick, "hazard", reason=reason, direction=toward)
 
-    def brakes(self, tick: int, lane: Lane) -> None:
+    def brakes(self, tick: int, corridor: Corridor) -> None:
         """Note that the stop's commands begin after `tick`, unless they do sooner."""
         if (halt := self._called) and (halt.braking_from is None or tick < halt.braking_from):
-            halt.braking_from, halt.lane = tick, lane
+            halt.braking_from, halt.corridor = tick, corridor
 
     def moves_on(self, tick: int) -> None:
         """Note that a motion begins at `tick`."""
@@ -159,8 +159,8 @@ class Recorder:
             judge = self._judge
             if estimate is not None:
                 model, held = estimate.payload.estimated, np.tile(estimate.joints, (_RING_DOWN, 1))
-                response = model.run(self._carrier, held, estimate.liquid)[1]
-                self._see_liquid(model, self._carrier.poses(held[1:-1]), response)
+                response = model.run(self._chain, held, estimate.liquid)[1]
+                self._see_liquid(model, self._chain.poses(held[1:-1]), response)
             longest = self._longer(self._halt)
             return Summary(
                 stops=self._stops,
@@ -212,7 +212,7 @@ class Recorder:
             self._write(trace.write, first - 1, stopping, rows[:-1], liquid)
 
     def _see_liquid(self, model: Corners, poses: Array, response: Array) -> Readings:
-        liquid = readings(model.nominal, poses, response)
+        liquid = readings(model.nominal, poses, model.stated(response))
         self._judge.see_liquid(liquid, model.worst(response), model.allowed_slosh)
         return liquid
 

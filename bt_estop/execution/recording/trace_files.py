@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.geometry import POSITION
 from bt_estop.errors import InputError
 from bt_estop.liquid.estimate import Readings
@@ -65,17 +65,17 @@ class LineFile:
 class TraceFile:
     """One row for every tick."""
 
-    def __init__(self, path: str | os.PathLike[str], carrier: Carrier) -> None:
+    def __init__(self, path: str | os.PathLike[str], chain: Chain) -> None:
         self.file = LineFile(path)
-        self._carrier = carrier
-        self._joints = 0 if carrier.sliding else carrier.size
+        self._chain = chain
+        self._joints = 0 if chain.sliding else chain.size
         self._quaternion = np.array([1.0, 0.0, 0.0, 0.0])
 
     def write(self, first: int, stopping: list[bool], joints: Array, liquid: Readings) -> None:
         """Append rows from the tick `first`, with every number in full."""
         from scipy.spatial.transform import Rotation
 
-        poses = self._carrier.poses(joints)
+        poses = self._chain.poses(joints)
         quaternions = Rotation.from_matrix(poses[:, 1:].transpose(0, 2, 1)).as_quat()
         quaternions = np.vstack([self._quaternion, np.roll(quaternions, 1, axis=1)])
         flips = np.where(np.sum(quaternions[1:] * quaternions[:-1], axis=1) < 0, -1, 1)

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from bt_estop.planning.problem import StopProblem
+from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.planning.transport.trial import TRIAL_STEP
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.corners import CornerState
@@ -30,18 +30,18 @@ def delay(problem: StopProblem, joints: Array, state: CornerState) -> int | None
 
     `state` is the liquid at its earliest start. None if every moment would take it past `CEILING`.
     """
-    carrier, liquid = problem.carrier, problem.liquid
-    end = carrier.poses(joints[-1:])[0]
+    chain, liquid = problem.chain, problem.liquid
+    end = chain.poses(joints[-1:])[0]
     whole, coarse = len(joints) * TRIAL_STEP <= _FORESEEN, liquid.for_step(TRIAL_STEP)
     joints = joints[: round(_FORESEEN / TRIAL_STEP)]
     ticks = math.ceil(min(problem.period, _LONGEST_DELAY) / _MOMENTS / TICK)
     costs = np.full(_MOMENTS, math.inf)
     for moment in range(_MOMENTS):
-        after, response = coarse.run(carrier, joints, state, TRIAL_STEP)
+        after, response = coarse.follow(chain, joints, state, TRIAL_STEP)
         if (peak := problem.slosh(response)) <= CEILING:
             left = problem.residual(end, after) if whole else peak
             if left <= _CALM:
                 return moment * ticks
             costs[moment] = left + _WORTHWHILE * moment / _MOMENTS
-        state = liquid.run(carrier, np.tile(joints[0], (ticks + 2, 1)), state)[0]
+        state = liquid.follow(chain, np.tile(joints[0], (ticks + 2, 1)), state)[0]
     return int(costs.argmin()) * ticks if costs.min() < math.inf else None

@@ -12,8 +12,8 @@ import numpy as np
 
 from bt_estop.arm.obstacles import place
 from bt_estop.errors import InputError
-from bt_estop.planning.transport.course import SLOW_SPAN
 from bt_estop.planning.transport.lines import Lines, marks_along
+from bt_estop.planning.transport.reference import SLOW_SPAN
 from bt_estop.planning.transport.route import SPACING, TOP_SPEED, Route, time_grid
 from bt_estop.planning.transport.shaping import Gains, quickest
 from bt_estop.planning.transport.targets import JOINTS, PLACE, YAW, YAW_RADIUS, interpolated

@@ -6,26 +6,25 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bt_estop.arm.distance import PRECISION
 from bt_estop.arm.geometry import POSITION
 from bt_estop.errors import InputError
-from bt_estop.planning.transport.course import Stream
 from bt_estop.planning.transport.line_timing import LinesTiming, Pieces
 from bt_estop.planning.transport.lines import Lines
+from bt_estop.planning.transport.poses import target_at
 from bt_estop.planning.transport.postures import Postures
+from bt_estop.planning.transport.reference import Stream
 from bt_estop.planning.transport.route import Route
 from bt_estop.planning.transport.shaping import Gains
-from bt_estop.planning.transport.targets import JOINTS, LEAN, PLACE, YAW, target_at, tilt_of
+from bt_estop.planning.transport.targets import JOINTS, LEAN, PLACE, YAW, tilt_of
 from bt_estop.planning.transport.timing import RouteTiming, Timing, route_sketch
+from bt_estop.planning.transport.tracker import Tracker
 from bt_estop.planning.transport.ways import Way, Ways
 from bt_estop.quantities import Array
-
-if TYPE_CHECKING:
-    from bt_estop.planning.transport.planner import TransportPlanner
 
 _UPRIGHT = 0.2  # of the slosh limit, by which given joints may tilt the container
 _LEVEL = math.radians(2)  # the same for an empty hand that is to be kept level on the way
@@ -56,9 +55,7 @@ Path = Route | Lines | Stream | Started
 class Options:
     """Iterates over the ways for what is left of a path, each with whether it is `in_joints`."""
 
-    def __init__(
-        self, planner: TransportPlanner, path: Route | Lines | Started, progress: float
-    ) -> None:
+    def __init__(self, planner: Tracker, path: Route | Lines | Started, progress: float) -> None:
         self._planner, self._pieces, self._goal = planner, None, None
         self._path = path.path if isinstance(path, Started) else path
         self._before = path.way if isinstance(path, Started) else None
@@ -74,13 +71,13 @@ class Options:
             kept = self._before.targets[-1] if self._before else here
             self._yaw = path.yaw if free or steered else float(kept[YAW])
             if path.joints is not None:
-                self._goal = target_at(planner.carrier, path.joints, planner.mass_depth)
+                self._goal = target_at(planner.chain, path.joints, planner.mass_depth)
                 sketch.targets[:, LEAN] = np.outer(sketch.shares, self._goal[LEAN])
             if not liquid.gauges:  # which need not be levelled before it sets off
                 sketch.targets[:, LEAN] += np.outer(1 - sketch.shares, here[LEAN])
-        self.ways = Ways(planner.carrier, planner.body, planner.mass_depth, planner.joints, sketch)
+        self.ways = Ways(planner.chain, planner.body, planner.mass_depth, planner.joints, sketch)
         self._postures = Postures(
-            planner.carrier, planner.body, planner.anchor, sketch.targets[-1, PLACE], self._yaw
+            planner.chain, planner.body, planner.anchor, sketch.targets[-1, PLACE], self._yaw
         )
 
     def __iter__(self) -> Iterator[tuple[Way, bool]]:
@@ -104,7 +101,7 @@ class Options:
         if not liquid.gauges:
             sketch, targets = ways.sketch, np.tile(here, (len(ways.sketch.shares), 1))
             targets[:, JOINTS] += np.outer(sketch.shares, (goal - here)[JOINTS])
-            targets[:, PLACE] = self._planner.carrier.poses(targets[:, JOINTS])[:, POSITION]
+            targets[:, PLACE] = self._planner.chain.poses(targets[:, JOINTS])[:, POSITION]
             yield Way(targets, sketch.progress), True
 
     def timing(self, way: Way, gains: Gains, residual: float, pace: float) -> Timing:

@@ -1,4 +1,4 @@
-"""A stop that needs no search: the transport's own course, with the clock run down to a halt.
+"""A stop that needs no search: the transport's own reference, with the clock run down to a halt.
 
 It stays on the path, and the container tilts with the acceleration as it does in the transport, so
 on a vertical line it does not tilt at all. It stands in wherever the search for the shortest stop,
@@ -8,33 +8,30 @@ which knows no obstacles, finds none that will do.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bt_estop.arm.tracking import track
-from bt_estop.planning.braking import Braking, Start
-from bt_estop.planning.problem import Stop, StopProblem
-from bt_estop.planning.transport.course import Course
+from bt_estop.planning.stop.braking import Braking, Start
+from bt_estop.planning.stop.problem import Stop, StopProblem
+from bt_estop.planning.transport.reference import Reference
 from bt_estop.planning.transport.route import smooth_ramp
+from bt_estop.planning.transport.tracker import Tracker
 from bt_estop.quantities import Array
 
-if TYPE_CHECKING:
-    from bt_estop.planning.transport.planner import TransportPlanner
-
-# Seconds. The longest covers as much of the path as a `Lane` holds.
+# Seconds. The longest covers as much of the path as a `Corridor` holds.
 _DURATIONS = (0.2, 0.3, 0.42, 0.56, 0.72, 0.9, 1.12, 1.4)
 _KNOT_SPACING = 0.01  # s
 _CUBE_PER_SPEED = 0.2  # s⁴/m; a shorter stop from that speed would take twice a transport's snap
 
 
 def path_stops(
-    planner: TransportPlanner, course: Course, time: float, problem: StopProblem, start: Start
+    planner: Tracker, reference: Reference, time: float, problem: StopProblem, start: Start
 ) -> Iterator[Stop]:
-    """Such stops from `start`, which is at `time` on `course`, shortest first."""
-    forecast = course.forecast()
+    """Such stops from `start`, which is at `time` on `reference`, shortest first."""
+    forecast = reference.forecast()
     for duration in _DURATIONS:
-        if duration**3 < _CUBE_PER_SPEED * start.lane.speeds[0]:
+        if duration**3 < _CUBE_PER_SPEED * start.corridor.speeds[0]:
             continue
         rows = _halting(planner, forecast, time, start.joints[1], duration)
         if rows is not None:
@@ -42,16 +39,16 @@ def path_stops(
 
 
 def _halting(
-    planner: TransportPlanner, course: Course, time: float, joints: Array, duration: float
+    planner: Tracker, reference: Reference, time: float, joints: Array, duration: float
 ) -> Array | None:
-    """Joints at each knot as `course` comes to a halt from `time`; None if out of reach."""
+    """Joints at each knot as `reference` comes to a halt from `time`; None if out of reach."""
 
     def targets(times: Array) -> Array:
-        return course.targets(times - duration * smooth_ramp((times - time) / duration))
+        return reference.targets(times - duration * smooth_ramp((times - time) / duration))
 
     times = time + _KNOT_SPACING * np.arange(round(duration / _KNOT_SPACING) + 2)
-    poses, reference = planner.poses(targets, times, course.in_joints)
-    rows = np.vstack([joints, track(planner.carrier, joints, poses, _KNOT_SPACING, reference)])
+    poses, postures = planner.poses(targets, times, reference.in_joints)
+    rows = np.vstack([joints, track(planner.chain, joints, poses, _KNOT_SPACING, postures)])
     return rows if len(rows) == len(times) else None
 
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.geometry import POSITION, X_AXIS
 from bt_estop.quantities import Array
 
@@ -21,14 +21,14 @@ _HANDLE = 0.2  # m that a radian of heading counts as
 class Places:
     """A table of joint positions."""
 
-    def __init__(self, carrier: Carrier) -> None:
-        self._carrier = carrier
-        self.joints = np.empty((0, carrier.size))
+    def __init__(self, chain: Chain) -> None:
+        self._chain = chain
+        self.joints = np.empty((0, chain.size))
         self._positions = np.empty((0, 3))
 
     def index(self, joints: Array, roughly: bool = False) -> int:
         """The row that stands for `joints`, which is added if none is near enough."""
-        position = self._carrier.poses(joints[None])[0, POSITION]
+        position = self._chain.poses(joints[None])[0, POSITION]
         turns = np.abs(self.joints - joints).max(axis=1)
         near = turns < (_ROUGHLY if roughly else _SAME_POSTURE)
         if not roughly:
@@ -45,7 +45,7 @@ class Places:
         The longest move from anywhere on the path starts at an end or a corner, so those count
         exactly. The rows between them stand for other postures and directions.
         """
-        poses = self._carrier.poses(joints)
+        poses = self._chain.poses(joints)
         points = np.hstack([poses[:, POSITION], _HANDLE * poses[:, X_AXIS]])
         marks = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
         corners = _corners(points, 0, len(points) - 1)

@@ -20,10 +20,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bt_estop.arm.body import Body
-from bt_estop.arm.carrier import WRIST_JOINT, Carrier
+from bt_estop.arm.chain import WRIST_JOINT, Chain
 from bt_estop.arm.geometry import POSITION
 from bt_estop.arm.tracking import SWIVEL, reach
-from bt_estop.planning.transport.targets import JOINTS, PLACE, YAW, poses_at, target_at
+from bt_estop.planning.transport.poses import poses_at, target_at
+from bt_estop.planning.transport.targets import JOINTS, PLACE, YAW
 from bt_estop.quantities import Array
 
 _ROOM = 0.5  # rad to a joint's end that a tilt and a stop may need
@@ -39,11 +40,11 @@ _FLIP = 0.8 * math.pi  # of a wrist joint from the anchor's, past which another 
 _ALIKE = 0.35  # rad on every joint
 
 
-def discomfort(carrier: Carrier, joints: Array) -> Array:
+def discomfort(chain: Chain, joints: Array) -> Array:
     """For each row, 0 if the arm is free to tilt and to stop, and rising as it gets less so."""
-    columns = np.concatenate(np.split(carrier.kinematics(joints)[1], 2, axis=1), axis=2)
+    columns = np.concatenate(np.split(chain.kinematics(joints)[1], 2, axis=1), axis=2)
     dexterity = np.sqrt(np.abs(np.linalg.det(columns.transpose(0, 2, 1) @ columns)))
-    shares = np.column_stack([carrier.limits.room(joints) / _ROOM, dexterity / _DEXTERITY])
+    shares = np.column_stack([chain.limits.room(joints) / _ROOM, dexterity / _DEXTERITY])
     return _DISCOMFORT * (np.maximum(1 - shares, 0.0) ** 2).sum(axis=1)
 
 
@@ -56,7 +57,7 @@ class Postures:
         yaw: The heading that it must have there, or None for any.
     """
 
-    carrier: Carrier
+    chain: Chain
     body: Body | None
     anchor: Array
     place: Array
@@ -65,7 +66,7 @@ class Postures:
     def __iter__(self) -> Iterator[Array]:
         """Targets that touch nothing and differ from each other."""
         usual = self._solved(self._seeds()[:1], np.zeros(1), np.zeros(1))
-        free = self._costs(usual)[0] < math.inf and not discomfort(self.carrier, usual[:, JOINTS])
+        free = self._costs(usual)[0] < math.inf and not discomfort(self.chain, usual[:, JOINTS])
         flipped = np.abs(usual[0, JOINTS] - self.anchor)[WRIST_JOINT:].max() >= _FLIP
         seen = [usual[0]] if free and not flipped else []
         yield from seen
@@ -83,11 +84,11 @@ class Postures:
 
     @property
     def _heading(self) -> float:
-        return target_at(self.carrier, self.anchor, 0.0)[YAW] if self.yaw is None else self.yaw
+        return target_at(self.chain, self.anchor, 0.0)[YAW] if self.yaw is None else self.yaw
 
     def _seeds(self) -> Array:
         """The anchor and other wrists on it, with the base turned toward the goal."""
-        x, y, _ = self.carrier.poses(self.anchor[None])[0, POSITION]
+        x, y, _ = self.chain.poses(self.anchor[None])[0, POSITION]
         bearing = math.atan2(self.place[1], self.place[0])
         seeds = np.tile(self.anchor, (1 + len(_WRISTS), 1))
         seeds[0, 0] += self.anchor[SWIVEL] + bearing - math.atan2(y, x)
@@ -95,11 +96,11 @@ class Postures:
         return seeds
 
     def _solved(self, seeds: Array, turns: Array, swivels: Array) -> Array:
-        targets = np.zeros((len(seeds), JOINTS.start + self.carrier.size))
+        targets = np.zeros((len(seeds), JOINTS.start + self.chain.size))
         targets[:, PLACE], targets[:, YAW], targets[:, JOINTS] = self.place, self._heading, seeds
         targets[:, YAW] += turns
         targets[:, JOINTS.start + SWIVEL] = swivels
-        targets[:, JOINTS] = reach(self.carrier, targets[:, JOINTS], poses_at(targets, 0.0))
+        targets[:, JOINTS] = reach(self.chain, targets[:, JOINTS], poses_at(targets, 0.0))
         return targets
 
     def _costs(self, targets: Array) -> Array:
@@ -108,7 +109,7 @@ class Postures:
         joints = targets[found, JOINTS]
         own = np.abs(targets[found, YAW] - self._heading) + np.abs(joints[:, SWIVEL])
         own += _WRIST_CHANGE * np.abs(joints - self.anchor)[:, WRIST_JOINT:].sum(axis=1)
-        own += discomfort(self.carrier, joints)
+        own += discomfort(self.chain, joints)
         if self.body:
             near = self.body.near(joints, _SWING)
             own[near] += _CRAMPED

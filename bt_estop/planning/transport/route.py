@@ -103,7 +103,7 @@ class Route:
 
     def __call__(self, times: Array) -> Array:
         """Targets at `times`, at rest before the start and after the end."""
-        return self._spline(np.clip(times, 0.0, self.duration))
+        return self._spline(np.minimum(np.maximum(times, 0.0), self.duration))
 
     def after(self, joined: float) -> tuple[Route, Array]:
         """The rest of it from `joined`, eased in, and this route's time at each of its points."""

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bt_estop.liquid.response import DEPTH, SHARE, STIFFNESS
+from bt_estop.liquid.groups import DEPTH, SHARE, STIFFNESS
 from bt_estop.planning.transport.route import SPACING
 from bt_estop.quantities import GRAVITY, Array
 from bt_estop.safety.corners import Corners
@@ -52,7 +52,7 @@ def gains_of(liquid: Corners, mass_depth: float) -> Gains:
         for mode, stiffness, depth, share in found:
             omega = round(math.sqrt(GRAVITY * stiffness), 2)
             # Joints that lag put the tilt out of step, which is felt as this much depth is.
-            lever = abs(depth - mass_depth) + 2 * max(liquid.lags) * GRAVITY / omega
+            lever = abs(depth - mass_depth) + 2 * liquid.lag * GRAVITY / omega
             gain = abs(share) * lever * omega**3 / GRAVITY**2
             modes[mode][omega] = max(gain, modes[mode].get(omega, 0.0))
     return tuple(tuple(sorted(mode.items())) for mode in modes if mode)

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bt_estop.planning.transport.course import SLOW_SPAN
+from bt_estop.planning.transport.reference import SLOW_SPAN
 from bt_estop.planning.transport.route import (
     DEGREE,
     SMOOTHING,

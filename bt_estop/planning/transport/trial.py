@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bt_estop.arm.body import Body
-from bt_estop.arm.carrier import Carrier, rates
+from bt_estop.arm.chain import Chain, rates
 from bt_estop.arm.distance import PRECISION
 from bt_estop.arm.geometry import POSITION
 from bt_estop.arm.tracking import hindrance
 from bt_estop.errors import InputError
-from bt_estop.planning.problem import StopProblem
+from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.actuators import NAMES
 
@@ -46,11 +46,11 @@ class Blocked(InputError):
         self.share, self.collides = share, collides
 
     @classmethod
-    def out_of_reach(cls, carrier: Carrier, joints: Array, poses: Array) -> Blocked:
+    def out_of_reach(cls, chain: Chain, joints: Array, poses: Array) -> Blocked:
         """For `joints` that follow only the first of `poses`."""
         return cls(
             f"the path is unreachable at {where(poses[len(joints)])}: "
-            f"{hindrance(carrier, joints[-1])}",
+            f"{hindrance(chain, joints[-1])}",
             len(joints) / len(poses),
         )
 
@@ -77,33 +77,35 @@ class Needs:
 
 
 def blockage(
-    carrier: Carrier, body: Body | None, joints: Array, poses: Array, margin: float = PRECISION
+    chain: Chain, body: Body | None, joints: Array, poses: Array, margin: float = PRECISION
 ) -> Blocked | None:
     """What is in the way of `poses`, given the `joints` that reach as many of them as can be."""
     if body and (contact := body.contact(joints, margin)):
         row, what = contact
         message = f"the path collides at {where(poses[row])}: {what}"
         return Blocked(message, row / len(poses), collides=True)
-    return Blocked.out_of_reach(carrier, joints, poses) if len(joints) < len(poses) else None
+    return Blocked.out_of_reach(chain, joints, poses) if len(joints) < len(poses) else None
 
 
 def needed_slowing(
     problem: StopProblem, times: Array, joints: Array, poses: Array, budget: Budget
 ) -> Needs:
     """What the joints' limits and the liquid need. `joints` begin at the second of `poses`."""
-    carrier, acceleration_share = problem.carrier, problem.transport_share
-    limits, liquid = carrier.limits, problem.liquid.for_step(TRIAL_STEP)
+    chain, acceleration_share = problem.chain, problem.transport_share
+    limits, liquid = chain.limits, problem.liquid.for_step(TRIAL_STEP)
     velocity = np.diff(joints, axis=0) / TRIAL_STEP
     speeds = np.abs(velocity) / (_SPEED_SHARE * limits.allowed_speed(joints[1:], velocity))
     efforts = np.abs(np.diff(velocity, axis=0, append=velocity[-1:])) / TRIAL_STEP
     efforts /= acceleration_share * limits.acceleration
     rows, nominal = np.vstack([joints[0], joints]), liquid.nominal
-    after, out = liquid.run(carrier, rows, liquid.still(carrier, joints[0]), TRIAL_STEP)
+    after, out = liquid.run(chain, rows, liquid.still(chain, joints[0]), TRIAL_STEP)
     sag = np.maximum(1 - out[:, 0, 0], 0.0) / (1 - _LEAST_SEATING) * bool(liquid.gauges)
-    amplitudes = np.linalg.norm(liquid.ringing(poses[-1], after)[:, 1:], axis=2).sum(axis=1)
+    amplitudes = np.linalg.norm(liquid.whole.ring_down(poses[-1], after.liquid)[:, 1:], axis=2).sum(
+        axis=1
+    )
     hardest = np.arange(len(out)) == efforts.max(axis=1).argmax()
     left = hardest * amplitudes.max(initial=0.0) / budget.residual
-    waves = nominal.angles(out[:, 1 : 1 + nominal.gauges]).max(axis=1, initial=0.0) / budget.nominal
+    waves = nominal.angles(liquid.stated(out)[:, 1:]).max(axis=1, initial=0.0) / budget.nominal
     worst = np.maximum(waves, liquid.worst(out) / budget.worst)
     # Waves ring on, so only the rows on which they reach a new height are to blame for them.
     waves, worst = (np.where(it < np.maximum.accumulate(it), 0.0, it) for it in (waves, worst))
@@ -121,7 +123,7 @@ def needed_slowing(
             name = f"the limit on {name}"
             factors[name] = np.maximum(np.cbrt(share), factors.get(name, 0.0))
     speed, *others = factors.values()
-    if carrier.cartesian:  # velocity, acceleration, spin and spin-up
+    if chain.cartesian:  # velocity, acceleration, spin and spin-up
         shares = np.linalg.norm(rates(poses), axis=2) / limits.cartesian
         fast = shares[:, 0::2].max(axis=1) * TICK / TRIAL_STEP / _SPEED_SHARE
         hard = np.cbrt(shares[:, 1::2].max(axis=1) * (TICK / TRIAL_STEP) ** 2 / acceleration_share)

@@ -9,24 +9,21 @@ from __future__ import annotations
 
 import math
 from dataclasses import astuple
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bt_estop.arm.geometry import POSITION
 from bt_estop.errors import InputError
 from bt_estop.liquid.tolerance import USUAL
-from bt_estop.planning.minimum_time import MinimumTime
-from bt_estop.planning.problem import Stop, StopProblem
-from bt_estop.planning.survey import stops_along
-from bt_estop.planning.transport.course import RouteCourse
+from bt_estop.planning.stop.minimum_time import MinimumTime
+from bt_estop.planning.stop.problem import Stop, StopProblem
 from bt_estop.planning.transport.postures import discomfort
+from bt_estop.planning.transport.reference import RouteReference
+from bt_estop.planning.transport.survey import stops_along
+from bt_estop.planning.transport.tracker import Tracker
 from bt_estop.planning.transport.trial import TRIAL_STEP, Blocked, Needs, where
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.cell import STOP_LIMITS, Cell
-
-if TYPE_CHECKING:
-    from bt_estop.planning.transport.planner import TransportPlanner
 
 _STRIDE, _MOST_STOPS = 60, 50  # ticks between the stops that are tried, unless that makes too many
 _REACH = 300  # ticks of path that a stop covers
@@ -52,15 +49,15 @@ def stream_speed(cell: Cell) -> float:
     return min(0.5 * ((time - cell.reaction) / 0.75) ** 2, distance / (0.4 + cell.reaction))
 
 
-def vet(planner: TransportPlanner, cell: Cell, course: RouteCourse, trial: Array) -> Needs:
-    """Where `course`, with the joints `trial`, must be slower for the sake of its stops."""
+def vet(planner: Tracker, cell: Cell, reference: RouteReference, trial: Array) -> Needs:
+    """Where `reference`, with the joints `trial`, must be slower for the sake of its stops."""
     stirred = planner.stirred and cell.limited
     setting = cell.outline, cell.surface_depth, planner.problem.slosh_share, stirred
     key = repr(setting), len(trial), (trial[::50].round(2) + 0.0).tobytes()
     if key not in cell.vetted:
         if len(cell.vetted) >= _REMEMBERED:
             cell.vetted.clear()
-        cell.vetted[key] = _needs(planner, cell, course, _doubtful(planner.problem, cell, trial))
+        cell.vetted[key] = _needs(planner, cell, reference, _doubtful(planner.problem, cell, trial))
     return cell.vetted[key]
 
 
@@ -69,10 +66,10 @@ def _doubtful(problem: StopProblem, cell: Cell, trial: Array) -> list[int]:
     liquid, tolerance = problem.liquid, problem.liquid.tolerance or USUAL
     wider = np.greater(astuple(tolerance), astuple(USUAL)).any()
     unusual = wider or liquid.allowed_slosh < _LEAST_LIMIT or problem.stray < StopProblem.stray
-    doubts = (discomfort(problem.carrier, trial) > _AWKWARD) | cell.limited | unusual
+    doubts = (discomfort(problem.chain, trial) > _AWKWARD) | cell.limited | unusual
     doubts[cell.body.near(trial, _SWING)] = True
     for wall in problem.walls:
-        doubts |= wall.beyond(problem.carrier.poses(trial)[:, POSITION]) > -_NEAR
+        doubts |= wall.beyond(problem.chain.poses(trial)[:, POSITION]) > -_NEAR
     marked, last = np.flatnonzero(doubts) * TRIAL_STEP / TICK, (len(trial) - 8) * TRIAL_STEP / TICK
     ticks = np.arange(_STRIDE // 2, int(last), _STRIDE)
     ticks = ticks[
@@ -81,17 +78,17 @@ def _doubtful(problem: StopProblem, cell: Cell, trial: Array) -> list[int]:
     return ticks[:: len(ticks) // _MOST_STOPS + 1].tolist()
 
 
-def _needs(planner: TransportPlanner, cell: Cell, course: RouteCourse, ticks: list[int]) -> Needs:
+def _needs(planner: Tracker, cell: Cell, reference: RouteReference, ticks: list[int]) -> Needs:
     needs, worst = np.zeros(len(ticks)), ("", "")
-    joints = planner.joints_along(course) if ticks else planner.joints[None]
-    cramped = cell.body.contact(joints[:1], course.gap + _CLEARANCE)
-    gap = course.gap + _CLEARANCE * (not cramped)
+    joints = planner.joints_along(reference) if ticks else planner.joints[None]
+    cramped = cell.body.contact(joints[:1], reference.gap + _CLEARANCE)
+    gap = reference.gap + _CLEARANCE * (not cramped)
     for index, (tick, _, stop) in enumerate(
-        stops_along(MinimumTime(), planner, course, joints, ticks, gap, thorough=cell.limited)
+        stops_along(MinimumTime(), planner, reference, joints, ticks, gap, thorough=cell.limited)
     ):
         needs[index], limit, fault = max(_faults(planner, cell, stop, gap))
         if needs[index] >= needs.max():
-            pose = planner.carrier.poses(joints[tick : tick + 1])[0]
+            pose = planner.chain.poses(joints[tick : tick + 1])[0]
             worst = limit, f"a stop near {where(pose)} {fault}"
     needs, (limit, fault) = np.minimum(needs, _BOLDEST), worst
     # Another posture may have room to stop, but none keeps a limit that no speed does.
@@ -101,14 +98,12 @@ def _needs(planner: TransportPlanner, cell: Cell, course: RouteCourse, ticks: li
 
 def _taken(cell: Cell, stop: Stop) -> Array:
     """Seconds and metres from a hazard to rest."""
-    wait, speed = cell.reaction + _WAIT, stop.lane.speeds[0]
+    wait, speed = cell.reaction + _WAIT, stop.corridor.speeds[0]
     before = wait * min(speed + _FASTER_BEFORE, 2 * speed)
     return np.array([wait + stop.braking.duration, before + stop.distance])
 
 
-def _faults(
-    planner: TransportPlanner, cell: Cell, stop: Stop, gap: float
-) -> list[tuple[float, str, str]]:
+def _faults(planner: Tracker, cell: Cell, stop: Stop, gap: float) -> list[tuple[float, str, str]]:
     """For each thing that may be wrong: a factor to slow by, its name, and the fault."""
     if not stop.tame:
         return [(1.25, "a safe stop", f"is not both safe and tame{planner.problem.liquid.proviso}")]

@@ -15,19 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bt_estop.arm.body import Body
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.distance import PRECISION
 from bt_estop.arm.tracking import SWIVEL, track, track_swivel
+from bt_estop.planning.transport.poses import poses_at
 from bt_estop.planning.transport.postures import discomfort
-from bt_estop.planning.transport.targets import (
-    JOINTS,
-    LEAN,
-    PLACE,
-    YAW,
-    YAW_RADIUS,
-    interpolated,
-    poses_at,
-)
+from bt_estop.planning.transport.targets import JOINTS, LEAN, PLACE, YAW, YAW_RADIUS, interpolated
 from bt_estop.planning.transport.trial import Blocked, blockage
 from bt_estop.quantities import Array
 
@@ -86,7 +79,7 @@ class Ways:
         refusals: What has blocked those that were given up, the most natural first.
     """
 
-    carrier: Carrier
+    chain: Chain
     body: Body | None
     mass_depth: float
     joints: Array
@@ -118,8 +111,8 @@ class Ways:
         turns += [sketch.swept + n * math.pi / 4 * sketch.shares for n in (0, 1, -1, 2, -2, 4, -4)]
         for turn in turns if yaw is None else self._turns(yaw):
             stations, poses = self._stations(sketch.targets[:, YAW] + turn)
-            joints = np.vstack([self.joints, track(self.carrier, self.joints, poses, _DRIFT_STEP)])
-            if blocked := blockage(self.carrier, self.body, joints, poses):
+            joints = np.vstack([self.joints, track(self.chain, self.joints, poses, _DRIFT_STEP)])
+            if blocked := blockage(self.chain, self.body, joints, poses):
                 self.refusals.append(blocked)
             else:
                 yield self._way(sketch.targets[:, YAW] + turn, stations, joints)
@@ -145,7 +138,7 @@ class Ways:
         )
         rest = [plain := next(tried)]
         if plain:
-            strain = discomfort(self.carrier, plain.targets[:, JOINTS])
+            strain = discomfort(self.chain, plain.targets[:, JOINTS])
             if strain.max() <= strain[[0, -1]].max() + _NO_WORSE:
                 yield rest.pop()
         yield from sorted(filter(None, [*rest, *tried]), key=self._cost)
@@ -154,7 +147,7 @@ class Ways:
         rows = way.targets[:: len(way.targets) // 200 + 1]
         changes = np.abs(np.diff(rows, axis=0))
         turning = changes[:, YAW].sum() + changes[:, JOINTS][:, SWIVEL].sum()
-        strain = discomfort(self.carrier, rows[:, JOINTS])
+        strain = discomfort(self.chain, rows[:, JOINTS])
         travel = _TRAVEL * changes[:, JOINTS].max(axis=1).sum()
         return float(turning + travel + strain.max() + strain.mean())
 
@@ -162,7 +155,7 @@ class Ways:
         """The way with these on each row, if the arm can follow it to the posture of `goal`."""
         stations, poses = self._stations(yaws)
         held = np.interp(stations, self.sketch.marks, swivels)
-        joints = np.vstack([self.joints, track_swivel(self.carrier, self.joints, poses, held)])
+        joints = np.vstack([self.joints, track_swivel(self.chain, self.joints, poses, held)])
         if len(joints) < len(poses) or np.abs(joints[-1] - goal[JOINTS]).max() > 1e-6:
             return None
         return self._way(yaws, stations, joints)

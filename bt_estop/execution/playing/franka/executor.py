@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
@@ -13,7 +12,6 @@ from dataclasses import replace
 import franky
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier
 from bt_estop.arm.dynamics import Dynamics
 from bt_estop.arm.grip import Grip
 from bt_estop.arm.limits import Limits
@@ -21,7 +19,7 @@ from bt_estop.arm.reflex import CEILING_SHARE, CONTACT_SHARE, Reflex
 from bt_estop.calibration.file import Calibration
 from bt_estop.errors import InputError, RobotError
 from bt_estop.execution.playing.drive import Drive
-from bt_estop.execution.playing.executor import Samples
+from bt_estop.execution.playing.executor import Abilities, Samples
 from bt_estop.execution.playing.following import Following
 from bt_estop.execution.playing.franka import priority
 from bt_estop.execution.playing.franka.connection import require_full_dynamics, require_mode
@@ -30,19 +28,16 @@ from bt_estop.execution.playing.franka.feed import Feed, Report
 from bt_estop.execution.playing.franka.hand import Hand
 from bt_estop.execution.playing.franka.limits import SharedLimits
 from bt_estop.execution.playing.franka.session import Session
-from bt_estop.execution.playing.franka.takeover import SentStop, stop_motion
+from bt_estop.execution.playing.franka.takeover import UsersMotion
 from bt_estop.execution.playing.real_arm import RealArm
-from bt_estop.planning.problem import StopProblem
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.gate import Checked
-from bt_estop.safety.plan import Plan
 
 _REPORT_EVERY = 0.008  # s; more often would take the interpreter from the solver
 _QUIET = 1  # looks without a report, out of control, after which a session is over
 _BACKLOG = 50  # the same while its last plan has not been reported to its end
 _HANDOVER = 8  # looks without a report after which a running control loop is not ours
 _SILENCE = 125  # looks without news after which the robot is taken as lost
-_KEPT_STOPS = 3  # by when franky has let go of the oldest
 _CLOSE_PATIENCE = 5.0  # s
 _SETBACK = (
     "the arm no longer follows its calibration ({}), so it now moves and stops gently: enter any "
@@ -57,11 +52,7 @@ class FrankaArm:
         calibration: What the next motion makes up for. None once the arm has stopped following it.
     """
 
-    lead, settling = RealArm.lead, RealArm.settling
     realtime = True
-    # franky starts a motion from the acceleration that the robot reports, and where that lags, a
-    # switch in the middle of hard braking breaks the jerk limit.
-    switches_while_braking = False
 
     def __init__(
         self,
@@ -76,10 +67,9 @@ class FrankaArm:
         self._limits = SharedLimits(connection, limits_of(connection, model))
         state = self._fresh_state()
         self.initial_joints: Array = np.array(state.q)
-        self.force_ceiling = CEILING_SHARE * reflex.force
-        self.foreign: str | None = None
-        self.overridden = self._took_over = False
-        self._stops: deque[SentStop] = deque(maxlen=_KEPT_STOPS)
+        self._force_ceiling = CEILING_SHARE * reflex.force
+        self.external: UsersMotion | None = None
+        self._users = UsersMotion(connection, self.now)
         self._failure: str | None = None
         self._feed = Feed(self.initial_joints, base, CONTACT_SHARE * reflex.force)
         self._hand = Hand(connection.fci_hostname)
@@ -92,7 +82,6 @@ class FrankaArm:
         self._known: tuple[object, ...] = ()
         self._load = load_of(state)
         self._arm = self.arm
-        self._planned_for: object = self._known[:2]
         self._undo = [priority.yield_to_loop()]
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._watch, name="bt-estop executor", daemon=True)
@@ -101,8 +90,8 @@ class FrankaArm:
     def arm(self) -> RealArm:
         """The arm as it is now. The same object, for as long as nothing has changed."""
         with self._lock:
-            # Nothing made up for the servo in a foreign motion, so its stop is gentle too.
-            calibration = None if self.foreign else self.calibration
+            # Nothing made up for the servo in an external motion, so its stop is gentle too.
+            calibration = None if self.external else self.calibration
             limits = self._known[0] if self._session else self._limits.read()
             if (known := (limits, self._load, calibration)) != self._known:
                 self._limits.hold()
@@ -110,16 +99,9 @@ class FrankaArm:
                 self._known, self._arm = known, RealArm(dynamics, *self._lowest(), calibration)
             return self._arm
 
-    @property
-    def delay(self) -> float:
-        """Seconds by which the joints are known to trail every plan."""
-        return self._arm.delay
-
-    def adapt(self, problem: StopProblem) -> StopProblem:
-        """`problem` for the arm as it is now."""
-        with self._lock:
-            arm, self._planned_for = self.arm, self._known[:2]
-        return arm.adapt(problem)
+    def abilities(self) -> Abilities:
+        """Read afresh, since the user may set limits at any time."""
+        return Abilities.of(self.arm, self._force_ceiling)
 
     def start(self, on_samples: Callable[[Samples], None], on_fault: Callable[[str], None]) -> None:
         """Start the clock."""
@@ -137,13 +119,13 @@ class FrankaArm:
         """Let about `ticks` pass."""
         time.sleep(ticks * TICK)
 
-    def engage(self) -> None:
+    def engage(self, planned_for: Abilities) -> None:
         """Enter joint velocity control, standing still."""
         self._await_idle()
         require_full_dynamics(self._connection)
         with self._lock:
-            arm = self.arm
-            if self._known[:2] != self._planned_for:
+            arm, old = self.arm, planned_for.real
+            if not (old and arm.same_limits_and_load(old)):
                 raise InputError("the arm's limits or its load changed while the move was planned")
             self._limits.hold()
             self._following = Following(arm.calibration.scatter) if arm.calibration else None
@@ -163,27 +145,6 @@ class FrankaArm:
         except Exception as error:  # the caller may be a hazard's thread, which must go on
             self._failure = f"franky did not take a plan: {error!r}"
             return False
-
-    def take_over(self, plan: Checked, parts_at: int, carrier: Carrier) -> None:
-        """Preempt a foreign motion in its own mode."""
-        if (mode := self._connection.current_control_signal_type) is not None:
-            self._took_over = True
-            try:
-                # If it is late, all of it is still played: the arm is nearest to its start.
-                first = min(self.now(), parts_at) - 1
-                rest = Plan(first, plan.between(first, max(plan.end, first + 2)))
-                motion = stop_motion(mode.name, rest, carrier, self._connection)
-                with self._lock:
-                    self._stops.append(SentStop(motion))
-                    self.overridden = False
-                self._connection.move(motion, asynchronous=True)
-            except Exception:
-                self.abort()
-                raise
-
-    def abort(self) -> None:
-        """A spill is better than an arm that carries on."""
-        self._connection.stop()
 
     def grip(self, grip: Grip) -> Future[bool]:
         """Move the fingers."""
@@ -231,14 +192,14 @@ class FrankaArm:
         # Looks are counted rather than seconds, so that a frozen Python is not taken for silence.
         silent = 0
         try:
-            while not self._closing.wait(_REPORT_EVERY / 4 if self.foreign else _REPORT_EVERY):
+            while not self._closing.wait(_REPORT_EVERY / 4 if self.external else _REPORT_EVERY):
                 session = self._session
                 reports = self._take(session, silent) if session else self._poll()
-                samples = self._feed.samples(reports, self.foreign is not None, self.delay)
+                samples = self._feed.samples(reports, self.external is not None, self._arm.delay)
                 silent = 0 if samples else silent + 1
                 if samples:
                     self._on_samples(self._checked(samples, session))
-                if silent > _SILENCE * (4 if self.foreign else 1):
+                if silent > _SILENCE * (4 if self.external else 1):
                     raise RobotError("the robot has stopped answering")
         except (franky.NetworkException, franky.ProtocolException) as error:
             self._on_fault(f"the connection to the robot was lost: {error}")
@@ -291,13 +252,8 @@ class FrankaArm:
         state = self._connection.state
         if self._session is not None:
             return []
-        if mode is None and self._took_over:
-            self._took_over = False
-            self._connection.join_motion(0.5)  # raises whatever ended it
-        with self._lock:
-            sent = self._took_over and bool(self._stops)
-            self.overridden = sent and self._stops[-1].replaced(state.time.to_msec())
+        self._users.look(mode, state.time.to_msec())
         self._give_factor_back()
-        self.foreign, self._load = None if mode is None else mode.name, load_of(state)
+        self.external, self._load = None if mode is None else self._users, load_of(state)
         require_mode(state, ("Idle", "Move", "Guiding"))
         return [Report(state.time.to_msec() - self._epoch, state)]

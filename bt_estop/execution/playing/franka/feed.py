@@ -14,7 +14,7 @@ from bt_estop.execution.playing.executor import Samples
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.plan import Plan
 
-_STAGES, _GAIN = 3, 0.3  # of the smoothing of a foreign motion, and each one's for a tick
+_STAGES, _GAIN = 3, 0.3  # of the smoothing of an external motion, and each one's for a tick
 _STILL = 1e-5  # rad/s
 _TRAIL = 50  # ticks; longer than any delay
 
@@ -42,14 +42,14 @@ class Feed:
         self._trail = np.tile(joints, (_TRAIL, 1))
         self._measured, self._echo = joints, np.zeros((1 + _STAGES, 7))
 
-    def samples(self, reports: Sequence[Report], foreign: bool, delay: float) -> Samples | None:
+    def samples(self, reports: Sequence[Report], external: bool, delay: float) -> Samples | None:
         """Samples up to the last of `reports`, for an arm that trails by `delay` seconds."""
         first, steps, measured = self.tick + 1, [], []
-        ours = not foreign and not self._echo.any()
+        ours = not external and not self._echo.any()
         for tick, state, plan in reports:
             if (count := tick - self.tick) <= 0:
                 continue
-            step = self._echoed(np.asarray(state.dq_d) if foreign else 0.0, count)
+            step = self._echoed(np.asarray(state.dq_d) if external else 0.0, count)
             if plan is not None:
                 step = step + np.diff(plan.between(self.tick, tick), axis=0)
             joints = np.array(state.q)
@@ -71,7 +71,7 @@ class Feed:
         return Samples(first, commanded, joints, force, contact, ours, expected, skipped)
 
     def _echoed(self, velocity: Array | float, ticks: int) -> Array:
-        """Steps of a foreign motion. The robot's echo of it jumps whenever a packet is late.
+        """Steps of an external motion. The robot's echo of it jumps whenever a packet is late.
 
         The smoothing runs on after the motion's end, so that no seam is left there.
         """

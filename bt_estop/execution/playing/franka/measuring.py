@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.geometry import Mount
 from bt_estop.calibration import fit
 from bt_estop.calibration.file import CUP_FREQUENCY, FREQUENCIES, Calibration, plausible
@@ -46,8 +46,8 @@ class Findings:
 
 
 class _Player:
-    def __init__(self, arm: Executor, carrier: Carrier) -> None:
-        self._arm, self._carrier = arm, carrier
+    def __init__(self, arm: Executor, chain: Chain) -> None:
+        self._arm, self._chain = arm, chain
         self._samples: list[Samples] = []
         self._faults: list[str] = []
         arm.start(self._samples.append, self._faults.append)
@@ -66,10 +66,10 @@ class _Player:
 
     def _play_once(self, joints: Array, actuators: Actuators) -> tuple[int, fit.Record]:
         arm, empty = self._arm, Corners.of(None, MODES)
-        rules, cell = Rules(self._carrier, empty, (), actuators), Cell(self._carrier.links)
-        still = empty.still(self._carrier, joints[0])
+        rules, cell = Rules(self._chain, empty, (), actuators), Cell(self._chain.links)
+        still = empty.still(self._chain, joints[0])
         for attempt in range(1, _ATTEMPTS + 1):  # on a busy machine the plan may come too late
-            arm.engage()
+            arm.engage(arm.abilities())
             del self._samples[:-1]
             now = arm.now()
             parts_at = now + _WAIT * attempt**2
@@ -117,20 +117,18 @@ def measure(arm: FrankaArm, after_each: Callable[[], None]) -> Findings:
     """
     known = arm.arm
     dynamics, limits = known.dynamics, known.limits
-    carrier = replace(
-        Carrier.arm(dynamics.model, Mount()), limits=limits, cartesian=known.cartesian
-    )
+    chain = replace(Chain.arm(dynamics.model, Mount()), limits=limits, cartesian=known.cartesian)
     room = limits.room(arm.initial_joints)
     if room.min() < _ROOM:
         raise InputError(
             f"joint {room.argmin() + 1} is within {np.degrees(_ROOM):.0f}° of its end: {_ADVICE}"
         )
-    player = _Player(arm, carrier)
+    player = _Player(arm, chain)
 
     def played(sizes: tuple[tuple[float, float], ...], first_seed: int) -> list[fit.Record]:
         servo, records = arm.calibration.servo if arm.calibration else None, []
         for seed, size in enumerate(sizes, first_seed):
-            turns = partial(shake, carrier, dynamics, size, seed, servo)
+            turns = partial(shake, chain, dynamics, size, seed, servo)
             records.append(player.play(turns, Actuators(dynamics, servo)))
             after_each()
         return records
@@ -142,7 +140,7 @@ def measure(arm: FrankaArm, after_each: Callable[[], None]) -> Findings:
     unchecked = np.full(7, np.inf), np.zeros(len(FREQUENCIES))
     arm.calibration = Calibration(dynamics.model, servo, dynamics.load, *unchecked)
     checked = played(CHECKED, len(FITTED))
-    left = fit.scatter(checked, servo.delay), fit.leftover(checked, servo.delay, carrier)
+    left = fit.scatter(checked, servo.delay), fit.leftover(checked, servo.delay, chain)
     calibration = Calibration(dynamics.model, servo, dynamics.load, *left)
     if not (angle := np.degrees(calibration.reserve(CUP_FREQUENCY))) <= _MOST_LEFTOVER:
         why = f"what it leaves unexplained would slosh a cup by {angle:.0f}°"

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import threading
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Final, Literal
 
 import franky
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from bt_estop.arm.carrier import Carrier, rates
+from bt_estop.arm.chain import Chain, rates
 from bt_estop.arm.geometry import POSITION, franka_links
 from bt_estop.execution.playing.drive import SPACING
 from bt_estop.execution.playing.franka import waypoints
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.gate import Checked
 from bt_estop.safety.plan import Plan
 
 # A Cartesian command leaves one joint to the robot, unless it gives the third, the elbow, as well.
@@ -30,9 +33,54 @@ _AIM = 5  # waypoints ahead; see `waypoints` for why
 _HEADROOM = np.array([1.3, 2.5])
 # Looks count as well as ticks, so that reports which wait for a busy Python are not missed.
 _QUIET_LOOKS, _QUIET_TICKS = 4, 12
+_KEPT_STOPS = 3  # by when franky has let go of the oldest
 
 
-class SentStop:
+class UsersMotion:
+    """See `External`. One stands for each of the user's motions in turn. `now` gives the tick."""
+
+    def __init__(self, connection: franky.Robot, now: Callable[[], int]) -> None:
+        self._connection, self._now, self._lock = connection, now, threading.RLock()
+        self._stops: deque[_SentStop] = deque(maxlen=_KEPT_STOPS)
+        self.cartesian = self.overridden = self._took_over = False
+        self.commands: Literal["positions", "velocities", "torques"] = "velocities"
+
+    def look(self, mode: Any, clock: int) -> None:
+        """Take in the robot's control mode, or None, with its clock at so many milliseconds."""
+        if mode is not None:
+            self.cartesian = mode.name.startswith("Cartesian")
+            moves: Final = "velocities" if mode.name.endswith("Velocities") else "positions"
+            self.commands = "torques" if mode.name == "Torques" else moves
+        elif self._took_over:
+            self._took_over = False
+            self._connection.join_motion(0.5)  # raises whatever ended it
+        with self._lock:
+            sent = self._took_over and bool(self._stops)
+            self.overridden = sent and self._stops[-1].replaced(clock)
+
+    def take_over(self, plan: Checked, parts_at: int, chain: Chain) -> None:
+        """Preempt it in its own mode."""
+        if (mode := self._connection.current_control_signal_type) is not None:
+            self._took_over = True
+            try:
+                # If it is late, all of it is still played: the arm is nearest to its start.
+                first = min(self._now(), parts_at) - 1
+                rest = Plan(first, plan.between(first, max(plan.end, first + 2)))
+                motion = stop_motion(mode.name, rest, chain, self._connection)
+                with self._lock:
+                    self._stops.append(_SentStop(motion))
+                    self.overridden = False
+                self._connection.move(motion, asynchronous=True)
+            except Exception:
+                self.abort()
+                raise
+
+    def abort(self) -> None:
+        """A spill is better than an arm that carries on."""
+        self._connection.stop()
+
+
+class _SentStop:
     """Tells when a stop has been replaced: the robot's clock goes on, and its reports do not.
 
     It holds the motion, since franky would wait for Python's lock to free one with a callback.
@@ -53,23 +101,23 @@ class SentStop:
         return self._quiet > _QUIET_LOOKS and clock - self._since > _QUIET_TICKS
 
 
-def stop_motion(mode: str, plan: Plan, carrier: Carrier, connection: franky.Robot) -> Any:
+def stop_motion(mode: str, plan: Plan, chain: Chain, connection: franky.Robot) -> Any:
     """A motion of the control mode `mode` that follows `plan` from the tick after its start."""
     start = plan.start + 1
     if mode == "Torques":
         return franky.TorqueStopMotion()
     if mode == "JointVelocities":
         steps = np.diff(plan.between(start - 1, max(plan.end, start) + SPACING), axis=0)
-        return waypoints.joint_velocity_motion(steps[::SPACING] / TICK, carrier.limits)
+        return waypoints.joint_velocity_motion(steps[::SPACING] / TICK, chain.limits)
     joints = plan.between(start - 1, plan.end + (_AIM + 1) * _SPACING)
     if mode == "JointPositions":
-        return _joint_positions(joints, carrier)
+        return _joint_positions(joints, chain)
     tool = np.array(connection.state.F_T_EE.matrix)
     # In the base's frame, level or not.
-    poses = replace(carrier, links=np.concatenate([franka_links(), tool[None]])).poses(joints)
+    poses = replace(chain, links=np.concatenate([franka_links(), tool[None]])).poses(joints)
     if mode == "CartesianVelocities":
         rows = plan.end - start + SPACING + 3
-        return _cartesian_velocities(poses[:rows], joints[:rows, _ELBOW], carrier, connection)
+        return _cartesian_velocities(poses[:rows], joints[:rows, _ELBOW], chain, connection)
     return _cartesian_poses(poses, joints[:, _ELBOW], connection)
 
 
@@ -90,10 +138,10 @@ def _velocity(values: Array, elbow: bool) -> Any:
 
 
 def _cartesian_velocities(
-    poses: Array, elbow: Array, carrier: Carrier, connection: franky.Robot
+    poses: Array, elbow: Array, chain: Chain, connection: franky.Robot
 ) -> Any:
     twists = np.column_stack([rates(poses)[:, ::2].reshape(-1, 6), np.diff(elbow)[1:] / TICK])
-    speeds = np.append(np.repeat(carrier.limits.cartesian[::2], 3), carrier.limits.velocity[_ELBOW])
+    speeds = np.append(np.repeat(chain.limits.cartesian[::2], 3), chain.limits.velocity[_ELBOW])
     aimed = waypoints.aimed(twists[::SPACING], speeds, _limits(connection, "jerk"))
     given = _may_give_elbow(connection.state)
     targets = [_velocity(row, given) for row in aimed]
@@ -101,14 +149,14 @@ def _cartesian_velocities(
     return waypoints.velocity_motion(*classes, targets, _velocity(np.zeros(7), given))
 
 
-def _joint_positions(joints: Array, carrier: Carrier) -> Any:
+def _joint_positions(joints: Array, chain: Chain) -> Any:
     velocities = np.gradient(joints, TICK, axis=0)
     rows = _aims(len(joints))
     targets = [
         franky.JointState(joints[row] - joints[before], velocities[row])
         for before, row in pairwise(rows)
     ]
-    limits, accelerations = carrier.limits, np.diff(velocities, axis=0) / TICK
+    limits, accelerations = chain.limits, np.diff(velocities, axis=0) / TICK
     effort = (
         np.abs(accelerations / limits.acceleration).max(),
         _steepest(accelerations / limits.jerk),

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bt_estop.arm.limits import Limits
-from bt_estop.planning.bounds import Kind
-from bt_estop.planning.braking import Braking, Start
+from bt_estop.planning.stop.braking import Braking, Start
+from bt_estop.planning.stop.constraints import Kind
 from bt_estop.quantities import Array
 from bt_estop.safety.actuators import Actuators
 
@@ -42,8 +42,8 @@ class LinearActuation(NamedTuple):
         reached = self.shares + self.slopes @ x[: self.slopes.shape[1]]
         near = np.abs(reached) - _AIM > threshold
         sides = np.sign(reached[near])
-        slacks = np.tile(-np.eye(len(Kind))[Kind.ARM], (len(sides), 1))
-        rows = np.hstack([sides[:, None] * self.slopes[near], slacks])
+        rows, slacks = np.zeros((len(sides), len(x))), self.slopes.shape[1]
+        rows[:, :slacks], rows[:, slacks + Kind.ARM] = sides[:, None] * self.slopes[near], -1.0
         return rows, _AIM - sides * self.shares[near]
 
 
@@ -61,7 +61,7 @@ def actuation(
     times, accelerations = braking.times, braking.accelerations
     gained = (accelerations[:-1] + accelerations[1:]) / 2 * np.diff(times)[:, None]
     velocity = np.cumsum(np.vstack([start.velocity, gained]), axis=0)
-    return actuators.shares(limits, times, braking.positions(start, times), velocity, accelerations)
+    return actuators.shares(limits, times, braking.signals(start, times).T, velocity, accelerations)
 
 
 def linear_actuation(

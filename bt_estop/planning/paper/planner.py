@@ -1,6 +1,6 @@
 """The stop of Hynninen and Kyrki, and their baseline, as references for the default planner.
 
-A task-space program (paper_qp.py) is solved once a re-plan, and mapped to joints by resolved
+A task-space program (program.py) is solved once a re-plan, and mapped to joints by resolved
 acceleration control (rac.py). docs/paper.md lists the changes from the printed method.
 """
 
@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bt_estop.arm.geometry import X_AXIS, Y_AXIS, Z_AXIS
-from bt_estop.liquid.model import LiquidModel, LiquidState
-from bt_estop.liquid.response import DEPTH, RATE, STIFFNESS, VALUE
-from bt_estop.planning import paper_qp, rac
-from bt_estop.planning.braking import RAMP, Braking, Start
-from bt_estop.planning.paper_qp import STEP, SWING, SWING_RATE, TILT, TWIST, Solution, Swing
-from bt_estop.planning.problem import Effort, Stop, StopProblem
+from bt_estop.liquid.groups import DEPTH, RATE, STIFFNESS, VALUE, LiquidState
+from bt_estop.liquid.model import LiquidModel
+from bt_estop.planning.paper import program, rac
+from bt_estop.planning.paper.program import STEP, SWING, SWING_RATE, TILT, TWIST, Solution, Swing
+from bt_estop.planning.stop.braking import RAMP, Braking, Start
+from bt_estop.planning.stop.problem import Effort, Stop, StopProblem
 from bt_estop.quantities import REST_SPEED, REST_SPIN, Array
 
 _FIRST_ROUNDS = 3  # linearisations for a plan that is made before it is needed
@@ -68,30 +68,30 @@ class PaperPlanner:
         self, problem: StopProblem, start: Start, guess: Braking | None, effort: Effort
     ) -> Stop:
         """The checked stop, linearised about the solution that `guess` carries."""
-        carrier = problem.carrier
-        pose = carrier.poses(start.joints[1:2])[0]
-        jacobian, drift = rac.differential(carrier, start.joints[1], start.velocity)
+        chain = problem.chain
+        pose = chain.poses(start.joints[1:2])[0]
+        jacobian, drift = rac.differential(chain, start.joints[1], start.velocity)
         twist, axes = jacobian @ start.velocity, _task_axes(pose, problem.liquid.nominal.turns)
         control = axes @ (jacobian @ start.acceleration + drift)
 
-        state, swing = np.zeros(paper_qp.STATES), None
+        state, swing = np.zeros(program.STATES), None
         state[TWIST], state[TILT] = axes @ twist, _tilt(axes[:3, :3] @ pose[Z_AXIS])
         if self.slosh_aware and problem.liquid.gauges:
             swing, normal, rate = _first_mode(
-                problem.liquid.nominal, start.liquid.nominal, pose, twist[3:]
+                problem.liquid.nominal, start.liquid.liquid, pose, twist[3:]
             )
             swing = replace(swing, allowed=problem.slosh_share * swing.allowed)
             state[SWING], state[SWING_RATE] = _tilt(axes[:3, :3] @ normal), axes[:2, :3] @ rate
         # Ramping from one control to the next delays each by half a ramp.
-        a, b, c = paper_qp.discretise(swing, control[2:3].clip(-9.0), state[None, SWING], RAMP / 2)
+        a, b, c = program.discretise(swing, control[2:3].clip(-9.0), state[None, SWING], RAMP / 2)
         state = a[0] @ state + b[0] @ control + c[0]
 
         solution, spent = None, 0.0
         if isinstance(guess, Receding):
             solution, spent = guess.solution.shifted(round(guess.age / STEP)), guess.spent
-        limits = carrier.limits.cartesian
+        limits = chain.limits.cartesian
         for _ in range(_FIRST_ROUNDS if swing and effort is Effort.THOROUGH else 1):
-            solution = paper_qp.solve(state, control, swing, limits, self.steps, solution)
+            solution = program.solve(state, control, swing, limits, self.steps, solution)
         assert solution is not None
         twists = state[TWIST] + STEP * np.cumsum(solution.controls, axis=0)
         times, accelerations = _in_joints(problem, start, twists @ axes)
@@ -138,7 +138,7 @@ def _in_joints(problem: StopProblem, start: Start, twists: Array) -> tuple[Array
 
     Each step has a knot at either end, since the Jacobian changes under a control that is held.
     """
-    carrier, share = problem.carrier, problem.acceleration_share
+    chain, share = problem.chain, problem.acceleration_share
     needed = 1 + len(np.trim_zeros([not _creeping(twist) for twist in twists], "b"))
     joints, velocity = start.joints[1], start.velocity
     times, knots = [0.0], [start.acceleration]
@@ -157,18 +157,18 @@ def _in_joints(problem: StopProblem, start: Start, twists: Array) -> tuple[Array
 
     for index in range(len(twists) + _EXTRA_STEPS):
         there, speed = ahead(RAMP / 2, knots[-1])
-        jacobian, drift = rac.differential(carrier, there, speed)
+        jacobian, drift = rac.differential(chain, there, speed)
         twist = jacobian @ speed
         if index >= needed and _creeping(twist) and np.abs(speed).max() < _JOINT_CREEP:
             break
         # The program's control, unless RAC's slack has left the arm behind the plan.
         control = ((twists[index] if index < len(twists) else 0.0) - twist) / STEP
-        box = rac.acceleration_box(carrier, there, speed, STEP, share)
+        box = rac.acceleration_box(chain, there, speed, STEP, share)
         add(RAMP, rac.resolve(jacobian, control - drift, speed, box, STEP))
-        jacobian, drift = rac.differential(carrier, *ahead(STEP - RAMP, knots[-1]))
+        jacobian, drift = rac.differential(chain, *ahead(STEP - RAMP, knots[-1]))
         add(STEP - RAMP, rac.resolve(jacobian, control - drift, speed, box, STEP))
 
-    still = np.zeros(carrier.size)
+    still = np.zeros(chain.size)
     add(RAMP, still)
     add(_FADE / 2, -2 * velocity / _FADE)
     add(_FADE / 2, still)

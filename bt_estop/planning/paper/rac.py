@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier
+from bt_estop.arm.chain import Chain
 from bt_estop.planning.qp import Program, solve_daqp
 from bt_estop.quantities import Array
 
@@ -26,34 +26,34 @@ _CLEARANCE = 0.005  # rad
 
 
 @lru_cache(maxsize=8)
-def chain(carrier: Carrier) -> Any:
-    """The carrier as a Robotics Toolbox `ETS`."""
+def ets_of(chain: Chain) -> Any:
+    """The chain as a Robotics Toolbox `ETS`."""
     from roboticstoolbox import ET, ETS
 
     parts = []
-    for index, link in enumerate(carrier.links[:-1]):
-        parts += [ET.SE3(link), ET.tz() if index < carrier.sliding else ET.Rz()]
-    return ETS([*parts, ET.SE3(carrier.links[-1])])
+    for index, link in enumerate(chain.links[:-1]):
+        parts += [ET.SE3(link), ET.tz() if index < chain.sliding else ET.Rz()]
+    return ETS([*parts, ET.SE3(chain.links[-1])])
 
 
-def differential(carrier: Carrier, joints: Array, velocity: Array) -> tuple[Array, Array]:
+def differential(chain: Chain, joints: Array, velocity: Array) -> tuple[Array, Array]:
     """The Jacobian J, shape (6, joints), and J̇ q̇, shape (6,)."""
-    ets = chain(carrier)
+    ets = ets_of(chain)
     jacobian = ets.jacob0(joints)
     return jacobian, velocity @ (ets.hessian0(J0=jacobian) @ velocity)
 
 
 def acceleration_box(
-    carrier: Carrier, joints: Array, velocity: Array, step: float, share: float
+    chain: Chain, joints: Array, velocity: Array, step: float, share: float
 ) -> tuple[Array, Array]:
     """Bounds on a q̈ that is held for `step`, using `share` of the acceleration limits.
 
     They leave each joint slow enough to stop before its end: speed ≤ sqrt(2 · braking · room),
     less the FR3's offset. A bound on the next position alone would be noticed too late.
     """
-    limits = carrier.limits
+    limits = chain.limits
     most = share * limits.acceleration
-    braking, offset = _BRAKING_SHARE * most, np.zeros(carrier.size)
+    braking, offset = _BRAKING_SHARE * most, np.zeros(chain.size)
     if limits.taper is not None:
         braking, offset = np.minimum(braking, 0.45 * limits.taper[1]), limits.taper[0]
     # Row 0 looks toward the low ends, and row 1 toward the high ends.

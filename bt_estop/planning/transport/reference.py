@@ -1,4 +1,4 @@
-"""Courses: where the container should be at each moment, from the rest in which it is now."""
+"""References: where the container should be at each moment, from the rest in which it is now."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class Stream:
         self.ended = False
 
 
-class Course(Protocol):
+class Reference(Protocol):
     """Targets over time. Those already handed out never change.
 
     Attributes:
@@ -52,17 +52,17 @@ class Course(Protocol):
     def targets(self, times: Array) -> Array:
         """Targets at rising `times`."""
 
-    def forecast(self) -> Course:
-        """The course if nothing changes. Its targets bind this one to nothing."""
+    def forecast(self) -> Reference:
+        """The reference if nothing changes. Its targets bind this one to nothing."""
 
     def over(self, time: float) -> bool:
-        """Whether the course is at rest for good by `time`."""
+        """Whether the reference is at rest for good by `time`."""
 
     def progress(self, time: float) -> float:
-        """Where to take the course up again after a stop that begins at `time`."""
+        """Where to take the reference up again after a stop that begins at `time`."""
 
     def slow_to(self, share: float, time: float) -> None:
-        """From `time` on, ease to `share` of the course's speed."""
+        """From `time` on, ease to `share` of the reference's speed."""
 
 
 def _lead_in(offset: Array, pace: float) -> tuple[Stroke, float]:
@@ -75,7 +75,7 @@ def _lead_in(offset: Array, pace: float) -> tuple[Stroke, float]:
     return stroke, stroke.duration
 
 
-class RouteCourse:
+class RouteReference:
     """Goes to a route's start, then along it.
 
     Args:
@@ -118,24 +118,25 @@ class RouteCourse:
 
     def targets(self, times: Array) -> Array:
         """Targets at rising `times`."""
-        return self._route(self._clock(times)) + self._offset(self.lead_in(times))
+        targets, leading = self._route(self._clock(times)), times[0] < self.lead_in.duration
+        return targets + self._offset(self.lead_in(times)) if leading else targets
 
-    def forecast(self) -> Course:
+    def forecast(self) -> Reference:
         """It is known to its end."""
         return self
 
     def over(self, time: float) -> bool:
-        """Whether the course is at rest for good by `time`."""
+        """Whether the reference is at rest for good by `time`."""
         arrived = self._clock(np.array([time]))[0] >= self._route.duration
         return bool(arrived) and time >= self.lead_in.duration
 
     def progress(self, time: float) -> float:
         """The time on the route that was asked for."""
-        row = np.clip(self._clock(np.array([time]))[0] / SPACING, 0, len(self._own) - 1)
-        return float(self._own[round(row)])
+        row = round(float(self._clock(np.array([time]))[0]) / SPACING)
+        return float(self._own[min(max(row, 0), len(self._own) - 1)])
 
     def slow_to(self, share: float, time: float) -> None:
-        """From `time` on, ease to `share` of the course's speed."""
+        """From `time` on, ease to `share` of the reference's speed."""
         if share == self._share or (abs(share - self._share) < 0.02 and share < 1):
             return
         if time < self.sets_off + SPACING:  # it has not moved yet, so it sets off at that speed
@@ -149,7 +150,7 @@ class RouteCourse:
         self._share = share
 
 
-class StreamCourse:
+class StreamReference:
     """Chases a stream's newest set-point through a filter that makes it smooth.
 
     The filter is `softness` times wider than usual. The tilt's acceleration falls with its cube.
@@ -190,7 +191,7 @@ class StreamCourse:
         upright = Route(np.array(self._points))(times - self._dropped * SPACING)
         return np.hstack([upright, np.outer(1 - self.lead_in(times), self._lean)])
 
-    def forecast(self) -> Course:
+    def forecast(self) -> Reference:
         """A copy that chases the same set-point."""
         twin = copy.copy(self)
         twin._points = list(self._points)

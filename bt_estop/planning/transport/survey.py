@@ -4,21 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bt_estop.arm.body import Stance
 from bt_estop.liquid.estimate import readings
-from bt_estop.planning.braking import Start
-from bt_estop.planning.problem import Effort, Stop, StopPlanner, StopProblem
-from bt_estop.planning.transport.course import Course
+from bt_estop.planning.stop.braking import Start
+from bt_estop.planning.stop.problem import Effort, Stop, StopPlanner, StopProblem
 from bt_estop.planning.transport.path_stop import path_stops
+from bt_estop.planning.transport.reference import Reference
+from bt_estop.planning.transport.tracker import Tracker
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.corners import Corners, CornerState
-
-if TYPE_CHECKING:
-    from bt_estop.planning.transport.planner import TransportPlanner
 
 _RING_DOWN = 400  # ticks
 _SETTING_OFF = 50  # ticks for which a transport all but stands
@@ -28,35 +25,37 @@ BEARINGS = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)])
 
 def stops_along(
     planner: StopPlanner,
-    transport: TransportPlanner,
-    course: Course,
+    transport: Tracker,
+    reference: Reference,
     joints: Array,
     ticks: Iterable[int],
     gap: float,
     thorough: bool = True,
 ) -> Iterator[tuple[int, Start, Stop]]:
-    """The stop from each of `ticks`, which rise from above 0. `joints` are those along `course`.
+    """The stop from each of `ticks`, which rise from above 0. `joints` are those along `reference`.
 
     It is tame and keeps the solids `gap` apart, if such a stop is found. Unless `thorough`, no
     more is tried than a run has time for.
     """
-    problem, carrier, body = transport.problem, transport.carrier, transport.body
-    state, reached, guess = problem.liquid.still(carrier, joints[0]), 1, None
+    problem, chain, body = transport.problem, transport.chain, transport.body
+    state, reached, guess = problem.liquid.still(chain, joints[0]), 1, None
 
     def will_do(stop: Stop) -> bool:
         return stop.tame and not (body and body.contact(stop.joints, gap))
 
     for tick in ticks:
-        state, reached = problem.liquid.run(carrier, joints[reached - 1 : tick + 1], state)[0], tick
+        state, reached = problem.liquid.run(chain, joints[reached - 1 : tick + 1], state)[0], tick
         rows = joints[tick - 1 : tick + 2]
-        start = Start(rows, state, transport.lane(course, tick * TICK, rows))
+        start = Start(rows, state, transport.corridor(reference, tick * TICK, rows))
         moving = guess or tick > _SETTING_OFF
-        stop = planner.plan(problem, start, guess, Effort.PERSISTENT if moving else Effort.QUICK)
+        stop = planner.plan(
+            problem.rough, start, guess, Effort.PERSISTENT if moving else Effort.QUICK
+        )
         if thorough and not stop.tame:  # a run comes in smaller steps, with better guesses
             stop = planner.plan(problem, start, stop.braking, Effort.THOROUGH)
         guess = (guess or stop.braking).next_guess(stop.braking)
         if not will_do(stop):
-            others = path_stops(transport, course, tick * TICK, problem, start)
+            others = path_stops(transport, reference, tick * TICK, problem, start)
             stop = next(filter(will_do, others), stop)
         yield tick, start, stop
 
@@ -87,8 +86,10 @@ class Probe:
 def slosh_of(models: Corners, problem: StopProblem, stop: Stop, state: CornerState) -> Array:
     """The nominal and the worst angle of a stop and its ring-down, from `state` at its start."""
     held = np.pad(stop.joints, ((0, _RING_DOWN), (0, 0)), mode="edge")
-    response = models.run(problem.carrier, held, state)[1]
-    nominal = readings(models.nominal, problem.carrier.poses(held[1:-1]), response).angle
+    response = models.run(problem.chain, held, state)[1]
+    nominal = readings(
+        models.nominal, problem.chain.poses(held[1:-1]), models.stated(response)
+    ).angle
     return np.array([nominal.max(), models.worst(response).max()])
 
 
@@ -104,8 +105,8 @@ class Survey:
     """
 
     planner: StopPlanner
-    transport: TransportPlanner
-    course: Course
+    transport: Tracker
+    reference: Reference
     joints: Array
     judged_by: Corners
     ticks: range
@@ -115,17 +116,22 @@ class Survey:
         """Plan and judge each stop."""
         models, problem, body = self.judged_by, self.transport.problem, self.transport.body
         assert body is not None
-        carrier, probes = problem.carrier, []
-        state, reached = models.still(carrier, self.joints[0]), 1
+        chain, probes = problem.chain, []
+        state, reached = models.still(chain, self.joints[0]), 1
         stops = stops_along(
-            self.planner, self.transport, self.course, self.joints, self.ticks, self.course.gap
+            self.planner,
+            self.transport,
+            self.reference,
+            self.joints,
+            self.ticks,
+            self.reference.gap,
         )
         for tick, start, stop in stops:
-            state = models.run(carrier, self.joints[reached - 1 : tick + 1], state)[0]
+            state = models.run(chain, self.joints[reached - 1 : tick + 1], state)[0]
             reached, before = tick, self.joints[max(tick - self.wait, 0)]
             slosh, worst = slosh_of(models, problem, stop, state).tolist()
-            figures = float(start.lane.speeds[0]), stop.braking.duration, stop.distance, slosh
-            safe = stop.tame and not body.contact(stop.joints, self.course.gap)
+            figures = float(start.corridor.speeds[0]), stop.braking.duration, stop.distance, slosh
+            safe = stop.tame and not body.contact(stop.joints, self.reference.gap)
             travel = Stance(body, before, [stop.joints]).travel
             footprint = body.reach(before, BEARINGS)
             probes.append(Probe(tick, *figures, safe, stop.stray, worst, travel, footprint))

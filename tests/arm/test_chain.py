@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from bt_estop import InputError, Mount
-from bt_estop.arm.carrier import Carrier, rates
+from bt_estop.arm.chain import Chain, rates
 from bt_estop.arm.limits import LIMITS
 from bt_estop.arm.tracking import track
 
@@ -14,26 +14,24 @@ def test_poses_and_jacobians_agree_with_robotics_toolbox():
     import roboticstoolbox
 
     hand = roboticstoolbox.models.ETS.Panda().ets()
-    carrier = Carrier.arm("panda", Mount((0, 0, 0.103), (0, 0, 1)))
-    for joints, pose in zip(JOINTS, carrier.poses(JOINTS), strict=True):
+    chain = Chain.arm("panda", Mount((0, 0, 0.103), (0, 0, 1)))
+    for joints, pose in zip(JOINTS, chain.poses(JOINTS), strict=True):
         expected = hand.eval(joints)
         assert pose[0] == pytest.approx(expected[:3, 3], abs=5e-4)
         assert pytest.approx(expected[:3, :3], abs=1e-9) == pose[1:].T
-        assert carrier.jacobian(joints) == pytest.approx(hand.jacob0(joints), abs=5e-4)
+        assert chain.jacobian(joints) == pytest.approx(hand.jacob0(joints), abs=5e-4)
 
 
-@pytest.mark.parametrize(
-    "carrier", [Carrier.arm("fr3", Mount((0.1, 0, 0.1), (1, 0, 0))), Carrier.free()]
-)
-def test_twist_and_drift_match_finite_differences(carrier):
-    joints, velocity = 0.3 * JOINTS[:2, : carrier.size]
-    motion = rates(carrier.poses(joints + np.outer([-1e-3, 0, 1e-3], velocity)))[0]
-    assert motion[::2].ravel() == pytest.approx(carrier.jacobian(joints) @ velocity, abs=2e-3)
-    assert motion[1::2].ravel() == pytest.approx(carrier.drift(joints, velocity), abs=1e-5)
+@pytest.mark.parametrize("chain", [Chain.arm("fr3", Mount((0.1, 0, 0.1), (1, 0, 0))), Chain.free()])
+def test_twist_and_drift_match_finite_differences(chain):
+    joints, velocity = 0.3 * JOINTS[:2, : chain.size]
+    motion = rates(chain.poses(joints + np.outer([-1e-3, 0, 1e-3], velocity)))[0]
+    assert motion[::2].ravel() == pytest.approx(chain.jacobian(joints) @ velocity, abs=2e-3)
+    assert motion[1::2].ravel() == pytest.approx(chain.drift(joints, velocity), abs=1e-5)
 
 
-def test_the_free_carrier_slides_then_turns_about_x_y_z():
-    pose = Carrier.free().poses(np.array([[1, 2, 3, 0.1, 0.2, 0.3]]))[0]
+def test_the_free_chain_slides_then_turns_about_x_y_z():
+    pose = Chain.free().poses(np.array([[1, 2, 3, 0.1, 0.2, 0.3]]))[0]
     assert pose[0] == pytest.approx([1, 2, 3])
     assert pytest.approx(Rotation.from_euler("XYZ", [0.1, 0.2, 0.3]).as_matrix()) == pose[1:].T
 
@@ -46,12 +44,12 @@ def test_the_fr3_slows_toward_an_end_stop_but_not_away_from_it():
 
 
 def test_tracking_follows_poses_and_ends_where_they_go_out_of_reach():
-    carrier, start = Carrier.arm("panda", Mount()), np.array([0, -0.3, 0, -2.2, 0, 1.9, 0.8])
-    poses = np.repeat(carrier.poses(start[None]), 1000, axis=0)
+    chain, start = Chain.arm("panda", Mount()), np.array([0, -0.3, 0, -2.2, 0, 1.9, 0.8])
+    poses = np.repeat(chain.poses(start[None]), 1000, axis=0)
     poses[:, 0, 0] += np.linspace(0, 0.6, 1000)
-    joints = track(carrier, start, poses, 0.001)
+    joints = track(chain, start, poses, 0.001)
     assert 400 < len(joints) < 700
-    assert carrier.poses(joints) == pytest.approx(poses[1 : len(joints) + 1], abs=1e-7)
+    assert chain.poses(joints) == pytest.approx(poses[1 : len(joints) + 1], abs=1e-7)
 
 
 @pytest.mark.parametrize(

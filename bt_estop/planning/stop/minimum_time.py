@@ -9,18 +9,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from bt_estop.planning.bounds import Kind
-from bt_estop.planning.braking import SHORTEST_GUESS, Braking, Start, gentle_braking
-from bt_estop.planning.problem import Effort, Stop, StopProblem
 from bt_estop.planning.qp import Solver, solve_daqp
-from bt_estop.planning.step import step
+from bt_estop.planning.stop.braking import SHORTEST_GUESS, Braking, Start, gentle_braking
+from bt_estop.planning.stop.constraints import Kind
+from bt_estop.planning.stop.problem import Effort, Stop, StopProblem
+from bt_estop.planning.stop.step import step
 
 # Durations of the gentle stops from which a fresh search sets out, tried until one leads to a safe
 # stop. The short ones are for a joint or a wall that leaves no room.
 _FIRST_GUESSES = (0.7, 0.35, 1.2, 0.15)  # s
 _ROUNDS = {Effort.QUICK: 3, Effort.PERSISTENT: 6, Effort.THOROUGH: 40}
 # A detour is far from the plain stop, and a few rounds must end on a safe one.
-_DETOUR_CAUTION = 20.0
+_DETOUR_DAMPING = 20.0
 _HALVINGS = 2  # of a step that goes past where its linearisation holds
 # A search ends after so many rounds that gain less than this share and leave the duration alone;
 # twice as many while it has nothing tame.
@@ -82,28 +82,28 @@ class MinimumTime:
     ) -> Stop:
         best = current = problem.adopt(start, guess)
         hurried_detour = problem.avoid is not None and rounds < _ROUNDS[Effort.THOROUGH]
-        caution, gained = _DETOUR_CAUTION if hurried_detour else 1.0, 0
+        damping, gained = _DETOUR_DAMPING if hurried_detour else 1.0, 0
         for index in range(rounds):
             # A guess misses the limit only because the state has moved on, so the first step from
             # it is as bold as one from a tame stop.
-            mending = not current.tame and (index > 0 or current.excess[Kind.SLOSH] > 1.5)
-            braking = step(problem, start, current, self.solver, caution, mending)
+            restoring = not current.tame and (index > 0 or current.excess[Kind.SLOSH] > 1.5)
+            braking = step(problem, start, current, self.solver, damping, restoring)
             if braking is None:
                 break
             trial = problem.check(start, braking)
-            for _ in range(_HALVINGS if mending else 0):
+            for _ in range(_HALVINGS if restoring else 0):
                 if trial.cost < current.cost:
                     break
                 trial = problem.adopt(start, current.braking.toward(trial.braking, 0.5))
             if trial.tame and not trial.excess[Kind.MARGIN]:
-                caution = max(0.7 * caution, 0.3)
-            elif trial.cost > current.cost and (mending or index > 0):
-                caution *= 2 if mending else 1.5
+                damping = max(0.7 * damping, 0.3)
+            elif trial.cost > current.cost and (restoring or index > 0):
+                damping *= 2 if restoring else 1.5
             if trial.better_than(best, by=_WORTHWHILE * best.cost) or (
                 best.tame and abs(trial.braking.duration / current.braking.duration - 1) > 0.01
             ):
                 gained = index
-            if not mending or trial.cost < 1.5 * current.cost + 1:
+            if not restoring or trial.cost < 1.5 * current.cost + 1:
                 current = trial
             best = trial if trial.better_than(best) else best
             if (trial.tame and not converge) or index - gained >= _PATIENCE * (2 - best.tame):

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from bt_estop.arm.carrier import Carrier
-from bt_estop.compiled import compiled
-from bt_estop.planning.lane import Lane
+from bt_estop.arm.chain import Chain
+from bt_estop.compiled import brief
+from bt_estop.planning.stop.corridor import Corridor
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.corners import CornerState
 
@@ -30,25 +29,25 @@ class Start:
     Attributes:
         joints: Positions a tick before, now, and a tick later had nothing changed, shape (3, n).
         liquid: The liquid's state now.
-        lane: What a tame stop keeps to.
+        corridor: What a tame stop keeps to.
     """
 
     joints: Array
     liquid: CornerState
-    lane: Lane
+    corridor: Corridor
 
     @classmethod
-    def at_rest(cls, carrier: Carrier, joints: Array, liquid: CornerState) -> Start:
+    def at_rest(cls, chain: Chain, joints: Array, liquid: CornerState) -> Start:
         """An arm that stands at `joints`."""
         rows = np.tile(joints, (3, 1))
-        return cls(rows, liquid, Lane.of(carrier, rows))
+        return cls(rows, liquid, Corridor.of(chain, rows))
 
-    @property
+    @cached_property
     def velocity(self) -> Array:
         """Joint velocity now."""
         return (self.joints[2] - self.joints[0]) / (2 * TICK)
 
-    @property
+    @cached_property
     def acceleration(self) -> Array:
         """Joint acceleration now."""
         return (self.joints[2] - 2 * self.joints[1] + self.joints[0]) / TICK**2
@@ -66,27 +65,16 @@ class Braking:
         """Seconds until rest."""
         return float(self.times[-1])
 
-    def positions(self, start: Start, times: Array) -> Array:
-        """Joint positions at rising `times`, shape (len(times), joints)."""
-        out = np.empty((len(times), self.accelerations.shape[1]))
-        integrate(self.times, self.accelerations, start.joints[1], start.velocity, times, out)
-        return out
-
-    def ticks(self, start: Start, held: int = 0) -> Array:
-        """Joint positions from the tick before `start` to the second at rest, and `held` more."""
-        last = math.ceil(self.duration / TICK) + 1 + held
-        return self.positions(start, np.arange(-1, last + 1) * TICK)
+    def signals(self, start: Start, times: Array) -> Array:
+        """Joint positions at rising `times`, shape (joints, len(times))."""
+        return integrate(self.times, self.accelerations, start.joints[1], start.velocity, times)
 
     def stretched(self, change: float) -> Braking:
         """With all but its first and last spans longer by the share `change`."""
-        spans = np.diff(self.times)
-        spans[1:-1] *= 1.0 + change
-        return Braking(np.append(0.0, np.cumsum(spans)), self.accelerations)
-
-    def weights(self) -> Array:
-        """How much velocity each knot's acceleration adds, in seconds, shape (knots,)."""
-        halves = np.diff(self.times) / 2
-        return np.append(halves, 0.0) + np.append(0.0, halves)
+        times = self.times.copy()
+        times[2:-1] += change * (times[2:-1] - times[1])
+        times[-1] += times[-2] - self.times[-2]
+        return Braking(times, self.accelerations)
 
     def after(self, elapsed: float) -> Braking | None:
         """What remains after `elapsed` seconds, or None if too little does to be re-planned."""
@@ -130,13 +118,9 @@ class Braking:
 
         `low` and `high` bound the inner knots, and hold unless they leave too little to stop with.
         """
-        accelerations, weights = self.accelerations.copy(), self.weights()
+        accelerations = self.accelerations.copy()
         accelerations[0] = start.acceleration
-        inner = accelerations[1:-1]
-        inner[:] = np.clip(inner, low, high)
-        leftover = start.velocity + weights @ accelerations
-        room = np.where(leftover > 0, inner - low, high - inner) + 1e-9
-        inner -= room * leftover / (weights[1:-1] @ room)
+        _fit(self.times, accelerations, start.velocity, low, high)
         return Braking(self.times, accelerations)
 
 
@@ -151,25 +135,45 @@ def _knot_times(duration: float, knots: int) -> Array:
     return np.concatenate([[0.0], np.linspace(RAMP, duration - RAMP, knots), [duration]])
 
 
-@compiled
+@brief
+def _fit(times: Array, accelerations: Array, velocity: Array, low: Array, high: Array) -> None:
+    """Clip the inner knots, and share what velocity is left among them by the room of each."""
+    room = np.empty(len(times))
+    for joint in range(len(velocity)):
+        left, share = velocity[joint] + times[1] / 2 * accelerations[0, joint], 0.0
+        for knot in range(1, len(times) - 1):
+            inside = min(
+                max(accelerations[knot, joint], low[knot - 1, joint]), high[knot - 1, joint]
+            )
+            accelerations[knot, joint] = inside
+            left += (times[knot + 1] - times[knot - 1]) / 2 * inside
+        for knot in range(1, len(times) - 1):
+            bound = low[knot - 1, joint] if left > 0 else high[knot - 1, joint]
+            room[knot] = abs(bound - accelerations[knot, joint]) + 1e-9
+            share += (times[knot + 1] - times[knot - 1]) / 2 * room[knot]
+        for knot in range(1, len(times) - 1):
+            accelerations[knot, joint] -= room[knot] * left / share
+
+
+@brief
 def integrate(
-    knots: Array, accelerations: Array, position: Array, velocity: Array, times: Array, out: Array
-) -> None:
-    """Fill `out` with positions. Before the first knot its acceleration holds; after the last,
-    its position."""
+    knots: Array, accelerations: Array, position: Array, velocity: Array, times: Array
+) -> Array:
+    """Positions. Before the first knot its acceleration holds; after the last, its position."""
+    out = np.empty((len(position), len(times)))
     for joint in range(len(position)):
-        place, speed, knot = position[joint], velocity[joint], 0
-        for row in range(len(times)):
-            while knot + 1 < len(knots) and times[row] >= knots[knot + 1]:
-                span = knots[knot + 1] - knots[knot]
-                first, second = accelerations[knot, joint], accelerations[knot + 1, joint]
-                place += span * (speed + span * (2 * first + second) / 6)
-                speed += span * (first + second) / 2
-                knot += 1
-            out[row, joint] = place
-            if knot + 1 < len(knots):
-                since, first = times[row] - knots[knot], accelerations[knot, joint]
-                jerk = (accelerations[knot + 1, joint] - first) / (knots[knot + 1] - knots[knot])
-                out[row, joint] += since * (
-                    speed + since * (first / 2 + max(since, 0.0) * jerk / 6)
+        place, speed, row = position[joint], velocity[joint], 0
+        for knot in range(len(knots) - 1):
+            span, first = knots[knot + 1] - knots[knot], accelerations[knot, joint]
+            sixth = (accelerations[knot + 1, joint] - first) / span / 6  # of the jerk
+            while row < len(times) and times[row] < knots[knot + 1]:
+                since = times[row] - knots[knot]
+                out[joint, row] = place + since * (
+                    speed + since * (first / 2 + max(since, 0.0) * sixth)
                 )
+                row += 1
+            place += span * (speed + span * (first / 2 + span * sixth))
+            speed += span * (first + accelerations[knot + 1, joint]) / 2
+        for later in range(row, len(times)):
+            out[joint, later] = place
+    return out

@@ -1,0 +1,1 @@
+"""The stop of Hynninen and Kyrki, and their baseline, to compare with."""

@@ -1,0 +1,1 @@
+"""The shortest stop that keeps every constraint, by sequential quadratic programming."""
