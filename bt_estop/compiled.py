@@ -7,8 +7,11 @@ from __future__ import annotations
 
 import contextlib
 import pickle
+import re
 import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -41,12 +44,33 @@ class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
             super().save(key, zlib.compress(self._dump(data), 1))
 
 
+@cache
+def _source(file: Path) -> tuple[int, list[Path]]:
+    """A checksum of `file`, and the files of ours that it imports."""
+    text, root = file.read_text("utf-8"), Path(__file__).parents[1]
+    modules = [
+        root.joinpath(*package.split("."), name).with_suffix(".py")
+        for package, names in re.findall(r"from (bt_estop\S*) import (.*)", text)
+        for name in ("", *re.findall(r"\w+", names))
+    ]
+    return zlib.crc32(text.encode()), [each for each in modules if each.is_file()]
+
+
+def _stamp(file: Path) -> list[int]:
+    """Numba sees only a change to `file`, though it compiles in what that imports too."""
+    files = [file]
+    for each in files:
+        files += [found for found in dict.fromkeys(_source(each)[1]) if found not in files]
+    return [_source(each)[0] for each in files]
+
+
 def _jitted(function: Function, **options: bool) -> Function:
     try:
         kernel = numba.njit(function, **_OPTIONS, **options)
         if options["cache"]:
             kernel._cache._cache_file.__class__ = _CheckedFiles
-    except (RuntimeError, AttributeError):  # nowhere to write the cache, or no cache as we know it
+            kernel._cache._cache_file._source_stamp = _stamp(Path(function.__code__.co_filename))
+    except (RuntimeError, AttributeError, OSError):  # no place for a cache, or none as we know it
         kernel = numba.njit(function, **_OPTIONS, **options | {"cache": False})
     # Numba would compile it afresh for each constant that another function passes to it.
     template = kernel.get_call_template

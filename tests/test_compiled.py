@@ -1,6 +1,11 @@
 import runpy
+import shutil
+import subprocess
+import sys
 
 import pytest
+
+from bt_estop import compiled
 
 SOURCE = "from bt_estop.compiled import compiled\n@compiled\ndef twice(x):\n    return 2 * x\n"
 
@@ -27,3 +32,20 @@ def test_a_damaged_cache_is_rebuilt(tmp_path, monkeypatch, suffix, damage):
     (file,) = tmp_path.rglob(f"*.{suffix}")
     file.write_bytes(damage(file.read_bytes()))
     assert [loaded_from_cache(), loaded_from_cache()] == [False, True]
+
+
+def test_a_change_to_an_imported_file_compiles_afresh(tmp_path):
+    package = tmp_path / "bt_estop"
+    package.mkdir()
+    (package / "__init__.py").touch()
+    shutil.copy(compiled.__file__, package)
+    (package / "near.py").write_text("from bt_estop import far\nFACTOR = far.FACTOR\n")
+    (package / "kernel.py").write_text(
+        "from bt_estop.near import FACTOR\n" + SOURCE.replace("2 *", "FACTOR *")
+    )
+    answers = []
+    for factor in (2, 30):
+        (package / "far.py").write_text(f"FACTOR = {factor}\n")
+        program = "from bt_estop.kernel import twice; print(twice(1))"
+        answers.append(int(subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path)))
+    assert answers == [2, 30]

@@ -184,14 +184,15 @@ def _bounds(solid: Array, frame: int) -> list[float]:
 
 @inlined
 def _chain_at(links: Array, joints: Array, chain: Array) -> None:
-    """Fill the zeroed `chain` with the world's frame, then each link's, shape (links + 1, 3, 4)."""
-    chain[0, 0, 0] = chain[0, 1, 1] = chain[0, 2, 2] = 1.0
+    """Fill `chain` with the world's frame, then each link's, shape (links + 1, 3, 4)."""
+    for entry in range(12):
+        chain[0, entry // 4, entry % 4] = entry % 5 == 0
     for link in range(len(links)):
         angle = joints[link] if link < len(joints) else 0.0
         cos, sin, frame = math.cos(angle), math.sin(angle), chain[link + 1]
         for i in range(3):
-            frame[i, 3] = chain[link, i, 3]
             for j in range(4):
+                frame[i, j] = chain[link, i, 3] if j == 3 else 0.0
                 for k in range(3):
                     frame[i, j] += chain[link, i, k] * links[link, k, j]
             x, y = frame[i, 0], frame[i, 1]
@@ -217,7 +218,7 @@ def _place(frame: Array, balls: Array, first: int, end: int, out: Array) -> None
 def _place_rows(
     links: Array, balls: Array, starts: Indices, frames: Indices, joints: Array, out: Array
 ) -> None:
-    chains = np.zeros((len(joints), len(links) + 1, 3, 4))
+    chains = np.empty((len(joints), len(links) + 1, 3, 4))
     for row in range(len(joints)):
         _chain_at(links, joints[row], chains[row])
         for solid in range(len(frames)):
@@ -266,7 +267,8 @@ def _sweep(
     A pair is measured again only once the joints have turned enough to use up its gap, and only by
     its bounds while those are apart. So one that stays far costs a single look.
     """
-    turned, chains = np.zeros(joints.shape), np.zeros((len(joints), len(links) + 1, 3, 4))
+    turned, chains = np.zeros(joints.shape), np.empty((len(joints), len(links) + 1, 3, 4))
+    known = np.zeros(len(joints))
     for row in range(1, len(joints)):
         for joint in range(joints.shape[1]):
             turned[row, joint] = turned[row - 1, joint] + abs(
@@ -276,7 +278,8 @@ def _sweep(
     for pair in range(len(pairs)):
         row, inner, outer, margin = 0, pairs[pair, 0], pairs[pair, 1], margins[pair]
         while row < end:
-            if not chains[row, 0, 0, 0]:
+            if not known[row]:
+                known[row] = 1.0
                 _chain_at(links, joints[row], chains[row])
             one, other, square = chains[row, frames[inner]], chains[row, frames[outer]], 0.0
             for axis in range(3):

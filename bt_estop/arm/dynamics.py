@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from bt_estop.simd import WIDTH, Quad, get, put
 # Franka's recommended bounds, for both arms.
 TORQUE = np.array([87.0] * 4 + [12.0] * 3)  # Nm
 TORQUE_RATE = 1000.0  # Nm/s
-_LINKS = franka_links()
+_LINKS, _UNITS = franka_links(), np.eye(7)
 
 # The toolbox has no FR3, whose links are placed as the Panda's. From Franka's franka_description:
 # mass; centre; and xx, yy, zz, xy, yz, xz of the inertia. The last is in the flange's frame.
@@ -76,22 +75,20 @@ class Dynamics:
 
     def torque(self, joints: Array, velocity: Array, acceleration: Array) -> Array:
         """M(q) q̈ + C(q, q̇) q̇ + g(q), which the joints' sensors would read."""
-        return self._inverse(joints, velocity, acceleration, self.down)
+        return self._inverse(np.concatenate([joints, velocity, acceleration], 1), self.down)
 
     def inertial(self, joints: Array, acceleration: Array) -> Array:
         """M(q) q̈."""
-        return self._inverse(joints, np.zeros_like(joints), acceleration, (0.0, 0.0, 0.0))
+        return self._inverse(np.concatenate([joints, 0 * joints, acceleration], 1), (0.0, 0.0, 0.0))
 
     def inertia(self, joints: Array) -> Array:
         """M(q), of shape (rows, 7, 7)."""
-        units = np.tile(np.eye(7), (len(joints), 1))
-        return self.inertial(np.repeat(joints, 7, axis=0), units).reshape(-1, 7, 7)
+        motion = np.zeros((len(joints), 7, 21))
+        motion[..., :7], motion[..., 14:] = joints[:, None], _UNITS
+        return self._inverse(motion.reshape(-1, 21), (0.0, 0.0, 0.0)).reshape(-1, 7, 7)
 
-    def _inverse(self, joints: Array, velocity: Array, acceleration: Array, down: Any) -> Array:
-        motion = np.hstack(
-            [plain(each).reshape(-1, 7) for each in (joints, velocity, acceleration)]
-        )
-        return _torques(_LINKS, _inertias(self.model, self.load), motion, plain(down))
+    def _inverse(self, motion: Array, down: tuple[float, ...]) -> Array:
+        return _torques(_LINKS, _inertias(self.model, self.load), plain(motion), plain(down))
 
 
 @brief

@@ -10,11 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bt_estop.arm.body import Stance
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.reflex import Reflex
 from bt_estop.arm.start import upright_start
-from bt_estop.arm.tracking import track
 from bt_estop.errors import InputError
 from bt_estop.execution.adapting import adapted
 from bt_estop.execution.payload import Payload
@@ -27,11 +25,10 @@ from bt_estop.execution.playing.simulated import SimulatedArm
 from bt_estop.execution.recording.recorder import FilePath
 from bt_estop.execution.rig import Rig
 from bt_estop.execution.settings import HOME, Assumed, RobotSettings
+from bt_estop.execution.warm_up import warm_up
 from bt_estop.liquid.container import Container
 from bt_estop.planning.methods import Method
-from bt_estop.planning.stop.braking import Start
-from bt_estop.planning.stop.problem import Effort, StopProblem
-from bt_estop.planning.transport.route import Route
+from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.cell import Cell
 from bt_estop.safety.plan import Plan
@@ -114,7 +111,7 @@ def assemble(
         )
     problem, payload, joints = outset(container, settings, real)
     method = Method.named(settings.method, settings.solver)
-    _warm_up(problem, method, Stance(payload.body, joints))
+    warm_up(problem, method, payload, joints)
     with contextlib.ExitStack() as undo, contextlib.ExitStack() as threads:
         executor: Executor
         if real:
@@ -143,22 +140,3 @@ def _drawing(chain: Chain, settings: RobotSettings) -> dict[str, Any]:
     """What a report needs to draw the cell."""
     obstacles = [{"name": each.name, "corners": each.corners} for each in settings.obstacles]
     return {"base": chain.links[0, :3, :3].tolist(), "obstacles": obstacles}
-
-
-def _warm_up(problem: StopProblem, method: Method, stance: Stance) -> None:
-    """Compile, load and import everything now that would otherwise be done in mid-motion."""
-    import scipy.interpolate
-    import scipy.ndimage
-    import scipy.signal
-    import scipy.spatial.transform  # noqa: F401
-
-    joints = stance.joints
-    stance.nearest(np.zeros((1, 2, 4)))
-    still = np.tile(joints, (4, 1))
-    poses = problem.chain.poses(still)
-    Route(np.zeros((2, 4)))(np.zeros(1))
-    track(problem.chain, joints, poses, TICK)
-    replace(problem.chain, cartesian=True).use(still, poses)
-    start = Start.at_rest(problem.chain, joints, problem.liquid.still(problem.chain, joints))
-    for planner in {method.backup, method.braking}:
-        planner.plan(problem, start, None, Effort.QUICK)

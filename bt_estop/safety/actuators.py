@@ -11,6 +11,7 @@ Each bound is scaled by its share in `margins`.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,11 +43,11 @@ class Actuators:
         self, limits: Limits, times: Array, joints: Array, velocity: Array, acceleration: Array
     ) -> tuple[Array, Array]:
         """Signed shares of the bounds, shape (len(NAMES), spans, joints), and M(q) half-way."""
-        spans = np.diff(times)[:, None]
+        spans = (times[1:] - times[:-1])[:, None]
         torque = self.dynamics.torque(joints, velocity, acceleration)
         (inertia,) = self.dynamics.inertia(joints[None, len(joints) // 2])
-        jerk = np.diff(acceleration, axis=0) / spans
-        lead, rate = jerk @ self.lags(inertia).T, np.diff(torque, axis=0) / spans
+        jerk = (acceleration[1:] - acceleration[:-1]) / spans
+        lead, rate = jerk @ self.lags(inertia).T, (torque[1:] - torque[:-1]) / spans
         asked = torque[1:], rate, acceleration[:-1] + lead, acceleration[1:] + lead, jerk
         return np.array(asked) / self.bounds(limits)[:, None], inertia
 
@@ -55,6 +56,7 @@ class Actuators:
         return np.zeros_like(inertia) if self.servo is None else self.servo.lags(inertia)
 
     @staticmethod
+    @lru_cache(maxsize=4)
     def bounds(limits: Limits) -> Array:
         """What passes, shape (len(NAMES), joints)."""
         rate = np.full(len(TORQUE), margins.TORQUE_RATE_SHARE * TORQUE_RATE)

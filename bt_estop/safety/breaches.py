@@ -48,7 +48,7 @@ def over(severity: Severity, text: str, shares: Array, last: int) -> Iterator[Br
 
 
 def of_arm(rules: Rules, joints: Array, poses: Array, last: int) -> Iterator[Breach]:
-    """The limits of the joints, and those of the actuators and the hand where they bind."""
+    """The limits of the joints, and those of the hand where they bind."""
     limits = rules.chain.limits
     use = [(f"joint {name}", shares) for name, shares in joint_use(limits, joints).items()]
     if rules.chain.cartesian:
@@ -56,8 +56,12 @@ def of_arm(rules: Rules, joints: Array, poses: Array, last: int) -> Iterator[Bre
         use += zip(CARTESIAN_NAMES, cartesian.T, strict=True)
     for name, shares in use:
         yield from over(Severity.ARM, f"exceed the {name} limit", shares, last)
+
+
+def of_actuators(rules: Rules, joints: Array, last: int) -> Iterator[Breach]:
+    """Those of a real arm's."""
     if rules.actuators:
-        asked = rules.actuators.along(limits, joints, TICK)
+        asked = rules.actuators.along(rules.chain.limits, joints, TICK)
         for name, shares in zip(actuators.NAMES, asked, strict=True):
             yield from over(Severity.ACTUATOR, f"exceed the {name} limit", shares, last)
 

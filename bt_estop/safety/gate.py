@@ -190,6 +190,7 @@ class Gate:
         poses, liquid = rules.chain.poses(rows), self.liquid_at(parts_at)
         found = [
             *breaches.of_arm(rules, rows, poses, last),
+            *breaches.of_actuators(rules, rows, last),
             *breaches.of_liquid(rules, terms.slosh_share, liquid, rows, poses, last),
             *breaches.of_walls(rules, poses, last),
         ]

@@ -32,7 +32,7 @@ class WallClock:
 
     def allowance(self, stated: int) -> int:
         """Ticks to allow for a solve: half as much again as they take, or at first as `stated`."""
-        return min(round(1.5 * self._typical) + 2, _LONGEST_SOLVE) if self._typical else stated
+        return min(round(1.5 * (self._typical or stated)) + 2, _LONGEST_SOLVE)
 
     def timed(self, milliseconds: float) -> None:
         """Note how long one took."""

@@ -25,9 +25,10 @@ from bt_estop.safety.gate import Refused
 # All in ticks. The arm holds about HORIZON of path, with a checked stop every BACKUP_EVERY of it.
 HORIZON, BACKUP_EVERY = 280, 20
 _SOLVES_HELD = 5.5  # it holds more where that lasts for fewer solves
-_CATCH_UP = 60  # by which it may run short before stops are spaced wider
+# It sets off with a head start of so many solves, and spaces its stops wider when it has less.
+_SOLVES_AHEAD, _MOST_AHEAD = 8, 0.8  # the second is a share of what it holds
 _LONGEST_STRIDE = 100  # further on, the last stop is a poor guess for the next
-_FIRST_WAIT, _ATTEMPTS = 60, 5  # allowed for a transport's first plan; each attempt has more
+_ATTEMPTS = 5  # at setting off, each with more of a head start
 _SETTLE = 500  # between looks at liquid that must settle
 _BLEND_SHARES = (0.3, 0.6)  # of a solve's time, allowed for a first try at a blend and a second
 WARM_EVERY, _WATCH_EVERY = 40, 2  # between solves for an external motion, and looks at its stop
@@ -132,6 +133,10 @@ class Scheduler:
         """Ticks of path to keep the arm supplied with."""
         return max(HORIZON, round(_SOLVES_HELD * self.allowance))
 
+    @property
+    def _head_start(self) -> int:
+        return min(_SOLVES_AHEAD * self.allowance, round(_MOST_AHEAD * self._reach))
+
     def _prepare(self, epoch: int, snapshot: Snapshot, claim: states.Claim) -> None:
         """Time the transport, and choose the tick on which it sets off."""
         assert claim.lay_out is not None
@@ -150,7 +155,7 @@ class Scheduler:
     ) -> None:
         """The arm is handed nothing while it waits, so that a hazard finds it standing."""
         snapshot, now = self._owner.snapshot(), self._executor.now()
-        wait = self._owner.abilities.lead + self.allowance + _FIRST_WAIT * attempt**2
+        wait = self._owner.abilities.lead + self._head_start * attempt
         committed = committed and tasks.depart(snapshot, committed, now + wait)
         self._due = committed.origin - wait if committed else now + _SETTLE
         if self._due > now:
@@ -179,7 +184,7 @@ class Scheduler:
     ) -> Objection | None:
         now, began, reach = self._executor.now(), time.perf_counter(), self._reach
         # A solver that falls behind takes longer strides, and so spaces its stops wider.
-        behind = max(now + reach - _CATCH_UP - committed.horizon, BACKUP_EVERY)
+        behind = max(now + self._head_start - committed.horizon, 0) + BACKUP_EVERY
         stride = min(behind, _LONGEST_STRIDE + (reach - HORIZON) // 2)
         if objection:
             stride = BACKUP_EVERY

@@ -20,6 +20,7 @@ from bt_estop.safety.corners import CornerState
 _ERROR_CUTOFF = 20.0  # Hz: well above any first mode, well below encoder noise
 _DRIFT_CUTOFF = 1.0  # Hz: below any
 _TREMBLING = 4  # times the speeds of rest that a joint's ripple may give an arm that is held still
+_ORDER = 3  # of both filters
 _TRAIL = 30  # ticks
 
 
@@ -61,7 +62,7 @@ class Estimate:
     def still(self) -> bool:
         """Whether the container is well below the speeds that count as rest."""
         moved = np.abs(self.poses[1] - self.poses[0]) / TICK
-        share = 0.5 if np.ptp(self.trail, axis=0).any() else _TREMBLING
+        share = 0.5 if (self.trail != self.trail[0]).any() else _TREMBLING
         return bool(moved[POSITION].max() < share * REST_SPEED and moved.max() < share * REST_SPIN)
 
 
@@ -79,21 +80,21 @@ class _LowPass:
     """Begins as if its input had long been `level`."""
 
     def __init__(self, cutoff: float, level: Array) -> None:
-        self._sections, self._level = _bessel(cutoff), level
-        self._memory = np.zeros((len(self._sections), 2, len(level)))
+        self._polynomials, self._level = _bessel(cutoff), level
+        self._memory = np.zeros((_ORDER, len(level)))
 
     def __call__(self, rows: Array) -> Array:
-        from scipy.signal import sosfilt
+        from scipy.signal import lfilter
 
-        out, self._memory = sosfilt(self._sections, rows - self._level, axis=0, zi=self._memory)
+        out, self._memory = lfilter(*self._polynomials, rows - self._level, 0, self._memory)
         return out + self._level
 
 
 @cache
-def _bessel(cutoff: float) -> Array:
+def _bessel(cutoff: float) -> tuple[Array, Array]:
     from scipy.signal import bessel
 
-    return bessel(3, cutoff, fs=1 / TICK, output="sos", norm="mag")
+    return bessel(_ORDER, cutoff, fs=1 / TICK, norm="mag")
 
 
 class Observer:
@@ -149,7 +150,7 @@ class Observer:
             liquid, response = last.payload.estimated.run(self._chain, rows, last.liquid)
             if samples.measured is not samples.commanded:
                 liquid = last.payload.estimated.damped(liquid, poses[-2:], len(joints) * TICK)
-            self._standing = 0 if np.ptp(rows, axis=0).any() else self._standing + len(joints)
+            self._standing = 0 if (rows != rows[0]).any() else self._standing + len(joints)
             if self._standing * TICK > last.payload.estimated.settling_time:
                 # The real liquid is still by now, though the undamped pendulums never would be.
                 liquid = last.payload.estimated.still(self._chain, joints[-1])

@@ -5,17 +5,19 @@ Acceleration is straight between a stop's knots, so only the knots and the spans
 
 from __future__ import annotations
 
-from functools import cache
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from bt_estop.arm.limits import Limits
+from bt_estop.compiled import brief
 from bt_estop.planning.stop.braking import Braking, Start
 from bt_estop.planning.stop.constraints import Kind
 from bt_estop.quantities import Array
 from bt_estop.safety.actuators import Actuators
 
+_ARM = int(Kind.ARM)
 _AIM = 0.95  # of what passes
 # From a low speed a quicker stop gains a millimetre, is all jerk, and takes long to search on from.
 SHORTEST = 0.28  # s
@@ -32,26 +34,48 @@ def eased(braking: Braking) -> Braking:
 
 
 class LinearActuation(NamedTuple):
-    """Shares of the bounds, and their slopes by the planner's variables."""
+    """Shares of the bounds, each a matrix times a knot's acceleration plus one times a span's jerk.
+
+    Attributes:
+        shares: As `Actuators.shares` has them, and `stretching` their slopes by the duration.
+        matrices: The two for each bound, per share of the acceleration limits.
+        weights: Of the inner knots in that acceleration and that jerk, for each bound and span.
+    """
 
     shares: Array
-    slopes: Array
+    stretching: Array
+    matrices: Array
+    weights: Array
 
     def cuts(self, x: Array, threshold: float) -> tuple[Array, Array]:
         """Rows and limits for the bounds that the step `x` comes within −`threshold` of."""
-        reached = self.shares + self.slopes @ x[: self.slopes.shape[1]]
-        near = np.abs(reached) - _AIM > threshold
-        sides = np.sign(reached[near])
-        rows, slacks = np.zeros((len(sides), len(x))), self.slopes.shape[1]
-        rows[:, :slacks], rows[:, slacks + Kind.ARM] = sides[:, None] * self.slopes[near], -1.0
-        return rows, _AIM - sides * self.shares[near]
+        return _cuts(*self, x, threshold)
 
 
-@cache
-def _spans(knots: int) -> tuple[Array, Array]:
-    """Matrices that pick the knot before each span, and the one after it, of the inner knots."""
-    inner = np.eye(knots)[:, 1:-1]
-    return inner[:-1], inner[1:]
+@brief
+def _cuts(
+    shares: Array, stretching: Array, matrices: Array, weights: Array, x: Array, threshold: float
+) -> tuple[Array, Array]:
+    (_, spans, size), knots, count = shares.shape, weights.shape[3], 0
+    rows, upper, stretch = np.empty((shares.size, len(x))), np.empty(shares.size), knots * size
+    for index in range(shares.size):
+        bound, span, joint = index // (spans * size), index // size % spans, index % size
+        share, row = shares[bound, span, joint], rows[count]
+        for variable in range(len(x)):
+            row[variable] = stretching[bound, span, joint] * (variable == stretch)
+        reached = share + row[stretch] * x[stretch]
+        for knot in range(max(span - 1, 0), min(span + 1, knots)):
+            for other in range(size):
+                slope = matrices[0, bound, joint, other] * weights[0, bound, span, knot]
+                slope += matrices[1, bound, joint, other] * weights[1, bound, span, knot]
+                row[knot * size + other] = slope
+                reached += slope * x[knot * size + other]
+        if abs(reached) - _AIM > threshold:
+            side = math.copysign(1.0, reached)
+            for variable in range(len(x)):
+                row[variable] *= side
+            row[stretch + 1 + _ARM], upper[count], count = -1.0, _AIM - side * share, count + 1
+    return rows[:count], upper[:count]
 
 
 def actuation(
@@ -67,23 +91,15 @@ def actuation(
 def linear_actuation(
     actuators: Actuators, limits: Limits, start: Start, braking: Braking
 ) -> LinearActuation:
-    """By the inner knots, in shares of the acceleration limits, and then by the stretch.
-
-    The slopes take the mass matrix as it is half-way, and leave gravity and speed out.
-    """
+    """The slopes take the mass matrix as it is half-way, and leave gravity and speed out."""
     shares, inertia = actuation(actuators, limits, start, braking)
-    lags, scales = actuators.lags(inertia), actuators.bounds(limits)
-    before, after = _spans(len(braking.times))
-    spans, same = np.diff(braking.times), np.eye(len(inertia))
-    change = (after - before) / spans[:, None]
-    # Each share is a matrix times the acceleration at a knot, plus one times a span's jerk.
-    at_knot = np.array([inertia, 0 * same, same, same, 0 * same]) / scales[:, :, None]
-    of_jerk = np.array([0 * same, inertia, lags, lags, same]) / scales[:, :, None]
-    knots = np.array([after, after, before, after, after])
-    slopes = knots[:, :, None, :, None] * (at_knot * limits.acceleration)[:, None, :, None]
-    slopes += change[:, None, :, None] * (of_jerk * limits.acceleration)[:, None, :, None]
-    jerk = np.diff(braking.accelerations, axis=0) / spans[:, None]
-    jerk[[0, -1]] = 0.0  # those two spans do not stretch
-    stretch = -jerk @ of_jerk.transpose(0, 2, 1)
-    columns = slopes.reshape(shares.size, -1), stretch.reshape(-1, 1)
-    return LinearActuation(shares.ravel(), np.hstack(columns))
+    lags, same, zero = actuators.lags(inertia), np.eye(len(inertia)), np.zeros_like(inertia)
+    matrices = np.array([[inertia, zero, same, same, zero], [zero, inertia, lags, lags, same]])
+    matrices /= actuators.bounds(limits)[:, :, None]
+    inner, spans = np.eye(len(braking.times))[:, 1:-1], np.diff(braking.times)[:, None]
+    before, after = inner[:-1], inner[1:]
+    weights = np.array([[after, after, before, after, after], [(after - before) / spans] * 5])
+    jerk = np.diff(braking.accelerations, axis=0) / spans
+    jerk[0] = jerk[-1] = 0.0  # those two spans do not stretch
+    stretching = -jerk @ matrices[1].transpose(0, 2, 1)
+    return LinearActuation(shares, stretching, matrices * limits.acceleration, weights)

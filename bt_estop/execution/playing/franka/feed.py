@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,31 +44,37 @@ class Feed:
 
     def samples(self, reports: Sequence[Report], external: bool, delay: float) -> Samples | None:
         """Samples up to the last of `reports`, for an arm that trails by `delay` seconds."""
-        first, steps, measured = self.tick + 1, [], []
-        ours = not external and not self._echo.any()
-        for tick, state, plan in reports:
-            if (count := tick - self.tick) <= 0:
-                continue
-            step = self._echoed(np.asarray(state.dq_d) if external else 0.0, count)
-            if plan is not None:
-                step = step + np.diff(plan.between(self.tick, tick), axis=0)
-            joints = np.array(state.q)
-            between = joints if count == 1 else np.linspace(self._measured, joints, count + 1)[1:]
-            steps.append(step)
-            measured.append(between)
-            self.tick, self._measured = tick, joints
-        if not steps:
+        ours, ticks, fresh = not external and not self._echo.any(), [self.tick], []
+        for report in reports:
+            if report.tick > ticks[-1]:
+                ticks.append(report.tick)
+                fresh.append(report)
+        if not fresh:
             return None
-        commanded = self._trail[-1] + np.cumsum(np.vstack(steps), axis=0)
+        before, self.tick = ticks[0], ticks[-1]
+        steps, since = np.zeros((self.tick - before, 7)), before
+        for plan, played in groupby(fresh, lambda report: report.plan):
+            *_, last = played
+            if plan is not None:
+                rows = plan.between(since, last.tick)
+                steps[since - before : last.tick - before] = rows[1:] - rows[:-1]
+            since = last.tick
+        for since, (tick, state, _) in zip(ticks, () if ours else fresh, strict=False):
+            velocity = np.asarray(state.dq_d) if external else 0.0
+            steps[since - before : tick - before] += self._echoed(velocity, tick - since)
+        joints = np.array([self._measured, *(report.state.q for report in fresh)])
+        if skipped := len(steps) - len(fresh):
+            every = np.arange(before, self.tick + 1)
+            joints = np.column_stack([np.interp(every, ticks, column) for column in joints.T])
+        commanded, self._measured = self._trail[-1] + steps.cumsum(axis=0), joints[-1]
         trail = np.vstack([self._trail, commanded])
         self._trail, state = trail[-_TRAIL:], reports[-1].state
         # libfranka counts a force from the environment as negative.
         force = self._base @ -np.array(state.O_F_ext_hat_K[:3])
-        flagged = np.any(state.cartesian_contact) or np.any(state.joint_contact)
+        flagged = state.cartesian_contact.any() or state.joint_contact.any()
         contact = bool(flagged) or math.hypot(*force) > self._touch
         expected = delayed(trail, delay)[_TRAIL:]
-        joints, skipped = np.vstack(measured), len(commanded) - len(steps)
-        return Samples(first, commanded, joints, force, contact, ours, expected, skipped)
+        return Samples(before + 1, commanded, joints[1:], force, contact, ours, expected, skipped)
 
     def _echoed(self, velocity: Array | float, ticks: int) -> Array:
         """Steps of an external motion. The robot's echo of it jumps whenever a packet is late.
