@@ -131,3 +131,5 @@ def test_only_the_control_loop_has_the_highest_priority(arm):
         robot._rig.executor.engage(robot._rig.owner.abilities)
         assert list(map(priority, os.listdir("/proc/self/task"))).count(99) == 1
         assert max(priority(thread.native_id) for thread in threading.enumerate()) < 50
+        (solver,) = (it for it in threading.enumerate() if it.name == "bt-estop solver")
+        assert priority(solver.native_id) == 0

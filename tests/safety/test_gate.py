@@ -289,7 +289,7 @@ def test_each_model_keeps_its_reserve():
     assert rules.residual_limits == pytest.approx([*swings, 0.94 * wave, *[wave] * 8])
     assert Rules(ARM, Corners.of(CUP, 8)).gauge_limits == pytest.approx([swing, wave, 0.91 * wave])
     assert Rules(ARM, DRY).residual(np.eye(4, 3, -1), DRY.still(ARM, READY)) == 0
-    assert Rules(ARM, DRY).slosh(np.ones((5, 1, 3))) == 0
+    assert Rules(ARM, DRY).slosh(np.ones((3, 5))) == 0
 
 
 def test_a_corner_of_the_tolerance_counts_to_the_end_of_its_lag():

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+import statistics
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 
 from bt_estop.quantities import TICK
 
 _LONGEST_SOLVE = 80  # ticks that are ever allowed for one
+_REMEMBERED = 7  # solves, whose median the few slow ones at a change of speed leave alone
 _LOOK, _ENDLESS = 0.1, 300.0  # s between looks at a solve, and of computing that none takes
 
 
@@ -23,7 +26,7 @@ class WallClock:
 
     def __init__(self, now: Callable[[], int], news: threading.Event) -> None:
         self._now, self._news = now, news
-        self._typical: float | None = None
+        self._recent: deque[float] = deque(maxlen=_REMEMBERED)
 
     def wait(self, due: float, charge: int) -> None:
         """Sleep until about the tick `due`, or until there is news."""
@@ -32,11 +35,12 @@ class WallClock:
 
     def allowance(self, stated: int) -> int:
         """Ticks to allow for a solve: half as much again as they take, or at first as `stated`."""
-        return min(round(1.5 * (self._typical or stated)) + 2, _LONGEST_SOLVE)
+        typical = statistics.median(self._recent.copy() or [stated])
+        return min(round(1.5 * typical) + 2, _LONGEST_SOLVE)
 
     def timed(self, milliseconds: float) -> None:
         """Note how long one took."""
-        self._typical = 0.8 * (self._typical or milliseconds) + 0.2 * milliseconds
+        self._recent.append(milliseconds)
 
     def close(self) -> None:
         """End any wait."""

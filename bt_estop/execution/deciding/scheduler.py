@@ -24,10 +24,12 @@ from bt_estop.safety.gate import Refused
 
 # All in ticks. The arm holds about HORIZON of path, with a checked stop every BACKUP_EVERY of it.
 HORIZON, BACKUP_EVERY = 280, 20
-_SOLVES_HELD = 5.5  # it holds more where that lasts for fewer solves
-# It sets off with a head start of so many solves, and spaces its stops wider when it has less.
-_SOLVES_AHEAD, _MOST_AHEAD = 8, 0.8  # the second is a share of what it holds
-_LONGEST_STRIDE = 100  # further on, the last stop is a poor guess for the next
+# The slowest renewal takes as long as ten others. Where the path would not last for so many solves
+# the arm holds more, up to a limit, since it drives that far when Python freezes.
+_SOLVES_HELD, _LONGEST_HORIZON = 16, 440
+# Shares of that: the solver's head start, and the lead under which it spaces its stops wider.
+_HEAD_START, _BEHIND = 0.75, 0.6
+_CATCH_UP = 1.25  # solves that the longest stride lasts for
 _ATTEMPTS = 5  # at setting off, each with more of a head start
 _SETTLE = 500  # between looks at liquid that must settle
 _BLEND_SHARES = (0.3, 0.6)  # of a solve's time, allowed for a first try at a blend and a second
@@ -96,7 +98,7 @@ class Scheduler:
                     task, self._next = None if fresh else self._next, None
                     return task or partial(self._prepare, epoch, snapshot(), motion.claims[key])
                 case states.Carrying(_, committed, _, objection) if activity.stop_queued:
-                    self._due = committed.horizon + BACKUP_EVERY - self._reach
+                    self._due = committed.horizon + BACKUP_EVERY - max(self._needed, HORIZON)
                     if self._due <= now:
                         return partial(self._renew, epoch, snapshot(), committed, objection)
                     self._charge = 0
@@ -129,13 +131,9 @@ class Scheduler:
         return partial(self._replan, epoch, self._owner.snapshot(), running, tick)
 
     @property
-    def _reach(self) -> int:
-        """Ticks of path to keep the arm supplied with."""
-        return max(HORIZON, round(_SOLVES_HELD * self.allowance))
-
-    @property
-    def _head_start(self) -> int:
-        return min(_SOLVES_AHEAD * self.allowance, round(_MOST_AHEAD * self._reach))
+    def _needed(self) -> int:
+        """Ticks of path that the arm must hold at this solver's speed."""
+        return min(_SOLVES_HELD * self.allowance, _LONGEST_HORIZON)
 
     def _prepare(self, epoch: int, snapshot: Snapshot, claim: states.Claim) -> None:
         """Time the transport, and choose the tick on which it sets off."""
@@ -155,7 +153,7 @@ class Scheduler:
     ) -> None:
         """The arm is handed nothing while it waits, so that a hazard finds it standing."""
         snapshot, now = self._owner.snapshot(), self._executor.now()
-        wait = self._owner.abilities.lead + self._head_start * attempt
+        wait = self._owner.abilities.lead + round(_HEAD_START * self._needed) * attempt
         committed = committed and tasks.depart(snapshot, committed, now + wait)
         self._due = committed.origin - wait if committed else now + _SETTLE
         if self._due > now:
@@ -182,10 +180,11 @@ class Scheduler:
     def _renew(
         self, epoch: int, snapshot: Snapshot, committed: Committed, objection: Objection | None
     ) -> Objection | None:
-        now, began, reach = self._executor.now(), time.perf_counter(), self._reach
-        # A solver that falls behind takes longer strides, and so spaces its stops wider.
-        behind = max(now + self._head_start - committed.horizon, 0) + BACKUP_EVERY
-        stride = min(behind, _LONGEST_STRIDE + (reach - HORIZON) // 2)
+        now, began = self._executor.now(), time.perf_counter()
+        # A solver that falls behind spaces its stops wider, but only just enough to catch up: the
+        # longer the stride, the poorer a guess is the last stop, and the slower the solve.
+        behind = now + round(_BEHIND * self._needed) - committed.horizon
+        stride = max(min(BACKUP_EVERY + behind, round(_CATCH_UP * self.allowance)), BACKUP_EVERY)
         if objection:
             stride = BACKUP_EVERY
             committed = replace(committed, guess=objection.nearest or committed.guess)

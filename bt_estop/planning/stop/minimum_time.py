@@ -26,7 +26,7 @@ _HALVINGS = 2  # of a step that goes past where its linearisation holds
 # twice as many while it has nothing tame.
 _PATIENCE, _WORTHWHILE = 5, 0.002
 _RESCUE_TIME, _LONGEST_RESCUE, _RESCUE_ROUNDS = 0.5, 0.9, 10  # s, s
-_QUICK_ROUNDS = 4  # for a stop shorter than one period, before it is given up
+_QUICK_ROUNDS = 2  # for a stop shorter than one period, before it is given up
 
 
 def rescue_time(duration: float, period: float) -> float:

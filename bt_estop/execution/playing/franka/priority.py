@@ -13,9 +13,10 @@ import threading
 from collections.abc import Callable, Iterator
 
 LOOP = 99
-# Above ordinary programs, and below the kernel's interrupt threads, which carry the packets.
-WORKERS = 40
-NEWS = WORKERS + 1  # those that take the robot's state in, which must not wait for a solve
+# Those that take the robot's state in, which must not wait for a solve. It is below the kernel's
+# interrupt threads, which carry the packets.
+NEWS = 41
+WORKERS = 0  # not real-time: a solver that is catching up would starve the tree and its hazards
 
 
 def change(priority: int | None) -> Callable[[], None]:
@@ -26,7 +27,7 @@ def change(priority: int | None) -> Callable[[], None]:
     thread = threading.get_native_id()
     before = os.sched_getscheduler(thread), os.sched_getparam(thread)
     if priority is not None:
-        policy = os.SCHED_FIFO if priority == LOOP else os.SCHED_RR
+        policy = {LOOP: os.SCHED_FIFO, WORKERS: os.SCHED_OTHER}.get(priority, os.SCHED_RR)
         with contextlib.suppress(OSError):
             os.sched_setscheduler(thread, policy, os.sched_param(priority))
 
