@@ -57,6 +57,17 @@ def test_a_sweep_finds_the_same_rows_as_looking_at_each(cup):
     assert body.contact(joints)[1].endswith("against 'sheet'")
 
 
+def test_only_obstacles_within_reach_are_looked_at(cup):
+    def body(*places):
+        boxes = [Obstacle.box((x, -0.1, 0.2), (x + 0.1, 0.1, 0.9), f"at {x}") for x in places]
+        return Body.of(PANDA.links, cup.outline(), 0.0, boxes)
+
+    stretched = np.array([[0, 1.4, 0, -0.4, 0, 3.3, 0]])
+    farthest = round(body().reach(stretched[0], np.array([[1.0, 0.0]])).max() - 0.005, 3)
+    assert body(farthest, 3.0).contact(stretched)[1].endswith(f"against 'at {farthest}'")
+    assert len(body(3.0, 5.0).pairs) == len(body().pairs)
+
+
 @pytest.mark.parametrize(("depth", "top"), [(0.0, 0.2), (0.03, 0.17)])
 def test_a_container_can_be_brought_to_a_millimetre_above_a_table(cup, depth, top):
     for gap, expected in ((0.001, None), (-0.001, (0, "the container against 'table'"))):

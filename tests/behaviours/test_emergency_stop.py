@@ -68,7 +68,7 @@ def test_the_stop_shows_in_the_tree_and_runs_until_rest(bench):
     guard, seen = guarded(bt.Elapsed(0.6)), visitors.SnapshotVisitor()
     run = bench(guard)
     run.tree.add_visitor(seen)
-    assert run.tick(0.7) is Status.RUNNING
+    assert run.tick(0.8) is Status.RUNNING
     assert guard.decorated.status is Status.INVALID
     assert guard.tip().name == "MPC stop"
     assert seen.visited[guard.tip().id] is Status.RUNNING

@@ -21,7 +21,6 @@ _FIRST_GUESSES = (0.7, 0.35, 1.2, 0.15)  # s
 _ROUNDS = {Effort.QUICK: 3, Effort.PERSISTENT: 6, Effort.THOROUGH: 40}
 # A detour is far from the plain stop, and a few rounds must end on a safe one.
 _DETOUR_DAMPING = 20.0
-_HALVINGS = 2  # of a step that goes past where its linearisation holds
 # A search ends after so many rounds that gain less than this share and leave the duration alone;
 # twice as many while it has nothing tame.
 _PATIENCE, _WORTHWHILE = 5, 0.002
@@ -91,10 +90,6 @@ class MinimumTime:
             if braking is None:
                 break
             trial = problem.check(start, braking)
-            for _ in range(_HALVINGS if restoring else 0):
-                if trial.cost < current.cost:
-                    break
-                trial = problem.adopt(start, current.braking.toward(trial.braking, 0.5))
             if trial.tame and not trial.excess[Kind.MARGIN]:
                 damping = max(0.7 * damping, 0.3)
             elif trial.cost > current.cost and (restoring or index > 0):

@@ -137,7 +137,7 @@ class StopProblem(Rules):
     farthest: float = math.inf
     residual_share: float = 0.72
     acceleration_share: float = 0.995
-    gentleness: float = 0.0011
+    gentleness: float = 0.0009
     transport_share: float = 0.9
     transport_softness: float = 1.0
     leftover: Callable[[float], float] | None = None
