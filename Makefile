@@ -20,7 +20,8 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv-ros
 	env -u PYTHONPATH .venv-ros/bin/python -m pip install --quiet --editable . py_trees==2.5.0 \
 		'ros-jazzy-rclpy[fastrtps]==7.1.6' pytest pytest-timeout \
-		$(patsubst %,ros-jazzy-%==5.3.6,std-msgs geometry-msgs sensor-msgs diagnostic-msgs std-srvs)
+		$(patsubst %,ros-jazzy-%==5.3.6,std-msgs geometry-msgs sensor-msgs diagnostic-msgs std-srvs \
+		visualization-msgs)
 	touch $@
 
 demo: .venv/core.stamp

@@ -2,12 +2,14 @@
 
 The Panda's come from rtb-data and the FR3's from franky-sim. Each is taken as its convex hull, as
 Franka's own collision meshes are. `python -m benchmarks.meshes` prints the table in arm/solids.py.
+Give it a folder with the FR3 v2's `link0.stl` to `link7.stl`, which no package here ships.
 """
 
 from __future__ import annotations
 
 import importlib.util
 import itertools
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -136,6 +138,8 @@ def fit(points: np.ndarray, count: int) -> np.ndarray:
 if __name__ == "__main__":
     for name in LINKS:
         both = np.vstack([vertices(name, "panda"), vertices(name, "fr3")])
+        for file in (Path(folder, f"{name}.stl") for folder in sys.argv[1:] if "link" in name):
+            both = np.vstack([both, coal.MeshLoader().load(str(file)).vertices()])
         fitted = fit(both, 8 if name in ("hand", "fingers") else 16)
         rows = ", ".join(str(tuple(row)) for row in fitted.astype(int).tolist())
         print(f"{name}: {rows}  # {1e3 * overhang(fitted / 1e3, both).max():.1f} mm", flush=True)

@@ -13,7 +13,7 @@ import numpy as np
 from bt_estop.arm.distance import PRECISION, separation
 from bt_estop.arm.geometry import franka_links
 from bt_estop.arm.obstacles import Obstacle
-from bt_estop.arm.solids import MAY_MEET, PARTS, container_solid, link_solids
+from bt_estop.arm.solids import MAY_MEET, PARTS, container_solid, link_solids, safety_capsules
 from bt_estop.compiled import Vector, brief, compiled, dot, inlined, load, plain, shifted
 from bt_estop.errors import InputError
 from bt_estop.margins import RESTING
@@ -28,12 +28,16 @@ _STRIDE = 40  # ticks between the rows of a stop that are looked at
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """Solids that are each the convex hull of some balls: the arm's, then the obstacles in reach.
+    """Solids that are each the convex hull of some balls.
+
+    First come the arm's parts, then the capsules that its controller keeps apart, and then the
+    obstacles in reach.
 
     Attributes:
         links: As a `Chain`'s.
         names: What messages call each solid.
-        parts: How many of the solids belong to the arm.
+        parts: How many of the solids are parts of the arm, or its container.
+        own: How many are those or capsules.
         balls: Rows x, y, z, radius, each in its solid's frame.
         starts: The row at which each solid begins, and lastly the number of rows.
         frames: Each solid's frame: 0 for the world, a joint's number, or 8 for the container.
@@ -45,6 +49,7 @@ class Body:
     links: Array
     names: tuple[str, ...]
     parts: int
+    own: int
     balls: Array
     starts: Indices
     frames: Indices
@@ -62,15 +67,21 @@ class Body:
     ) -> Body:
         """A Franka that holds the container with this `Container.outline`, or nothing."""
         solids = link_solids()
-        base = links[0] @ np.linalg.inv(franka_links()[0])  # it may not be level
-        solids[0][:, :3] = solids[0][:, :3] @ base[:3, :3].T + base[:3, 3]
         solids += [] if outline is None else [container_solid(outline, surface_depth)]
         parts = len(solids)
         names, frames = [*PARTS][:parts], [*PARTS.values()][:parts]
         pairs = [pair for pair in MAY_MEET if pair[1] < parts]
+        owners, capsules, kept_apart = safety_capsules()
+        names += [f"the robot's safety volume round {names[part]}" for part in owners]
+        frames += [frames[part] for part in owners]
+        pairs += [(parts + inner, parts + outer) for inner, outer in kept_apart]
+        own = len(solids := solids + capsules)
+        base = links[0] @ np.linalg.inv(franka_links()[0])  # it may not be level
+        for solid in (solids[index] for index in range(own) if not frames[index]):
+            solid[:, :3] = solid[:, :3] @ base[:3, :3].T + base[:3, 3]
         lengths = np.linalg.norm(links[:, :3, 3], axis=1)
         sizes = [np.linalg.norm(solid[:, :3], axis=1).max() for solid in solids]
-        reach = lengths[1:].sum() + max(sizes[1:]) + _BEYOND
+        reach = lengths[1:].sum() + max(sizes[1:parts]) + _BEYOND
         shoulder = links[0, :3, 3]
         for obstacle in obstacles:
             if math.dist(shoulder, shoulder.clip(*obstacle._bounds)) < reach:
@@ -81,14 +92,14 @@ class Body:
         # From each joint's origin to the farthest ball of each part that the joint moves.
         arms = np.array([
             [(lengths[joint + 1 : frame].sum() + size) * (joint < frame) for joint in range(7)]
-            for frame, size in zip(frames[:parts], sizes, strict=True)
+            for frame, size in zip(frames[:own], sizes, strict=True)
         ])  # fmt: skip
         inner, outer = np.transpose(pairs)
         levers = arms[outer] * (np.arange(7) >= np.array(frames)[inner, None])
         starts = np.cumsum([0, *map(len, solids)])
         bounds = np.array([*map(_bounds, solids, frames)])
         tables = np.vstack(solids), starts, np.array(frames), np.array(pairs), levers, bounds
-        return cls(links, tuple(names), parts, *tables)
+        return cls(links, tuple(names), parts, own, *tables)
 
     def placed(self, joints: Array) -> Array:
         """The arm's balls in the world for each row of `joints`, shape (rows, balls, 4)."""
@@ -132,7 +143,7 @@ class Body:
 
     def clearance(self, joints: Array, enough: float) -> float:
         """The least gap between an obstacle and a part that moves, or `enough` if that is less."""
-        margins = np.where(self.pairs[:, 0] < self.parts, -math.inf, enough)
+        margins = np.where(self.pairs[:, 0] < self.own, -math.inf, enough)
         return min(self._sweep(joints, margins, False)[1], enough)
 
     def require_clear(self, joints: Array) -> None:

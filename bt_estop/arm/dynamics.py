@@ -6,8 +6,8 @@ real or calibrated arm is first asked about. Its own method would double a re-pl
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -22,8 +22,8 @@ TORQUE = np.array([87.0] * 4 + [12.0] * 3)  # Nm
 TORQUE_RATE = 1000.0  # Nm/s
 _LINKS, _UNITS = franka_links(), np.eye(7)
 
-# The toolbox has no FR3, whose links are placed as the Panda's. From Franka's franka_description:
-# mass; centre; and xx, yy, zz, xy, yz, xz of the inertia. The last is in the flange's frame.
+# From Franka's franka_description, where `fer` is the Panda: mass; centre; and xx, yy, zz, xy, yz,
+# xz of the inertia. The last is in the flange's frame. All have their links placed alike.
 _FR3_LINKS = (
     (2.9275, (0.0, -0.0181, -0.0386), (0.02393, 0.02248, 0.00635, 0.00001, -0.00200, -0.00011)),
     (2.9355, (0.0032, -0.0743, 0.0088), (0.04194, 0.02515, 0.06170, 0.0002, -0.00423, 0.00408)),
@@ -33,6 +33,16 @@ _FR3_LINKS = (
     (1.8170, (0.0597, -0.0410, -0.0102), (0.00541, 0.01406, 0.01608, 0.00619, -0.00131, 0.00142)),
     (0.6271, (0.0045, 0.0086, -0.1232), (0.00021, 0.00018, 0.00006, -0.00002, 0.00009, 0.00005)),
 )
+_FER_LINKS = (
+    (2.7907, (0.0003, -0.022, -0.0476), (0.01565, 0.0144, 0.005, 0.00001, -0.00248, -0.00004)),
+    (2.542, (0.0004, -0.0921, 0.0191), (0.01662, 0.00463, 0.01545, 0.00003, 0.00356, 0.00001)),
+    (2.2513, (0.0515, 0.017, -0.0297), (0.00632, 0.00866, 0.00658, 0.00097, 0.00093, 0.00293)),
+    (2.2037, (-0.0511, 0.0583, 0.017), (0.00785, 0.0065, 0.01003, -0.0034, -0.00181, 0.00159)),
+    (2.2855, (-0.0001, 0.0373, -0.0928), (0.02297, 0.02095, 0.00431, -0.00001, 0.00382, -0.00002)),
+    (1.353, (0.0657, -0.0037, 0.0015), (0.00088, 0.00278, 0.00287, -0.00021, 0.00001, -0.00012)),
+    (0.3597, (0.0009, -0.0004, -0.0521), (0.0002, 0.00019, 0.00018, 0.0, 0.0, 0.0)),
+)
+_LINKS_OF = {"fr3": _FR3_LINKS, "fer": _FER_LINKS}
 
 
 @dataclass(frozen=True)
@@ -54,8 +64,8 @@ def _inertias(model: str, load: Load) -> Array:
     import roboticstoolbox
 
     chain = roboticstoolbox.models.DH.Panda()
-    if model == "fr3":
-        for link, (mass, centre, inertia) in zip(chain.links, _FR3_LINKS, strict=True):
+    if model in _LINKS_OF:
+        for link, (mass, centre, inertia) in zip(chain.links, _LINKS_OF[model], strict=True):
             link.m, link.r, link.I = mass, centre, inertia
     chain.payload(load.mass, load.centre)
     return np.array([[*link.I, link.r, (link.m, 0.0, 0.0)] for link in chain.links], float)
@@ -72,6 +82,11 @@ class Dynamics:
     model: str
     load: Load = Load()
     down: tuple[float, ...] = (0.0, 0.0, -GRAVITY)
+
+    @cached_property
+    def rival(self) -> Dynamics | None:
+        """The same arm by another published description, where it is unknown which is truer."""
+        return replace(self, model="fer") if self.model == "panda" else None
 
     def torque(self, joints: Array, velocity: Array, acceleration: Array) -> Array:
         """M(q) q̈ + C(q, q̇) q̇ + g(q), which the joints' sensors would read."""

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+WIDEST = 0.08  # m between the fingers
+
 
 @dataclass(frozen=True)
 class Grip:

@@ -95,7 +95,7 @@ class Follower:
     """
 
     def __init__(self, servo: Servo, dynamics: Dynamics, joints: Array) -> None:
-        # A fit may trade a longer delay for lags below zero, which cannot be played forward.
+        # A file may have a longer delay and lags below zero, which cannot be played forward.
         common = -servo.lag.min(initial=0.0)
         self.delay = max(servo.delay - common, 0.0)
         drag = servo.drag + common * servo.recovery

@@ -7,13 +7,12 @@ from concurrent.futures import Future
 
 from py_trees.common import Status
 
-from bt_estop.arm.grip import Grip
+from bt_estop.arm.grip import WIDEST, Grip
 from bt_estop.behaviours.node import RobotNode
 from bt_estop.errors import InputError
 from bt_estop.files.text import printable
 from bt_estop.quantities import Distance, Force, require_number
 
-_WIDEST = 0.08  # m
 _WEAKEST, _STRONGEST = 30.0, 140.0  # N
 
 logger = logging.getLogger(__name__)
@@ -26,8 +25,8 @@ class _Grip(RobotNode):
         super().__init__(name)
         self.tolerance, self.home = Grip.tolerance, False
         self.width, self.force = require_number("width", width, "non-negative"), force
-        if width > _WIDEST:
-            raise InputError(f"width must be at most {_WIDEST:g} m, not {width:g} m")
+        if width > WIDEST:
+            raise InputError(f"width must be at most {WIDEST:g} m, not {width:g} m")
         self._result: Future[bool] | None = None
 
     def initialise(self) -> None:
@@ -59,7 +58,7 @@ class OpenGripper(_Grip):
             Nothing may be between them.
     """
 
-    def __init__(self, name: str, width: Distance = _WIDEST, home: bool = False) -> None:
+    def __init__(self, name: str, width: Distance = WIDEST, home: bool = False) -> None:
         super().__init__(name, width, None)
         self.home = home
 

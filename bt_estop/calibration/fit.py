@@ -24,6 +24,9 @@ _RECOVERIES = (0.0, *np.geomspace(1.0, 200.0, 24))  # 1/s
 # A ripple looks like a little of every term, so each is believed only if it leaves no more than
 # this share of the squared error. The recovery counts as two.
 _WORTH = 0.88
+# rad/s rms that are added to what is left. It is a tenth of a real arm's ripple, and keeps the
+# terms from being fitted to the rounding of an arm that has none.
+_NOISE = 1e-3
 _SUBSETS = np.array(list(itertools.product((0.0, 1.0), repeat=4)))
 
 
@@ -54,7 +57,8 @@ def _rate(rows: Array) -> Array:
 def fit(records: Sequence[Record], dynamics: Dynamics) -> Servo:
     """The servo that best explains the error in velocity, which is what kicks a liquid.
 
-    Given the delay and a joint's recovery, the rest is linear least squares.
+    Given the delay and a joint's recovery, the rest is linear least squares. No term is negative,
+    since each only ever holds a joint back: one that ran ahead could cancel a delay that is false.
     """
     causes, asked, made = [], [], []
     for record in records:
@@ -79,20 +83,23 @@ def fit(records: Sequence[Record], dynamics: Dynamics) -> Servo:
             terms[joint, index], costs[joint, index] = _sparse_fit(rows, wanted)
     costs[:, 1:] /= _WORTH**2
     # By ratios, so that a chattering joint does not outvote the others.
-    delay = int(np.log(costs.min(axis=1) + 1e-12).sum(axis=0).argmin())
+    delay = int(np.log(costs.min(axis=1)).sum(axis=0).argmin())
     best = costs[:, :, delay].argmin(axis=1)
     softness, lag, friction, drag = terms[np.arange(7), best, :, delay].T
     return Servo(float(_DELAYS[delay]), softness, lag, friction, drag, np.take(_RECOVERIES, best))
 
 
 def _sparse_fit(rows: Array, wanted: Array) -> tuple[Array, Array]:
-    """For each column of `wanted`, the weights of the best subset of `rows`, and its cost."""
+    """For each column of `wanted`, the weights of the best subset of `rows`, and its cost.
+
+    The weights are not negative.
+    """
     gram, kept = rows @ rows.T, _SUBSETS[:, :, None]
     moments = kept * (rows @ wanted)
     found = np.linalg.solve(kept * gram * _SUBSETS[:, None] + 1e-9 * np.eye(4), moments)
     left = np.sum(wanted**2, axis=0) - np.sum(found * moments, axis=1)
-    costs = left / _WORTH ** kept.sum(axis=1)
-    costs[(found[:, [0, 2]] < 0).any(axis=1)] = np.inf  # softness and friction only ever hold back
+    costs = (left + len(wanted) * _NOISE**2) / _WORTH ** kept.sum(axis=1)
+    costs[(found < 0).any(axis=1)] = np.inf
     return found[costs.argmin(axis=0), :, np.arange(wanted.shape[1])].T, costs.min(axis=0)
 
 

@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     from bt_estop.reporting.envelope import Approach, Envelope
 
 _GATES = {"stop_time": "s", "stop_distance": "m", "separation_distance": "m"}
-_INPUTS = ("approach_speed", "margin", "sensor_delay")
+_SENSOR = ("sensor_delay", "intrusion", "uncertainty")
+_INPUTS = ("approach_speed", "margin", *_SENSOR)
 # Each figure's heading, and how the table writes it.
 _COLUMNS = {
     "stop_time": ("Stop time", 1, "{:.3f} s"),
@@ -53,8 +54,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--approach-speed", type=float, default=WALKING_SPEED, metavar="V", help="of a person")
     add("--margin", type=float, default=0.0, metavar="D", help="added to the separation distance")
     add("--sensor-delay", type=float, default=0.0, metavar="T", help="before the tree can know")
+    add("--intrusion", type=float, default=0.0, metavar="D", help="a hand's reach past the sensor")
+    add("--uncertainty", type=float, default=0.0, metavar="D", help="of both positions, together")
     for gate in _GATES:
-        add(f"--max-{gate.replace('_', '-')}", type=float, metavar="X", help="exit 3 above this")
+        add(_flag(f"max_{gate}"), type=float, metavar="X", help="exit 3 above this")
     add("--plot", metavar="F.png", help="plot the bounds along the path")
     add("--floor", metavar="F.png", help="draw from above the area that a sensor must cover")
     add("--json", action="store_true", help="print one JSON object")
@@ -66,7 +69,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
     for name in (*_INPUTS, *(f"max_{gate}" for gate in _GATES)):
         if (value := getattr(arguments, name)) is not None:
-            require_number(f"--{name.replace('_', '-')}", value, "non-negative")
+            require_number(_flag(name), value, "non-negative")
     tree = load(arguments.tree)
     require_outputs(arguments, tree.path, "plot", "floor")
     settings = replace(
@@ -86,7 +89,10 @@ def execute(arguments: argparse.Namespace) -> int:
     named = [(each.node.name, [found[case] for case in each.rehearsals]) for each in known]
 
     delay = arguments.sensor_delay + 1 / settings.tick_rate
-    approach = Approach(arguments.approach_speed, arguments.margin, delay)
+    reach = arguments.intrusion, arguments.uncertainty
+    approach, caveat = Approach(arguments.approach_speed, arguments.margin, delay, *reach), None
+    if left := [_flag(name) for name in _SENSOR if not getattr(arguments, name)]:
+        caveat = f"With {', '.join(left)} left at 0, this floor is not a safety distance."
     rows = [{"name": name} | _figures(cases, approach) for name, cases in named]
     worst = {key: max((row[key] for row in rows), default=0.0) for key in _COLUMNS}
     faults = [f"'{it.node.name}' was left out: {it.unknown}" for it in transports if it.unknown]
@@ -109,13 +115,14 @@ def execute(arguments: argparse.Namespace) -> int:
         totals = worst | {"floor_area": area(watched), "floor_outline": watched.round(4).tolist()}
     warnings = [warning for each in transports for warning in each.failures()]
     if arguments.json:
-        print(json.dumps(totals | {"transports": rows, "faults": faults, "warnings": warnings}))
+        remarks = {"faults": faults, "warnings": warnings, "caveat": caveat}
+        print(json.dumps(totals | {"transports": rows} | remarks))
     else:
         _print_table([*rows, totals | {"name": "Worst", "cases": len(found)}])
-        print(
-            f"\nA sensor must cover {totals['floor_area']:.1f} m² of floor.\n" if whole else "",
-            end="",
-        )
+        if whole:
+            print(f"\nA sensor must cover {totals['floor_area']:.1f} m² of floor.")
+        if whole and caveat:
+            print(caveat)
     warn(warnings)
     for fault in faults:
         print(f"bt-estop: {printable(fault)}", file=sys.stderr)
@@ -127,8 +134,12 @@ def execute(arguments: argparse.Namespace) -> int:
         from bt_estop.reporting.envelope_plot import save_floor_plan
 
         paths = [case.problem.chain.poses(case.joints[::20])[:, 0] for case in found]
-        save_floor_plan(watched, swept, paths, settings.obstacles, arguments.floor)
+        save_floor_plan(watched, swept, paths, settings.obstacles, arguments.floor, caveat)
     return 3 if faults else 0
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def _may_give_direction(tree: TreeFile) -> bool:

@@ -108,6 +108,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         return status
 
 
+def _without_ros_arguments(words: list[str]) -> tuple[list[str], list[str]]:
+    """Our words and ROS's, which run from each `--ros-args` to a `--` or to the end."""
+    ours: list[str] = []
+    theirs: list[str] = []
+    inside = False
+    for word in words:
+        inside |= word == "--ros-args"
+        (theirs if inside else ours).append(word)
+        inside &= word != "--"
+    return ours, theirs
+
+
 def _execute(words: list[str]) -> int:
     parser = _Parser(prog="bt-estop", description="Stop an arm that carries liquid, unspilled.")
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
@@ -117,5 +129,6 @@ def _execute(words: list[str]) -> int:
             module = importlib.import_module(f"bt_estop.cli.{name}")
             module.add_arguments(subparser)
             subparser.set_defaults(execute=module.execute)
-    arguments = parser.parse_args(words)
+    words, ros_words = _without_ros_arguments(words) if words[:1] == ["run"] else (words, [])
+    arguments = parser.parse_args(words, argparse.Namespace(ros_words=ros_words))
     return int(arguments.execute(arguments))

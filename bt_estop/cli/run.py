@@ -47,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", metavar="F.html", help="write a page that replays the run")
     add("--plot", metavar="F.png", help="plot speed, tilt and slosh")
     add("--json", action="store_true", help="print one JSON object, and not the tree")
+    add("--ros-args", nargs="*", metavar="…", help="the rest, up to a --, is for the ROS 2 node")
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -55,6 +56,10 @@ def execute(arguments: argparse.Namespace) -> int:
     settings = _settings(tree.settings, arguments)
     require_outputs(arguments, tree.path, "trace", "trace_measured", "report", "plot")
     warn(dict.fromkeys(doubts(tree)))
+    if isinstance(tree.root, RosBridge):
+        tree.root._arguments = arguments.ros_words
+    elif set(arguments.ros_words) - {"--ros-args", "--"}:
+        warn(["--ros-args has no effect, since the tree has no 'ros' section"])
     repeatable = settings.host == "sim" and not isinstance(tree.root, RosBridge)
     clock: Any = arguments.clock or ("virtual" if repeatable else "wall")
     with tempfile.TemporaryDirectory() as scratch:

@@ -67,7 +67,7 @@ def connected(
     connection = connect(settings, connection)
     from bt_estop.execution.playing.franka.executor import FrankaArm
 
-    found = model_of(connection) or settings.model
+    found = model_of(connection) or _unreported(settings)
     if found != settings.model and not isinstance(settings.model, Assumed):
         raise InputError(
             f"the model is set to {settings.model}, but the robot says that it is the {found}: "
@@ -77,6 +77,19 @@ def connected(
     base = Chain.arm(settings.model, settings.mount, settings.base_tilt).links[0, :3, :3]
     reflex = settings.reflex or Reflex()
     return FrankaArm(connection, settings.model, settings.calibrated, base, reflex), settings
+
+
+def _unreported(settings: RobotSettings) -> str:
+    """The model of a robot that is too old to say. A Panda's limits would abort an FR3's stop."""
+    advice = "set the robot's 'model', or pass --arm, as panda or fr3"
+    if isinstance(settings.model, Assumed):
+        if not settings.calibrated:
+            raise InputError(f"this robot does not say which model it is: {advice}")
+        logger.warning(
+            "this robot does not say which model it is, and is taken for the calibration's %s: %s",
+            settings.model, advice,
+        )  # fmt: skip
+    return settings.model
 
 
 def outset(

@@ -15,7 +15,7 @@ from operator import attrgetter
 from typing import Any
 
 from bt_estop.arm.body import Stance
-from bt_estop.arm.grip import Grip
+from bt_estop.arm.grip import WIDEST, Grip
 from bt_estop.execution import process
 from bt_estop.execution.adapting import leftover_doubts
 from bt_estop.execution.deciding import transitions
@@ -70,6 +70,7 @@ class Rig:
         clock = (WallClock if self.realtime else VirtualClock)(executor.now, self.owner.changed)
         self.solver = Scheduler(self.owner, executor, self.recorder, method, clock)
         self.status: str | None = None
+        self.finger_gap = WIDEST  # m, as last commanded
         self._final: Summary | None = None
         self._stop_time = 0.0
         self._closing = threading.Event()
@@ -169,7 +170,10 @@ class Rig:
     def grip(self, grip: Grip) -> Future[bool] | None:
         """Move the fingers. None, with nothing done, until the arm is at rest and free to move."""
         free = self.owner.at_rest and not self.owner.motion.holders
-        return self.executor.grip(grip) if free else None
+        if not free:
+            return None
+        self.finger_gap = grip.width
+        return self.executor.grip(grip)
 
     def transport_failed(self, name: str, reason: str) -> None:
         """Note why a transport's node fails."""

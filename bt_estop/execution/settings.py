@@ -52,7 +52,8 @@ class RobotSettings:
     """Which arm carries the container, and how it stops.
 
     Args:
-        model: The arm, whose limits are used. A robot says which it is, and refuses another.
+        model: The arm, whose limits are used. A robot says which it is, and refuses another. One
+            that is too old to say needs it.
         host: The robot's address, or `sim` for the embedded simulated arm.
         realtime_kernel: Refuse to drive a robot from a kernel that is not real-time.
         joints: Where the simulated arm starts; by default somewhere that holds the container

@@ -15,11 +15,13 @@ import numpy as np
 
 from bt_estop.errors import InputError
 from bt_estop.hazards.answers import SensorError, require_share
-from bt_estop.hazards.base import DEFAULT_TIMEOUT, Quick, require_text
+from bt_estop.hazards.base import DEFAULT_TIMEOUT, Host, Notify, Quick, require_text
+from bt_estop.hazards.people import People, Positions
 from bt_estop.hazards.protocol import Alarm, Situation
-from bt_estop.hazards.reading import BlackboardHazard, require_fresh_state
-from bt_estop.hazards.sensor import Sensor, positions_in, require_sensor
+from bt_estop.hazards.reading import BlackboardHazard, Fresh, require_fresh_state
+from bt_estop.hazards.sensor import Sensor, require_sensor
 from bt_estop.quantities import (
+    Delay,
     Direction,
     Distance,
     Duration,
@@ -46,20 +48,25 @@ def separation_distance(
     approach_speed: float = WALKING_SPEED,
     margin: float = 0.0,
     sensor_delay: float = 0.0,
+    intrusion: float = 0.0,
+    uncertainty: float = 0.0,
 ) -> float:
     """How near a person may come before a stop must begin, in metres.
 
     In the terms of ISO/TS 15066, with no claim of compliance:
-    S_p = v_h (T_r + T_s) + (S_r + S_s) + (C + Z_d + Z_r).
+    S_p = v_h (T_r + T_s) + (S_r + S_s) + C + (Z_d + Z_r), and a margin on top.
 
     Args:
         stop_time: T_r + T_s, from the hazard to rest.
         stop_distance: S_r + S_s, the container's travel in that time.
         approach_speed: v_h, the person's speed toward the container.
-        margin: C + Z_d + Z_r, the person's reach and the uncertainty of both positions.
+        margin: The distance that is to be left at rest.
         sensor_delay: Age of the person's position, which adds to T_r.
+        intrusion: C, how far a part of the body can reach past where the sensor sees the person.
+        uncertainty: Z_d + Z_r, the error in the person's position and the arm's.
     """
-    return approach_speed * (sensor_delay + stop_time) + stop_distance + margin
+    walked = approach_speed * (sensor_delay + stop_time)
+    return walked + stop_distance + intrusion + uncertainty + margin
 
 
 def unit_direction(vector: Sequence[float]) -> Direction | None:
@@ -129,19 +136,22 @@ class Person(BlackboardHazard):
     """Fires when the nearest person on the blackboard is too close to the container or the arm.
 
     Args:
-        key: The blackboard key. It holds a position, point or pose, or a list of them, which
-            may be empty. With only x and y, distance is measured horizontally.
+        key: The blackboard key. It holds a position, point, pose or marker, or a list of them,
+            which may be empty. With only x and y, distance is measured horizontally.
         distance: The least distance to keep.
         approach_speed: How fast a person may approach (walking is 1.6 m/s). If given, `distance`
             must still be left once the arm has stopped, so it fires earlier at higher speed.
         warn_distance: Slow down within this distance, which grows with speed in the same way.
         slow_to: Share of full speed within `warn_distance`.
-        timeout: Fire if the position, or the robot's state, is older than this.
+        timeout: Fire if the position is older than this. By default its topic's time-out, or 0.5 s.
         sensor: The frame that the positions are in, if it is not the arm's base.
         horizontal: Ignore heights, as for a tracker that reports people at floor level.
         to: With `arm`, measure to the nearest part of the arm, the hand or the container, and keep
             `distance` from wherever that part's own stop would take it.
         slow_from: Slow gradually, from full speed at this distance to `slow_to` at `distance`.
+        sensor_delay: How old a position is already at its stamp, or on arrival if it has none.
+        intrusion: How far a hand can reach past where the sensor sees the person.
+        uncertainty: The error in the person's position and the arm's, together.
     """
 
     def __init__(
@@ -151,13 +161,15 @@ class Person(BlackboardHazard):
         approach_speed: Speed | None = None,
         warn_distance: Size | None = None,
         slow_to: Ratio = 0.3,
-        timeout: Duration = DEFAULT_TIMEOUT,
+        timeout: Duration | None = None,
         sensor: Sensor | None = None,
         horizontal: bool = False,
         to: Literal["container", "arm"] = "container",
         slow_from: Size | None = None,
+        sensor_delay: Delay = 0.0,
+        intrusion: Distance = 0.0,
+        uncertainty: Distance = 0.0,
     ) -> None:
-        self._state_timeout = require_number("timeout", timeout, "positive")
         super().__init__(key, timeout)
         require_number("distance", distance, "positive")
         self._bands = _Bands.checked("distance", distance, warn_distance, slow_to, slow_from)
@@ -167,37 +179,44 @@ class Person(BlackboardHazard):
         self.approach_speed = approach_speed
         self.sensor = None if sensor is None else require_sensor(sensor)
         self.horizontal = horizontal
+        self.sensor_delay = require_number("sensor_delay", sensor_delay, "non-negative")
+        self.intrusion = require_number("intrusion", intrusion, "non-negative")
+        self.uncertainty = require_number("uncertainty", uncertainty, "non-negative")
+        if sensor_delay and approach_speed is None:
+            raise InputError("sensor_delay needs an approach_speed, such as 1.6 m/s for walking")
+        self._reader = People(self.key, self.sensor)
+
+    def _attach(self, host: Host, notify: Notify) -> None:
+        super()._attach(host, notify)
+        self._reader = People(self.key, self.sensor)
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
-        values, age = self._read(situation)
-        position = _position(situation, self._state_timeout)
-        people = self._people(values)
+        fresh = self._read(situation)
+        position = _position(situation, self.timeout or DEFAULT_TIMEOUT)
+        people = self._people(fresh, situation.time)
         if not people:
             return None
         if self._whole_arm:
             ends = [[[*[*each, z][:3], 0.0] for z in (-_TALL, _TALL)] for each in people]
             part, gap, travel, way = _stance(situation).nearest(np.array(ends))
-            braking = separation_distance(
-                situation.stop_time, travel, self.approach_speed or 0.0, sensor_delay=age
-            )
-            return self._bands.judge("a person", gap, way, braking, part)
-        # Someone on a floor plan is taken to be at the container's height.
-        people = [[*person, position[2]][:3] for person in people]
-        nearest = min(people, key=lambda person: math.dist(person, position))
-        toward = [there - here for there, here in zip(nearest, position, strict=True)]
-        braking = 0.0
-        if self.approach_speed is not None:
-            braking = separation_distance(
-                situation.stop_time, situation.stop_distance, self.approach_speed, sensor_delay=age
-            )
-        return self._bands.judge("a person", math.hypot(*toward), toward, braking)
+        else:
+            # Someone on a floor plan is taken to be at the container's height.
+            people = [[*person, position[2]][:3] for person in people]
+            x, y, z = min(people, key=lambda person: math.dist(person, position))
+            part, way = "", (x - position[0], y - position[1], z - position[2])
+            gap, travel = math.hypot(*way), situation.stop_distance if self.approach_speed else 0.0
+        braking = separation_distance(
+            situation.stop_time, travel, self.approach_speed or 0.0, 0.0,
+            self.sensor_delay + fresh.age, self.intrusion, self.uncertainty,
+        )  # fmt: skip
+        return self._bands.judge("a person", gap, way, braking, part)
 
-    def _people(self, values: list[object]) -> list[list[float]]:
+    def _people(self, fresh: Fresh, now: float) -> Positions:
         try:
-            people = positions_in(self.key, values, self.sensor)
-        except (TypeError, ValueError):
+            people = self._reader.read(fresh.values, now - fresh.age, now, fresh.timeout)
+        except (AttributeError, TypeError, ValueError):
             expected = "a position of 2 or 3 finite numbers, a point, a pose, or a list of them"
-            raise self._refuse(values[-1], expected) from None
+            raise self._refuse(fresh.values[-1], expected) from None
         return [person[:2] for person in people] if self.horizontal else people
 
 

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import copy
 import math
+import re
 import reprlib
-from collections.abc import Callable, Mapping
+from array import array
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,22 +51,43 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class Delivery(Reading):
-    """A topic's newest message, made at its stamp. The value is None until there is one."""
+    """A topic's newest message. The value is None until there is one.
+
+    It was made at its stamp, or on arrival if the stamp was `_ahead` of that.
+    """
 
     _made: float = field(default_factory=monotonic, kw_only=True, repr=False)
+    _ahead: float = field(default=0.0, kw_only=True, repr=False)
     _topic: Topic = field(kw_only=True, repr=False)
+
+
+class Fresh(NamedTuple):
+    """The values along a key, its own last, with their age and their time-out."""
+
+    values: list[object]
+    age: float
+    timeout: float
 
 
 class MissingError(SensorError):
     """The blackboard holds no value for a key."""
 
 
+def key_parts(key: str) -> list[str]:
+    """A key's variable, then its fields. An index is one, as in `buttons[3]` or `buttons.3`."""
+    return re.sub(r"\[(\d+)\]", r".\1", key).split(".") if "[" in key else key.split(".")
+
+
 def _follow(get: Callable[[str], object], key: str) -> tuple[list[object], Reading | None]:
     """The values along a key such as `pose.position.x`, and the `Reading` nearest to its end."""
-    name, *fields = key.split(".")
+    name, *fields = key_parts(key)
     values: list[object] = []
     reading: Reading | None = None
-    value = get(name)
+    try:
+        value = get(name)
+    except KeyError:  # the variable's own name may have brackets
+        name, *fields = key.split(".")
+        value = get(name)
     for part in (*fields, None):
         holder = value
         if isinstance(value, Reading):
@@ -75,6 +98,10 @@ def _follow(get: Callable[[str], object], key: str) -> tuple[list[object], Readi
             break
         if isinstance(value, Mapping) and part in value:
             value = value[part]
+        elif part.isdecimal() and isinstance(value, Sequence | array | np.ndarray):
+            if int(part) >= len(value):
+                raise SensorError(f"cannot read '{key}': that array has {len(value)} items")
+            value = value[int(part)]
         elif hasattr(value, part) or hasattr(holder, part):  # `key.time` is the Reading's own
             value = getattr(value if hasattr(value, part) else holder, part)
         else:
@@ -90,14 +117,16 @@ def _require_heard(reading: Reading | None, listener: Listener | None) -> Topic 
         listener.join(reading._topic)
     if reading.value is None:
         raise UnheardError(f"a first message on {reading._topic.name}")
+    if doubt := reading._topic.doubt:
+        raise SensorError(f"{reading._topic.name} {doubt}")
     return reading._topic
 
 
-def _require_fresh(key: str, topic: Topic | None, age: float, timeout: float) -> None:
+def _require_fresh(key: str, topic: Topic | None, age: float, ahead: float, timeout: float) -> None:
     subject = f"'{key}'" if topic is None else f"'{key}' from {topic.name}"
-    if age < -timeout:
+    if ahead > timeout:
         clock = "robot time" if topic is None else "this computer's clock"
-        raise SensorError(f"{subject} is stamped {-age:.3g} s ahead of {clock}")
+        raise SensorError(f"{subject} is stamped {ahead:.3g} s ahead of {clock}")
     if not age <= timeout + TIME_TOLERANCE:
         raise SensorError(f"{subject} is stale: {age:.3g} s old, time-out {timeout:g} s")
 
@@ -132,7 +161,7 @@ def read_heard(get: Callable[[str], object], listener: Listener | None, key: str
     if isinstance(entry, Delivery):
         topic = _require_heard(entry, listener)
         if topic is not None and topic.timeout is not None:
-            _require_fresh(key, topic, monotonic() - entry._made, topic.timeout)
+            _require_fresh(key, topic, monotonic() - entry._made, entry._ahead, topic.timeout)
     return entry
 
 
@@ -154,7 +183,9 @@ def require_fresh_state(situation: Situation, timeout: float, *values: float) ->
 class BlackboardHazard(Quick):
     """A hazard that watches one blackboard key, and fires when its value is missing or stale."""
 
-    def __init__(self, key: str | Ref, timeout: float | None = DEFAULT_TIMEOUT) -> None:
+    _usual_timeout: float | None = DEFAULT_TIMEOUT  # where neither it nor a topic is given one
+
+    def __init__(self, key: str | Ref, timeout: float | None = None) -> None:
         self.key = require_key(key)
         self.timeout = None if timeout is None else require_number("timeout", timeout, "positive")
         # These outlast `restart`: a value that nobody renewed during a pause has aged through it.
@@ -173,8 +204,8 @@ class BlackboardHazard(Quick):
 
         self._listener = Listener(react) if host.realtime else None
 
-    def _read(self, situation: Situation) -> tuple[list[object], float]:
-        """Return the values along the key, its own last, and their age, or raise `SensorError`."""
+    def _read(self, situation: Situation) -> Fresh:
+        """Return what the key holds, or raise `SensorError`."""
         try:
             values, reading = _follow(situation.read, self.key)
         except KeyError:
@@ -182,23 +213,31 @@ class BlackboardHazard(Quick):
         topic = _require_heard(reading, self._listener)
         if values[-1] is None:
             raise MissingError(f"'{self.key}' is missing from the blackboard")
-        timeout = self.timeout or (topic.timeout if topic else None)
+        timeout = self.timeout or (topic.timeout if topic else None) or self._usual_timeout
         if timeout is None:
-            return values, 0.0
-        age = self._age(values, reading, situation.time)
-        _require_fresh(self.key, topic, age, timeout)
-        return values, max(age, 0.0)
+            return Fresh(values, 0.0, math.inf)
+        age, ahead = self._age(values, reading, situation.time)
+        _require_fresh(self.key, topic, age, ahead, timeout)
+        return Fresh(values, age, timeout)
 
     def _refuse(self, value: object, expected: str) -> SensorError:
         return SensorError(f"'{self.key}' must be {expected}, not {reprlib.repr(value)}")
 
-    def _age(self, values: list[object], reading: Reading | None, now: float) -> float:
-        if reading is not None:
-            if reading.time is not None:
-                return now - reading.time
-            if isinstance(reading, Delivery) or (self._host is not None and self._host.realtime):
-                return monotonic() - reading._made
-            values = [reading]
+    def _age(
+        self, values: list[object], reading: Reading | None, now: float
+    ) -> tuple[float, float]:
+        """Its age, which no stamp makes less than the time since it came, and its stamp's lead."""
+        if isinstance(reading, Delivery):
+            return monotonic() - reading._made, reading._ahead
+        if reading is None:
+            return self._unchanged_for(values, now), 0.0
+        if reading.time is not None:
+            return max(now - reading.time, self._unchanged_for([reading], now)), reading.time - now
+        if self._host is not None and self._host.realtime:
+            return monotonic() - reading._made, 0.0
+        return self._unchanged_for([reading], now), 0.0
+
+    def _unchanged_for(self, values: list[object], now: float) -> float:
         contents = _contents(values[-1])
         renewed = list(map(id, values)) != list(map(id, self._seen)) or contents != self._contents
         if renewed or now < self._seen_at:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from bt_estop.errors import InputError
+from bt_estop.files.text import printable
 from bt_estop.hazards.answers import SensorError, require_share
-from bt_estop.hazards.base import DEFAULT_TIMEOUT, require_text
+from bt_estop.hazards.base import require_text
 from bt_estop.hazards.protocol import Alarm, Situation
 from bt_estop.hazards.proximity import unit_direction
+from bt_estop.hazards.rays import Circle, Polygon, Rays, Sweep
 from bt_estop.hazards.reading import BlackboardHazard
 from bt_estop.hazards.sensor import Sensor, require_frame, require_sensor
 from bt_estop.quantities import (
@@ -22,40 +25,22 @@ from bt_estop.quantities import (
     Ratio,
     Ref,
     Size,
+    require_choice,
     require_number,
     require_vector,
 )
 
+SCAN_FIELDS = (*Sweep._fields[:-1], "ranges")
+# Echoes that cannot all have left by themselves: so many in every scan so far, which are the room,
+# or so large a share of the last scan. Someone who walks out of range dwindles to fewer.
+_ROOM, _SUDDEN = 3, 0.1
+_WORTH_SAYING = 0.1  # of the zone's area, hidden beyond what has been said
 
-class _Sweep(NamedTuple):
-    """What stays the same from one scan of a device to the next."""
-
-    angle_min: float
-    angle_increment: float
-    range_min: float
-    range_max: float
-    size: int
-
-
-class _Rays(NamedTuple):
-    """A sweep's rays on the floor plan.
-
-    Attributes:
-        steps: How far each goes in x and y for a metre of range, shape (n, 2).
-        crossings: The ranges at which each meets the zone's outline, or NaN, shape (n, k).
-    """
-
-    sweep: _Sweep
-    steps: Array
-    crossings: Array
-
-    def inside(self, ranges: Array) -> Any:
-        """Which rays end in the zone: those with an odd number of crossings still ahead."""
-        return (self.crossings >= ranges[:, None]).sum(axis=1) % 2 == 1
+logger = logging.getLogger(__name__)
 
 
 class Scan(BlackboardHazard):
-    """Fires while a laser scan sees something in a zone of the floor plan.
+    """Fires while a laser scan sees something in a zone of the floor plan, or cannot see the zone.
 
     Args:
         key: The blackboard key. It holds a `sensor_msgs/LaserScan`, or anything with its fields.
@@ -66,7 +51,10 @@ class Scan(BlackboardHazard):
         min_points: How many rays must end in the zone.
         slow_to: Slow down to this share of full speed instead of stopping.
         name: What alarms call the zone.
-        timeout: Fire if the scan is older than this.
+        timeout: Fire if the scan is older than this. By default its topic's time-out, or 0.5 s.
+        no_echo: What the driver reports for open space. +inf, and `range_max` or more, always are.
+        max_blind: Fire if a larger share of the rays to the zone is invalid or blocked short of it.
+        min_echoes: Fire if the whole scan has fewer echoes. By default, if it loses all at once.
     """
 
     def __init__(
@@ -79,92 +67,120 @@ class Scan(BlackboardHazard):
         min_points: int = 1,
         slow_to: Ratio | None = None,
         name: str = "the scanner's zone",
-        timeout: Duration = DEFAULT_TIMEOUT,
+        timeout: Duration | None = None,
+        no_echo: Literal["inf", "zero", "nan"] = "inf",
+        max_blind: Ratio = 0.5,
+        min_echoes: int | None = None,
     ) -> None:
-        super().__init__(key, require_number("timeout", timeout, "positive"))
+        super().__init__(key, timeout)
         if (polygon is None) == (radius is None):
             raise InputError("a scan's zone needs either polygon or radius")
-        self._corners = None if polygon is None else _require_polygon(polygon)
-        self._radius = 0.0 if radius is None else require_number("radius", radius, "positive")
-        self._centre = require_vector("centre", centre, 2)
+        middle = require_vector("centre", centre, 2)
+        self._zone = (
+            Circle(middle, require_number("radius", radius, "positive"))
+            if polygon is None
+            else Polygon(polygon)
+        )
         self.sensor = None if sensor is None else require_sensor(sensor)
         self._pose = self.sensor or Sensor("base")
-        self._origin = np.array(self._pose.position[:2], dtype=float)
         self.min_points = require_number("min_points", min_points, "positive")
         self.slow_to = None if slow_to is None else require_share("slow_to", slow_to)
         self.name = require_text("name", name)
-        self._rays: _Rays | None = None
+        require_choice("no_echo", no_echo, ("inf", "zero", "nan"))
+        if require_number("max_blind", max_blind, "non-negative") >= 1:
+            raise InputError(f"max_blind is a share and must be below 1, not {max_blind:g}")
+        if min_echoes is not None:
+            require_number("min_echoes", min_echoes, "non-negative")
+        self.no_echo, self.max_blind, self.min_echoes = no_echo, max_blind, min_echoes
+        self._rays: Rays | None = None
+        # These outlast `restart`: a laser that died during a pause is still dead.
+        self._fewest_echoes, self._echoes_due, self._said_hidden = math.inf, False, 0.0
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
-        messages, _ = self._read(situation)
+        messages = self._read(situation).values
         for message in messages:
             require_frame(self.key, message, self.sensor)
         sweep, ranges = self._unpack(messages[-1])
         rays = self._rays
         if rays is None or rays.sweep != sweep:
             rays = self._rays = self._trace(sweep)
-        # By ROS's convention, −inf is an object too near to measure, and +inf is open space.
-        ranges[ranges == -np.inf] = sweep.range_min
-        if not (ranges >= max(sweep.range_min, 1e-9)).any():
-            raise SensorError(f"'{self.key}' is blind: none of its {len(ranges)} ranges is valid")
-        valid = (ranges >= sweep.range_min) & (ranges <= sweep.range_max)
-        hits = valid & rays.inside(ranges)
+        too_near = ranges == -np.inf  # ROS's word for an object that is too near to measure
+        reach = self._reach(sweep, ranges)
+        self._require_sight(rays, reach[rays.index])
+        self._require_echoes(int(((reach > 0) & (reach < np.inf) | too_near).sum()), sweep.size)
+        ends = np.where(too_near, sweep.range_min, np.where(reach > 0, reach, np.nan))[rays.index]
+        hits = rays.end_inside(ends)
         if (count := int(hits.sum())) < self.min_points:
+            self._tell_hidden(1 - rays.share_seen(np.where(hits, np.inf, reach[rays.index])))
             return None
-        toward = self._origin + rays.steps[hits] * ranges[hits, None] - situation.position[:2]
+        toward = self._pose.position[:2] + rays.steps[hits] * ends[hits, None]
+        toward -= situation.position[:2]
         nearest = toward[np.hypot(*toward.T).argmin()]
         direction = unit_direction([*nearest.tolist(), 0.0]) if np.isfinite(nearest).all() else None
         return Alarm(f"something is in {self.name} ({count} rays)", direction, self.slow_to)
 
-    def _unpack(self, scan: Any) -> tuple[_Sweep, Array]:
+    def _unpack(self, scan: Any) -> tuple[Sweep, Array]:
         try:
             ranges = np.array(scan.ranges, dtype=float)
             angle_min, step, nearest, farthest = (
-                float(getattr(scan, field)) for field in _Sweep._fields[:-1]
+                float(getattr(scan, field)) for field in SCAN_FIELDS[:-1]
             )
         except (AttributeError, TypeError, ValueError):
             raise self._refuse(scan, "a laser scan") from None
-        if ranges.ndim != 1 or not math.isfinite(angle_min + step) or not 0 <= nearest < farthest:
+        angles = step and math.isfinite(angle_min + step)
+        if ranges.ndim != 1 or not angles or not 0 <= nearest < farthest:
             raise SensorError(f"'{self.key}' has no valid angles, range_min and range_max")
-        return _Sweep(angle_min, step, nearest, farthest, len(ranges)), ranges
+        return Sweep(angle_min, step, nearest, farthest, len(ranges)), ranges
 
-    def _trace(self, sweep: _Sweep) -> _Rays:
-        angles = sweep.angle_min + sweep.angle_increment * np.arange(sweep.size)
-        steps = self._pose._to_world(np.column_stack([np.cos(angles), np.sin(angles)]))[:, :2]
-        steps -= self._origin
-        with np.errstate(divide="ignore", invalid="ignore"):
-            if self._corners is None:
-                crossings = _cross_circle(steps, self._centre - self._origin, self._radius)
-            else:
-                crossings = _cross_polygon(steps, self._corners - self._origin)
-        rays = _Rays(sweep, steps, crossings)
-        reaching = ((crossings >= sweep.range_min) & (crossings <= sweep.range_max)).any(axis=1)
-        count = (reaching | rays.inside(np.full(sweep.size, sweep.range_min))).sum()
-        if count < self.min_points:
+    def _trace(self, sweep: Sweep) -> Rays:
+        rays = Rays.of(sweep, self._pose, self._zone)
+        if (count := len(rays.index)) < self.min_points:
             raise SensorError(
                 f"only {count} rays of '{self.key}' reach {self.name}: check the sensor's pose"
             )
         return rays
 
+    def _reach(self, sweep: Sweep, ranges: Array) -> Array:
+        """How far each ray is known to be free: to its echo, for ever, or −1 if it is invalid."""
+        is_open = ranges >= sweep.range_max
+        if self.no_echo != "inf":
+            is_open |= ranges == 0 if self.no_echo == "zero" else np.isnan(ranges)
+        is_echo = (ranges >= sweep.range_min) & (ranges > 0)
+        return np.where(is_open, np.inf, np.where(is_echo, ranges, -1.0))
 
-def _require_polygon(polygon: Sequence[tuple[float, float]]) -> Array:
-    corners = np.array([require_vector("a corner of polygon", corner, 2) for corner in polygon])
-    if len(corners) < 3 or np.linalg.matrix_rank(corners - corners[0]) < 2:
-        raise InputError("polygon needs at least 3 corners that are not on one line")
-    return corners
+    def _require_sight(self, rays: Rays, reach: Array) -> None:
+        count, seeing = len(reach), int(rays.get_there(reach).sum())
+        if count - seeing > self.max_blind * count or seeing < self.min_points:
+            invalid = int((reach < 0).sum())
+            advice = "; if its driver says 0 or NaN for open space, set 'no_echo'" * bool(invalid)
+            raise SensorError(
+                f"'{self.key}' is blind to {self.name}: of the {count} rays that lead there, "
+                f"{invalid} are invalid and {count - seeing - invalid} are blocked{advice}"
+            )
 
+    def _require_echoes(self, count: int, size: int) -> None:
+        """A dead laser may go on reporting open space."""
+        if self.min_echoes is not None:
+            if count < self.min_echoes:
+                raise SensorError(f"'{self.key}' has {count} echoes, under {self.min_echoes:g}")
+            return
+        if not count and self._echoes_due:
+            raise SensorError(
+                f"'{self.key}' has lost all its echoes at once, as a dead laser does; if it has "
+                "open space all round, set 'min_echoes' to 0"
+            )
+        if not count and self._fewest_echoes:
+            logger.warning(
+                "'%s' has no echo at all, so a dead laser would look the same: if it should "
+                "always see something, set 'min_echoes'", printable(self.key),
+            )  # fmt: skip
+        self._fewest_echoes = min(self._fewest_echoes, count)
+        self._echoes_due = self._fewest_echoes >= _ROOM or count >= _SUDDEN * size
 
-def _cross_circle(steps: Array, centre: Array, radius: float) -> Array:
-    """The two t with |t step − centre| = radius."""
-    square, along = (steps**2).sum(axis=1), steps @ centre
-    half_chord = np.sqrt(along**2 - square * (centre @ centre - radius**2))
-    return np.column_stack([along - half_chord, along + half_chord]) / square[:, None]
-
-
-def _cross_polygon(steps: Array, corners: Array) -> Array:
-    """For each edge, the t at which t step is on it. A corner belongs to one of its edges only."""
-    ends = np.roll(corners, -1, axis=0)
-    side = steps[:, :1] * corners[:, 1] - steps[:, 1:] * corners[:, 0]
-    end_side = np.roll(side, -1, axis=1)
-    area = corners[:, 0] * ends[:, 1] - corners[:, 1] * ends[:, 0]
-    return np.where((side > 0) != (end_side > 0), area / (end_side - side), np.nan)
+    def _tell_hidden(self, share: float) -> None:
+        if share >= self._said_hidden + _WORTH_SAYING:
+            self._said_hidden = share
+            logger.warning(
+                "'%s' cannot see %.0f %% of %s, which is hidden or out of view",
+                printable(self.key), 100 * share, printable(self.name),
+            )  # fmt: skip

@@ -1,15 +1,12 @@
-"""Where a sensor is, and the positions in its messages.
-
-Messages are known by their fields, which are those of ROS, so nothing here imports it.
-"""
+"""Where a sensor is, and the frame that its messages must name."""
 
 from __future__ import annotations
 
+import logging
 import math
-from collections.abc import Sequence
+import re
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -19,8 +16,9 @@ from bt_estop.hazards.base import require_text
 from bt_estop.quantities import Angle, Array, Point, require_vector
 
 # Franka's names for the arm's base. `world` and `base_link` are often somewhere else.
-_BASE_FRAMES = ("", "panda_link0", "fr3_link0")
-_HOLDERS = ("poses", "points", "polygon", "pose", "position", "point")
+_BASE_FRAME = re.compile(r"(?P<prefix>[\w/-]+[_/])?(panda|fer|fr3|fr3v2|fr3v2_1)_link0", re.ASCII)
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,7 @@ def require_frame(key: str, message: object, sensor: Sensor | None) -> None:
     frame = getattr(getattr(message, "header", None), "frame_id", None)
     if frame is None:
         return
-    if sensor is None and frame.lstrip("/") not in _BASE_FRAMES:
+    if sensor is None and not _is_base(frame.lstrip("/")):
         raise SensorError(
             f"'{key}' is in the frame '{frame}', not the arm's base: "
             "give that frame and its pose as the hazard's 'sensor'"
@@ -76,37 +74,13 @@ def require_frame(key: str, message: object, sensor: Sensor | None) -> None:
         raise SensorError(f"'{key}' is in the frame '{frame}', but its sensor is '{sensor.frame}'")
 
 
-def positions_in(key: str, values: Sequence[object], sensor: Sensor | None) -> list[list[float]]:
-    """The positions in the last of `values`, in the world frame. Each has 3 numbers, or x and y.
-
-    Args:
-        key: What errors call the value.
-        values: The messages around it and then itself, since any of them may name the frame.
-        sensor: Where they were measured from, if not the base.
-
-    Raises:
-        ValueError: If it is not a position or a list of them. It may be a `TypeError` too.
-        SensorError: If it is in an unexpected frame.
-    """
-    for message in values[:-1]:
-        require_frame(key, message, sensor)
-    points = np.array(_coordinates(key, values[-1], sensor), dtype=float, ndmin=1)
-    if not len(points):
-        return []
-    points = np.atleast_2d(points)
-    if points.ndim > 2 or points.shape[1] not in (2, 3) or not np.isfinite(points).all():
-        raise ValueError
-    return (points if sensor is None else sensor._to_world(points)[:, : points.shape[1]]).tolist()
-
-
-def _coordinates(key: str, value: Any, sensor: Sensor | None) -> object:
-    """`value` with each point, pose, or array of them replaced by its numbers."""
-    if isinstance(value, float | int | np.ndarray):
-        return value
-    if hasattr(value, "x") and hasattr(value, "y"):
-        return [value.x, value.y, value.z] if hasattr(value, "z") else [value.x, value.y]
-    if isinstance(value, list | tuple):
-        return [_coordinates(key, item, sensor) for item in value]
-    require_frame(key, value, sensor)
-    holder = next((name for name in _HOLDERS if hasattr(value, name)), None)
-    return value if holder is None else _coordinates(key, getattr(value, holder), sensor)
+@lru_cache(maxsize=64)
+def _is_base(frame: str) -> bool:
+    """Whether it is empty or a Franka's base. A prefix may be another arm's, which is said once."""
+    found = _BASE_FRAME.fullmatch(frame)
+    if found and found["prefix"]:
+        logger.warning(
+            "the frame '%s' is taken for this arm's base. If it is another arm's, give its pose "
+            "as the hazard's 'sensor'", frame,
+        )  # fmt: skip
+    return bool(found or not frame)

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from bt_estop.hazards.base import DEFAULT_TIMEOUT, Quick, require_text
+from bt_estop.hazards.base import Quick, require_text
 from bt_estop.hazards.protocol import Alarm, Situation
 from bt_estop.hazards.reading import TIME_TOLERANCE, BlackboardHazard, MissingError
 from bt_estop.quantities import Delay, Duration, Ref, require_choice, require_number
@@ -48,9 +48,11 @@ class Flag(BlackboardHazard):
     Args:
         key: The blackboard key.
         missing: What a key that is absent, or holds None, means.
-        timeout: Fire if the value is older than this. Left out, the flag never goes stale.
+        timeout: Fire if the value is older than this. By default its topic's time-out, or never.
         reason: What the alarm says.
     """
+
+    _usual_timeout = None
 
     def __init__(
         self,
@@ -66,7 +68,7 @@ class Flag(BlackboardHazard):
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
         try:
-            value = self._read(situation)[0][-1]
+            value = self._read(situation).values[-1]
         except MissingError:
             if self.missing == "clear":
                 return None
@@ -81,14 +83,14 @@ class Heartbeat(BlackboardHazard):
 
     Args:
         key: The blackboard key, which holds a counter, a time or a `Reading`.
-        timeout: The longest gap between beats.
+        timeout: The longest gap between beats. By default its topic's time-out, or 0.5 s.
     """
 
-    def __init__(self, key: str | Ref, timeout: Duration = DEFAULT_TIMEOUT) -> None:
-        super().__init__(key, require_number("timeout", timeout, "positive"))
+    def __init__(self, key: str | Ref, timeout: Duration | None = None) -> None:
+        super().__init__(key, timeout)
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
-        value = self._read(situation)[0][-1]
+        value = self._read(situation).values[-1]
         if isinstance(value, Real) and not math.isfinite(value):
             raise self._refuse(value, "finite")
         return None

@@ -19,11 +19,13 @@ class Topic:
     Attributes:
         name: What alarms call it.
         timeout: How old its newest message may get, for a hazard with no time-out of its own.
+        doubt: Why its newest message may not be the whole truth, if so.
         listeners: Changed and copied in single atomic steps, so it needs no lock.
     """
 
     name: str
     timeout: float | None
+    doubt: str = ""
     listeners: set[Listener] = field(default_factory=set, repr=False)
 
     def announce(self) -> None:

@@ -7,7 +7,7 @@ import multiprocessing
 import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from tqdm import tqdm
@@ -15,6 +15,7 @@ from tqdm import tqdm
 from bt_estop.arm.geometry import POSITION
 from bt_estop.behaviours.rehearsal import Rehearsal
 from bt_estop.execution.deciding.scheduler import BACKUP_EVERY
+from bt_estop.hazards.proximity import separation_distance
 from bt_estop.planning.methods import Method
 from bt_estop.planning.stop.minimum_time import rescue_time
 from bt_estop.planning.stop.problem import BEND_DISTANCE, BEND_TIME
@@ -36,11 +37,17 @@ _SLOSH = 1.03
 
 @dataclass(frozen=True)
 class Approach:
-    """How someone comes near: at `speed`, unseen for `delay` seconds, and to stay `margin` away."""
+    """How someone comes near, in the terms of `separation_distance`."""
 
     speed: float
     margin: float
     delay: float
+    intrusion: float = 0.0
+    uncertainty: float = 0.0
+
+    def separation(self, stop_time: Array, travel: Array) -> Array:
+        """`separation_distance` for each stop. `travel` includes the arm's during the delay."""
+        return np.vectorize(separation_distance)(stop_time, travel, *astuple(self))
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,21 +116,18 @@ class Envelope:
     def separation(self, approach: Approach) -> float:
         """The largest separation from the container that any point needs, in metres."""
         travel = self.stop_distance + approach.delay * self.speed
-        return float((self._walked(approach) + travel).max())
+        return float(approach.separation(self.stop_time, travel).max())
 
     def arm_separation(self, approach: Approach) -> Array:
         """The same from each part of the body at each point, shape (points, parts)."""
         # A part goes about twice as fast at the hazard as it does over its stop, or less.
         unseen = approach.delay * 3 * self.travel / self.stop_time[:, None]
-        return self._walked(approach)[:, None] + self.travel + unseen
+        return approach.separation(self.stop_time[:, None], self.travel + unseen)
 
     def floor(self, approach: Approach | None) -> Array:
         """How far along each of `BEARINGS` a person must be seen; without one, the body reaches."""
         added = self.travel if approach is None else self.arm_separation(approach)
         return (self.footprint + added[:, :, None]).max(axis=(0, 1))
-
-    def _walked(self, approach: Approach) -> Array:
-        return approach.speed * (approach.delay + self.stop_time) + approach.margin
 
 
 def outline(reach: Array) -> Array:

@@ -57,6 +57,7 @@ def save_floor_plan(
     paths: Sequence[Array],
     obstacles: Sequence[Obstacle],
     path: str | Path,
+    caveat: str | None = None,
 ) -> None:
     """Draw from above the outlines that a sensor must cover and that the body may reach."""
     from scipy.spatial import ConvexHull
@@ -76,6 +77,7 @@ def save_floor_plan(
     axes.plot(0, 0, "ko", label="The base")
     axes.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_title(caveat or "", fontsize="small")
     axes.grid(color=palette.GRID)
     axes.set_axisbelow(True)
     figure.legend(loc="outside lower center", ncols=2, frameon=False)

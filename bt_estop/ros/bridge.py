@@ -18,17 +18,21 @@ from bt_estop.behaviours.condition import Condition
 from bt_estop.behaviours.emergency_stop import EmergencyStop
 from bt_estop.behaviours.node import RobotNode
 from bt_estop.errors import InputError
-from bt_estop.hazards.base import require_text
+from bt_estop.hazards.base import is_quick, require_text
 from bt_estop.hazards.manual import Manual
+from bt_estop.hazards.proximity import Person
+from bt_estop.hazards.scan import Scan
 from bt_estop.hazards.simple import Flag
 from bt_estop.quantities import Ref
 from bt_estop.ros.interfaces import message_class
-from bt_estop.ros.subscription import Inlet, Subscription
+from bt_estop.ros.subscription import Subscription, Use
 
 if TYPE_CHECKING:
+    from bt_estop.ros.inlet import Inlet
     from bt_estop.ros.outlets import Outlets
 
 _FIRST_REMINDER, _REMINDER_PERIOD = 1.0, 10.0  # s
+_USES: dict[type, Use] = {Flag: "flag", Person: "people", Scan: "scan"}
 
 logger = logging.getLogger("bt_estop")
 
@@ -44,6 +48,8 @@ class RosBridge(Decorator, RobotNode):
         child: The whole tree.
         subscribe: For each blackboard key, the topic that feeds it.
         node: The name of its ROS node. In Python, it may be a node of your own instead.
+        joint_prefix: What comes before `joint1` in `joint_states`, such as `left_fr3_`. By default
+            it is read from the `robot_description` topic.
     """
 
     def __init__(
@@ -52,17 +58,20 @@ class RosBridge(Decorator, RobotNode):
         child: Behaviour,
         subscribe: Mapping[str, Subscription] | None = None,
         node: Any = "bt_estop",
+        joint_prefix: str | None = None,
     ) -> None:
         for needed in ("sensor_msgs/JointState", "diagnostic_msgs/DiagnosticArray"):
             message_class(needed)
         self._subscriptions = _by_absolute_key({} if subscribe is None else subscribe)
         self._node, self._feeds = node, list(self._subscriptions)
+        self._prefix = None if joint_prefix is None else require_text("joint_prefix", joint_prefix)
+        self._arguments: list[str] | None = None
         self._guards = [each for each in child.iterate() if isinstance(each, EmergencyStop)]
         watched = [key for guard in self._guards for key in _hazard_keys(guard)]
         self._watched = {_root(key) for key, _ in watched}
-        for key, flag in [*watched, *_node_keys(child)]:
+        for key, use in [*watched, *_node_keys(child)]:
             if subscription := self._subscriptions.get(_root(key)):
-                subscription._require_field(key, flag)
+                subscription._require_field(key, use)
         super().__init__(name, child)
         self._button = Manual()
         for guard in self._guards:
@@ -117,23 +126,24 @@ class RosBridge(Decorator, RobotNode):
         from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
         from std_srvs.srv import Trigger
 
+        from bt_estop.ros.inlet import Inlet
         from bt_estop.ros.outlets import Outlets
-        from bt_estop.ros.session import hidden_group, listening, own_node, spinning
+        from bt_estop.ros.session import listening, own_node, spinning
 
-        node = stack.enter_context(own_node(self._node)) if shared is None else shared
+        node = shared or stack.enter_context(own_node(self._node, self._arguments))
         inlets = {}
         for key, subscription in self._subscriptions.items():
-            inlets[key] = Inlet(key, subscription, node, hidden_group())
-            stack.callback(node.destroy_subscription, inlets[key].handle)
+            inlets[key] = Inlet(key, subscription, node)
+            stack.callback(inlets[key].close)
         self._awaited = [inlet for key, inlet in inlets.items() if key in self._watched]
         if inlets:
-            stack.enter_context(listening(node, [it.handle for it in inlets.values()], self._fail))
+            stack.enter_context(listening(node, list(inlets.values()), self._fail))
         # On an executor with several threads, the user's callbacks then hold no service up.
         group = MutuallyExclusiveCallbackGroup()
         for name, serve in (("~/stop", self._serve_stop), ("~/reset", self._serve_reset)):
             service = node.create_service(Trigger, name, serve, callback_group=group)
             stack.callback(node.destroy_service, service)
-        self._outlets = Outlets(node, group, self.robot, self._guards)
+        self._outlets = Outlets(node, group, self.robot, self._guards, self._prefix)
         stack.callback(self._outlets.close)
         if shared is None:
             stack.enter_context(spinning(node, self._fail))
@@ -189,23 +199,24 @@ def _by_absolute_key(subscribe: Mapping[str, Subscription]) -> dict[str, Subscri
     return found
 
 
-def _hazard_keys(hazard: object) -> Iterator[tuple[str, bool]]:
-    """The keys that a hazard and its parts read, each with whether it must hold a flag."""
+def _hazard_keys(hazard: object) -> Iterator[tuple[str, Use]]:
+    """The keys that a hazard and its parts read, each with what it is read as."""
     key = getattr(hazard, "key", None)
     if isinstance(key, str | Ref):
-        yield key if isinstance(key, str) else key.key, isinstance(hazard, Flag)
+        uses = (use for kind, use in _USES.items() if isinstance(hazard, kind) and is_quick(hazard))
+        yield key if isinstance(key, str) else key.key, next(uses, "anything")
     if isinstance(hazard, Condition):
-        yield from ((key, False) for key in hazard._keys())
+        yield from ((key, "anything") for key in hazard._keys())
     parts = getattr(hazard, "hazards", ())
     for part in parts if isinstance(parts, list | tuple) else ():
         yield from _hazard_keys(part)
 
 
-def _node_keys(root: Behaviour) -> Iterator[tuple[str, bool]]:
+def _node_keys(root: Behaviour) -> Iterator[tuple[str, Use]]:
     """The same for the nodes' reset keys and references."""
     for node in root.iterate():
         if isinstance(node, EmergencyStop) and node.reset_key is not None:
-            yield node.reset_key, True
+            yield node.reset_key, "flag"
         for value in vars(node).values():
             items = value if isinstance(value, list) else [value]
-            yield from ((item.key, False) for item in items if isinstance(item, Ref))
+            yield from ((item.key, "anything") for item in items if isinstance(item, Ref))

@@ -3,30 +3,49 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import math
 from collections.abc import Sequence
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState
+from std_msgs.msg import String
 
 from bt_estop.behaviours.emergency_stop import EmergencyStop
+from bt_estop.errors import InputError
 from bt_estop.execution.robot import Robot
+from bt_estop.files.text import printable
 from bt_estop.quantities import SLOSH_TOLERANCE_DEG
+from bt_estop.ros.description import arm_joints, names_in
 
 _JOINT_PERIOD, _DIAGNOSTIC_PERIOD = 0.02, 0.1  # s
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+logger = logging.getLogger("bt_estop")
 
 
 class Outlets:
     """Publishes on timers of `node`. It only reads the robot and the decorators."""
 
     def __init__(
-        self, node: Any, group: Any, robot: Robot, guards: Sequence[EmergencyStop]
+        self,
+        node: Any,
+        group: Any,
+        robot: Robot,
+        guards: Sequence[EmergencyStop],
+        prefix: str | None,
     ) -> None:
         self.waiting_for = ""
         self._node, self._robot, self._guards = node, robot, guards
-        self._names = [f"{robot.settings.model}_joint{number}" for number in range(1, 8)]
+        self._prefix, self._own_name = prefix, node.get_fully_qualified_name().lstrip("/")
+        self._names: tuple[list[str], list[str]]
+        self._names = arm_joints(prefix or f"{robot.settings.model}_"), []
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._description = node.create_subscription(
+            String, "robot_description", self._take_names, latched, callback_group=group
+        )
         self._joints = node.create_publisher(JointState, "joint_states", 10)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._timers = [
@@ -40,12 +59,22 @@ class Outlets:
             self._node.destroy_timer(timer)
         with contextlib.suppress(Exception):  # the user may have shut their node down already
             self._publish_diagnostics()
+        self._node.destroy_subscription(self._description)
         self._node.destroy_publisher(self._joints)
         self._node.destroy_publisher(self._diagnostics)
 
+    def _take_names(self, description: Any) -> None:
+        try:
+            self._names = names_in(description.data, self._prefix)
+        except InputError as error:
+            logger.warning(
+                "joint_states may not match robot_description: %s", printable(str(error))
+            )
+
     def _publish_joints(self) -> None:
-        joints = self._robot._rig.estimate.joints
-        self._send(self._joints, JointState(name=self._names, position=joints.tolist()))
+        rig, (joints, fingers) = self._robot._rig, self._names
+        position = rig.estimate.joints.tolist() + [rig.finger_gap / 2] * len(fingers)
+        self._send(self._joints, JointState(name=joints + fingers, position=position))
 
     def _publish_diagnostics(self) -> None:
         statuses = [self._arm(), self._slosh(), *map(self._guard, self._guards)]
@@ -85,7 +114,7 @@ class Outlets:
     def _status(self, name: str, level: bytes, message: str, **values: str) -> Any:
         return DiagnosticStatus(
             level=level,
-            name=_encodable(f"{self._node.get_name()}: {name}"),
+            name=_encodable(f"{self._own_name}: {name}"),
             message=_encodable(message),
             hardware_id=self._robot.settings.model,
             values=[KeyValue(key=key, value=_encodable(value)) for key, value in values.items()],

@@ -23,14 +23,19 @@ logger = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
-def own_node(name: str) -> Iterator[Any]:
-    """A node in a context of its own, which leaves the user's `rclpy.init` and Ctrl-C alone."""
+def own_node(name: str, arguments: list[str] | None) -> Iterator[Any]:
+    """A node in a context of its own, which leaves the user's `rclpy.init` and Ctrl-C alone.
+
+    It takes the `--ros-args` in `arguments`, or without them those of the process.
+    """
     with contextlib.ExitStack() as stack:
         context = rclpy.Context()
         try:
-            rclpy.init(context=context, signal_handler_options=SignalHandlerOptions.NO)
+            rclpy.init(
+                args=arguments, context=context, signal_handler_options=SignalHandlerOptions.NO
+            )
             stack.callback(context.try_shutdown)
-            node = rclpy.create_node(name, context=context, start_parameter_services=False)
+            node = rclpy.create_node(name, context=context)
         except Exception as error:
             cause = " ".join(str(error).split())
             raise InputError(f"cannot start the ROS 2 node '{name}': {cause}") from error
@@ -57,18 +62,21 @@ def hidden_group() -> Any:
 
 @contextlib.contextmanager
 def listening(
-    node: Any, subscriptions: Sequence[Any], on_failure: Callable[[str], None]
+    node: Any, inlets: Sequence[Any], on_failure: Callable[[str], None]
 ) -> Iterator[None]:
-    """Take messages on a thread, in the way of `rclpy.wait_for_message`.
+    """Take each `Inlet`'s messages on a thread, in the way of `rclpy.wait_for_message`.
 
     An executor goes through all of a node's entities for each message, in Python. At 1 kHz that
     holds the interpreter lock half the time, which starves the solver. It would also queue a stop
     behind the user's callbacks.
     """
-    wait_set = rclpy_implementation.WaitSet(len(subscriptions), 0, 0, 0, 0, 0, node.context.handle)
+    wait_set = rclpy_implementation.WaitSet(len(inlets), 0, 0, 0, 0, 0, node.context.handle)
 
     def listen() -> None:
         wait_set.clear_entities()
+        for inlet in inlets:
+            inlet.review()
+        subscriptions = [inlet.handle for inlet in inlets]
         for subscription in subscriptions:
             wait_set.add_subscription(subscription.handle)
         wait_set.wait(int(_PATIENCE * 1e9))
@@ -80,8 +88,6 @@ def listening(
 
     with contextlib.ExitStack() as stack:
         stack.callback(wait_set.destroy_when_not_in_use)
-        for subscription in subscriptions:
-            stack.enter_context(subscription.handle)  # in case the user destroys the node first
         stack.enter_context(_repeating("topics", listen, on_failure))
         yield
 

@@ -5,7 +5,8 @@
     |q̈ + L q⃛| ≤ limit      the acceleration that is commanded, with the lead for a servo's lags L
     |q⃛| ≤ limit
 
-Each bound is scaled by its share in `margins`.
+Each bound is scaled by its share in `margins`. The Panda's two published descriptions differ by
+more than that leaves, so its torques must pass by both.
 """
 
 from __future__ import annotations
@@ -44,11 +45,14 @@ class Actuators:
     ) -> tuple[Array, Array]:
         """Signed shares of the bounds, shape (len(NAMES), spans, joints), and M(q) half-way."""
         spans = (times[1:] - times[:-1])[:, None]
-        torque = self.dynamics.torque(joints, velocity, acceleration)
+        loads = _loads(self.dynamics, spans, joints, velocity, acceleration)
+        if (rival := self.dynamics.rival) is not None:
+            other = _loads(rival, spans, joints, velocity, acceleration)
+            loads = np.where(np.abs(other) > np.abs(loads), other, loads)
         (inertia,) = self.dynamics.inertia(joints[None, len(joints) // 2])
         jerk = (acceleration[1:] - acceleration[:-1]) / spans
-        lead, rate = jerk @ self.lags(inertia).T, (torque[1:] - torque[:-1]) / spans
-        asked = torque[1:], rate, acceleration[:-1] + lead, acceleration[1:] + lead, jerk
+        lead = jerk @ self.lags(inertia).T
+        asked = *loads, acceleration[:-1] + lead, acceleration[1:] + lead, jerk
         return np.array(asked) / self.bounds(limits)[:, None], inertia
 
     def lags(self, inertia: Array) -> Array:
@@ -63,3 +67,9 @@ class Actuators:
         commanded = margins.COMMANDED_ACCELERATION_SHARE * limits.acceleration
         jerk = margins.JERK_SHARE * limits.jerk
         return np.array([margins.TORQUE_SHARE * TORQUE, rate, commanded, commanded, jerk])
+
+
+def _loads(dynamics: Dynamics, spans: Array, *motion: Array) -> Array:
+    """τ at the end of each span, and τ̇ over it."""
+    torque = dynamics.torque(*motion)
+    return np.array([torque[1:], (torque[1:] - torque[:-1]) / spans])

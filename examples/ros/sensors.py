@@ -28,9 +28,9 @@ class Cell(Node):
         self.button = self.create_publisher(Bool, "/estop", 10)
         self.people = self.create_publisher(PoseArray, "/people", qos_profile_sensor_data)
         self.scan = self.create_publisher(LaserScan, "/scan", qos_profile_sensor_data)
-        self.reset = self.create_client(Trigger, "/bt_estop/reset")
+        self.reset = self.create_client(Trigger, "bt_estop/reset")
         self.create_subscription(DiagnosticArray, "/diagnostics", self.hear, 10)
-        self.create_subscription(JointState, "/joint_states", self.see, qos_profile_sensor_data)
+        self.create_subscription(JointState, "joint_states", self.see, qos_profile_sensor_data)
         self.create_timer(1 / 40, self.publish)
 
     def publish(self):
@@ -50,7 +50,7 @@ class Cell(Node):
             self.scan.publish(scan)
 
     def hear(self, diagnostics):
-        self.states = {status.name: status.message for status in diagnostics.status}
+        self.states = {each.name.split(": ")[-1]: each.message for each in diagnostics.status}
 
     def see(self, joints):
         self.base = joints.position[0]
@@ -65,7 +65,7 @@ class Cell(Node):
             rclpy.spin_once(self)
 
     def until(self, name, state):
-        while not self.states.get(f"bt_estop: {name}", "").startswith(state):
+        while not self.states.get(name, "").startswith(state):
             rclpy.spin_once(self)
 
     def pause(self, seconds):
@@ -83,7 +83,7 @@ def play(cell):
         cell.until("Guard", "waiting")
         cell.trouble = None
         print("The operator clears it and resets", flush=True)
-        while cell.states["bt_estop: Guard"].startswith("waiting"):
+        while cell.states["Guard"].startswith("waiting"):
             cell.pause(0.2)
             cell.reset.call_async(Trigger.Request())
             cell.pause(0.2)

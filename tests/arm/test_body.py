@@ -1,8 +1,10 @@
+import itertools
 import math
 
 import coal
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import bt_estop as bt
 from benchmarks import meshes
@@ -11,6 +13,7 @@ from bt_estop.arm.chain import Chain
 from bt_estop.arm.distance import separation
 from bt_estop.arm.limits import LIMITS
 from bt_estop.arm.obstacles import Obstacle
+from bt_estop.arm.solids import link_solids
 from bt_estop.arm.start import upright_start
 
 HOME = np.array(bt.RobotSettings().joints)
@@ -28,7 +31,53 @@ def test_each_solid_holds_its_mesh_closely_in_any_posture(model):
     for link, frame, balls in zip(meshes.LINKS, meshes.frames(joints), placed, strict=True):
         points = meshes.vertices(link, model) @ frame[:3, :3].T + frame[:3, 3]
         overhang = meshes.overhang(balls, points, 4000)
-        assert 0 < overhang.min() < overhang.max() < (0.018 if link == "link0" else 0.013), link
+        most = {"link0": 0.018, "link3": 0.024, "link4": 0.024}.get(link, 0.014)
+        assert 0 < overhang.min() < overhang.max() < most, link
+
+
+@pytest.mark.parametrize(("link", "point"), [
+    (1, (-30.8, -0.5, 48.2)), (3, (34.1, -53.9, -28.6)), (4, (-49.7, 26.3, -53.9)),
+    (5, (6.8, -52.4, -215.4)),
+])  # fmt: skip
+def test_the_solids_hold_the_fr3_v2_where_it_stands_out_most(link, point):
+    assert meshes.overhang(link_solids()[link], np.array([point]) / 1000).min() > 0
+
+
+def test_the_robots_own_capsules_are_kept_apart():
+    """As franka_description gives them: a centre, an axis, a radius, and a length."""
+    capsules = [
+        (0, (-0.075, 0, 0.06), 0, 0.06, 0.03), (1, (0, 0, -0.1915), 2, 0.06, 0.283),
+        (2, (0, 0, 0), 2, 0.06, 0.12), (3, (0, 0, -0.145), 2, 0.06, 0.15),
+        (5, (0, 0, -0.26), 2, 0.06, 0.1), (5, (0, 0.08, -0.13), 2, 0.025, 0.14),
+        (6, (0, 0, -0.03), 2, 0.05, 0.08), (7, (0, 0, 0.01), 2, 0.04, 0.14),
+        (7, (0.06, 0, 0.082), 0, 0.03, 0.01), (8, (0, 0, 0.147), 1, 0.04, 0.1),
+        (8, (0, 0, 0.207), 1, 0.02, 0.1),
+    ]  # fmt: skip
+
+    def least_gap(joints):
+        frames, placed = meshes.frames(joints), []
+        for link, centre, axis, radius, length in capsules:
+            turn = Rotation.from_euler("z", {7: 45, 8: -45}.get(link, 0), degrees=True)
+            turn = Rotation.from_matrix(frames[link][:3, :3]) * turn
+            along = turn * Rotation.align_vectors(np.eye(3)[axis], (0, 0, 1))[0]
+            at = coal.Transform3s(along.as_matrix(), turn.apply(centre) + frames[link][:3, 3])
+            placed.append((link, (coal.Capsule(radius + 0.03, length), at)))
+        return min(
+            coal.distance(*one, *other, coal.DistanceRequest(), coal.DistanceResult())
+            for (inner, one), (outer, other) in itertools.combinations(placed, 2)
+            if (inner < 3 and outer > 3) or (inner == 3 and outer > 6)
+        )
+
+    body, limits, random = Body.of(PANDA.links), LIMITS["panda"], np.random.default_rng(2)
+    postures = random.uniform(limits.low, limits.high, (500, 7))
+    postures[:, 3] = random.uniform(-3.07, -2.3, 500)
+    touching = 0
+    for joints in postures:
+        gap, contact = least_gap(joints), body.contact(joints[None])
+        assert contact or gap > 0
+        assert not (contact and "safety volume" in contact[1] and gap > 0.001)
+        touching += bool(contact and "safety volume" in contact[1])
+    assert touching > 20
 
 
 def test_gaps_agree_with_coal_and_are_never_larger():

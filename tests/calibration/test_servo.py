@@ -8,6 +8,7 @@ import pinocchio
 import pytest
 from franky_sim.urdf import FR3_URDF
 from oracle import Trace
+from scipy.ndimage import uniform_filter1d
 
 import bt_estop as bt
 from bt_estop.arm.chain import Chain
@@ -95,6 +96,30 @@ def test_a_ripple_on_an_even_delay_is_not_taken_for_a_lag():
     servo = fitted(gains=np.full(7, 1e7), delay=6, ripple=3.5e-4)
     assert servo.delay == pytest.approx(0.006, abs=5e-4)
     assert np.abs(servo.lags(BARE.inertia(np.array([HOME]))[0])).max() < 3e-4
+
+
+@pytest.mark.parametrize("delay", [0.003, 0.0055, 0.008, 0.012])
+def test_an_even_delay_is_not_traded_for_joints_that_run_ahead(delay):
+    """franky's waypoints round the commands a little, which a longer delay would fit as well."""
+    records, random = [], np.random.default_rng(0)
+    for asked in (motion(size, seed) for seed, size in enumerate(FITTED[4:10])):
+        rounded = uniform_filter1d(asked, 9, axis=0, mode="nearest")
+        exact = Record(rounded, rounded).expected(delay)
+        records.append(Record(asked, exact + random.normal(0, 1e-7, asked.shape)))
+    servo = fit(records, BARE)
+    assert min(np.min(term) for term in vars(servo).values()) >= 0
+    assert servo.delay + servo.lag == pytest.approx(delay, abs=5e-4)
+    assert servo.drag.max() < 0.02
+
+
+def test_a_pandas_torques_have_a_second_description():
+    """Held out level, by the masses and centres that franka_description gives its `fer`."""
+    level, still = np.array([[0, math.pi / 2, 0, 0, 0, math.pi, 0]]), np.zeros((1, 7))
+    masses = [2.542, 2.2513, 2.2037, 2.2855, 1.353, 0.35973]
+    reaches = [0.09211, 0.316 - 0.02971, 0.316 + 0.05825, 0.7 - 0.0928, 0.7 + 0.00371, 0.75491]
+    torque = Dynamics("panda", Load(0.0)).rival.torque(level, still, still)[0, 1]
+    assert -torque == pytest.approx(9.81 * np.dot(masses, reaches), abs=0.15)
+    assert BARE.rival is None
 
 
 @pytest.mark.parametrize(("lags", "complains"), [

@@ -39,6 +39,8 @@ def test_a_stop_on_the_second_lap_is_within_the_bounds(command, tmp_path, monkey
     rough = 1.6 * bounds["stop_time"] + bounds["stop_distance"] + 0.1
     assert bounds["separation_distance"] == pytest.approx(rough, abs=0.12)
 
+    assert "--sensor-delay, --intrusion, --uncertainty left at 0" in bounds["caveat"]
+
     run = bench(bt.load("tree.yaml").root)
     assert run.tick() is Status.FAILURE
     trace, stop = run.trace(), run.robot.summary().as_dict()
@@ -55,6 +57,18 @@ def test_a_stop_on_the_second_lap_is_within_the_bounds(command, tmp_path, monkey
     reached = (origins.reshape(-1, 1, 3)[:, :, :2] + ring).reshape(-1, 2)
     assert Polygon(bounds["floor_outline"]).contains_points(reached).all()
     assert np.pi * walked**2 < bounds["floor_area"] < np.pi * (rough + 0.6) ** 2
+
+
+def test_the_sensors_terms_add_to_the_separation_or_it_says_that_they_are_missing(
+    command, tmp_path
+):
+    (tree := tmp_path / "t.yaml").write_text(CUP + "tree: {MoveTo: {goal: [0.6, 0.17, 0.3]}}")
+    bare = command("envelope --json --sensor-delay 0.1", tree)[1]
+    full = command("envelope --json --sensor-delay 0.1 --intrusion 0.85 --uncertainty 0.1", tree)[1]
+    for key in ("separation_distance", "arm_separation_distance"):
+        assert full[key] - bare[key] == pytest.approx(0.95)
+    assert full["caveat"] is None
+    assert "--uncertainty left at 0, this floor is not a safety" in command("envelope", tree)[1]
 
 
 def test_a_path_that_is_not_known_leaves_no_figure_for_the_tree(command, tmp_path):

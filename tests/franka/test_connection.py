@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import threading
+from pathlib import Path
 from types import SimpleNamespace
 
 import franky
@@ -71,6 +72,23 @@ def test_a_model_that_contradicts_the_robot_is_refused(command, arm):
     status, _, error = command("run lissajous --arm panda --no-realtime-kernel --robot", arm.host)
     assert (status, arm.truth().moving.any()) == (2, False)
     assert "set to panda, but the robot says that it is the fr3" in error
+
+
+def test_a_robot_that_names_no_model_is_not_taken_for_a_panda(connection, monkeypatch, caplog):
+    monkeypatch.setattr("bt_estop.execution.assembly.model_of", lambda _: None)
+    with pytest.raises(bt.InputError, match=r"does not say which model it is: set .* --arm"):
+        bt.Robot(connection=connection)
+    sample = Path(__file__).parents[1] / "calibration" / "even.yaml"
+    for given in {"model": "fr3"}, {"calibration": sample}:
+        with bt.Robot(None, bt.RobotSettings(**given), connection=connection) as robot:
+            assert robot.settings.model == "fr3"
+    assert caplog.text.count("taken for the calibration's fr3") == 1
+
+
+def test_the_advice_for_a_user_stop_names_watchman():
+    state = SimpleNamespace(robot_mode=SimpleNamespace(name="UserStopped"), current_errors=[])
+    with pytest.raises(bt.RobotError, match=r"release the user stop .* Watchman"):
+        require_mode(state, ("Idle",))
 
 
 def test_robots_with_another_name_or_none():

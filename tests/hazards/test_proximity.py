@@ -11,6 +11,15 @@ from bt_estop.hazards.reading import Reading
 BOX = {"min_corner": (1, -1, -1), "max_corner": (2, 1, 1)}
 
 
+@pytest.mark.parametrize(("gap", "fires"), [(2.17, True), (2.19, False)])
+def test_a_sensors_delay_intrusion_and_uncertainty_add_to_the_distance(at, board, gap, fires):
+    board["people"] = (gap, 0, 0)  # 0.3 + 1.6 (0.1 + 0.4) + 0.1 + 0.85 + 0.13 = 2.18
+    hazard = Person("people", 0.3, 1.6, sensor_delay=0.1, intrusion=0.85, uncertainty=0.13)
+    assert bool(hazard.check(at(stop_time=0.4, stop_distance=0.1))) == fires
+    with pytest.raises(InputError, match="sensor_delay needs an approach_speed"):
+        Person("people", sensor_delay=0.1)
+
+
 def test_separation_distance():
     assert separation_distance(0.4, 0.1) == pytest.approx(0.74)
     assert separation_distance(0.4, 0.1, 2.0, margin=0.3, sensor_delay=0.05) == pytest.approx(1.3)

@@ -35,7 +35,7 @@ def test_hits_are_those_of_a_point_in_zone_test(at, board, seed):
         ({"polygon": star}, Path(star).contains_points(points)),
         ({"radius": 0.8, "centre": (0.5, 0)}, np.hypot(*(points - (0.5, 0)).T) < 0.8),
     ]:
-        alarm = Scan("scan", sensor=pose, **zone).check(at())
+        alarm = Scan("scan", sensor=pose, max_blind=0.9, **zone).check(at())
         assert f"({inside.sum()} rays)" in alarm.reason
         nearest = min(points[inside], key=np.linalg.norm)
         assert alarm.direction == pytest.approx([*nearest / np.linalg.norm(nearest), 0])
@@ -43,14 +43,14 @@ def test_hits_are_those_of_a_point_in_zone_test(at, board, seed):
 
 def test_min_points_and_a_slow_zone(at, board):
     hazard = Scan("scan", BOX, min_points=2, slow_to=0.4)
-    board["scan"] = scan([1.5, 0.5, math.nan])
+    board["scan"] = scan([1.5, 5, math.nan])
     assert hazard.check(at()) is None
     board["scan"] = scan([1.5, 1.5, math.inf])
     assert hazard.check(at()).slow_to == 0.4
 
 
 def test_open_space_is_clear_and_too_near_to_measure_is_not(at, board):
-    board["scan"] = scan([math.inf, 0.0, math.nan])
+    board["scan"] = scan([math.inf, 2.0, math.nan])
     assert Scan("scan", radius=1).check(at()) is None
     board["scan"] = scan([math.inf, -math.inf, math.inf])
     assert "(1 rays)" in Scan("scan", radius=1).check(at()).reason
@@ -80,6 +80,8 @@ def test_a_scan_that_cannot_tell_is_a_fault(at, board, value, cause):
         ({}, "either polygon or radius"),
         ({"polygon": BOX, "radius": 1}, "either polygon or radius"),
         ({"polygon": [(0, 0), (1, 1), (2, 2)]}, "not on one line"),
+        ({"radius": 1, "max_blind": 50}, "must be below 1"),
+        ({"radius": 1, "no_echo": "far"}, "no_echo"),
         ({"radius": 1, "sensor": "laser"}, "sensor must be a Sensor"),
     ],
 )

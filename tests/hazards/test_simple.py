@@ -60,7 +60,7 @@ def test_a_heartbeat_of_nan_is_a_fault(at, board):
         (lambda: Elapsed(1, lasting=0), "lasting must be positive"),
         (lambda: Flag(" "), "key must be text"),
         (lambda: Flag("a", missing="ignore"), "missing must be one of fire, clear"),
-        (lambda: Heartbeat("a", timeout=None), "timeout must be a finite number"),
+        (lambda: Heartbeat("a", timeout=math.inf), "timeout must be a finite number"),
         (lambda: Reading(1, time=math.nan), "a reading's time must be a finite number"),
     ],
 )

@@ -1,70 +1,18 @@
 """The bridge on a node of the user's, which the test spins between ticks."""
 
-import time
-
 import pytest
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import Point, PointStamped
 from oracle import real_time
-from py_trees.behaviours import Running
-from py_trees.trees import BehaviourTree
 from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, String
-from std_srvs.srv import Trigger
 
 import bt_estop as bt
 
 pytestmark = real_time
-
-
-class Cell:
-    def __init__(self, node, robot):
-        self.node, self.robot, self.tree = node, robot, None
-
-    def start(self, hazard, subscription, **options):
-        self.guard = bt.EmergencyStop("Guard", Running("Task"), [hazard], **options)
-        self.tree = BehaviourTree(bt.RosBridge("ROS", self.guard, {"seen": subscription}))
-        self.tree.setup(robot=self.robot, node=self.node)
-
-    def until(self, condition, step=lambda: None, ticking=True):
-        deadline = time.monotonic() + 30
-        while not (result := condition()):
-            assert time.monotonic() < deadline
-            step()
-            for _ in range(5):
-                rclpy.spin_once(self.node, timeout_sec=0.002)
-            if ticking:
-                self.tree.tick()
-        return result
-
-    def call(self, name):
-        client = self.node.create_client(Trigger, f"/mine/{name}")
-        self.until(client.service_is_ready)
-        future = client.call_async(Trigger.Request())
-        self.until(future.done)
-        assert future.result().success
-
-    @property
-    def working(self):
-        return self.guard.decorated.status.name == "RUNNING"
-
-
-@pytest.fixture
-def cell(cup):
-    rclpy.init()
-    with bt.Robot(cup) as robot:
-        cell = Cell(rclpy.create_node("mine"), robot)
-        yield cell
-        cell.tree.shutdown()
-    assert not list(cell.node.timers)
-    assert not [each for each in cell.node.services if each.srv_type is Trigger]
-    cell.node.destroy_node()
-    rclpy.shutdown()
-
-
 BUTTON = bt.Subscription("/estop", "std_msgs/msg/Bool", timeout=None)
 
 

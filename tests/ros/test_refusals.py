@@ -1,3 +1,4 @@
+import contextlib
 import re
 import sys
 
@@ -39,6 +40,9 @@ CONDITION = "condition: {CheckBlackboardVariableValue: {check: {variable: button
         ("[0.5, 0, 0.3]", "{button.goal}", "'button.goal' is not a field"),
         ("    hazards", "    reset_key: button.on\n    hazards", "'button.on' is not a field"),
         ("ros:", "blackboard: {button: 1}\nros:", "comes from a topic"),
+        ("flag: button.data", "person: button", "people must be .* is a std_msgs/Bool"),
+        ("flag: button.data", "scan: {key: button, radius: 1}", "needs a sensor_msgs/LaserScan"),
+        ("button.data", "button.data.0", "the fields of 'button.data' are none"),
         ("button: ", "a.b: ", "a name without dots"),
     ],
 )
@@ -53,6 +57,30 @@ def test_a_bad_section_is_refused_and_imports_nothing(
     assert status == 2
     assert re.search(cause, error), error
     assert "trap" not in sys.modules
+
+
+@pytest.mark.parametrize(
+    ("kind", "hazard", "refusal"),
+    [
+        ("sensor_msgs/Joy", bt.Flag("it.buttons[3]"), None),
+        ("sensor_msgs/Joy", bt.Flag("it.buttons"), "as in 'it.buttons.0'"),
+        ("sensor_msgs/Joy", bt.Flag("it.buttons.first"), "'it.buttons' is a sequence<int32>"),
+        ("geometry_msgs/PoseWithCovariance", bt.Flag("it.covariance.35"), None),
+        ("geometry_msgs/PoseWithCovariance", bt.Flag("it.covariance.36"), "is a double.36."),
+        ("geometry_msgs/PoseArray", bt.Person("it.poses.0.position"), None),
+        ("geometry_msgs/PolygonStamped", bt.Person("it.polygon.points"), None),
+        ("geometry_msgs/PolygonStamped", bt.Person("it"), "people must be"),
+        ("std_msgs/Float64MultiArray", bt.Person("it.data"), None),
+        ("visualization_msgs/MarkerArray", bt.Not(bt.Person("it")), None),
+        ("sensor_msgs/PointCloud", bt.Not(bt.Person("it")), "name one of its fields"),
+        ("sensor_msgs/PointCloud", bt.Person("it.channels"), "people must be"),
+        ("sensor_msgs/MultiEchoLaserScan", bt.Scan("it.ranges", radius=1), "a scan needs"),
+    ],
+)
+def test_a_key_is_checked_by_its_type(kind, hazard, refusal):
+    guard = bt.EmergencyStop("Guard", bt.MoveTo("Go", (0.5, 0, 0.3)), [hazard])
+    with pytest.raises(bt.InputError, match=refusal) if refusal else contextlib.nullcontext():
+        bt.RosBridge("ROS", guard, {"it": bt.Subscription("/it", kind)})
 
 
 def test_the_virtual_clock_is_refused(command, tmp_path):

@@ -189,8 +189,8 @@ def test_a_joint_may_rest_on_its_limit():
 class Flywheels:
     """Torque = inertia · acceleration + 4 Nm s · velocity + 1 Nm · position, joint by joint."""
 
-    def __init__(self, inertia):
-        self.masses = inertia * np.eye(7)
+    def __init__(self, inertia, rival=None):
+        self.masses, self.rival = inertia * np.eye(7), rival
 
     def torque(self, joints, velocity, acceleration):
         return acceleration @ self.masses + 4 * velocity + joints
@@ -222,8 +222,11 @@ def test_the_actuators_shares_are_those_of_the_equations():
     assert len(NAMES) == len(expected)
 
 
-def test_a_real_arms_actuators_bind():
-    at = gate(ARM, actuators=Actuators(Flywheels(20.0)))
+@pytest.mark.parametrize(
+    "arm", [Flywheels(20.0), Flywheels(20.0, Flywheels(2.0)), Flywheels(2.0, Flywheels(20.0))]
+)
+def test_a_real_arms_actuators_bind_by_each_of_its_descriptions(arm):
+    at = gate(ARM, actuators=Actuators(arm))
     assert at.transport(PARTS, along(0, stroke(0.3, 1), READY)).breaches == ()
     (breach,) = breaches(at, along(0, stroke(0.7, 1), READY)).values()
     assert (breach.severity, breach.text) == (Severity.ACTUATOR, "exceed the torque limit")

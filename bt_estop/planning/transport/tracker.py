@@ -107,7 +107,7 @@ class Tracker:
             reference.forecast().targets, time + TIMES, reference.in_joints
         )
         corridor = Corridor.of(self.chain, joints, poses[:, POSITION])
-        if not (self.body and len(self.body.names) > self.body.parts):
+        if not (self.body and len(self.body.names) > self.body.own):
             return corridor
         later = track(self.chain, joints[1], poses, SPACING, postures)
         return corridor.among(self.body, np.vstack([joints[1], later]), self.problem.stray)

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 _MODE_ADVICE = {
     "Guiding": "let go of the guiding buttons",
     "Reflex": "clear what caused it, then call recover_from_errors() or acknowledge it in Desk",
-    "UserStopped": "release the user stop, and put the arm in execution mode",
+    "UserStopped": "release the user stop and put the arm in execution mode; if both are so, an "
+    "active Watchman rule holds it, which Desk shows",
     "Move": "wait for its motion to finish",
 }
 

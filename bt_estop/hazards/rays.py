@@ -1,0 +1,121 @@
+"""A scanner's rays against a zone of the floor plan."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bt_estop.errors import InputError
+from bt_estop.hazards.sensor import Sensor
+from bt_estop.quantities import Array, require_vector
+
+
+class Sweep(NamedTuple):
+    """What stays the same from one scan of a device to the next."""
+
+    angle_min: float
+    angle_increment: float
+    range_min: float
+    range_max: float
+    size: int
+
+
+@dataclass(frozen=True, eq=False)
+class Rays:
+    """Those of a sweep's rays that lead to the zone.
+
+    Attributes:
+        index: Their places in a scan, shape (n,).
+        steps: How far each goes in x and y for a metre of range, shape (n, 2).
+        enters: The ranges at which each enters the zone, within the scanner's limits, shape (n, k).
+        leaves: Those at which it leaves again. Where a ray has fewer than k passes, both are NaN.
+        wedge: The share of the zone's area that a ray covers between two ranges, over the
+            difference of their squares.
+    """
+
+    sweep: Sweep
+    index: Any
+    steps: Array
+    enters: Array
+    leaves: Array
+    wedge: float
+
+    @classmethod
+    def of(cls, sweep: Sweep, sensor: Sensor, zone: Circle | Polygon) -> Rays:
+        """Trace every ray."""
+        angles = sweep.angle_min + sweep.angle_increment * np.arange(sweep.size)
+        plane = sensor._rotation[:2, :2]
+        steps = np.column_stack([np.cos(angles), np.sin(angles)]) @ plane.T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            crossings = np.sort(zone.crossings(np.array(sensor.position[:2]), steps), axis=1)
+        crossings = crossings.clip(sweep.range_min, sweep.range_max)
+        enters, leaves = crossings[:, 0:-1:2], crossings[:, 1::2]
+        passes = enters < leaves
+        index = np.flatnonzero(passes.any(axis=1))
+        enters, leaves = (np.where(passes, each, np.nan)[index] for each in (enters, leaves))
+        wedge = abs(np.linalg.det(plane) * sweep.angle_increment) / (2 * zone.area)
+        return cls(sweep, index, steps[index], enters, leaves, float(wedge))
+
+    def end_inside(self, ranges: Array) -> Any:
+        """Which of them end in the zone, at these ranges of shape (n,)."""
+        return ((self.enters <= ranges[:, None]) & (ranges[:, None] <= self.leaves)).any(axis=1)
+
+    def get_there(self, ranges: Array) -> Any:
+        """Which of them get as far as the zone."""
+        return (self.enters <= ranges[:, None]).any(axis=1)
+
+    def share_seen(self, ranges: Array) -> float:
+        """The share of the zone's area that they cross."""
+        ends = np.minimum(self.leaves, ranges[:, None])
+        return self.wedge * float(np.fmax(ends**2 - self.enters**2, 0.0).sum())
+
+
+class Circle(NamedTuple):
+    """A round zone."""
+
+    centre: Array
+    radius: float
+
+    @property
+    def area(self) -> float:
+        """In square metres."""
+        return math.pi * self.radius**2
+
+    def crossings(self, origin: Array, steps: Array) -> Array:
+        """For each step, the two t with |origin + t step − centre| = radius, or NaN."""
+        centre = self.centre - origin
+        square, along = (steps**2).sum(axis=1), steps @ centre
+        half_chord = np.sqrt(along**2 - square * (centre @ centre - self.radius**2))
+        return np.column_stack([along - half_chord, along + half_chord]) / square[:, None]
+
+
+class Polygon:
+    """A zone within straight edges."""
+
+    def __init__(self, polygon: Sequence[tuple[float, float]]) -> None:
+        corners = np.array([require_vector("a corner of polygon", each, 2) for each in polygon])
+        if len(corners) < 3 or np.linalg.matrix_rank(corners - corners[0]) < 2:
+            raise InputError("polygon needs at least 3 corners that are not on one line")
+        self._corners = corners
+        self.area = max(abs(float(_twice_the_areas(corners).sum())) / 2, 1e-9)
+
+    def crossings(self, origin: Array, steps: Array) -> Array:
+        """For each step and edge, the t at which origin + t step is on that edge, or NaN.
+
+        A corner belongs to one of its edges only, so every line has an even number of them.
+        """
+        corners = self._corners - origin
+        side = steps[:, :1] * corners[:, 1] - steps[:, 1:] * corners[:, 0]
+        end_side = np.roll(side, -1, axis=1)
+        ranges = _twice_the_areas(corners) / (end_side - side)
+        return np.where((side > 0) != (end_side > 0), ranges, np.nan)
+
+
+def _twice_the_areas(corners: Array) -> Array:
+    """Of the triangles from the origin to each edge, with their signs."""
+    ends = np.roll(corners, -1, axis=0)
+    return corners[:, 0] * ends[:, 1] - corners[:, 1] * ends[:, 0]
