@@ -213,7 +213,7 @@ class Person(BlackboardHazard):
 
     def _people(self, fresh: Fresh, now: float) -> Positions:
         try:
-            people = self._reader.read(fresh.values, now - fresh.age, now, fresh.timeout)
+            people = self._reader.read(fresh, now)
         except (AttributeError, TypeError, ValueError):
             expected = "a position of 2 or 3 finite numbers, a point, a pose, or a list of them"
             raise self._refuse(fresh.values[-1], expected) from None

@@ -53,11 +53,13 @@ class Reading:
 class Delivery(Reading):
     """A topic's newest message. The value is None until there is one.
 
-    It was made at its stamp, or on arrival if the stamp was `_ahead` of that.
+    It was made at its stamp, or on arrival if the stamp was `_ahead` of that. On a topic of
+    markers, `_markers` are all that stand after it.
     """
 
     _made: float = field(default_factory=monotonic, kw_only=True, repr=False)
     _ahead: float = field(default=0.0, kw_only=True, repr=False)
+    _markers: list[Any] | None = field(default=None, kw_only=True, repr=False)
     _topic: Topic = field(kw_only=True, repr=False)
 
 
@@ -67,6 +69,7 @@ class Fresh(NamedTuple):
     values: list[object]
     age: float
     timeout: float
+    markers: list[Any] | None = None  # a `Delivery`'s, if the key names all of them
 
 
 class MissingError(SensorError):
@@ -218,7 +221,10 @@ class BlackboardHazard(Quick):
             return Fresh(values, 0.0, math.inf)
         age, ahead = self._age(values, reading, situation.time)
         _require_fresh(self.key, topic, age, ahead, timeout)
-        return Fresh(values, age, timeout)
+        whole = reading is not None and any(
+            values[-1] is each for each in (reading.value, getattr(reading, "markers", None))
+        )
+        return Fresh(values, age, timeout, getattr(reading, "_markers", None) if whole else None)
 
     def _refuse(self, value: object, expected: str) -> SensorError:
         return SensorError(f"'{self.key}' must be {expected}, not {reprlib.repr(value)}")

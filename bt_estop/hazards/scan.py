@@ -31,9 +31,9 @@ from bt_estop.quantities import (
 )
 
 SCAN_FIELDS = (*Sweep._fields[:-1], "ranges")
-# Echoes that cannot all have left by themselves: so many in every scan so far, which are the room,
-# or so large a share of the last scan. Someone who walks out of range dwindles to fewer.
-_ROOM, _SUDDEN = 3, 0.1
+# Echoes outside the zone that are the room, and cannot have left: so large a share of any one scan,
+# or never fewer than so many. Someone who walks into range and out again dwindles to fewer.
+_WALLS, _ROOM = 0.1, 3
 _WORTH_SAYING = 0.1  # of the zone's area, hidden beyond what has been said
 
 logger = logging.getLogger(__name__)
@@ -54,7 +54,7 @@ class Scan(BlackboardHazard):
         timeout: Fire if the scan is older than this. By default its topic's time-out, or 0.5 s.
         no_echo: What the driver reports for open space. +inf, and `range_max` or more, always are.
         max_blind: Fire if a larger share of the rays to the zone is invalid or blocked short of it.
-        min_echoes: Fire if the whole scan has fewer echoes. By default, if it loses all at once.
+        min_echoes: Fire if the whole scan has fewer echoes. By default, if it loses them all.
     """
 
     def __init__(
@@ -94,7 +94,8 @@ class Scan(BlackboardHazard):
         self.no_echo, self.max_blind, self.min_echoes = no_echo, max_blind, min_echoes
         self._rays: Rays | None = None
         # These outlast `restart`: a laser that died during a pause is still dead.
-        self._fewest_echoes, self._echoes_due, self._said_hidden = math.inf, False, 0.0
+        self._echoes: tuple[int, int] | None = None  # the fewest and the most outside the zone
+        self._said_hidden = 0.0
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
         messages = self._read(situation).values
@@ -107,10 +108,11 @@ class Scan(BlackboardHazard):
         too_near = ranges == -np.inf  # ROS's word for an object that is too near to measure
         reach = self._reach(sweep, ranges)
         self._require_sight(rays, reach[rays.index])
-        self._require_echoes(int(((reach > 0) & (reach < np.inf) | too_near).sum()), sweep.size)
         ends = np.where(too_near, sweep.range_min, np.where(reach > 0, reach, np.nan))[rays.index]
         hits = rays.end_inside(ends)
-        if (count := int(hits.sum())) < self.min_points:
+        count, echoes = int(hits.sum()), int(((reach > 0) & (reach < np.inf) | too_near).sum())
+        self._require_echoes(echoes, count, sweep.size)
+        if count < self.min_points:
             self._tell_hidden(1 - rays.share_seen(np.where(hits, np.inf, reach[rays.index])))
             return None
         toward = self._pose.position[:2] + rays.steps[hits] * ends[hits, None]
@@ -130,6 +132,9 @@ class Scan(BlackboardHazard):
         angles = step and math.isfinite(angle_min + step)
         if ranges.ndim != 1 or not angles or not 0 <= nearest < farthest:
             raise SensorError(f"'{self.key}' has no valid angles, range_min and range_max")
+        promised = ((getattr(scan, "angle_max", 0) or angle_min) - angle_min) / step  # 0 is unset
+        if len(ranges) < 0.9 * promised:  # drivers differ by a ray or two
+            raise SensorError(f"'{self.key}' is cut short: {len(ranges)} of {promised:.0f} rays")
         return Sweep(angle_min, step, nearest, farthest, len(ranges)), ranges
 
     def _trace(self, sweep: Sweep) -> Rays:
@@ -158,24 +163,26 @@ class Scan(BlackboardHazard):
                 f"{invalid} are invalid and {count - seeing - invalid} are blocked{advice}"
             )
 
-    def _require_echoes(self, count: int, size: int) -> None:
-        """A dead laser may go on reporting open space."""
+    def _require_echoes(self, count: int, in_zone: int, size: int) -> None:
+        """A dead laser may go on reporting open space, and perhaps a stuck echo or two."""
         if self.min_echoes is not None:
             if count < self.min_echoes:
                 raise SensorError(f"'{self.key}' has {count} echoes, under {self.min_echoes:g}")
             return
-        if not count and self._echoes_due:
+        fewest, most = self._echoes or (0, 0)
+        if count <= most // 100 and (most >= _WALLS * size or fewest >= _ROOM):
             raise SensorError(
-                f"'{self.key}' has lost all its echoes at once, as a dead laser does; if it has "
-                "open space all round, set 'min_echoes' to 0"
+                f"'{self.key}' has lost all its echoes, as a dead laser does; if it has open space "
+                "all round, set 'min_echoes' to 0"
             )
-        if not count and self._fewest_echoes:
+        if outside := count - in_zone:
+            self._echoes = min(fewest or outside, outside), max(most, outside)
+        elif not count and self._echoes is None:
+            self._echoes = 0, 0
             logger.warning(
                 "'%s' has no echo at all, so a dead laser would look the same: if it should "
                 "always see something, set 'min_echoes'", printable(self.key),
             )  # fmt: skip
-        self._fewest_echoes = min(self._fewest_echoes, count)
-        self._echoes_due = self._fewest_echoes >= _ROOM or count >= _SUDDEN * size
 
     def _tell_hidden(self, share: float) -> None:
         if share >= self._said_hidden + _WORTH_SAYING:

@@ -133,9 +133,9 @@ class RosBridge(Decorator, RobotNode):
         node = shared or stack.enter_context(own_node(self._node, self._arguments))
         inlets = {}
         for key, subscription in self._subscriptions.items():
-            inlets[key] = Inlet(key, subscription, node)
+            inlets[key] = Inlet(key, subscription, node, key in self._watched)
             stack.callback(inlets[key].close)
-        self._awaited = [inlet for key, inlet in inlets.items() if key in self._watched]
+        self._awaited = [inlet for inlet in inlets.values() if inlet.watched]
         if inlets:
             stack.enter_context(listening(node, list(inlets.values()), self._fail))
         # On an executor with several threads, the user's callbacks then hold no service up.

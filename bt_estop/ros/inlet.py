@@ -11,6 +11,8 @@ from typing import Any
 from py_trees.blackboard import Blackboard
 from rclpy import qos
 
+from bt_estop.hazards.base import DEFAULT_TIMEOUT
+from bt_estop.hazards.markers import Scene
 from bt_estop.hazards.reading import Delivery
 from bt_estop.hazards.topics import Topic
 from bt_estop.ros.interfaces import message_class
@@ -18,6 +20,8 @@ from bt_estop.ros.session import hidden_group
 from bt_estop.ros.subscription import Subscription
 
 _QUEUE = 10  # messages: a brief press is not overwritten, and a backlog stays short
+_MARKER_QUEUE = 500  # each is an edit that must not be lost, and a tracker sends them in bursts
+_MARKER, _MARKERS = "visualization_msgs/Marker", "visualization_msgs/MarkerArray"
 _REVIEW_PERIOD = 0.1  # s between looks at who publishes
 
 logger = logging.getLogger("bt_estop")
@@ -31,13 +35,17 @@ class Inlet:
     any hazard that reads it, until that has ended and another message has come.
     """
 
-    def __init__(self, key: str, subscription: Subscription, node: Any) -> None:
-        self.heard = False
+    def __init__(self, key: str, subscription: Subscription, node: Any, watched: bool) -> None:
+        """`watched` says whether a hazard is known to read it."""
+        self.heard, self.watched = False, watched
+        self._kind, self._scene = subscription.type.replace("/msg/", "/"), Scene()
+        self._early: Any = None
         self._key, self._subscription, self._node = key, subscription, node
         self.topic = Topic(node.resolve_topic_name(subscription.topic), subscription.timeout)
         Blackboard.set(key, Delivery(None, _topic=self.topic))
         # A reliable subscriber hears nothing from a best-effort publisher, which most sensors are.
-        self._qos = qos.QoSProfile(depth=_QUEUE, reliability=qos.ReliabilityPolicy.BEST_EFFORT)
+        depth = _MARKER_QUEUE if self._kind == _MARKER else _QUEUE
+        self._qos = qos.QoSProfile(depth=depth, reliability=qos.ReliabilityPolicy.BEST_EFFORT)
         if subscription.latched:
             self._qos.reliability = qos.ReliabilityPolicy.RELIABLE
             self._qos.durability = qos.DurabilityPolicy.TRANSIENT_LOCAL
@@ -69,10 +77,13 @@ class Inlet:
             self.topic.announce()
         elif self._in_doubt and not self._subscription.latched:
             self._in_doubt = False
-        elif self._in_doubt and self.topic.listeners:
-            # The publisher that is left repeats its state only to a new subscriber.
+        elif self._in_doubt and (self.watched or self.topic.listeners):
+            # The publisher that is left repeats its state only to a new subscriber. That
+            # would repeat a goal or a reset too, so it is for hazards alone.
             self._in_doubt = False
             self._subscribe()
+        if self._early is not None and not now_too:
+            self._deliver(self._early)
 
     def _subscribe(self) -> None:
         self._open.close()
@@ -85,7 +96,7 @@ class Inlet:
 
     def _doubt(self) -> str:
         try:
-            publishers = self._node.get_publishers_info_by_topic(self.topic.name)
+            publishers = self._node.get_publishers_info_by_topic(self._subscription.topic)
         except Exception as error:  # as when the user has destroyed the node
             return f"has publishers that ROS will not name ({error})"
         unheard = next(filter(None, map(self._why_unheard, publishers)), "")
@@ -101,11 +112,8 @@ class Inlet:
         return unheard or "has lost its publisher" * (self._subscription.latched and not publishers)
 
     def _why_unheard(self, publisher: Any) -> str:
-        theirs, ours = (
-            name.replace("/msg/", "/") for name in (publisher.topic_type, self._subscription.type)
-        )
-        if theirs != ours:
-            return f"carries {theirs} and not {ours}"
+        if (theirs := publisher.topic_type.replace("/msg/", "/")) != self._kind:
+            return f"carries {theirs} and not {self._kind}"
         verdict, why = qos.qos_check_compatible(publisher.qos_profile, self._qos)
         if verdict != qos.QoSCompatibility.ERROR:
             return ""
@@ -118,13 +126,19 @@ class Inlet:
         arrived, age, sent = monotonic(), 0.0, self._subscription.use_stamp and _stamp(message)
         if sent:
             if not (now := self._node.get_clock().now().nanoseconds):
-                return  # simulated time has not begun
+                self._early = message  # until simulated time begins
+                return
             age = (now - sent) * 1e-9
+        self._early = None
         was_heard, was_sound, self.heard = self.heard, not self._in_doubt, True
         if not was_heard or self._count() != self._publishers:
             self.review(now_too=True)
-        made = arrived - max(age, 0.0)
-        Blackboard.set(self._key, Delivery(message, _made=made, _ahead=-age, _topic=self.topic))
+        made, markers = arrived - max(age, 0.0), None
+        if self._kind in (_MARKER, _MARKERS):
+            edits = getattr(message, "markers", [message])
+            markers = self._scene.edit(edits, arrived, self.topic.timeout or DEFAULT_TIMEOUT)
+        delivery = Delivery(message, _made=made, _ahead=-age, _markers=markers, _topic=self.topic)
+        Blackboard.set(self._key, delivery)
         if was_sound and not self._in_doubt:
             self.topic.doubt = ""
         self.topic.announce()

@@ -5,8 +5,11 @@ import time
 import pytest
 from geometry_msgs.msg import PoseArray
 from oracle import real_time
+from py_trees.blackboard import Blackboard
 from rclpy.duration import Duration
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Joy, LaserScan
 from std_msgs.msg import Bool
 from visualization_msgs.msg import Marker
@@ -107,3 +110,47 @@ def test_a_person_as_a_marker_stops_the_arm(cell):
     cell.start(bt.Person("seen"), bt.Subscription("/people", "visualization_msgs/Marker"))
     alarm = cell.until(lambda: cell.guard.alarm, lambda: tracker.publish(marker))
     assert alarm.reason.startswith("a person is 0.36 m away")
+
+
+def test_a_marker_stands_though_it_came_in_a_burst_before_any_tick(cell):
+    tracker = cell.node.create_publisher(Marker, "/people", 100)
+    cell.start(bt.Person("seen"), bt.Subscription("/people", "visualization_msgs/Marker", 60))
+
+    def send(number, x):
+        marker = Marker(id=number, type=Marker.SPHERE)
+        marker.pose.position.x = x
+        tracker.publish(marker)
+
+    def newest():
+        return getattr(Blackboard.get("seen").value, "id", None)
+
+    cell.until(lambda: newest() == 0, lambda: send(0, 9.0), ticking=False)
+    for number in range(1, 41):
+        send(number, 0.6 if number == 3 else 9.0)
+    cell.until(lambda: newest() == 40, ticking=False)
+    assert cell.until(cell.reason).startswith("a person is 0.36 m away")
+
+
+def test_a_latched_button_may_restart_before_its_guard_is_entered(cell):
+    door = cell.node.create_publisher(Bool, "/estop", LATCHED)
+    door.publish(Bool())
+    cell.start(bt.Flag("seen.data"), STATE)
+    topic = Blackboard.get("seen")._topic
+    cell.until(lambda: Blackboard.get("seen").value, ticking=False)
+    cell.node.destroy_publisher(door)
+    cell.until(lambda: topic.doubt, ticking=False)
+    cell.node.create_publisher(Bool, "/estop", LATCHED).publish(Bool())
+    cell.until(lambda: not topic.doubt, ticking=False)
+    cell.until(lambda: cell.working)
+
+
+def test_a_latched_message_waits_for_simulated_time(cell, caplog):
+    cell.node.set_parameters([Parameter("use_sim_time", value=True)])
+    nobody, now = PoseArray(), Clock()
+    nobody.header.stamp.sec = now.clock.sec = 50
+    cell.node.create_publisher(PoseArray, "/people", LATCHED).publish(nobody)
+    people = bt.Subscription("/people", "geometry_msgs/PoseArray", 60, latched=True)
+    cell.start(bt.Person("seen"), people)
+    cell.until(lambda: "use_sim_time for /clock" in caplog.text)
+    clock = cell.node.create_publisher(Clock, "/clock", 1)
+    cell.until(lambda: cell.working, lambda: clock.publish(now))
