@@ -26,6 +26,12 @@ def test_a_sample_of_the_availability_benchmark(seed, hazards):
     assert (found["outcome"], found["faults"], found["stops"] > 0) == ("arrived", [], hazards)
 
 
+def test_a_search_that_is_stuck_on_too_short_a_stop_tries_a_longer_one():
+    """This box's eighth move sets off in swinging liquid, where no stop of 0.5 s exists."""
+    found = availability.tasks.carry(availability.tasks.draw(151))
+    assert (found["outcome"], found["stops"]) == ("arrived", 0)
+
+
 def test_a_very_shallow_dish_sets_off_at_full_speed():
     task = availability.tasks.draw(96)
     found = availability.tasks.carry(task | {"moves": task["moves"][:1]})

@@ -19,6 +19,7 @@ from bt_estop.planning.methods import Method
 from bt_estop.planning.stop.actuation import SHORTEST, eased
 from bt_estop.planning.stop.braking import Braking, Start
 from bt_estop.planning.stop.corridor import Corridor
+from bt_estop.planning.stop.minimum_time import retry_guess
 from bt_estop.planning.stop.problem import BEND_DISTANCE, BEND_TIME, Effort, Stop, StopProblem
 from bt_estop.planning.transport import departure
 from bt_estop.planning.transport.options import Path
@@ -254,7 +255,7 @@ def renew(
         else:
             queued = Queued(horizon, stop, plan, progress=reference.progress(time))
             return Proposal(plan, old, queued, committed)
-    return Objection(str(reason), found.braking)
+    return Objection(str(reason), retry_guess(found))
 
 
 def _objection(refusal: Refused) -> Objection:

@@ -33,6 +33,12 @@ def rescue_time(duration: float, period: float) -> float:
     return max(min(1.5 * duration, _RESCUE_TIME), min(1.5 * period, _LONGEST_RESCUE))
 
 
+def retry_guess(found: Stop) -> Braking:
+    """From where to search again. A longer stop leaves the dead end in which one may have stuck."""
+    stuck = not found.tame and found.braking.duration < _LONGEST_RESCUE
+    return found.braking.stretched(1 / 3) if stuck else found.braking
+
+
 @dataclass(frozen=True)
 class MinimumTime:
     """Plans a stop with `knots` free accelerations for each joint."""
