@@ -35,6 +35,9 @@ EQUIVALENT = {
     "rules.residual(poses[- 2]": "The last rows are held, so they have one pose",
     "rules.residual(poses[~1]": "The last rows are held, so they have one pose",
     "Checked) else -1.0": "It is compared with a slosh, which is never negative",
+    "full_limits).max(initial= -1.0)": "Shares are never negative, nor is what it is compared with",
+    "@lru_cache(maxsize": "The cache only saves time",
+    "np.abs(other) >= np.abs(loads)": "Of two loads of the same size, either will do",
     "seal != _SEAL": "A plain object equals only itself",
 }
 

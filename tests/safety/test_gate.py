@@ -186,6 +186,18 @@ def test_a_joint_may_rest_on_its_limit():
     assert gate(ARM, running=Plan(0, joints)).transport(PARTS, joints).breaches == ()
 
 
+def test_a_join_may_have_just_the_jerk_limit():
+    step = along(0, [1.2345e-9])
+
+    def joined(jerk):
+        limits = replace(FREE.limits, jerk=np.full(6, jerk))
+        return gate(replace(FREE, limits=limits))._joined(PARTS, step)
+
+    assert (joined(1.2345e-9 / 0.001**3)[-2:] == step).all()
+    with pytest.raises(Refused, match="not join the running plan smoothly"):
+        joined(1.2344)
+
+
 class Flywheels:
     """Torque = inertia · acceleration + 4 Nm s · velocity + 1 Nm · position, joint by joint."""
 
