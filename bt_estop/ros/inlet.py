@@ -38,7 +38,8 @@ class Inlet:
     def __init__(self, key: str, subscription: Subscription, node: Any, watched: bool) -> None:
         """`watched` says whether a hazard is known to read it."""
         self.heard, self.watched = False, watched
-        self._kind, self._scene = subscription.type.replace("/msg/", "/"), Scene()
+        self._kind, self._class = subscription._kind, message_class(subscription.type)
+        self._scene = Scene()
         self._early: Any = None
         self._key, self._subscription, self._node = key, subscription, node
         self.topic = Topic(node.resolve_topic_name(subscription.topic), subscription.timeout)
@@ -87,9 +88,9 @@ class Inlet:
 
     def _subscribe(self) -> None:
         self._open.close()
-        kind, name = message_class(self._subscription.type), self._subscription.topic
+        name = self._subscription.topic
         self.handle = self._node.create_subscription(
-            kind, name, self._deliver, self._qos, callback_group=hidden_group()
+            self._class, name, self._deliver, self._qos, callback_group=hidden_group()
         )
         self._open.callback(self._node.destroy_subscription, self.handle)
         self._open.enter_context(self.handle.handle)  # in case the user destroys the node first

@@ -52,17 +52,22 @@ class Subscription:
             cause = str(error).splitlines()[0].rstrip(":")
             raise InputError(f"'{self.topic}' cannot be a topic: {cause}") from None
 
+    @property
+    def _kind(self) -> str:
+        """Its type, as `package/Name`."""
+        return self.type.replace("/msg/", "/")
+
     def _require_field(self, key: str, use: Use) -> None:
         """Raise `InputError` unless the messages have the field in `key`, fit for that `use`."""
-        kind, (path, *parts) = self.type.replace("/msg/", "/"), key_parts(key)
+        kind, (path, *parts) = self._kind, key_parts(key)
         for part in parts:
-            array = _ARRAY.fullmatch(kind)
+            array, fields = _ARRAY.fullmatch(kind), _fields(kind)
             if array and part.isdecimal() and (not array[3] or int(part) < int(array[3])):
                 kind = array[1] or array[2]
-            elif part in _fields(kind):
-                kind = _fields(kind)[part]
+            elif part in fields:
+                kind = fields[part]
             else:
-                others = ", ".join(_fields(kind)) or "none"
+                others = ", ".join(fields) or "none"
                 has = f"'{path}' is a {kind}" if array else f"the fields of '{path}' are {others}"
                 raise InputError(f"'{key}' is not a field of {self.type}: {has}")
             path = f"{path}.{part}"
