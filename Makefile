@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo demo-franka demo-ros test lint bench
+.PHONY: demo demo-franka demo-ros demo-ur test lint bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -19,9 +19,9 @@ $(BIN)/python:
 .venv-ros/stamp: pyproject.toml
 	$(PYTHON) -m venv .venv-ros
 	env -u PYTHONPATH .venv-ros/bin/python -m pip install --quiet --editable . py_trees==2.5.0 \
-		'ros-jazzy-rclpy[fastrtps]==7.1.6' pytest pytest-timeout \
+		'ros-jazzy-rclpy[fastrtps]==7.1.6' pytest pytest-timeout airo-models pin \
 		$(patsubst %,ros-jazzy-%==5.3.6,std-msgs geometry-msgs sensor-msgs diagnostic-msgs std-srvs \
-		visualization-msgs)
+		trajectory-msgs visualization-msgs)
 	touch $@
 
 demo: .venv/core.stamp
@@ -42,6 +42,11 @@ demo-ros: .venv-ros/stamp
 	mkdir -p out
 	sh .ci/loopback sh examples/ros/demo --trace out/ros.csv --plot out/ros.png --report out/ros.html
 	@echo "Saved the plot out/ros.png and the replay out/ros.html"
+
+demo-ur: .venv-ros/stamp
+	mkdir -p out/ur
+	sh .ci/loopback sh examples/ur/demo out/ur
+	@echo "Saved the plot out/ur/run.png and the replay out/ur/run.html"
 
 test: .venv/dev.stamp
 	sh .ci/browser

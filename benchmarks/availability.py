@@ -66,12 +66,16 @@ def liquid_of(container: bt.Container) -> outside.Liquid | outside.Tank | outsid
 
 def judged(seed: int, hazards: bool) -> Result:
     """Run a task, and add what is wrong with it as `faults`."""
-    task, passers = tasks.draw(seed), Passers(seed) if hazards else None
+    return judged_task(tasks.draw(seed), Passers(seed) if hazards else None)
+
+
+def judged_task(task: tasks.Task, passers: Passers | None, arm: Any = None) -> Result:
+    """The same for any task, with the judge's view of an `arm` that is no Franka."""
     with tempfile.TemporaryDirectory() as folder:
         found = tasks.carry(task, passers, trace=Path(folder, "trace.csv"))
         if found["outcome"] == "refused":
             return found | {"faults": [], "needless": 0}
-        recording = outside.Recording.read(Path(folder, "trace.csv"))
+        recording = outside.Recording.read(Path(folder, "trace.csv"), arm)
     worst = recording.worst_slosh(liquid_of(tasks.container(task)))
     needless = sum(cause != "someone passes" for cause in found["causes"])
     faults = recording.faults(task["model"])

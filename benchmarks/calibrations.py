@@ -12,7 +12,7 @@ from benchmarks.sheet import Sheet
 from benchmarks.simulator import strict_arm
 from bt_estop.calibration.file import CUP_FREQUENCY
 from bt_estop.execution.assembly import connected
-from bt_estop.execution.playing.franka import measuring
+from bt_estop.execution.playing import measuring
 
 _RIPPLE = 0.00035  # rad, as in a log of a real Panda
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from bt_estop import Container, Cylinder, RobotSettings, Rod
-from bt_estop.arm.limits import LIMITS
+from bt_estop.arm.franka import LIMITS
 from bt_estop.errors import InputError
 from bt_estop.execution.single_stop import Scenario
 from bt_estop.planning.stop.braking import Start

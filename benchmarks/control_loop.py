@@ -15,8 +15,8 @@ from benchmarks.franka import calibration_of, run_on
 from benchmarks.own_motions import connection_to
 from benchmarks.sheet import Sheet
 from benchmarks.simulator import SERVOS, StrictArm, strict_arm
+from bt_estop.arm.franka import HOME
 from bt_estop.execution.playing.franka import priority
-from bt_estop.execution.settings import HOME
 
 HELD, FREE = 0.03, 0.07  # s
 _MOST_RUNS = 20

@@ -26,7 +26,7 @@ from benchmarks.franka import calibration_of
 from benchmarks.sheet import Sheet
 from benchmarks.simulator import SERVOS, StrictArm, strict_arm
 from benchmarks.trials import Trial, judged_by
-from bt_estop.execution.settings import HOME
+from bt_estop.arm.franka import HOME
 
 
 @dataclass

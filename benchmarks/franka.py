@@ -18,8 +18,8 @@ from benchmarks.own_motions import MODES, own_motion_stopped
 from benchmarks.sheet import Sheet
 from benchmarks.simulator import SERVOS, StrictArm, Truth, strict_arm
 from benchmarks.trials import Trial, judged_by
+from bt_estop.arm.franka import HOME
 from bt_estop.execution.assembly import connected
-from bt_estop.execution.settings import HOME
 
 
 @functools.cache
@@ -29,7 +29,7 @@ def _folder() -> tempfile.TemporaryDirectory:
 
 def calibration_of(arm: StrictArm, servo: str) -> Path:
     """The file that `bt-estop calibrate` saves for one of `SERVOS`, made once."""
-    from bt_estop.execution.playing.franka.measuring import measure
+    from bt_estop.execution.playing.measuring import measure
 
     if not (path := Path(_folder().name, f"{servo}.yaml")).exists():
         arm.order("reset", servo=SERVOS[servo])

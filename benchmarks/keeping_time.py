@@ -8,7 +8,7 @@ from benchmarks._probe import stops
 from benchmarks.franka import calibration_of
 from benchmarks.sheet import Sheet
 from benchmarks.simulator import SERVOS, strict_arm
-from bt_estop.execution.settings import HOME
+from bt_estop.arm.franka import HOME
 
 _MOST_REACTION = 15.0  # ms
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -179,15 +179,20 @@ def _speeds(points: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """A trace's columns. `turn` holds rotation matrices, and `joints` is None with no arm."""
+    """A trace's columns. `turn` holds rotation matrices, and `joints` is None with no arm.
+
+    Attributes:
+        arm: The kinematics and limits of one that is no Franka; see `public_arms.Pinocchio`.
+    """
 
     stopping: NDArray[np.bool_]
     position: Array
     turn: Array
     joints: Array | None
+    arm: Any = None
 
     @classmethod
-    def read(cls, path: Path) -> Recording:
+    def read(cls, path: Path, arm: Any = None) -> Recording:
         """From a trace file."""
         with path.open(encoding="utf-8") as file:
             names = file.readline().strip().split(",")
@@ -197,8 +202,12 @@ class Recording:
             return table[:, [names.index(name) for name in wanted]]
 
         turn = Rotation.from_quat(columns("qx", "qy", "qz", "qw")).as_matrix()
-        joints = columns(*(f"q{n}" for n in range(1, 8))) if "q1" in names else None
-        return cls(columns("stopping")[:, 0] > 0, columns(*"xyz"), turn, joints)
+        numbered = [name for name in names if name[0] == "q" and name[1:].isdigit()]
+        joints = columns(*numbered) if numbered else None
+        return cls(columns("stopping")[:, 0] > 0, columns(*"xyz"), turn, joints, arm)
+
+    def _chain(self, joints: Array) -> tuple[Array, Array]:
+        return self.arm.chain(joints) if self.arm else chain(joints)
 
     @cached_property
     def spin(self) -> Array:
@@ -283,12 +292,17 @@ class Recording:
 
     def _lagging(self, heavy: bool) -> Recording:
         assert self.joints is not None
-        late = (np.arange(7) < 4) == heavy
-        origins, turns = chain(np.where(late, self.joints[:-LATER], self.joints[LATER:]))
-        first_origins, first_turn = chain(self.joints[:1])
+        late = (np.arange(-self.joints.shape[1], 0) < -3) == heavy
+        return self.played(np.where(late, self.joints[:-LATER], self.joints[LATER:]))
+
+    def played(self, joints: Array) -> Recording:
+        """The container's motion had the arm gone through `joints` instead."""
+        assert self.joints is not None
+        origins, turns = self._chain(joints)
+        first_origins, first_turn = self._chain(self.joints[:1])
         offset = first_turn[0].T @ (self.position[0] - first_origins[-1, 0])
         turn = turns @ (first_turn[0].T @ self.turn[0])
-        return replace(self, position=origins[-1] + turns @ offset, turn=turn)
+        return replace(self, position=origins[-1] + turns @ offset, turn=turn, joints=joints)
 
     def wildness(self, whole: Recording | None) -> tuple[float, float, float]:
         """How far the only stop strays, and the speed that the container and its limbs gain.
@@ -305,7 +319,8 @@ class Recording:
         stray = cKDTree((fine[1:] + fine[:-1]) / 2).query(points)[0].max()
         soon, limbs = _speeds(ahead[:200]).max(), 0.0
         if self.joints is not None:
-            speeds = _speeds(chain(self.joints[stop.start :])[0][3:5])  # the elbow and the wrist
+            elbow = self.joints.shape[1] - 4  # and the wrist is the next joint
+            speeds = _speeds(self._chain(self.joints[stop.start :])[0][elbow : elbow + 2])
             limbs = (speeds.max(axis=1) - np.maximum(speeds[:, :25].max(axis=1), soon)).max()
         return float(stray), float(_speeds(points).max() - soon), float(limbs)
 
@@ -322,7 +337,7 @@ class Recording:
             shares = np.divide(peaks, _CARTESIAN[model])
             names, found = ["speed", "acceleration", "spin", "spin-up"], []
         else:
-            low, high, *limits = np.array(_JOINTS[model])
+            low, high, *limits = np.array(self.arm.limits if self.arm else _JOINTS[model])
             outside = ((self.joints < low) | (self.joints > high)).any()
             found = ["a joint passes its end"] if outside else []
             rates = [np.diff(self.joints, order, axis=0) / TICK**order for order in (1, 2, 3)]

@@ -11,13 +11,17 @@ from benchmarks.sheet import Sheet
 ROOT = Path(__file__).parents[1]
 
 
-def measure(sheet: Sheet) -> None:
-    """Run `_ros_trials` in the environment that has rclpy."""
+def under_loopback(module: str, *arguments: str) -> str:
+    """What `module` prints in the environment that has rclpy."""
     if "ROS_VENV" not in os.environ:
         subprocess.run(["make", "--silent", ".venv-ros/stamp"], cwd=ROOT, check=True)
-    sizes = ["6", "3"] if sheet.quick else ["60", "60"]
-    command = ["sh", ".ci/loopback", "python", "-m", "benchmarks._ros_trials", *sizes]
+    command = ["sh", ".ci/loopback", "python", "-m", module, *arguments]
+    return subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def measure(sheet: Sheet) -> None:
+    """Run `_ros_trials`."""
     sheet.heading("ROS 2")
     sheet.text(
-        subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
+        under_loopback("benchmarks._ros_trials", *(["6", "3"] if sheet.quick else ["60"] * 2))
     )

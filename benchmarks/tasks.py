@@ -99,9 +99,9 @@ def container(task: Task) -> bt.Container:
 
 def settings(task: Task) -> bt.RobotSettings:
     """The defaults, but for the arm, the grip, the furniture and any `joints`."""
-    options: dict[str, Any] = {"model": task["model"]}
+    options: dict[str, Any] = {"urdf": task["urdf"]} if "urdf" in task else {"model": task["model"]}
     if task["side"]:
-        options["mount"] = bt.Mount(*SIDE_GRIP)
+        options["mount"] = bt.Mount(*task.get("grip", SIDE_GRIP))
     if task["furniture"]:
         options["obstacles"] = [bt.Obstacle.box(*corners) for corners in task["furniture"]]
     if "joints" in task:

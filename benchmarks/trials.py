@@ -72,6 +72,7 @@ class Trial:
     model: str
     summary: Summary
     trace: Path
+    arm: Any = None
 
     @functools.cached_property
     def poses(self) -> Array:
@@ -100,7 +101,7 @@ class Trial:
     @functools.cached_property
     def recording(self) -> Recording:
         """The trace as the outside judge sees it."""
-        return Recording.read(self.trace)
+        return Recording.read(self.trace, self.arm)
 
     def verdict(self, container: Container | None = None) -> Verdict:
         """Judge the trace, if need be for a `container` other than the one it was planned for.

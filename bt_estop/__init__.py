@@ -9,6 +9,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bt_estop.arm.description.urdf import Tool, Urdf
     from bt_estop.arm.geometry import Mount
     from bt_estop.arm.obstacles import Obstacle
     from bt_estop.arm.reflex import Reflex
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from bt_estop.safety.walls import Wall
 
 _MODULES = {
+    "arm.description.urdf": "Tool Urdf",
     "arm.geometry": "Mount",
     "arm.obstacles": "Obstacle",
     "arm.reflex": "Reflex",

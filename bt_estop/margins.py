@@ -34,6 +34,11 @@ TORQUE_SHARE = 0.9
 TORQUE_RATE_SHARE = 0.65
 COMMANDED_ACCELERATION_SHARE = 0.97
 JERK_SHARE = 0.2
+SPLINE_JERK_SHARE = 0.9  # a trajectory controller adds none, but its splines round each step off
+
+# Seconds in which a joint may reach its full acceleration, where no jerk limit is given. It is an
+# xArm's, the slowest that a maker states: 20 rad/s² at 500 rad/s³. A Franka takes 2 ms.
+UNKNOWN_RAMP = 0.04
 
 # Shares of its acceleration limits that a stop and a transport are planned with, from the same.
 

@@ -33,7 +33,9 @@ Sign = Literal["any", "positive", "non-negative"]
 class Quantity:
     """Marks a finite float as a measure of `dimension`."""
 
-    dimension: Literal["length", "time", "angle", "speed", "force", "volume", "frequency", "ratio"]
+    dimension: Literal[
+        "length", "time", "angle", "speed", "force", "mass", "volume", "frequency", "ratio"
+    ]
     sign: Sign = "any"
 
 

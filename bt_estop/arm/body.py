@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.distance import PRECISION, separation
-from bt_estop.arm.geometry import franka_links
+from bt_estop.arm.geometry import Mount
+from bt_estop.arm.model import WRIST_JOINTS, Arm, Part
 from bt_estop.arm.obstacles import Obstacle
-from bt_estop.arm.solids import MAY_MEET, PARTS, container_solid, link_solids, safety_capsules
+from bt_estop.arm.solids import container_solid
 from bt_estop.compiled import Vector, brief, compiled, dot, inlined, load, plain, shifted
 from bt_estop.errors import InputError
 from bt_estop.margins import RESTING
@@ -23,6 +26,7 @@ Indices = np.ndarray[Any, np.dtype[np.int64]]
 GAP = RESTING + PRECISION  # m between solids, below which the things themselves may touch
 _BEYOND = 0.25  # m past the reach of the balls' centres, from where an obstacle is left out
 _CLOSE = 0.02  # m between two solids' bounds, within which they are measured themselves
+_SAMPLES, _ALWAYS = 300, 0.9  # postures, and the share of them in which parts that nest touch
 _STRIDE = 40  # ticks between the rows of a stop that are looked at
 
 
@@ -40,9 +44,9 @@ class Body:
         own: How many are those or capsules.
         balls: Rows x, y, z, radius, each in its solid's frame.
         starts: The row at which each solid begins, and lastly the number of rows.
-        frames: Each solid's frame: 0 for the world, a joint's number, or 8 for the container.
+        frames: Each solid's frame: 0 for the world, a joint's number, or the next for the container.
         pairs: The solids that must not touch, shape (pairs, 2).
-        levers: The most that a radian of each joint can close each pair's gap, shape (pairs, 7).
+        levers: The most that a radian of a joint can close a pair's gap, shape (pairs, joints).
         bounds: Round each solid, a box with round edges: its centre, half sizes and radius.
     """
 
@@ -60,45 +64,47 @@ class Body:
     @classmethod
     def of(
         cls,
-        links: Array,
+        chain: Chain,
         outline: Mapping[str, Any] | None = None,
         surface_depth: float = 0.0,
         obstacles: Sequence[Obstacle] = (),
     ) -> Body:
-        """A Franka that holds the container with this `Container.outline`, or nothing."""
-        solids = link_solids()
-        solids += [] if outline is None else [container_solid(outline, surface_depth)]
-        parts = len(solids)
-        names, frames = [*PARTS][:parts], [*PARTS.values()][:parts]
-        pairs = [pair for pair in MAY_MEET if pair[1] < parts]
-        owners, capsules, kept_apart = safety_capsules()
-        names += [f"the robot's safety volume round {names[part]}" for part in owners]
-        frames += [frames[part] for part in owners]
-        pairs += [(parts + inner, parts + outer) for inner, outer in kept_apart]
-        own = len(solids := solids + capsules)
-        base = links[0] @ np.linalg.inv(franka_links()[0])  # it may not be level
-        for solid in (solids[index] for index in range(own) if not frames[index]):
-            solid[:, :3] = solid[:, :3] @ base[:3, :3].T + base[:3, 3]
+        """An arm that holds the container with this `Container.outline`, or nothing."""
+        model, links, size = chain.model, chain.links, chain.size
+        assert model is not None
+        members = list(model.parts)
+        pairs = list(_may_meet(model) if model.may_meet is None else model.may_meet)
+        if outline is not None:  # it is held, so the last two links cannot hit it
+            hitting = [index for index, part in enumerate(members) if part.frame <= size - 2]
+            pairs += [(index, len(members)) for index in hitting]
+            members.append(Part("the container", size + 1, container_solid(outline, surface_depth)))
+        parts = len(members)
+        pairs += [(parts + inner, parts + outer) for inner, outer in model.kept_apart]
+        names, frames, solids = map(list, zip(*members, *model.volumes, strict=True))
+        own, moving = len(solids), [index for index in range(parts) if frames[index]]
+        for index in (index for index in range(own) if not frames[index]):  # it may not be level
+            solids[index] = np.hstack([solids[index][:, :3] @ chain.base.T, solids[index][:, 3:]])
         lengths = np.linalg.norm(links[:, :3, 3], axis=1)
         sizes = [np.linalg.norm(solid[:, :3], axis=1).max() for solid in solids]
-        reach = lengths[1:].sum() + max(sizes[1:parts]) + _BEYOND
+        reach = lengths[1:].sum() + max(sizes[index] for index in moving) + _BEYOND
         shoulder = links[0, :3, 3]
         for obstacle in obstacles:
             if math.dist(shoulder, shoulder.clip(*obstacle._bounds)) < reach:
-                pairs += [(len(solids), part) for part in range(1, parts)]  # the base stays put
+                pairs += [(len(solids), part) for part in moving]  # the base stays put
                 solids.append(np.array([(*corner, 0.0) for corner in obstacle.corners]))
                 names.append(obstacle.name)
                 frames.append(0)
         # From each joint's origin to the farthest ball of each part that the joint moves.
         arms = np.array([
-            [(lengths[joint + 1 : frame].sum() + size) * (joint < frame) for joint in range(7)]
-            for frame, size in zip(frames[:own], sizes, strict=True)
+            [(lengths[joint + 1 : frame].sum() + far) * (joint < frame) for joint in range(size)]
+            for frame, far in zip(frames[:own], sizes, strict=True)
         ])  # fmt: skip
-        inner, outer = np.transpose(pairs)
-        levers = arms[outer] * (np.arange(7) >= np.array(frames)[inner, None])
+        table = np.array(pairs, np.int64).reshape(-1, 2)
+        inner, outer = table.T
+        levers = arms[outer] * (np.arange(size) >= np.array(frames)[inner, None])
         starts = np.cumsum([0, *map(len, solids)])
         bounds = np.array([*map(_bounds, solids, frames)])
-        tables = np.vstack(solids), starts, np.array(frames), np.array(pairs), levers, bounds
+        tables = np.vstack(solids), starts, np.array(frames), table, levers, bounds
         return cls(links, tuple(names), parts, own, *tables)
 
     def placed(self, joints: Array) -> Array:
@@ -121,9 +127,15 @@ class Body:
         along = balls[:, :2] @ bearings.T + balls[:, 3:]
         return np.maximum.reduceat(along, self.starts[: self.parts])
 
-    def near(self, joints: Array, turn: float = 0.0) -> Indices:
-        """The rows of `joints` in which two solids touch, or might if each joint did `turn`."""
-        margins = PRECISION + turn * self.levers.sum(axis=1)
+    def near(self, joints: Array, turn: float = 0.0, tilt: float = 0.0) -> Indices:
+        """The rows of `joints` in which two solids touch, or might if each joint did `turn`.
+
+        The wrist may also `tilt`, which turns it far more, and brings it toward the forearm.
+        """
+        wrist = self.frames[self.pairs[:, 0]] == len(self.links) - 1 - WRIST_JOINTS
+        margins = (
+            PRECISION + turn * self.levers.sum(axis=1) + tilt * wrist * self.levers.max(axis=1)
+        )
         return np.flatnonzero(self._sweep(joints, margins, False)[0] >= 0)
 
     def contact(self, joints: Array, margin: float = GAP) -> tuple[int, str] | None:
@@ -179,8 +191,21 @@ class Stance:
         Returns its name, its gap now, its travel, and the way from it to that solid.
         """
         placed = self.body.placed(self.joints[None])[0]
-        part, gap, way = _nearest(placed, self.body.starts, solids, self.travel, int(not base_too))
+        first = 0 if base_too else int(np.argmax(self.body.frames > 0))
+        part, gap, way = _nearest(placed, self.body.starts, solids, self.travel, first)
         return self.body.names[part], gap, float(self.travel[part]), way
+
+
+@lru_cache(maxsize=8)
+def _may_meet(model: Arm) -> tuple[tuple[int, int], ...]:
+    """Parts that are two joints apart or more, but for those that nest, and so always touch."""
+    joints, found = model.sampled(_SAMPLES), []
+    for (inner, one), (outer, other) in itertools.combinations(enumerate(model.parts), 2):
+        if other.frame - one.frame > 1:
+            pair = replace(model, parts=(one, other), may_meet=((0, 1),))
+            body = Body.of(Chain.arm(pair, Mount()))
+            found += [(inner, outer)] * (len(body.near(joints)) < _ALWAYS * _SAMPLES)
+    return tuple(found)
 
 
 def _bounds(solid: Array, frame: int) -> list[float]:

@@ -1,4 +1,4 @@
-"""What carries the container: a Franka arm, or six free axes standing in for no arm at all.
+"""What carries the container: an arm, or six free axes standing in for no arm at all.
 
 A pose is an array of shape (4, 3) in the world frame: the position of the resting liquid
 surface's centre, then the container's x, y and z axes. z points out of the opening.
@@ -12,20 +12,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from bt_estop.arm.geometry import (
-    ELBOW,
-    POSITION,
-    WRIST,
-    X_AXIS,
-    Y_AXIS,
-    Z_AXIS,
-    Mount,
-    franka_links,
-)
-from bt_estop.arm.limits import LIMITS, Limits
+from bt_estop.arm.franka import FRANKAS, LIMITS
+from bt_estop.arm.geometry import ELBOW, POSITION, WRIST, X_AXIS, Y_AXIS, Z_AXIS, Mount
+from bt_estop.arm.limits import Limits
+from bt_estop.arm.model import POSE_JOINTS, WRIST_JOINTS, Arm
 from bt_estop.arm.use import joint_use
 from bt_estop.compiled import (
     Vector,
@@ -53,7 +47,7 @@ from bt_estop.signals import (
 )
 from bt_estop.simd import WIDTH, Quad, get
 
-ELBOW_JOINT, WRIST_JOINT = 3, 4  # whose origins those are, counted from 0
+_SWIVEL = 2  # the joint that turns the upper arm, counted from 0
 CARTESIAN_NAMES = ("speed", "acceleration", "spin", "spin_up")
 POSE = 3 * (WRIST + 1)  # quantities in the signals of a pose with its limbs
 
@@ -69,22 +63,25 @@ class Chain:
         sliding: How many of the first joints slide along their z axis; the rest turn about it.
         limits: The joints' limits.
         cartesian: Whether the Cartesian limits bind too.
+        model: The arm, unless the container is free.
     """
 
     links: Array
     sliding: int
     limits: Limits
     cartesian: bool = False
+    model: Arm | None = None
 
     @classmethod
-    def arm(cls, model: str, mount: Mount, base_tilt: Sequence[float] = (0.0, 0.0)) -> Chain:
-        """A Panda or an FR3, its base turned from level about the world's x and then y axis."""
-        links = np.concatenate([franka_links(), mount.transform()[None]])
+    def arm(cls, model: Arm | str, mount: Mount, base_tilt: Sequence[float] = (0.0, 0.0)) -> Chain:
+        """An arm or a Franka by name, its base turned about the world's x and then y axis."""
+        model = FRANKAS[model] if isinstance(model, str) else model
+        links = np.concatenate([model.links, [model.flange @ mount._placed(model.side)]])
         (cos_x, cos_y), (sin_x, sin_y) = np.cos(base_tilt), np.sin(base_tilt)
         about_x = np.array([[1, 0, 0], [0, cos_x, -sin_x], [0, sin_x, cos_x]])
         about_y = np.array([[cos_y, 0, sin_y], [0, 1, 0], [-sin_y, 0, cos_y]])
         links[0, :3] = about_y @ about_x @ links[0, :3]
-        return cls(links, 0, LIMITS[model])
+        return cls(links, 0, model.limits, model=model)
 
     @classmethod
     def free(cls, model: str = "panda") -> Chain:
@@ -102,6 +99,36 @@ class Chain:
     def size(self) -> int:
         """The number of joints."""
         return len(self.links) - 1
+
+    @property
+    def swivel(self) -> int:
+        """The joint that stands for the arm's spare freedom, counted from 0; −1 if it has none."""
+        return _SWIVEL if self.size > POSE_JOINTS else -1
+
+    @property
+    def base(self) -> Array:
+        """The rotation from the base's frame to the world's."""
+        return self.links[0, :3, :3] @ self.model.links[0, :3, :3].T if self.model else np.eye(3)
+
+    @cached_property
+    def dexterity(self) -> float:
+        """√det(J Jᵀ) in the middle of the workspace."""
+        assert self.model is not None
+        return self.model.dexterity or float(
+            np.percentile(np.abs(self.volumes(self.model.sampled(400))), 80)
+        )
+
+    def jacobians(self, joints: Array) -> tuple[Array, Array]:
+        """Poses, and Jacobians of shape (rows, 6, joints)."""
+        poses, columns = self.kinematics(joints)
+        return poses, np.concatenate(np.split(columns, 2, axis=1), axis=2).transpose(0, 2, 1)
+
+    def volumes(self, joints: Array) -> Array:
+        """√det(J Jᵀ) for each row. With no spare joint it is det J, whose sign tells the branch."""
+        jacobians = self.jacobians(joints)[1]
+        if self.swivel < 0:
+            return np.linalg.det(jacobians)
+        return np.sqrt(np.abs(np.linalg.det(jacobians @ jacobians.transpose(0, 2, 1))))
 
     def poses(self, joints: Array, limbs: bool = False) -> Array:
         """Poses of shape (rows, 4, 3) for joints of shape (rows, joints).
@@ -198,14 +225,14 @@ def _slid(frame: Frame, distance: Quad) -> Frame:
 @inlined
 def place(links: Array, sliding: int, joints: Array, poses: Array) -> None:
     """Fill the signals `poses`, `POSE` quantities, from the signals `joints`."""
-    zero, one = same(0.0), same(1.0)
+    zero, one, wrist = same(0.0), same(1.0), len(joints) - WRIST_JOINTS
     for row in range(0, joints.shape[1] - PAD, WIDTH):
         frame = (zero, zero, zero), (one, zero, zero), (zero, one, zero), (zero, zero, one)
         for link in range(len(joints)):
             frame, position = _child(frame, links, link), get(joints, (link, row))
             frame = _slid(frame, position) if link < sliding else _turned(frame, *sin_cos(position))
-            if link in (ELBOW_JOINT, WRIST_JOINT):
-                put_vector(poses, 3 * (ELBOW if link == ELBOW_JOINT else WRIST), row, frame[0])
+            if wrist - 1 <= link <= wrist:  # the elbow is the joint before the wrist's first
+                put_vector(poses, 3 * (WRIST if link == wrist else ELBOW), row, frame[0])
         origin, x, y, z = _child(frame, links, len(joints))
         put_vector(poses, 3 * POSITION, row, origin)
         put_vector(poses, 3 * X_AXIS, row, x)

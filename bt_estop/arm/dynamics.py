@@ -1,92 +1,45 @@
 """The joint torques that a motion takes, by the recursive Newton-Euler method.
 
-The links' inertias are from Robotics Toolbox. Importing that takes seconds, so it waits until a
-real or calibrated arm is first asked about. Its own method would double a re-plan's time.
+Robotics Toolbox's own method would double a re-plan's time.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
-from bt_estop.arm.geometry import franka_links
+from bt_estop.arm.model import Arm, Load
 from bt_estop.compiled import Vector, brief, cross, dot, inlined, load, plain, scaled, shifted
 from bt_estop.quantities import GRAVITY, Array
 from bt_estop.signals import put_vector, rows_of, same, signals_of, sin_cos, vector_at
 from bt_estop.simd import WIDTH, Quad, get, put
 
-# Franka's recommended bounds, for both arms.
-TORQUE = np.array([87.0] * 4 + [12.0] * 3)  # Nm
-TORQUE_RATE = 1000.0  # Nm/s
-_LINKS, _UNITS = franka_links(), np.eye(7)
-
-# From Franka's franka_description, where `fer` is the Panda: mass; centre; and xx, yy, zz, xy, yz,
-# xz of the inertia. The last is in the flange's frame. All have their links placed alike.
-_FR3_LINKS = (
-    (2.9275, (0.0, -0.0181, -0.0386), (0.02393, 0.02248, 0.00635, 0.00001, -0.00200, -0.00011)),
-    (2.9355, (0.0032, -0.0743, 0.0088), (0.04194, 0.02515, 0.06170, 0.0002, -0.00423, 0.00408)),
-    (2.2449, (0.0407, -0.0048, -0.0290), (0.0241, 0.01974, 0.01904, 0.0024, -0.0021, -0.00286)),
-    (2.6156, (-0.0459, 0.0630, -0.0085), (0.03453, 0.02888, 0.04125, 0.01323, -0.00098, 0.01015)),
-    (2.3271, (-0.0016, 0.0293, -0.0973), (0.05161, 0.04788, 0.01642, -0.00572, 0.01067, -0.00357)),
-    (1.8170, (0.0597, -0.0410, -0.0102), (0.00541, 0.01406, 0.01608, 0.00619, -0.00131, 0.00142)),
-    (0.6271, (0.0045, 0.0086, -0.1232), (0.00021, 0.00018, 0.00006, -0.00002, 0.00009, 0.00005)),
-)
-_FER_LINKS = (
-    (2.7907, (0.0003, -0.022, -0.0476), (0.01565, 0.0144, 0.005, 0.00001, -0.00248, -0.00004)),
-    (2.542, (0.0004, -0.0921, 0.0191), (0.01662, 0.00463, 0.01545, 0.00003, 0.00356, 0.00001)),
-    (2.2513, (0.0515, 0.017, -0.0297), (0.00632, 0.00866, 0.00658, 0.00097, 0.00093, 0.00293)),
-    (2.2037, (-0.0511, 0.0583, 0.017), (0.00785, 0.0065, 0.01003, -0.0034, -0.00181, 0.00159)),
-    (2.2855, (-0.0001, 0.0373, -0.0928), (0.02297, 0.02095, 0.00431, -0.00001, 0.00382, -0.00002)),
-    (1.353, (0.0657, -0.0037, 0.0015), (0.00088, 0.00278, 0.00287, -0.00021, 0.00001, -0.00012)),
-    (0.3597, (0.0009, -0.0004, -0.0521), (0.0002, 0.00019, 0.00018, 0.0, 0.0, 0.0)),
-)
-_LINKS_OF = {"fr3": _FR3_LINKS, "fer": _FER_LINKS}
-
-
-@dataclass(frozen=True)
-class Load:
-    """Everything on the flange, as entered in Desk. By default a bare Franka Hand.
-
-    Attributes:
-        mass: In kilograms.
-        centre: Of that mass, in the flange's frame.
-    """
-
-    mass: float = 0.73
-    centre: tuple[float, ...] = (-0.01, 0.0, 0.03)
-
-
-@cache
-def _inertias(model: str, load: Load) -> Array:
-    """For each link: the tensor about its centre of mass, that centre, and the mass in [4, 0]."""
-    import roboticstoolbox
-
-    chain = roboticstoolbox.models.DH.Panda()
-    if model in _LINKS_OF:
-        for link, (mass, centre, inertia) in zip(chain.links, _LINKS_OF[model], strict=True):
-            link.m, link.r, link.I = mass, centre, inertia
-    chain.payload(load.mass, load.centre)
-    return np.array([[*link.I, link.r, (link.m, 0.0, 0.0)] for link in chain.links], float)
-
 
 @dataclass(frozen=True)
 class Dynamics:
-    """An arm with its load. Rows of joint values have the shape (rows, 7).
+    """An arm with its load. Rows of joint values have the shape (rows, joints).
 
     Attributes:
         down: Gravity in the base's frame.
+        source: Which of the arm's `inertias` it goes by.
     """
 
-    model: str
-    load: Load = Load()
+    model: Arm
+    load: Load
     down: tuple[float, ...] = (0.0, 0.0, -GRAVITY)
+    source: int = 0
 
     @cached_property
     def rival(self) -> Dynamics | None:
-        """The same arm by another published description, where it is unknown which is truer."""
-        return replace(self, model="fer") if self.model == "panda" else None
+        """The same arm by its next published description, if it has one."""
+        last = self.source == len(self.model.inertias) - 1
+        return None if last else replace(self, source=self.source + 1)
+
+    @cached_property
+    def _inertias(self) -> Array:
+        return self.model.inertias[self.source](self.load)
 
     def torque(self, joints: Array, velocity: Array, acceleration: Array) -> Array:
         """M(q) q̈ + C(q, q̇) q̇ + g(q), which the joints' sensors would read."""
@@ -97,13 +50,14 @@ class Dynamics:
         return self._inverse(np.concatenate([joints, 0 * joints, acceleration], 1), (0.0, 0.0, 0.0))
 
     def inertia(self, joints: Array) -> Array:
-        """M(q), of shape (rows, 7, 7)."""
-        motion = np.zeros((len(joints), 7, 21))
-        motion[..., :7], motion[..., 14:] = joints[:, None], _UNITS
-        return self._inverse(motion.reshape(-1, 21), (0.0, 0.0, 0.0)).reshape(-1, 7, 7)
+        """M(q), of shape (rows, joints, joints)."""
+        size = self.model.size
+        motion = np.zeros((len(joints), size, 3 * size))
+        motion[..., :size], motion[..., 2 * size :] = joints[:, None], np.eye(size)
+        return self._inverse(motion.reshape(-1, 3 * size), (0.0, 0.0, 0.0)).reshape(-1, size, size)
 
     def _inverse(self, motion: Array, down: tuple[float, ...]) -> Array:
-        return _torques(_LINKS, _inertias(self.model, self.load), plain(motion), plain(down))
+        return _torques(self.model.links, self._inertias, plain(motion), plain(down))
 
 
 @brief

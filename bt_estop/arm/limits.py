@@ -1,4 +1,4 @@
-"""Franka's published limits for the Panda and the FR3."""
+"""The limits of an arm's joints."""
 
 from __future__ import annotations
 
@@ -52,6 +52,11 @@ class Limits:
         )
 
     @cached_property
+    def ramp(self) -> float:
+        """The most seconds that a joint takes to reach its full acceleration."""
+        return float((self.acceleration / self.jerk).max())
+
+    @cached_property
     def full_taper(self) -> Array:
         """`taper`, or else one that never binds."""
         never = np.outer([0.0, 1e3, -1e6, 1e6], np.ones(len(self.low)))
@@ -82,31 +87,3 @@ class Limits:
         offset, gain, low, high = self.full_taper
         room = np.maximum(np.where(velocity > 0, high - joints, joints - low), 0.0)
         return np.clip(np.sqrt(gain * room) - offset, 1e-3, self.velocity)
-
-
-LIMITS = {
-    "panda": Limits(
-        low=_frozen([-2.8973, -1.7628, -2.8973, -3.0718, -2.8973, -0.0175, -2.8973]),
-        high=_frozen([2.8973, 1.7628, 2.8973, -0.0698, 2.8973, 3.7525, 2.8973]),
-        velocity=_frozen([2.175, 2.175, 2.175, 2.175, 2.61, 2.61, 2.61]),
-        acceleration=_frozen([15, 7.5, 10, 12.5, 15, 20, 20]),
-        jerk=_frozen([7500, 3750, 5000, 6250, 7500, 10000, 10000]),
-        cartesian=_frozen([1.7, 13.0, 2.5, 25.0]),
-    ),
-    "fr3": Limits(
-        low=_frozen([-2.7437, -1.7837, -2.9007, -3.0421, -2.8065, 0.5445, -3.0159]),
-        high=_frozen([2.7437, 1.7837, 2.9007, -0.1518, 2.8065, 4.5169, 3.0159]),
-        velocity=_frozen([2.62, 2.62, 2.62, 2.62, 5.26, 4.18, 5.26]),
-        acceleration=_frozen([10] * 7),
-        jerk=_frozen([5000] * 7),
-        cartesian=_frozen([3.0, 9.0, 2.5, 17.0]),
-        taper=_frozen(
-            [
-                [0.30, 0.20, 0.2005, 0.30, 0.35, 0.35, 0.35],
-                [12.0, 5.17, 7.0, 8.0, 34.0, 11.0, 34.0],
-                [-2.7501, -1.7918, -2.9007, -3.0481, -2.8101, 0.54092, -3.0196],
-                [2.7501, 1.7918, 2.9007, -0.1458, 2.8101, 4.5205, 3.0196],
-            ]
-        ),
-    ),
-}

@@ -23,15 +23,15 @@ from bt_estop.quantities import TICK, Array
 # rounds the steps that franky's waypoints leave in the torque.
 CUTOFF = 50.0  # Hz
 SMOOTHING_DELAY = 1 / (2 * np.pi * CUTOFF)  # s
-SMOOTHING_GAIN = TICK / (TICK + SMOOTHING_DELAY)
 _CREEP = 0.004  # rad/s, below which friction fades
 
 
-def smoothed(rows: Array) -> Array:
-    """Commands for each tick, from zero, as they leave libfranka."""
+def smoothed(rows: Array, smoothing: float = SMOOTHING_DELAY) -> Array:
+    """Commands for each tick, from zero, after a first-order lag; by default libfranka's."""
     from scipy.signal import lfilter
 
-    return lfilter([SMOOTHING_GAIN], [1.0, SMOOTHING_GAIN - 1], rows, axis=0)
+    gain = TICK / (TICK + smoothing)
+    return lfilter([gain], [1.0, gain - 1], rows, axis=0)
 
 
 def delayed(rows: Array, delay: float) -> Array:
@@ -42,7 +42,7 @@ def delayed(rows: Array, delay: float) -> Array:
 
 
 def strains(dynamics: Dynamics, joints: Array, velocity: Array, acceleration: Array) -> Array:
-    """What softness, lag, friction and drag each multiply, shape (4, rows, 7)."""
+    """What softness, lag, friction and drag each multiply, shape (4, rows, joints)."""
     sign = velocity / np.hypot(velocity, _CREEP)
     return np.array([dynamics.inertial(joints, acceleration), acceleration, sign, velocity])
 
@@ -62,7 +62,11 @@ def relaxed(strain: Array, recovery: float, step: float, error: float = 0.0) -> 
 
 @dataclass(frozen=True, eq=False)
 class Servo:
-    """The terms of the model above. All but `delay`, in seconds, have one value for each joint."""
+    """The terms of the model above, with one value for each joint but for these two.
+
+    Attributes:
+        delay: In seconds, and `smoothing` the time constant that turns a command into c.
+    """
 
     delay: float
     softness: Array
@@ -70,6 +74,13 @@ class Servo:
     friction: Array
     drag: Array
     recovery: Array
+    smoothing: float = SMOOTHING_DELAY
+
+    @classmethod
+    def even(cls, size: int, delay: float, smoothing: float) -> Servo:
+        """One whose joints all follow alike."""
+        none = np.zeros(size)
+        return cls(delay, none, none, none, none, none, smoothing)
 
     def lags(self, inertia: Array) -> Array:
         """L, such that a sudden acceleration q̈ needs the velocity L q̈ ahead of it."""
@@ -107,9 +118,9 @@ class Follower:
         """Positions after each of a few ticks' commanded velocities, by implicit Euler steps."""
         servo, positions = self._servo, np.empty_like(commands)
         lags = servo.lags(self._dynamics.inertia(self._joints[None])[0]) / TICK
-        spring = 1 + servo.recovery * TICK
+        spring, gain = 1 + servo.recovery * TICK, TICK / (TICK + servo.smoothing)
         for row, sent in enumerate(commands):
-            command = self._command = self._command + SMOOTHING_GAIN * (sent - self._command)
+            command = self._command = self._command + gain * (sent - self._command)
             rubbing = servo.drag + servo.friction / np.hypot(self._velocity, _CREEP)
             pull = spring * command + servo.recovery * self._error + lags @ self._velocity
             self._velocity = np.linalg.solve(lags + np.diag(spring + rubbing), pull)

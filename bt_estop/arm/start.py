@@ -2,44 +2,50 @@
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 
 from bt_estop.arm.body import Body
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.distance import PRECISION
-from bt_estop.arm.geometry import POSITION, X_AXIS, Z_AXIS
-from bt_estop.arm.tracking import SWIVEL
+from bt_estop.arm.geometry import ELBOW, POSITION, X_AXIS, Z_AXIS
+from bt_estop.arm.tracking import nearest_turn
 from bt_estop.errors import InputError
 from bt_estop.quantities import Array
 
 _USUAL = (0.6, 0.2, 0.3)  # m, where the surface starts
 _PLACES = (_USUAL, (0.5, 0.0, 0.45), (0.4, 0.0, 0.7), (0.0, 0.5, 0.45), (0.0, -0.5, 0.45))
-_HEADINGS = 24
+_PLACES_REACH = 1.0  # m; for an arm with no home that reaches less far, they are that much nearer
+_TILT = 0.5  # rad for which the wrist should have room
+_HEADINGS, _SEEDS = 24, 16
 _STEPS = 60
+_ELBOW_DOWN = 0.2  # m below the highest that it can be
 
 
-def upright_start(chain: Chain, body: Body, home: Array) -> Array:
-    """`home`, levelled if need be; or, if that is far from upright, the handiest clear posture.
+def upright_start(chain: Chain, body: Body) -> Array:
+    """The arm's home, levelled if need be; or if that is not upright, the handiest clear posture.
 
     Raises `InputError` if there is none.
     """
-    pose = chain.poses(home[None])[0]
-    if pose[Z_AXIS, 2] > 1 - 1e-10:
-        return home
-    if pose[Z_AXIS, 2] > 0.9:
-        heading = np.arctan2(pose[None, X_AXIS, 1], pose[None, X_AXIS, 0])
-        for levelled in _reach(chain, home[None], pose[POSITION], heading):
-            return levelled
-    wrists = [(roll, bend, 0.0) for roll in (-1.4, 0.0, 1.4) for bend in (1.5, 3.0)]
-    tries = list(itertools.product(np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS, wrists))
-    seeds = np.array([(*home[:4], *wrist) for _, wrist in tries])
-    blocked = ""
-    for place in _PLACES:
-        seeds[:, 0] = np.arctan2(place[1], place[0])
-        found = _reach(chain, seeds, np.array(place), np.array([yaw for yaw, _ in tries]))
-        for joints in found[np.argsort(-_handiness(chain, found), kind="stable")]:
+    model = chain.model
+    assert model is not None
+    if (home := model.home) is not None:
+        pose = chain.poses(home[None])[0]
+        if pose[Z_AXIS, 2] > 1 - 1e-10:
+            return home.copy()
+        if pose[Z_AXIS, 2] > 0.9:
+            heading = np.arctan2(pose[None, X_AXIS, 1], pose[None, X_AXIS, 0])
+            for levelled in _reach(chain, home[None], pose[POSITION], heading):
+                return levelled
+    starts = model.sampled(_SEEDS) if model.starts is None else model.starts
+    headings = np.repeat(np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS, len(starts))
+    seeds, blocked = np.tile(starts, (_HEADINGS, 1)), ""
+    scale = min(model.reach / _PLACES_REACH, 1.0) if home is None else 1.0
+    for place in scale * np.array(_PLACES):
+        seeds[:, 0] = np.arctan2(place[1], place[0]) * np.sign(model.links[0, 2, 2])
+        found = nearest_turn(chain, _reach(chain, seeds, place, headings), np.zeros(chain.size))
+        handiness = _handiness(chain, found)
+        handiness[body.near(found, tilt=_TILT)] /= 10
+        for joints in found[np.argsort(-handiness, kind="stable")]:
             if not (contact := body.contact(joints[None], PRECISION)):
                 return joints
             blocked = blocked or f" without {contact[1]}"
@@ -55,8 +61,9 @@ def _reach(chain: Chain, seeds: Array, position: Array, headings: Array) -> Arra
     )
     joints = seeds.copy()
     for step in range(_STEPS):
-        joints[:, SWIVEL] *= 0.7 if step < _STEPS // 2 else 1.0  # as transports keep it
-        poses, jacobians = _kinematics(chain, joints)
+        if chain.swivel >= 0 and step < _STEPS // 2:
+            joints[:, chain.swivel] *= 0.7  # as transports keep it
+        poses, jacobians = chain.jacobians(joints)
         turn = np.cross(poses[:, X_AXIS:], axes).sum(axis=1) / 2
         error = np.hstack([position - poses[:, POSITION], turn])
         system = jacobians @ jacobians.transpose(0, 2, 1) + 0.05 * 0.7**step * np.eye(6)
@@ -68,14 +75,15 @@ def _reach(chain: Chain, seeds: Array, position: Array, headings: Array) -> Arra
     return joints[np.abs(poses).max(axis=(1, 2)) < 1e-9]
 
 
-def _kinematics(chain: Chain, joints: Array) -> tuple[Array, Array]:
-    """Poses, and Jacobians of shape (rows, 6, joints)."""
-    poses, columns = chain.kinematics(joints)
-    return poses, np.concatenate(np.split(columns, 2, axis=1), axis=2).transpose(0, 2, 1)
-
-
 def _handiness(chain: Chain, joints: Array) -> Array:
-    """Distance from a singularity, times the room that the joints have left."""
-    limits, jacobians = chain.limits, _kinematics(chain, joints)[1]
-    room = limits.room(joints).min(axis=1, initial=1.0)
-    return room * np.linalg.svd(jacobians, compute_uv=False)[:, -1]
+    """Distance from a singularity, times the joints' room.
+
+    It is far less with the elbow down, and less if the arm reaches over its own back.
+    """
+    room = chain.limits.room(joints).min(axis=1, initial=1.0)
+    elbows = chain.poses(joints, limbs=True)[:, ELBOW, 2]
+    raised = np.where(elbows > elbows.max(initial=0.0) - _ELBOW_DOWN, 1.0, 0.01)
+    facing = np.where(np.abs(joints[:, 0]) > 0.7 * np.pi, 0.3, 1.0)
+    return (
+        raised * facing * room * np.linalg.svd(chain.jacobians(joints)[1], compute_uv=False)[:, -1]
+    )

@@ -8,14 +8,15 @@ import numpy as np
 
 from bt_estop.arm.chain import Chain, forward
 from bt_estop.arm.geometry import POSITION, X_AXIS, Z_AXIS
+from bt_estop.arm.model import WRIST_JOINTS
 from bt_estop.compiled import compiled, cross, dot, inlined, load, plain, shifted
 from bt_estop.quantities import Array
 
-SWIVEL = 2  # the joint that stands for the arm's spare freedom, counted from 0
 _MOST_STEPS, _LONGEST_STEP = 40, 0.5  # -, rad
 _TOLERANCE = 1e-12  # m and rad; so small that what is left does not show as jerk
 _LEAP = 0.6  # rad from one row to the next, which is a change of posture and no motion
 _AT_THE_END = 0.04  # rad
+_ALIGNED = 0.3  # rad between two axes of a wrist
 
 
 def track(
@@ -31,21 +32,39 @@ def track(
     return _along(chain, joints, poses, seeds, False, step * (postures is None))
 
 
+def swivel_of(chain: Chain, joints: Array) -> Array:
+    """The spare joint's angle in each row of `joints`, or zeros for an arm with none."""
+    return joints[..., chain.swivel] * (chain.swivel >= 0)
+
+
+def with_swivel(chain: Chain, joints: Array, swivels: Array) -> Array:
+    """`joints`, with any spare one at `swivels`."""
+    return np.where(np.arange(chain.size) == chain.swivel, swivels[:, None], joints)
+
+
 def track_swivel(chain: Chain, joints: Array, poses: Array, swivels: Array) -> Array:
-    """As `track`, with the `SWIVEL` joint at `swivels`."""
-    seeds = np.full((len(poses), chain.size), np.nan)
-    seeds[:, SWIVEL] = swivels
+    """As `track`, with any spare joint at `swivels`."""
+    seeds = with_swivel(chain, np.full((len(poses), chain.size), np.nan), swivels)
     return _along(chain, joints, poses, seeds, True, 0.0)
 
 
-def reach(chain: Chain, seeds: Array, poses: Array) -> Array:
-    """For each pose, the joints that its seed leads to with its `SWIVEL` held; NaN for none."""
-    low, high = chain.limits.low, chain.limits.high
-    middle = (low + high) / 2
-    found = _run(chain, seeds[0], poses, seeds, True, 0.0, False)[0]
-    found = middle + (found - middle + math.pi) % math.tau - math.pi
+def reach(chain: Chain, seeds: Array, poses: Array, near: Array) -> Array:
+    """For each pose, the joints that its seed leads to with any spare one held; NaN for none.
+
+    A joint with more than one turn takes that which is nearest to `near`.
+    """
+    found = nearest_turn(chain, _run(chain, seeds[0], poses, seeds, True, 0.0, False)[0], near)
     found[chain.limits.room(found).min(axis=1) < 0] = np.nan
     return found
+
+
+def nearest_turn(chain: Chain, joints: Array, near: Array) -> Array:
+    """`joints`, each by whole turns as close to `near` as its range allows."""
+    limits = chain.limits
+    middle = (limits.low + limits.high) / 2
+    spare = np.maximum((limits.high - limits.low) / 2 - math.pi, 0.0)
+    centre = np.clip(near, middle - spare, middle + spare)
+    return centre + (joints - centre + math.pi) % math.tau - math.pi
 
 
 def hindrance(chain: Chain, joints: Array) -> str:
@@ -53,7 +72,17 @@ def hindrance(chain: Chain, joints: Array) -> str:
     room = chain.limits.room(joints)
     if room.min() < _AT_THE_END:
         return f"joint {room.argmin() + 1} is at the end of its range"
+    if singular := singular_wrist(chain, joints):
+        return singular
     return "the arm does not reach so far"
+
+
+def singular_wrist(chain: Chain, joints: Array) -> str:
+    """For a message, that an arm with no spare joint has all but lost a way to tilt; or nothing."""
+    first, _, last = chain.jacobian(joints)[3:, -WRIST_JOINTS:].T
+    if chain.swivel >= 0 or abs(first @ last) < math.cos(_ALIGNED):
+        return ""
+    return f"the wrist is singular, with joints {chain.size - 2} and {chain.size} in line"
 
 
 def _along(
@@ -66,7 +95,7 @@ def _along(
 def _run(
     chain: Chain, first: Array, poses: Array, seeds: Array, held: bool, step: float, path: bool
 ) -> tuple[Array, int]:
-    out, arm = np.full((len(poses), chain.size), np.nan), (chain.links, chain.sliding)
+    out, arm = np.full((len(poses), chain.size), np.nan), (chain.links, chain.sliding, chain.swivel)
     given = chain.limits.table, plain(first), plain(poses), plain(seeds)
     return out, _solve(*arm, *given, held, float(step), path, out)
 
@@ -75,6 +104,7 @@ def _run(
 def _solve(
     links: Array,
     sliding: int,
+    swivel: int,
     limits: Array,
     first: Array,
     poses: Array,
@@ -102,7 +132,7 @@ def _solve(
         for joint in range(size):
             low, high = limits[joint, 0], limits[joint, 1]
             offset = (2 * joints[0, joint] - high - low) / (high - low)
-            joints[0, joint] -= pull * (offset**5 + (joint == SWIVEL) * offset)
+            joints[0, joint] -= pull * (offset**5 + (joint == swivel) * offset)
             if not math.isnan(seeds[row, joint]):
                 joints[0, joint] = seeds[row, joint]
         solved = False
@@ -120,7 +150,7 @@ def _solve(
             for part in range(3):
                 system[part, 6], system[3 + part, 6] = gap[part], turn[part]
                 for joint in range(size):
-                    free = not (held and joint == SWIVEL)
+                    free = not (held and joint == swivel)
                     jacobian[part, joint] = free * columns[0, joint, part]
                     jacobian[3 + part, joint] = free * columns[0, size + joint, part]
             _least_norm_step(jacobian, system, 1e-10 + 0.02 * miss, joints)

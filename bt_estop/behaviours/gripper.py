@@ -21,6 +21,8 @@ logger = logging.getLogger(__name__)
 class _Grip(RobotNode):
     """Waits for the arm to be at rest, then moves the fingers without blocking the tree."""
 
+    _needs = "the Franka Hand"
+
     def __init__(self, name: str, width: float, force: float | None) -> None:
         super().__init__(name)
         self.tolerance, self.home = Grip.tolerance, False

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bt_estop.arm.limits import LIMITS
 from bt_estop.behaviours.node import require_list, resolved
 from bt_estop.behaviours.transport import Transport
 from bt_estop.errors import InputError
@@ -163,7 +162,7 @@ class MoveJoints(Transport):
     def check_reach(self, settings: RobotSettings) -> None:
         """Raise `InputError` if joints that are known beforehand are not the arm's."""
         if not isinstance(self.joints, Ref):
-            LIMITS[settings.model].require_inside(self.joints)
+            settings._arm.limits.require_inside(self.joints)
 
     def _lay_out(self, start: Array) -> LayOut:
         return self._lay_out_with(resolved)

@@ -56,6 +56,7 @@ class RobotNode(Behaviour):
             self.stop(Status.INVALID)
         self._robot = robot if isinstance(robot, Robot) else None
         self._rig, self._owner = self.robot._rig, self.robot._rig.owner
+        self.robot.settings._require(self)
 
     @property
     def robot(self) -> Robot:

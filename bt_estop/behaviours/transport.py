@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 
-from bt_estop.arm.geometry import FLANGE_REACH, SHOULDER
 from bt_estop.arm.obstacles import place
 from bt_estop.behaviours.node import RobotNode
 from bt_estop.errors import InputError
@@ -51,12 +50,12 @@ class Transport(RobotNode):
 
     def check_reach(self, settings: RobotSettings) -> None:
         """Raise `InputError` if a point that is known beforehand is out of reach or taken."""
-        reach = FLANGE_REACH + math.hypot(*settings.mount.offset)
-        points = self._known_points()
-        for point in points[np.linalg.norm(points - SHOULDER, axis=1) > reach]:
+        reach = settings._arm.reach + math.hypot(*settings.mount.offset)
+        points, shoulder = self._known_points(), settings._arm.shoulder
+        for point in points[np.linalg.norm(points - shoulder, axis=1) > reach]:
             raise InputError(
                 f"{place(point)} is unreachable: "
-                f"it is {math.dist(point, SHOULDER):.2f} m from the shoulder, and the arm "
+                f"it is {math.dist(point, shoulder):.2f} m from the shoulder, and the arm "
                 f"reaches {reach:.2f} m at most"
             )
         for obstacle in settings.obstacles:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import math
 import os
 import zlib
@@ -13,32 +14,40 @@ from typing import Any
 import numpy as np
 import yaml
 
-from bt_estop.arm.dynamics import Load
-from bt_estop.arm.limits import LIMITS
+from bt_estop.arm.franka import FRANKAS
+from bt_estop.arm.model import POSE_JOINTS, Arm, Load
 from bt_estop.arm.servo import Servo
 from bt_estop.errors import InputError
 from bt_estop.files.text import printable, read_text
 from bt_estop.quantities import Array
 
-FORMAT, VERSION = "bt-estop calibration", 1
+FORMAT, VERSION = "bt-estop calibration", 2
 FREQUENCIES = np.geomspace(1.0, 12.0, 26)  # Hz, of the first modes that `leftover` is given for
 CUP_FREQUENCY = 3.38  # Hz, in one that is 80 mm wide
-LONGEST_DELAY = 0.04  # s
+LONGEST_DELAY, LONGEST_CONTROLLER_DELAY = 0.04, 0.12  # s; the second is through ros2_control
 # A deep cylinder's modes, as multiples of its first, and their shares of the wave at the wall. The
 # last stands for the rest. A box's are much the same. A ripple may well be in tune with the second.
 _OVERTONES, _SHARES = np.array([1.0, 1.70, 2.15]), np.array([0.84, 0.075, 0.04])
 _MOST_BYTES = 20_000
-# Each list of numbers: its length, its range, and its comment.
+# Each list of numbers: its length, or 0 for one a joint; its range; and its comment. These are of
+# version 1, in which a Franka that franky drives is still written.
 _ROWS = {
     "delay": (1, 0.0, LONGEST_DELAY, "s"),
-    "softness": (7, 0.0, 0.5, "rad/s for each Nm of inertial torque"),
-    "lag": (7, -0.1, 0.1, "s"),
-    "friction": (7, 0.0, 0.2, "rad/s"),
-    "drag": (7, -0.9, 2.0, "share of the velocity"),
-    "recovery": (7, 0.0, 1000.0, "1/s"),
+    "softness": (0, 0.0, 0.5, "rad/s for each Nm of inertial torque"),
+    "lag": (0, -0.1, 0.1, "s"),
+    "friction": (0, 0.0, 0.2, "rad/s"),
+    "drag": (0, -0.9, 2.0, "share of the velocity"),
+    "recovery": (0, 0.0, 1000.0, "1/s"),
     "load": (4, -1.0, 10.0, "kg, and its centre in the flange's frame"),
-    "scatter": (7, 0.0, 0.1, "rad rms, left unexplained"),
+    "scatter": (0, 0.0, 0.1, "rad rms, left unexplained"),
     "leftover": (len(FREQUENCIES), 0.0, math.pi, "rad of slosh that it causes, from 1 to 12 Hz"),
+}
+# Version 2 is of an arm behind ros2_control, whose joints are taken to follow alike.
+_CONTROLLER_ROWS = {
+    "delay": (1, 0.0, LONGEST_CONTROLLER_DELAY, "s"),
+    "smoothing": (1, 0.0, LONGEST_CONTROLLER_DELAY, "s, of a first-order lag"),
+    "scatter": _ROWS["scatter"],
+    "leftover": _ROWS["leftover"],
 }
 _AGAIN = "run 'bt-estop calibrate' again"
 
@@ -52,6 +61,7 @@ class Calibration:
         load: What it was said to carry then.
         scatter: Each joint's error beyond the servo's model, in radians rms.
         leftover: The slosh that such error causes in a stop, for each of `FREQUENCIES`.
+        ros: Whether it was driven through ros2_control, rather than by franky.
     """
 
     model: str
@@ -59,6 +69,7 @@ class Calibration:
     load: Load
     scatter: Array
     leftover: Array
+    ros: bool = False
 
     def reserve(self, frequency: float) -> float:
         """The angle to keep free for liquids whose first mode is at `frequency` Hz, or below."""
@@ -67,19 +78,25 @@ class Calibration:
         )
         return float(_SHARES @ angles)
 
-    def require_model(self, model: str) -> None:
-        """Raise `InputError` unless it was made on such an arm."""
-        if model != self.model:
-            raise InputError(
-                f"the calibration is for the {self.model}, and this arm is the {model}: {_AGAIN}"
-            )
+    def require_arm(self, model: Arm, host: str) -> None:
+        """Raise `InputError` unless it was made on such an arm, driven as `host` will be."""
+        if (model.name, model.size) != (self.model, len(self.scatter)):
+            names = printable(f"for the {self.model}, and this arm is the {model.name}")
+            raise InputError(f"the calibration is {names}: {_AGAIN}")
+        by_ros = host == "ros" or model not in FRANKAS.values()
+        if by_ros != self.ros and (by_ros or host != "sim"):
+            made, used = ("ros2_control", "franky")[:: 1 if self.ros else -1]
+            raise InputError(f"the calibration was made through {made}, and not {used}: {_AGAIN}")
 
     def save(self, path: Path) -> None:
         """Write it whole, or leave what was there. Raises `InputError`."""
         values = vars(self.servo) | vars(self) | {"load": [self.load.mass, *self.load.centre]}
-        rows = {name: [float(f"{x:.5g}") for x in np.ravel(values[name])] for name in _ROWS}
-        lines = [f"format: {FORMAT}", f"version: {VERSION}", f"model: {self.model}"]
-        lines += [f"{name}: {row}  # {_ROWS[name][3]}" for name, row in rows.items()]
+        table, model = (
+            (_CONTROLLER_ROWS, json.dumps(self.model)) if self.ros else (_ROWS, self.model)
+        )
+        rows = {name: [float(f"{x:.5g}") for x in np.ravel(values[name])] for name in table}
+        lines = [f"format: {FORMAT}", f"version: {1 + self.ros}", f"model: {model}"]
+        lines += [f"{name}: {row}  # {table[name][3]}" for name, row in rows.items()]
         lines += [f"checksum: {_checksum(rows)}", ""]
         target = path.resolve()
         draft = target.with_name(f".{target.name}.{os.getpid()}")
@@ -109,8 +126,12 @@ class Calibration:
         except ValueError as error:
             raise InputError(f"{name} is damaged, as {error}: {_AGAIN}") from None
         arrays = {key: np.array(row) for key, row in rows.items()}
-        load, scatter, leftover = (arrays.pop(key) for key in ("load", "scatter", "leftover"))
-        servo = Servo(float(arrays.pop("delay")[0]), **arrays)
+        scatter, leftover, delay = (arrays.pop(key) for key in ("scatter", "leftover", "delay"))
+        if "smoothing" in rows:
+            servo = Servo.even(len(scatter), float(delay[0]), rows["smoothing"][0])
+            return cls(fields["model"], servo, Load(0.0), scatter, leftover, ros=True)
+        load = arrays.pop("load")
+        servo = Servo(float(delay[0]), *arrays.values())  # type: ignore[arg-type]
         return cls(fields["model"], servo, Load(load[0], tuple(load[1:])), scatter, leftover)
 
 
@@ -129,11 +150,15 @@ def _fields(text: str) -> dict[Any, Any]:
 
 
 def _checked(fields: dict[Any, Any]) -> dict[str, list[float]]:
-    for key, known in (("version", [str(VERSION)]), ("model", list(LIMITS))):
-        if fields.get(key) not in known:
-            raise ValueError(f"'{key}' is not {' or '.join(known)}")
+    version, model = fields.get("version"), fields.get("model")
+    if version not in ("1", "2"):
+        raise ValueError("'version' is not 1 or 2")
+    if not isinstance(model, str) or (version == "1" and model not in FRANKAS):
+        raise ValueError(f"'model' is not {' or '.join(FRANKAS) if version == '1' else 'a name'}")
+    spare = version == "1" or len(fields.get("scatter", ())) > POSE_JOINTS
     rows: dict[str, list[float]] = {}
-    for key, (size, low, high, _) in _ROWS.items():
+    for key, (size, low, high, _) in (_ROWS if version == "1" else _CONTROLLER_ROWS).items():
+        size = size or POSE_JOINTS + spare
         row = fields.get(key)
         try:
             rows[key] = [float(each) for each in row] if isinstance(row, list) else []
@@ -147,8 +172,9 @@ def _checked(fields: dict[Any, Any]) -> dict[str, list[float]]:
 
 
 def plausible(servo: Servo) -> bool:
-    """Whether a file could hold it."""
+    """Whether a file of version 1 could hold it."""
     return all(
         _ROWS[name][1] <= np.min(value) and np.max(value) <= _ROWS[name][2]
         for name, value in vars(servo).items()
+        if name in _ROWS
     )

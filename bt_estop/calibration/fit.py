@@ -13,7 +13,7 @@ from bt_estop.arm.chain import Chain
 from bt_estop.arm.dynamics import Dynamics
 from bt_estop.arm.geometry import POSITION, Z_AXIS
 from bt_estop.arm.servo import Servo, delayed, relaxed, smoothed, strains
-from bt_estop.calibration.file import FREQUENCIES, LONGEST_DELAY
+from bt_estop.calibration.file import FREQUENCIES, LONGEST_CONTROLLER_DELAY, LONGEST_DELAY
 from bt_estop.quantities import GRAVITY, TICK, Array
 
 # Above any slosh that matters, and below the encoders' noise and the gears' own ringing.
@@ -37,13 +37,14 @@ class Record:
     asked: Array
     measured: Array
 
-    def expected(self, delay: float) -> Array:
-        """Where joints with nothing but that delay would be."""
-        return delayed(smoothed(self.asked - self.asked[0]), delay) + self.measured[0]
+    def expected(self, servo: Servo) -> Array:
+        """Where joints with nothing but its delay and its smoothing would be."""
+        asked = smoothed(self.asked - self.asked[0], servo.smoothing)
+        return delayed(asked, servo.delay) + self.measured[0]
 
-    def error(self, delay: float) -> Array:
+    def error(self, servo: Servo) -> Array:
         """How far the joints were from that, without noise and steady drift."""
-        return detrend(_in_band(self.measured - self.expected(delay)), axis=0)
+        return detrend(_in_band(self.measured - self.expected(servo)), axis=0)
 
 
 def _in_band(rows: Array) -> Array:
@@ -72,9 +73,10 @@ def fit(records: Sequence[Record], dynamics: Dynamics) -> Servo:
     errors -= np.vstack(made)
     errors -= errors.mean(axis=1, keepdims=True)  # a steady drift is trimmed away in use
 
-    costs = np.empty((7, len(_RECOVERIES), len(_DELAYS)))
-    terms = np.empty((7, len(_RECOVERIES), 4, len(_DELAYS)))
-    for joint in range(7):
+    size = dynamics.model.size
+    costs = np.empty((size, len(_RECOVERIES), len(_DELAYS)))
+    terms = np.empty((size, len(_RECOVERIES), 4, len(_DELAYS)))
+    for joint in range(size):
         wanted = np.ascontiguousarray(errors[:, :, joint].T)
         for index, recovery in enumerate(_RECOVERIES):
             each = (relaxed(cause[:, :, joint], recovery, TICK)[0] for cause in causes)
@@ -85,8 +87,26 @@ def fit(records: Sequence[Record], dynamics: Dynamics) -> Servo:
     # By ratios, so that a chattering joint does not outvote the others.
     delay = int(np.log(costs.min(axis=1)).sum(axis=0).argmin())
     best = costs[:, :, delay].argmin(axis=1)
-    softness, lag, friction, drag = terms[np.arange(7), best, :, delay].T
+    softness, lag, friction, drag = terms[np.arange(size), best, :, delay].T
     return Servo(float(_DELAYS[delay]), softness, lag, friction, drag, np.take(_RECOVERIES, best))
+
+
+def fit_even(records: Sequence[Record]) -> Servo:
+    """The delay and the first-order lag, shared by all joints, that best explain their velocity."""
+    made = np.vstack([_rate(_in_band(each.measured))[::_EVERY] for each in records])
+    delays, tried = np.arange(0.0, LONGEST_CONTROLLER_DELAY, TICK / 2), []
+    for smoothing in np.arange(0.0, LONGEST_CONTROLLER_DELAY / 2, TICK).tolist():
+        asked = [_rate(_in_band(smoothed(it.asked - it.asked[0], smoothing))) for it in records]
+
+        def cost(delay: float, asked: list[Array] = asked) -> float:
+            return float(
+                np.abs(np.vstack([delayed(a, delay)[::_EVERY] for a in asked]) - made).sum()
+            )
+
+        roughly = min(delays[::8], key=cost)
+        delay = float(min(delays[np.abs(delays - roughly) < 4 * TICK], key=cost))
+        tried.append((cost(delay), delay, smoothing))
+    return Servo.even(made.shape[1], *min(tried)[1:])
 
 
 def _sparse_fit(rows: Array, wanted: Array) -> tuple[Array, Array]:
@@ -103,12 +123,12 @@ def _sparse_fit(rows: Array, wanted: Array) -> tuple[Array, Array]:
     return found[costs.argmin(axis=0), :, np.arange(wanted.shape[1])].T, costs.min(axis=0)
 
 
-def scatter(records: Sequence[Record], delay: float) -> Array:
+def scatter(records: Sequence[Record], servo: Servo) -> Array:
     """Each joint's rms error."""
-    return np.sqrt(np.mean(np.vstack([each.error(delay) for each in records]) ** 2, axis=0))
+    return np.sqrt(np.mean(np.vstack([each.error(servo) for each in records]) ** 2, axis=0))
 
 
-def leftover(records: Sequence[Record], delay: float, chain: Chain) -> Array:
+def leftover(records: Sequence[Record], servo: Servo, chain: Chain) -> Array:
     """The peak slosh that one motion's error adds, for each of `FREQUENCIES`: the median.
 
     A pendulum of frequency ω whose pivot strays by x leans by θ, where θ̈ + ω² θ = ω² ẍ / g. The
@@ -116,7 +136,7 @@ def leftover(records: Sequence[Record], delay: float, chain: Chain) -> Array:
     """
     peaks = np.empty((len(records), len(FREQUENCIES)))
     for row, record in enumerate(records):
-        expected = record.expected(delay)
+        expected = record.expected(servo)
         error = _in_band(record.measured - expected)
         stray = chain.poses(expected + error) - chain.poses(expected)
         felt = _rate(_rate(stray[:, POSITION, :2])) / GRAVITY

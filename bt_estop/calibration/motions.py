@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from bt_estop.arm.chain import Chain
-from bt_estop.arm.dynamics import TORQUE, TORQUE_RATE, Dynamics
 from bt_estop.arm.geometry import POSITION
-from bt_estop.arm.servo import Servo
 from bt_estop.quantities import TICK, Array
+from bt_estop.safety.actuators import Actuators
 
 # Shares of the acceleration limits, and seconds. The long ones show friction and slow recovery.
 FITTED = (
@@ -22,18 +21,13 @@ _SHARE = 0.6  # of the bounds on speed and on the torque's rate
 
 
 def shake(
-    chain: Chain,
-    dynamics: Dynamics,
-    size: tuple[float, float],
-    seed: int,
-    servo: Servo | None,
-    joints: Array,
+    chain: Chain, actuators: Actuators, size: tuple[float, float], seed: int, joints: Array
 ) -> Array:
     """Joint positions for each tick of one, from rest at `joints` and back.
 
-    It is made smaller where it would break a limit, with the lead for `servo` added.
+    It is made smaller where it would break a limit, with the lead for any servo added.
     """
-    level, duration = size
+    (level, duration), dynamics = size, actuators.dynamics
     limits, times = chain.limits, np.arange(round(duration / TICK) + 1) * TICK
     knots = np.linspace(0.0, duration, _KNOTS + 2)
     hats = np.column_stack([np.interp(times, knots, row) for row in np.eye(_KNOTS + 2)[1:-1]])
@@ -45,15 +39,15 @@ def shake(
     turned *= np.minimum(TURN / np.abs(turned).max(axis=0), 1.0)
 
     inertia, still = dynamics.inertia(joints[None])[0], np.zeros((1, len(joints)))
-    spare = 0.8 * TORQUE - np.abs(dynamics.torque(joints[None], still, still)[0])
+    spare = 0.8 * dynamics.model.torque - np.abs(dynamics.torque(joints[None], still, still)[0])
     speed, acceleration, jerk = (np.diff(turned, n, axis=0)[:-3] / TICK**n for n in (1, 2, 3))
-    lead = 0.0 if servo is None else jerk @ servo.lags(inertia).T
+    lead = jerk @ actuators.lags(inertia).T
     path = chain.poses(joints + turned[::10])[:, POSITION]
     shares = (
         speed / (_SHARE * limits.allowed_speed(joints + turned[: len(speed)], speed)),
         (acceleration[: len(jerk)] + lead) / (0.85 * limits.acceleration),
-        jerk / (0.15 * limits.jerk),
-        jerk @ inertia / (_SHARE * TORQUE_RATE),
+        jerk / (0.75 * actuators.jerk_share * limits.jerk),
+        jerk @ inertia / (_SHARE * dynamics.model.torque_rate),
         acceleration @ inertia / np.maximum(spare, 1e-3),
         np.linalg.norm(path - path[0], axis=1) / REACH,
     )

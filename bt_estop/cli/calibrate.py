@@ -9,15 +9,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bt_estop.arm.limits import LIMITS
+from bt_estop.arm.franka import FRANKAS
+from bt_estop.cli.arms import add_urdf_arguments, urdf_of
 from bt_estop.cli.outputs import require_outputs
 from bt_estop.errors import InputError
 from bt_estop.execution.process import handling_signals
 from bt_estop.execution.settings import RobotSettings
 from bt_estop.files.text import printable
+from bt_estop.loading.loader import load_robot
 
 if TYPE_CHECKING:
-    from bt_estop.execution.playing.franka.measuring import Findings
+    from bt_estop.execution.playing.measuring import Findings
 
 _QUESTION = """The {model} at {host} will shake for about 20 s, harder and harder, up to a stop's \
 accelerations.
@@ -29,8 +31,11 @@ Move the arm? [y/N] """
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add = parser.add_argument
-    add("--robot", required=True, metavar="HOST", help="the robot's address")
-    add("--arm", choices=sorted(LIMITS), help="its model, if it is too old to say")
+    add("--robot", required=True, metavar="ros|HOST", help="ros2_control, or a Franka's address")
+    add("--tree", metavar="TREE", help="takes the arm, its cell and its controller from this file")
+    add_urdf_arguments(parser)
+    add("--controller", metavar="NAME", help="the joint trajectory controller, for --robot ros")
+    add("--arm", choices=sorted(FRANKAS), help="its model, if it is too old to say")
     add("--no-realtime-kernel", action="store_true", help="drive a robot from a normal kernel")
     add("--yes", action="store_true", help="move the arm without asking")
     add("--output", required=True, metavar="F.yaml", help="where to save the calibration")
@@ -45,32 +50,39 @@ def execute(arguments: argparse.Namespace) -> int:
     if not output.name or output.name == "..":
         raise InputError(f"cannot write '{printable(arguments.output)}': it is a folder")
     arguments.plot = arguments.plot or str(output.with_suffix(".png"))
-    require_outputs(arguments, None, "output", "plot")
-    settings = RobotSettings(host=arguments.robot, realtime_kernel=not arguments.no_realtime_kernel)
-    settings = replace(settings, model=arguments.arm or settings.model)
+    tree = load_robot(arguments.tree) if arguments.tree else None
+    require_outputs(arguments, tree and tree[0], "output", "plot")
+    settings = tree[1] if tree else RobotSettings()
+    settings = replace(
+        settings,
+        host=arguments.robot,
+        realtime_kernel=settings.realtime_kernel and not arguments.no_realtime_kernel,
+        model=arguments.arm or settings.model,
+        urdf=urdf_of(arguments) or settings.urdf,
+        controller=arguments.controller or settings.controller,
+    )
 
-    findings = _measured(settings, arguments.yes)
-    if findings is None:
+    if (measured := _measured(settings, arguments.yes)) is None:
         return 1
+    findings, settings = measured
     findings.calibration.save(output)
     from bt_estop.reporting.calibration import account, save_calibration_plot
 
     save_calibration_plot(findings.calibration, findings.fitted, findings.checked, arguments.plot)
     print(f"Saved {printable(str(output))} and {printable(arguments.plot)}.")
-    print(*account(findings.calibration), sep="\n")
+    print(*account(findings.calibration, settings), sep="\n")
     print(f"To use it, pass --calibration {printable(str(output))}, or set robot.calibration.")
     return 0
 
 
-def _measured(settings: RobotSettings, agreed: bool) -> Findings | None:
+def _measured(settings: RobotSettings, agreed: bool) -> tuple[Findings, RobotSettings] | None:
     from tqdm import tqdm
 
     from bt_estop.calibration.motions import CHECKED, FITTED
-    from bt_estop.execution.assembly import connected
+    from bt_estop.execution.assembly import connected, outset
+    from bt_estop.execution.playing.measuring import measure
 
     arm, settings = connected(settings, None)
-    from bt_estop.execution.playing.franka.measuring import measure
-
     signals: list[int] = []
 
     def progress() -> None:
@@ -82,10 +94,11 @@ def _measured(settings: RobotSettings, agreed: bool) -> Findings | None:
         if not (agreed or _agrees(settings)):
             print("bt-estop: not calibrated; nothing has moved", file=sys.stderr)
             return None
+        cell = outset(None, settings, True)[1].cell
         # A signal only takes effect at rest: the motion that the arm holds runs out first.
         bar = tqdm(desc="Calibrating", total=len(FITTED + CHECKED), unit="motion")
         with handling_signals(lambda number, _: signals.append(number)), bar:
-            return measure(arm, progress)
+            return measure(arm, progress, cell), settings
     except KeyboardInterrupt:
         print("bt-estop: interrupted; the arm is at rest, and nothing was saved", file=sys.stderr)
         return None
@@ -97,7 +110,9 @@ def _agrees(settings: RobotSettings) -> bool:
     from bt_estop.calibration.motions import REACH, TURN
 
     sizes = {"turn": math.degrees(TURN), "reach": 100 * REACH}
-    question = _QUESTION.format(model=settings.model, host=printable(settings.host), **sizes)
+    question = _QUESTION.format(
+        model=printable(settings._arm.name), host=printable(settings.host), **sizes
+    )
     print(question, end="", file=sys.stderr, flush=True)
     if not (answer := sys.stdin.readline() if sys.stdin else ""):
         print(file=sys.stderr)

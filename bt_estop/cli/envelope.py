@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bt_estop.arm.limits import LIMITS
+from bt_estop.arm.franka import FRANKAS
 from bt_estop.behaviours.emergency_stop import EmergencyStop
 from bt_estop.cli.figures import warn
 from bt_estop.cli.outputs import require_outputs
@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options. Plain numbers are SI."""
     add = parser.add_argument
     add("tree", metavar="TREE", help="a YAML file, or the name of a shipped tree")
-    add("--arm", choices=sorted(LIMITS), help="overrides the tree's robot model")
+    add("--arm", choices=sorted(FRANKAS), help="overrides the tree's robot model")
     add("--real-arm", action="store_true", help="use the gentler stops of a real arm")
     add("--calibration", metavar="F.yaml", help="from 'calibrate'; overrides the tree's")
     add("--ideal", action="store_true", help="take the arm, the cup and the linear model as exact")
@@ -72,10 +72,12 @@ def execute(arguments: argparse.Namespace) -> int:
             require_number(_flag(name), value, "non-negative")
     tree = load(arguments.tree)
     require_outputs(arguments, tree.path, "plot", "floor")
+    calibrated = tree.settings.calibrated or arguments.calibration  # which says how it is driven
+    real = "sim" if calibrated else "ros" if tree.settings.urdf else "a robot"
     settings = replace(
         tree.settings,
         model=arguments.arm or tree.settings.model,
-        host="a robot" if arguments.real_arm else tree.settings.host,
+        host=real if arguments.real_arm and tree.settings.host == "sim" else tree.settings.host,
         ideal=arguments.ideal or tree.settings.ideal,
         calibration=arguments.calibration or tree.settings.calibration,
     )

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bt_estop.arm.limits import LIMITS
+from bt_estop.arm.franka import FRANKAS
 from bt_estop.behaviours.display import status_lines
 from bt_estop.behaviours.runner import run
 from bt_estop.behaviours.transport import Transport
@@ -30,13 +30,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     add = parser.add_argument
     add("tree", metavar="TREE", help="a YAML file, or the name of a shipped tree")
-    add("--robot", metavar="sim|HOST", help="the embedded simulated arm (default), or an address")
+    add(
+        "--robot",
+        metavar="sim|ros|HOST",
+        help="the simulated arm (default), a ros2_control trajectory controller, or a Franka",
+    )
     add(
         "--clock",
         choices=("virtual", "wall"),
         help="virtual, the default on sim without ROS, is repeatable",
     )
-    add("--arm", choices=sorted(LIMITS), help="overrides the tree's robot model")
+    add("--arm", choices=sorted(FRANKAS), help="overrides the tree's robot model")
     add("--method", choices=METHODS, help="overrides the tree's stop method")
     add("--ideal", action="store_true", help="take the arm, the cup and the linear model as exact")
     add("--no-realtime-kernel", action="store_true", help="drive a robot from a normal kernel")
@@ -58,7 +62,7 @@ def execute(arguments: argparse.Namespace) -> int:
     warn(dict.fromkeys(doubts(tree)))
     if isinstance(tree.root, RosBridge):
         tree.root._arguments = arguments.ros_words
-    elif set(arguments.ros_words) - {"--ros-args", "--"}:
+    elif settings.host != "ros" and set(arguments.ros_words) - {"--ros-args", "--"}:
         warn(["--ros-args has no effect, since the tree has no 'ros' section"])
     repeatable = settings.host == "sim" and not isinstance(tree.root, RosBridge)
     clock: Any = arguments.clock or ("virtual" if repeatable else "wall")

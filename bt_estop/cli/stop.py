@@ -6,7 +6,8 @@ import argparse
 import math
 from dataclasses import replace
 
-from bt_estop.arm.limits import LIMITS
+from bt_estop.arm.franka import FRANKAS
+from bt_estop.cli.arms import add_urdf_arguments, urdf_of
 from bt_estop.cli.figures import show
 from bt_estop.errors import InputError
 from bt_estop.execution.settings import METHODS, SOLVERS, YIELDING, RobotSettings
@@ -40,8 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--fill-height", type=float, metavar="H")
     numbers(parser, "--rod-range", "MIN MAX", "hold the limit for all these rod lengths")
     numbers(parser, "--fill-range", "MIN MAX", "hold the limit for all these fill heights")
-    parser.add_argument("--arm", choices=sorted(LIMITS), help="without it the container is free")
-    numbers(parser, "--joints", "Q1 Q2 Q3 Q4 Q5 Q6 Q7", "the arm's posture")
+    parser.add_argument("--arm", choices=sorted(FRANKAS), help="without it the container is free")
+    add_urdf_arguments(parser)
+    parser.add_argument("--joints", type=float, nargs="+", metavar="Q", help="the arm's posture")
     parser.add_argument("--method", choices=METHODS, default=METHODS[0])
     parser.add_argument("--solver", choices=SOLVERS, default=SOLVERS[0])
     numbers(parser, "--avoid", "NX NY NZ", "points at the hazard")
@@ -69,8 +71,9 @@ def execute(arguments: argparse.Namespace) -> int:
     """Simulate the stop and print its figures."""
     from bt_estop.execution.single_stop import Scenario, simulate
 
-    if bool(arguments.arm) != bool(arguments.joints):
-        raise InputError("--arm and --joints go together")
+    urdf = urdf_of(arguments)
+    if (arm := bool(arguments.arm or urdf)) != bool(arguments.joints):
+        raise InputError(f"{'--urdf' if urdf else '--arm'} and --joints go together")
     settings = RobotSettings(
         method=arguments.method,
         solver=arguments.solver,
@@ -79,13 +82,12 @@ def execute(arguments: argparse.Namespace) -> int:
         stray=arguments.stray,
         ideal=arguments.ideal,
     )
-    if arguments.arm:
-        settings = replace(settings, model=arguments.arm, joints=tuple(arguments.joints))
+    if arm:
+        model = arguments.arm or settings.model
+        settings = replace(settings, model=model, urdf=urdf, joints=tuple(arguments.joints))
     container = _container(arguments)
     walls = tuple((tuple(wall[:3]), wall[3]) for wall in arguments.wall or ())
-    scenario = Scenario(
-        container, tuple(arguments.twist), settings, bool(arguments.arm), arguments.avoid, walls
-    )
+    scenario = Scenario(container, tuple(arguments.twist), settings, arm, arguments.avoid, walls)
     summary, first_plan_ms = simulate(scenario, arguments.trace)
     if summary.solve_ms["p50"] is None:  # too short a stop for a re-plan
         summary = replace(summary, solve_ms=dict.fromkeys(summary.solve_ms, first_plan_ms))

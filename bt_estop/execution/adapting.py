@@ -39,8 +39,9 @@ def adapted(problem: StopProblem, arm: RealArm | None) -> StopProblem:
     calibration = arm.calibration
     shares = _CALIBRATED | {"leftover": calibration.reserve} if calibration else _GENTLE
     chain = replace(problem.chain, limits=arm.limits, cartesian=arm.cartesian)
-    dynamics = replace(arm.dynamics, down=tuple(-GRAVITY * chain.links[0, 2, :3]))
-    actuators = Actuators(dynamics, calibration.servo if calibration else None)
+    dynamics = replace(arm.dynamics, down=tuple(-GRAVITY * chain.base[2]))
+    servo = calibration.servo if calibration else None
+    actuators = Actuators(dynamics, servo, arm.driver.jerk_share)
     return replace(problem, chain=chain, actuators=actuators, **shares)
 
 

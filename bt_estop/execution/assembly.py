@@ -8,23 +8,22 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.reflex import Reflex
 from bt_estop.arm.start import upright_start
 from bt_estop.errors import InputError
 from bt_estop.execution.adapting import adapted
 from bt_estop.execution.payload import Payload
-from bt_estop.execution.playing.executor import Executor
+from bt_estop.execution.playing.controller.node import require_controller_messages
+from bt_estop.execution.playing.executor import Abilities, Executor
 from bt_estop.execution.playing.franka import priority
 from bt_estop.execution.playing.franka.connection import connect
 from bt_estop.execution.playing.franka.description import model_of
-from bt_estop.execution.playing.real_arm import RealArm
+from bt_estop.execution.playing.real_arm import CONTROLLER, FRANKY, RealArm
 from bt_estop.execution.playing.simulated import SimulatedArm
 from bt_estop.execution.recording.recorder import FilePath
 from bt_estop.execution.rig import Rig
-from bt_estop.execution.settings import HOME, Assumed, RobotSettings
+from bt_estop.execution.settings import Assumed, RobotSettings
 from bt_estop.execution.warm_up import warm_up
 from bt_estop.liquid.container import Container
 from bt_estop.planning.methods import Method
@@ -36,6 +35,7 @@ from bt_estop.safety.plan import Plan
 if TYPE_CHECKING:
     import franky
 
+    from bt_estop.execution.playing.controller.executor import ControlledArm
     from bt_estop.execution.playing.franka.executor import FrankaArm
 
 logger = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ logger = logging.getLogger(__name__)
 
 def ideal_problem(settings: RobotSettings, payload: Payload) -> StopProblem:
     """What every stop must respect, on an arm that does exactly what it is told."""
-    chain = Chain.arm(settings.model, settings.mount, settings.base_tilt)
+    chain = Chain.arm(settings._arm, settings.mount, settings.base_tilt)
     holds = settings.gives_way == "slosh"
     walls = tuple(settings.walls)
     return StopProblem(chain, payload.planned, walls, walls_hold=holds, stray=settings.stray)
@@ -52,7 +52,10 @@ def ideal_problem(settings: RobotSettings, payload: Payload) -> StopProblem:
 def expected_arm(settings: RobotSettings, real: bool) -> RealArm | None:
     """The real arm, or the one that the simulated arm plays. None for an exact one."""
     calibration = settings.calibrated
-    return RealArm.expected(settings.model, calibration) if real or calibration else None
+    if not (real or calibration):
+        return None
+    through_ros = settings.host == "ros" or settings.urdf or (calibration and calibration.ros)
+    return RealArm.expected(settings._arm, calibration, CONTROLLER if through_ros else FRANKY)
 
 
 def stop_problem(settings: RobotSettings, payload: Payload, real: bool) -> StopProblem:
@@ -62,8 +65,16 @@ def stop_problem(settings: RobotSettings, payload: Payload, real: bool) -> StopP
 
 def connected(
     settings: RobotSettings, connection: franky.Robot | None
-) -> tuple[FrankaArm, RobotSettings]:
+) -> tuple[FrankaArm | ControlledArm, RobotSettings]:
     """An executor for the robot, and `settings` with the model that it says it is."""
+    if connection is not None and (settings.urdf or settings.host == "ros"):
+        raise InputError("a connection is franky's, so it goes with neither a urdf nor 'ros'")
+    if settings.host == "ros":
+        require_controller_messages()
+        from bt_estop.execution.playing.controller.executor import ControlledArm
+
+        arm = RealArm.expected(settings._arm, settings.calibrated, CONTROLLER)
+        return ControlledArm(arm, settings.controller), settings
     connection = connect(settings, connection)
     from bt_estop.execution.playing.franka.executor import FrankaArm
 
@@ -74,7 +85,7 @@ def connected(
             "correct the setting, or leave it out"
         )
     settings = replace(settings, model=str(found))  # type: ignore[arg-type]
-    base = Chain.arm(settings.model, settings.mount, settings.base_tilt).links[0, :3, :3]
+    base = Chain.arm(settings.model, settings.mount, settings.base_tilt).base
     reflex = settings.reflex or Reflex()
     return FrankaArm(connection, settings.model, settings.calibrated, base, reflex), settings
 
@@ -100,12 +111,19 @@ def outset(
     problem = stop_problem(settings, payload, real)
     limits = settings.max_stop_time or math.inf, settings.max_stop_distance or math.inf
     arm = expected_arm(settings, real)
-    waits = 1 / settings.tick_rate, (arm.lead + 2) * TICK + arm.delay if arm else TICK
-    payload = payload.within(Cell(problem.chain.links, tuple(settings.obstacles), limits, *waits))
-    joints = np.array(settings.joints, dtype=float)
-    if tuple(settings.joints) == HOME:
-        joints = upright_start(problem.chain, payload.body, joints)
-    return problem, payload, joints
+    waits = 1 / settings.tick_rate, _answer_time(Abilities.of(arm)) if arm else TICK
+    payload = payload.within(Cell(problem.chain, tuple(settings.obstacles), limits, *waits))
+    joints = settings._start
+    return (
+        problem,
+        payload,
+        upright_start(problem.chain, payload.body) if joints is None else joints,
+    )
+
+
+def _answer_time(abilities: Abilities) -> float:
+    """`Cell.delay` for a real arm."""
+    return (abilities.lead + 2) * TICK + abilities.delay
 
 
 def assemble(
@@ -132,11 +150,15 @@ def assemble(
             undo.callback(executor.close)
             threads.enter_context(priority.inherited(priority.WORKERS))
             problem = adapted(ideal_problem(settings, payload), executor.abilities().real)
+            assert payload.cell is not None
+            delay = max(payload.cell.delay, _answer_time(executor.abilities()))
+            payload = payload.within(replace(payload.cell, delay=delay))
         else:
             executor = SimulatedArm(Plan(0, joints[None]), realtime, expected_arm(settings, False))
         payload.require_upright(problem.chain.poses(executor.initial_joints[None])[0])
         payload.body.require_clear(executor.initial_joints)
-        header = {"name": name, "model": settings.model, "method": settings.method, "arm": True}
+        model = settings._arm.name
+        header = {"name": name, "model": model, "method": settings.method, "arm": True}
         rig = Rig(executor, problem, payload, method, settings.tick_timeout, traces, header)
         undo.pop_all()
         rig.note("cell", **_drawing(problem.chain, settings))
@@ -152,4 +174,4 @@ def assemble(
 def _drawing(chain: Chain, settings: RobotSettings) -> dict[str, Any]:
     """What a report needs to draw the cell."""
     obstacles = [{"name": each.name, "corners": each.corners} for each in settings.obstacles]
-    return {"base": chain.links[0, :3, :3].tolist(), "obstacles": obstacles}
+    return {"base": chain.base.tolist(), "obstacles": obstacles}

@@ -15,6 +15,7 @@ from operator import attrgetter
 from typing import Any
 
 from bt_estop.arm.body import Stance
+from bt_estop.arm.franka import FRANKAS
 from bt_estop.arm.grip import WIDEST, Grip
 from bt_estop.execution import process
 from bt_estop.execution.adapting import leftover_doubts
@@ -28,6 +29,7 @@ from bt_estop.execution.playing.executor import Executor, Samples
 from bt_estop.execution.playing.observer import Estimate, Observer
 from bt_estop.execution.recording.recorder import FLUSH_EVERY, FilePath, Recorder
 from bt_estop.execution.recording.summary import Summary
+from bt_estop.execution.recording.trace_files import described
 from bt_estop.liquid.container import Container
 from bt_estop.planning.methods import Method
 from bt_estop.planning.stop.problem import BEND_TIME, Stop, StopProblem
@@ -76,6 +78,9 @@ class Rig:
         self._closing = threading.Event()
         self._flusher = threading.Thread(target=self._flush, name="bt-estop recorder", daemon=True)
         self._process = os.getpid()
+        if (model := problem.chain.model) and model not in FRANKAS.values():
+            self.note("arm", **described(model))
+            self.warn(f"{model.name}: {doubt}" for doubt in model.doubts)
         self._note_payload(payload)
 
     @property

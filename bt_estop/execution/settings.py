@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,14 +12,17 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from bt_estop.arm.description.urdf import Urdf
+from bt_estop.arm.franka import FRANKAS, HOME
 from bt_estop.arm.geometry import Mount
-from bt_estop.arm.limits import LIMITS
+from bt_estop.arm.model import Arm
 from bt_estop.arm.obstacles import Obstacle
 from bt_estop.arm.reflex import Reflex
 from bt_estop.errors import InputError
 from bt_estop.liquid.tolerance import USUAL, Tolerance
 from bt_estop.quantities import (
     Angle,
+    Array,
     Duration,
     Frequency,
     Size,
@@ -34,9 +38,9 @@ if TYPE_CHECKING:
 METHODS = ("default", "paper", "baseline")
 SOLVERS = ("daqp", "osqp")
 YIELDING = ("slosh", "wall")
-HOME = (0.321751, 0.245071, 0.0, -1.697267, 0.0, 1.942338, 1.107149)  # surface at (0.6, 0.2, 0.3)
 _LEAST_STRAY = 0.001  # m; a path is only known that well
 _SHORTEST_STOP, _QUICKEST_STOP = 0.001, 0.05  # m, and s past a tick of the tree
+_NODE_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _MOST_TILT = math.radians(20)
 
 
@@ -52,9 +56,10 @@ class RobotSettings:
     """Which arm carries the container, and how it stops.
 
     Args:
-        model: The arm, whose limits are used. A robot says which it is, and refuses another. One
-            that is too old to say needs it.
-        host: The robot's address, or `sim` for the embedded simulated arm.
+        model: Which Franka it is. A robot says so itself, and refuses another. One that is too
+            old to say needs it.
+        host: A Franka's address, `ros` for a ros2_control trajectory controller, or `sim` for the
+            embedded simulated arm.
         realtime_kernel: Refuse to drive a robot from a kernel that is not real-time.
         joints: Where the simulated arm starts; by default somewhere that holds the container
             upright. A real one starts where it is.
@@ -76,12 +81,14 @@ class RobotSettings:
             The simulated arm then moves as that one does.
         reflex: The robot's collision thresholds, which touch hazards stay well below. If given,
             they are set on the robot. If not, franky's defaults are assumed.
+        urdf: Any other arm, in place of `model`.
+        controller: The name of the joint trajectory controller, for the host `ros`.
     """
 
     model: Literal["panda", "fr3"] = _ASSUMED_MODEL
     host: str = "sim"
     realtime_kernel: bool = True
-    joints: tuple[Angle, Angle, Angle, Angle, Angle, Angle, Angle] = HOME
+    joints: tuple[Angle, ...] = HOME
     mount: Mount = field(default_factory=Mount)
     walls: Sequence[Wall] = ()
     gives_way: Literal["slosh", "wall"] = "slosh"
@@ -98,6 +105,27 @@ class RobotSettings:
     max_stop_time: Duration | None = None
     calibration: str | os.PathLike[str] | None = None
     reflex: Reflex | None = None
+    urdf: Urdf | None = None
+    controller: str = "/joint_trajectory_controller"
+
+    @property
+    def _arm(self) -> Arm:
+        """The arm that `urdf` or `model` names."""
+        return self.urdf._arm if self.urdf else FRANKAS[self.model]
+
+    @property
+    def _start(self) -> Array | None:
+        """`joints`, if they were given."""
+        return None if tuple(self.joints) == HOME else np.array(self.joints, dtype=float)
+
+    def _require(self, user: object) -> None:
+        """Raise `InputError` if a node, a hazard or a part of one `_needs` what this arm lacks."""
+        if (need := getattr(user, "_needs", None)) and (self.urdf or self.host == "ros"):
+            lacking = "an arm from a URDF" if self.urdf else "an arm behind ros2_control"
+            raise InputError(f"{type(user).__name__} needs {need}, which {lacking} does not have")
+        parts = getattr(user, "hazards", ())
+        for part in parts if isinstance(parts, list | tuple) else ():
+            self._require(part)
 
     @cached_property
     def calibrated(self) -> Calibration | None:
@@ -116,13 +144,16 @@ class RobotSettings:
         return None if self.ideal else self.tolerance
 
     def __post_init__(self) -> None:
-        require_choice("model", self.model, LIMITS)
+        require_choice("model", self.model, FRANKAS)
         if not isinstance(self.reflex, Reflex | None):
             raise InputError(f"reflex must be a Reflex or None, not {self.reflex!r}")
+        self._check_urdf()
+        if not isinstance(self.controller, str) or not _NODE_NAME.fullmatch(self.controller):
+            raise InputError(f"controller must be a ROS node's name, not {self.controller!r}")
         if self.calibrated:
-            if isinstance(self.model, Assumed):
+            if isinstance(self.model, Assumed) and self.calibrated.model in FRANKAS:
                 object.__setattr__(self, "model", Assumed(self.calibrated.model))
-            self.calibrated.require_model(self.model)
+            self.calibrated.require_arm(self._arm, self.host)
         require_choice("method", self.method, METHODS)
         require_choice("solver", self.solver, SOLVERS)
         require_choice("gives_way", self.gives_way, YIELDING)
@@ -141,11 +172,28 @@ class RobotSettings:
         if require_number("tick_timeout", self.tick_timeout, "positive") <= period:
             raise InputError(f"tick_timeout must exceed the {period:g} s between ticks")
         self._check_cell(period)
-        joints, limits = require_vector("joints", self.joints, 7), LIMITS[self.model]
+        if self.joints is HOME:
+            return
+        arm = self._arm
+        joints, limits = require_vector("joints", self.joints, arm.size), arm.limits
         for index in np.flatnonzero((joints < limits.low) | (joints > limits.high)):
             raise InputError(
-                f"joint {index + 1} starts at {joints[index]:g} rad, outside the {self.model}'s "
+                f"joint {index + 1} starts at {joints[index]:g} rad, outside the {arm.name}'s "
                 f"limits of {limits.low[index]:g} to {limits.high[index]:g} rad"
+            )
+
+    def _check_urdf(self) -> None:
+        if self.urdf is None:
+            return
+        if not isinstance(self.urdf, Urdf):
+            raise InputError(f"urdf must be a Urdf or None, not {self.urdf!r}")
+        if not isinstance(self.model, Assumed):
+            raise InputError(f"the arm is given both as the model {self.model} and by a urdf")
+        if self.reflex:
+            raise InputError("reflex is a Franka's, and an arm from a URDF has none")
+        if self.host not in ("sim", "ros"):
+            raise InputError(
+                f"an arm from a URDF runs on 'sim' or through 'ros', and not at '{self.host}'"
             )
 
     def _check_cell(self, period: float) -> None:

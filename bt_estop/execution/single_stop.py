@@ -75,7 +75,7 @@ class Scenario:
     def _chain(self) -> tuple[Chain, Array]:
         if not self.arm:
             return Chain.free(self.settings.model), np.zeros(6)
-        model, joints = self.settings.model, np.array(self.settings.joints, dtype=float)
+        model, joints = self.settings._arm, np.array(self.settings.joints, dtype=float)
         flange = Chain.arm(model, Mount(axis=(0, 0, 1), side=(1, 0, 0))).poses(joints[None])[0]
         side, _, up = flange[X_AXIS : Z_AXIS + 1].T.tolist()  # the world's axes, seen from it
         return Chain.arm(model, Mount(axis=tuple(up), side=tuple(side))), joints
@@ -125,7 +125,7 @@ def simulate(
     method = method or Method.named(settings.method, settings.solver)
     header = {
         "name": "stop",
-        "model": settings.model,
+        "model": settings._arm.name,
         "method": settings.method,
         "arm": scenario.arm,
     }

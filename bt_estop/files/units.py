@@ -15,6 +15,7 @@ UNITS: dict[str, dict[str, Fraction | int]] = {
     "angle": {"rad": 1, "deg": _DEGREE, "°": _DEGREE},
     "speed": {"m/s": 1, "cm/s": _CENTI, "mm/s": _MILLI},
     "force": {"N": 1},
+    "mass": {"kg": 1, "g": _MILLI},
     "volume": {"m3": 1, "l": _MILLI, "dl": _MILLI / 10, "cl": _MILLI / 100, "ml": _MICRO},
     "frequency": {"Hz": 1, "kHz": 1000},
     "ratio": {"%": _CENTI},

@@ -23,6 +23,8 @@ class ExternalForce(Quick):
         timeout: Fire if the robot's state is older than this.
     """
 
+    _needs = "a force estimate"
+
     def __init__(self, limit: Force, timeout: Duration = DEFAULT_TIMEOUT) -> None:
         self.limit = require_number("limit", limit, "positive")
         self.timeout = require_number("timeout", timeout, "positive")
@@ -53,6 +55,8 @@ class Contact(Quick):
     Args:
         timeout: Fire if the robot's state is older than this.
     """
+
+    _needs = "contact detection"
 
     def __init__(self, timeout: Duration = DEFAULT_TIMEOUT) -> None:
         self.timeout = require_number("timeout", timeout, "positive")

@@ -21,7 +21,7 @@ class Tolerance:
         radius: The share by which the container may be wider or narrower than stated.
         surface: How much higher or lower than stated its surface may sit in the grip, and how far
             off its axis.
-        lag: How far joints 1 to 4 may run behind or ahead of the wrist.
+        lag: How far the arm's heavy joints may run behind or ahead of its last three.
     """
 
     radius: Ratio = 0.05

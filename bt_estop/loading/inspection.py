@@ -34,6 +34,7 @@ def outline(tree: TreeFile, node: Behaviour, depth: int = 0) -> Iterator[str]:
 
 def doubts(tree: TreeFile) -> Iterator[str]:
     """What is valid, but probably not meant or not safe."""
+    yield from (f"{tree.settings._arm.name}: {doubt}" for doubt in tree.settings._arm.doubts)
     if tree.container is not None:
         yield from (f"{tree.path}: {warning}" for warning in tree.container.warnings())
     for node, where in _walk(tree):

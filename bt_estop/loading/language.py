@@ -23,7 +23,7 @@ class Language:
             "hazard", HAZARD_GROUP, {**BUILT_IN, "condition": Condition}, Hazard
         )
         self.containers = Containers()
-        self.robot = define("robot", RobotSettings, {"obstacles": OBSTACLES})
+        self.robot = define("robot", RobotSettings, {"obstacles": OBSTACLES, "controller": None})
         self.kinds: dict[str, Kind] = {
             "node": self.nodes,
             "hazard": self.hazards,

@@ -20,7 +20,7 @@ from bt_estop.loading.includes import read_sections
 from bt_estop.loading.kinds import Anything, Context, Origin
 from bt_estop.loading.language import Language
 from bt_estop.loading.location import LoadError, Location, shorten, unknown
-from bt_estop.loading.ros import bridged
+from bt_estop.loading.ros import bridged, with_controller
 from bt_estop.loading.subtrees import expand
 from bt_estop.loading.values import Scalar, Value, duplicate, entries_of
 
@@ -70,9 +70,23 @@ def load(tree: str | os.PathLike[str]) -> TreeFile:
     blackboard = _initial_values(sections.get("blackboard", absent), context)
     root = language.nodes.read(body, "tree", context)
     if "ros" in sections:
+        settings = with_controller(settings, sections["ros"], context)
         root = bridged(root, sections["ros"], blackboard, context)
     _write_at_setup(root, blackboard)
     return TreeFile(root, container, settings, path, blackboard, context.origins)
+
+
+def load_robot(tree: str | os.PathLike[str]) -> tuple[Path, RobotSettings]:
+    """A tree's file and its robot, without the calibration, which may have yet to be made."""
+    path, language = _find(tree), Language()
+    sections, context = read_sections(path), Context(language.kinds)
+    section = sections.get("robot", Scalar(Location(path, 1, 1), ""))
+    fields = language.robot.fields(section, section.at, context)
+    fields.pop("calibration", None)
+    settings = language.robot.build(fields, section.at, context)
+    return path, with_controller(
+        settings, sections["ros"], context
+    ) if "ros" in sections else settings
 
 
 def _find(tree: str | os.PathLike[str]) -> Path:

@@ -81,6 +81,7 @@ class Nodes(Vocabulary):
         return replace(plain, factory=build, parameters={**parameters, "name": _NAME})
 
     def _finish(self, built: Any, origin: Origin, context: Context) -> None:
+        super()._finish(built, origin, context)
         context.origins[built] = origin
         if isinstance(built, RobotNode):
             built._written_at = str(origin.location)

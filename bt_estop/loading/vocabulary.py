@@ -108,7 +108,12 @@ class Vocabulary(Kind):
         return define(name, factory)
 
     def _finish(self, built: Any, origin: Origin, context: Context) -> None:
-        """Whatever is left to do for something that has just been built."""
+        """Check something that has just been built against the robot."""
+        try:
+            if context.settings is not None:
+                context.settings._require(built)
+        except InputError as error:
+            raise LoadError(origin.location, str(error)) from error
 
     def _define_plugin(self, name: str, factory: Callable[..., Any]) -> Definition:
         package = next(p.distribution for p in self._catalogue.plugins if p.name == name)

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bt_estop.arm.limits import LIMITS
 from bt_estop.errors import InputError
 from bt_estop.execution.recording.trace_files import EVENTS_SUFFIX, FORMAT
 from bt_estop.files.text import printable, read_recording
@@ -145,7 +144,7 @@ _HEADER = _record(
     format=lambda value: value == _NAME,
     version=lambda value: value == _VERSION,
     name=_text,
-    model=lambda value: _text(value) and value in LIMITS,
+    model=_text,
     method=_text,
     arm=lambda value: isinstance(value, bool),
 )
@@ -165,6 +164,12 @@ _EVENTS = {
     "container": _record(container=_optional(_OUTLINE), surface_depth=_figure),
     "cell": _record(
         base=_list_of(_POINT, 3), obstacles=_list_of(_record(corners=_list_of(_POINT, 8)))
+    ),
+    "arm": _record(
+        joints=_list_of(_text),
+        links=_list_of(_list_of(_list_of(_number, 4), 3)),
+        limits=_list_of(_list_of(_number, 5)),
+        parts=_list_of(_record(name=_text, joint=_integer, balls=_list_of(_list_of(_number, 4)))),
     ),
     "hazard": _record(reason=_text, direction=_optional(_list_of(_number, 3))),
     "rest": _record(stop_time=_figure, stop_distance=_figure, reaction_ms=_figure),

@@ -44,7 +44,7 @@ class Motion:
     Attributes:
         position: Shape (rows, 3).
         quaternion: Shape (rows, 4), scalar last.
-        joints: Shape (rows, 7), or None for a free container.
+        joints: Shape (rows, joints), or None for a free container.
         slosh_deg: The run's estimate, or None in a bare trace.
         slope: Of the surface along the container's x and y axes, shape (rows, 2), or None.
     """

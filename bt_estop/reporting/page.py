@@ -69,7 +69,7 @@ def _render(run: Run) -> str:
 
 def _about(run: Run) -> str:
     motion, events = run.motion, run.events
-    arm = {"panda": "Panda", "fr3": "FR3"}.get(events.model or "", "Arm")
+    arm = run.arm.name if run.arm else "An unknown arm"
     parts = [
         "Free container" if motion.joints is None else arm,
         events.method and f"{events.method} method",

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from bt_estop.arm.geometry import franka_links
-from bt_estop.arm.solids import PARTS, link_solids
 from bt_estop.quantities import SLOSH_TOLERANCE_DEG, Array
+from bt_estop.reporting.arm import RecordedArm
 from bt_estop.reporting.cup import Cup, cup_of
 from bt_estop.reporting.motion import Motion
 from bt_estop.reporting.run import Run
@@ -26,6 +25,7 @@ def replay_data(run: Run) -> dict[str, Any]:
     held, cup_index = np.unique(run.held[rows], return_inverse=True)
     events = [run.containers[index] if index >= 0 else None for index in held]
     cell = next(iter(run.events.of("cell")), {})
+    arm = None if motion.joints is None else run.arm
 
     def sampled(values: Array | None, decimals: int) -> list[Any] | None:
         return None if values is None else values[rows].round(decimals).tolist()
@@ -40,8 +40,8 @@ def replay_data(run: Run) -> dict[str, Any]:
         "slosh": sampled(motion.slosh_deg, 2),
         "tolerance": SLOSH_TOLERANCE_DEG,
         "phase": (2 * motion.stopping + motion.moving)[rows].tolist(),
-        "joints": sampled(motion.joints, 3),
-        "arm": None if motion.joints is None else _arm_data(cell),
+        "joints": sampled(motion.joints, 3) if arm else None,
+        "arm": _arm_data(arm, cell) if arm else None,
         "obstacles": [each["corners"] for each in cell.get("obstacles", [])],
         "cup": cup_index.tolist(),
         "cups": [
@@ -51,13 +51,13 @@ def replay_data(run: Run) -> dict[str, Any]:
     }
 
 
-def _arm_data(cell: dict[str, Any]) -> dict[str, Any]:
+def _arm_data(arm: RecordedArm, cell: dict[str, Any]) -> dict[str, Any]:
     """How the base is turned, each joint's frame in its parent's, and the body's solids."""
     ways = np.array([way for way in itertools.product((-1, 0, 1), repeat=3) if any(way)])
     ways = ways / np.linalg.norm(ways, axis=1, keepdims=True)
     parts = []
-    for balls, joint in zip(link_solids(), PARTS.values(), strict=False):
-        points = (balls[:, None, :3] + balls[:, None, 3:] * ways).reshape(-1, 3)
+    for name, joint, balls in arm.parts:
+        points = (balls[:, None, :3] + np.maximum(balls[:, None, 3:], 1e-3) * ways).reshape(-1, 3)
         hull = ConvexHull(points)
         corners = points[hull.simplices]
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
@@ -66,12 +66,13 @@ def _arm_data(cell: dict[str, Any]) -> dict[str, Any]:
         parts.append(
             {
                 "joint": joint,
+                "holds": name in ("the fingers", "the tool"),
                 "points": points[hull.vertices].round(4).tolist(),
                 "faces": np.searchsorted(hull.vertices, faces).tolist(),
             }
         )
     base = cell.get("base") or np.eye(3).tolist()
-    return {"base": base, "links": franka_links()[:, :3].tolist(), "parts": parts}
+    return {"base": base, "links": arm.links.tolist(), "parts": parts}
 
 
 def _frame_rows(motion: Motion) -> Rows:

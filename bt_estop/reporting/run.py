@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bt_estop.arm.limits import LIMITS
 from bt_estop.files.text import printable
 from bt_estop.quantities import Array
+from bt_estop.reporting.arm import RecordedArm, recorded_arm
 from bt_estop.reporting.events import Event, Events, events_path, read_events
 from bt_estop.reporting.motion import Motion
 from bt_estop.reporting.trace import read_trace
@@ -36,15 +36,16 @@ class Run:
     warnings: list[str]
     whole: bool
 
-    @property
-    def model(self) -> str:
-        """The arm whose limits apply. A bare trace does not say, and gets the Panda's."""
-        return self.events.model or "panda"
+    @cached_property
+    def arm(self) -> RecordedArm | None:
+        """The arm whose limits apply, if it is known."""
+        joints = self.motion.joints
+        return recorded_arm(self.events, None if joints is None else joints.shape[1])
 
     @cached_property
     def limit_use(self) -> dict[str, Array]:
-        """Share of each of the arm's limits in use, row by row."""
-        return self.motion.limit_use(LIMITS[self.model])
+        """Share of each of the arm's limits in use, row by row. Empty if they are unknown."""
+        return self.motion.limit_use(self.arm.limits) if self.arm else {}
 
     @cached_property
     def containers(self) -> list[Event]:

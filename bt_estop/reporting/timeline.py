@@ -182,7 +182,9 @@ def _slosh_panel(run: Run) -> _Panel | None:
     return _Panel(title, traces)
 
 
-def _limits_panel(run: Run) -> _Panel:
+def _limits_panel(run: Run) -> _Panel | None:
+    if not run.limit_use:
+        return None
     colours = dict(zip(run.limit_use, palette.SERIES, strict=True))
     traces = [_line(run, 100 * use, name, colours[name]) for name, use in run.limit_use.items()]
     traces.append(_bound(run.motion.times[[0, -1]], np.full(2, 100.0)))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bt_estop.arm.model import POSE_JOINTS
 from bt_estop.errors import InputError
 from bt_estop.files.cells import read_number
 from bt_estop.files.rows import Row, split_rows
@@ -19,7 +20,7 @@ from bt_estop.reporting.motion import Motion
 MAX_BYTES = 2_000_000_000
 _POSITION, _QUATERNION = ["x", "y", "z"], ["qx", "qy", "qz", "qw"]
 _REQUIRED = ["t", "stopping", *_POSITION, "qw", "qx", "qy", "qz"]
-_JOINTS = [f"q{joint}" for joint in range(1, 8)]
+_JOINTS = [f"q{joint}" for joint in range(1, POSE_JOINTS + 2)]  # the last is a spare one
 _SLOSH = ["slosh_deg", "slosh_x", "slosh_y"]
 _HEAD_LINES, _BLOCK_LINES = 60, 2000
 _LONGEST_LINE = 100_000
@@ -110,7 +111,8 @@ def _find_header(name: str, lines: list[str]) -> _Header:
         rows = [row._replace(cells=re.findall(r"\w+", lines[row.line - 1])) for row in rows]
     row = max(rows, key=named)
     headings = [cell.lower().replace(" ", "_") for cell in row.cells]
-    groups = [group for group in (_JOINTS, _SLOSH) if set(group) & set(headings)]
+    joints = _JOINTS if _JOINTS[-1] in headings else _JOINTS[:-1]
+    groups = [group for group in (joints, _SLOSH) if set(group) & set(headings)]
     wanted = _REQUIRED + [column for group in groups for column in group]
     if missing := [column for column in wanted if column not in headings]:
         raise InputError(f"{name} lacks the column{'s' * (len(missing) > 1)} {', '.join(missing)}")
@@ -149,7 +151,7 @@ def _motion(name: str, table: dict[str, Array]) -> Motion:
         stopping=table["stopping"] > 0,
         position=stack(_POSITION),
         quaternion=quaternion,
-        joints=stack(_JOINTS) if _JOINTS[0] in table else None,
+        joints=stack([name for name in _JOINTS if name in table]) if _JOINTS[0] in table else None,
         slosh_deg=table.get("slosh_deg"),
         slope=stack(_SLOSH[1:]) if _SLOSH[0] in table else None,
     )

@@ -85,7 +85,7 @@ def headline_figures(run: Run) -> list[Figure]:
     figures.append(Figure("Peak tilt", f"{motion.tilt_deg.max():.1f}°", "from the vertical"))
     name, share = _most_used_limit(run)
     assumed = "" if run.events.model else ", if a Panda"
-    figures.append(Figure("Limit use", f"{100 * share:.0f} %", name + assumed))
+    figures += [Figure("Limit use", f"{100 * share:.0f} %", name + assumed)] * bool(name)
     if solves := [event["ms"] for event in run.until_end("solve")]:
         note = f"median; max {max(solves):.1f} ms"
         figures.append(Figure("Solve time", f"{np.median(solves):.1f} ms", note))
@@ -128,6 +128,7 @@ def _doubts(run: Run) -> list[str]:
     name, share = _most_used_limit(run)
     doubts = {
         "The run left no summary, so how it ended is unknown.": run.events.summary is None,
+        "The events do not describe this arm, so its limits are unknown.": run.arm is None,
         "Some of the run's events are lost.": run.events.damaged,
         "The trace does not cover the whole run.": not run.whole,
         "The trace shows a stop that does not end at rest.": (
@@ -143,6 +144,8 @@ def _doubts(run: Run) -> list[str]:
 
 
 def _most_used_limit(run: Run) -> tuple[str, float]:
+    if not run.limit_use:
+        return "", 0.0
     name = max(run.limit_use, key=lambda name: run.limit_use[name].max())
     prefix = "" if run.motion.joints is None else "joint "
     return prefix + name, float(run.limit_use[name].max())

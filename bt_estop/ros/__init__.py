@@ -1,1 +1,1 @@
-"""ROS 2 topics in, and state and services out. Only this package imports rclpy, when used."""
+"""ROS 2 topics in, and state and services out. rclpy is imported only when it is used."""

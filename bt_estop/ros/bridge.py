@@ -18,6 +18,7 @@ from bt_estop.behaviours.condition import Condition
 from bt_estop.behaviours.emergency_stop import EmergencyStop
 from bt_estop.behaviours.node import RobotNode
 from bt_estop.errors import InputError
+from bt_estop.execution.playing.controller.node import own_node
 from bt_estop.hazards.base import is_quick, require_text
 from bt_estop.hazards.manual import Manual
 from bt_estop.hazards.proximity import Person
@@ -128,7 +129,7 @@ class RosBridge(Decorator, RobotNode):
 
         from bt_estop.ros.inlet import Inlet
         from bt_estop.ros.outlets import Outlets
-        from bt_estop.ros.session import listening, own_node, spinning
+        from bt_estop.ros.session import listening, spinning
 
         node = shared or stack.enter_context(own_node(self._node, self._arguments))
         inlets = {}

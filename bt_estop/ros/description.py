@@ -1,4 +1,4 @@
-"""The names that a robot's description gives to the arm's joints and fingers."""
+"""The names that a robot's description gives to a Franka's joints and fingers."""
 
 from __future__ import annotations
 

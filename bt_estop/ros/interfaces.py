@@ -1,4 +1,4 @@
-"""Finding rclpy and message types, without importing anything else that a file names."""
+"""Finding message types, without importing anything else that a file names."""
 
 from __future__ import annotations
 
@@ -10,21 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from bt_estop.errors import InputError
+from bt_estop.execution.playing.controller.node import require_rclpy
 
 _TYPE = re.compile(r"([a-z][a-z0-9_]*)/(?:msg/)?([A-Za-z0-9]+)")
 _INDEX = "share/ament_index/resource_index/rosidl_interfaces"
-
-
-def require_rclpy() -> Any:
-    """Return rclpy, or raise `InputError` with advice."""
-    try:
-        import rclpy
-    except ImportError as error:
-        raise InputError(
-            f"ROS 2 topics need rclpy, which cannot be imported ({error}): source your ROS 2 "
-            "installation, as in 'source /opt/ros/jazzy/setup.bash', and use its version of Python"
-        ) from None
-    return rclpy
 
 
 def message_class(name: str) -> Any:

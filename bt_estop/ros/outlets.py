@@ -41,17 +41,19 @@ class Outlets:
         self._node, self._robot, self._guards = node, robot, guards
         self._prefix, self._own_name = prefix, node.get_fully_qualified_name().lstrip("/")
         self._names: tuple[list[str], list[str]]
-        self._names = arm_joints(prefix or f"{robot.settings.model}_"), []
+        settings = robot.settings
+        own = list(settings._arm.joint_names)
+        self._names = arm_joints(prefix) if prefix and not settings.urdf else own, []
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._description = node.create_subscription(
             String, "robot_description", self._take_names, latched, callback_group=group
         )
-        self._joints = node.create_publisher(JointState, "joint_states", 10)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._timers = [
-            node.create_timer(_JOINT_PERIOD, self._publish_joints, group),
-            node.create_timer(_DIAGNOSTIC_PERIOD, self._publish_diagnostics, group),
-        ]
+        self._timers = [node.create_timer(_DIAGNOSTIC_PERIOD, self._publish_diagnostics, group)]
+        self._joints = None
+        if settings.host != "ros":  # where the arm's own driver publishes them
+            self._joints = node.create_publisher(JointState, "joint_states", 10)
+            self._timers.append(node.create_timer(_JOINT_PERIOD, self._publish_joints, group))
 
     def close(self) -> None:
         """Say how the run ended, and take everything off the node."""
@@ -60,12 +62,14 @@ class Outlets:
         with contextlib.suppress(Exception):  # the user may have shut their node down already
             self._publish_diagnostics()
         self._node.destroy_subscription(self._description)
-        self._node.destroy_publisher(self._joints)
+        if self._joints:
+            self._node.destroy_publisher(self._joints)
         self._node.destroy_publisher(self._diagnostics)
 
     def _take_names(self, description: Any) -> None:
         try:
-            self._names = names_in(description.data, self._prefix)
+            if self._joints and not self._robot.settings.urdf:
+                self._names = names_in(description.data, self._prefix)
         except InputError as error:
             logger.warning(
                 "joint_states may not match robot_description: %s", printable(str(error))
@@ -116,7 +120,7 @@ class Outlets:
             level=level,
             name=_encodable(f"{self._own_name}: {name}"),
             message=_encodable(message),
-            hardware_id=self._robot.settings.model,
+            hardware_id=_encodable(self._robot.settings._arm.name),
             values=[KeyValue(key=key, value=_encodable(value)) for key, value in values.items()],
         )
 

@@ -1,4 +1,4 @@
-"""The bridge's node and threads."""
+"""The bridge's threads."""
 
 from __future__ import annotations
 
@@ -8,39 +8,15 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import rclpy
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
-from rclpy.signals import SignalHandlerOptions
 
-from bt_estop.errors import InputError
 from bt_estop.hazards.answers import describe_error
 
 _PATIENCE = 0.05  # s for which a thread waits before it looks whether it should end
 
 logger = logging.getLogger(__name__)
-
-
-@contextlib.contextmanager
-def own_node(name: str, arguments: list[str] | None) -> Iterator[Any]:
-    """A node in a context of its own, which leaves the user's `rclpy.init` and Ctrl-C alone.
-
-    It takes the `--ros-args` in `arguments`, or without them those of the process.
-    """
-    with contextlib.ExitStack() as stack:
-        context = rclpy.Context()
-        try:
-            rclpy.init(
-                args=arguments, context=context, signal_handler_options=SignalHandlerOptions.NO
-            )
-            stack.callback(context.try_shutdown)
-            node = rclpy.create_node(name, context=context)
-        except Exception as error:
-            cause = " ".join(str(error).split())
-            raise InputError(f"cannot start the ROS 2 node '{name}': {cause}") from error
-        stack.callback(node.destroy_node)
-        yield node
 
 
 @contextlib.contextmanager

@@ -1,7 +1,7 @@
 """What a motion asks of a real arm's actuators, beyond its joints' own limits.
 
-    |τ| ≤ TORQUE            τ = M(q) q̈ + C(q, q̇) q̇ + g(q), with the load
-    |τ̇| ≤ TORQUE_RATE
+    |τ| ≤ limit             τ = M(q) q̈ + C(q, q̇) q̇ + g(q), with the load
+    |τ̇| ≤ limit
     |q̈ + L q⃛| ≤ limit      the acceleration that is commanded, with the lead for a servo's lags L
     |q⃛| ≤ limit
 
@@ -17,8 +17,9 @@ from functools import lru_cache
 import numpy as np
 
 from bt_estop import margins
-from bt_estop.arm.dynamics import TORQUE, TORQUE_RATE, Dynamics
+from bt_estop.arm.dynamics import Dynamics
 from bt_estop.arm.limits import Limits
+from bt_estop.arm.model import Arm
 from bt_estop.arm.servo import Servo
 from bt_estop.quantities import Array
 
@@ -28,10 +29,15 @@ NAMES = ("torque", "torque rate", "commanded acceleration", "commanded accelerat
 
 @dataclass(frozen=True, eq=False)
 class Actuators:
-    """The bounds above. With no `servo`, nothing is added to the commands."""
+    """The bounds above. With no `servo`, nothing is added to the commands.
+
+    Attributes:
+        jerk_share: Of the jerk limits, which depends on what plays the motion.
+    """
 
     dynamics: Dynamics
     servo: Servo | None = None
+    jerk_share: float = margins.JERK_SHARE
 
     def along(self, limits: Limits, joints: Array, step: float) -> Array:
         """The worst joint's shares for rows `step` seconds apart, shape (len(NAMES), rows − 3)."""
@@ -59,14 +65,17 @@ class Actuators:
         """L, in seconds."""
         return np.zeros_like(inertia) if self.servo is None else self.servo.lags(inertia)
 
-    @staticmethod
-    @lru_cache(maxsize=4)
-    def bounds(limits: Limits) -> Array:
+    def bounds(self, limits: Limits) -> Array:
         """What passes, shape (len(NAMES), joints)."""
-        rate = np.full(len(TORQUE), margins.TORQUE_RATE_SHARE * TORQUE_RATE)
-        commanded = margins.COMMANDED_ACCELERATION_SHARE * limits.acceleration
-        jerk = margins.JERK_SHARE * limits.jerk
-        return np.array([margins.TORQUE_SHARE * TORQUE, rate, commanded, commanded, jerk])
+        return _bounds(self.dynamics.model, limits, self.jerk_share)
+
+
+@lru_cache(maxsize=4)
+def _bounds(model: Arm, limits: Limits, jerk_share: float) -> Array:
+    torque = margins.TORQUE_SHARE * model.torque
+    rate = np.full(model.size, margins.TORQUE_RATE_SHARE * model.torque_rate)
+    commanded = margins.COMMANDED_ACCELERATION_SHARE * limits.acceleration
+    return np.array([torque, rate, commanded, commanded, jerk_share * limits.jerk])
 
 
 def _loads(dynamics: Dynamics, spans: Array, *motion: Array) -> Array:

@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import Any
 
 from bt_estop.arm.body import Body
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.obstacles import Obstacle
-from bt_estop.quantities import Array
 
 STOP_LIMITS = ("max_stop_time", "max_stop_distance")
 
@@ -20,7 +20,7 @@ class Cell:
     """The arm and what it holds, among obstacles.
 
     Attributes:
-        links: As a `Chain`'s.
+        chain: The arm.
         limits: The most seconds and metres from a hazard to rest, as `STOP_LIMITS` names them.
         unseen: Seconds for which a hazard may go unseen: a tick of the tree.
         delay: Seconds that the arm takes to follow a new plan.
@@ -28,7 +28,7 @@ class Cell:
         vetted: The planner's cache of transports that it has tried here. The gate never reads it.
     """
 
-    links: Array
+    chain: Chain
     obstacles: tuple[Obstacle, ...] = ()
     limits: tuple[float, float] = (math.inf, math.inf)
     unseen: float = 0.0
@@ -40,7 +40,7 @@ class Cell:
     @cached_property
     def body(self) -> Body:
         """The solids."""
-        return Body.of(self.links, self.outline, self.surface_depth, self.obstacles)
+        return Body.of(self.chain, self.outline, self.surface_depth, self.obstacles)
 
     @property
     def reaction(self) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bt_estop.arm.chain import POSE, Chain, place
+from bt_estop.arm.model import WRIST_JOINTS
 from bt_estop.compiled import brief, inlined, plain
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.groups import LiquidState
@@ -19,8 +20,6 @@ from bt_estop.liquid.response import respond
 from bt_estop.liquid.tolerance import EXACT, Tolerance
 from bt_estop.quantities import TICK, Array
 from bt_estop.signals import PAD, even_times, rows_of, signals_of
-
-_HEAVY_JOINTS = 4
 
 
 class CornerState(NamedTuple):
@@ -198,9 +197,9 @@ class Corners:
 
 
 @inlined
-def is_late(joint: int, lag: float) -> bool:
-    """Whether a joint is behind the others, in the model with this one of `Corners.lags`."""
-    return lag != 0 and (joint < _HEAVY_JOINTS) == (lag > 0)
+def is_late(joint: int, size: int, lag: float) -> bool:
+    """Whether one of `size` joints is behind the others, with this one of `Corners.lags`."""
+    return lag != 0 and (joint < size - WRIST_JOINTS) == (lag > 0)
 
 
 @brief
@@ -230,7 +229,7 @@ def _poses(links: Array, sliding: int, joints: Array, late: Array, lags: Array) 
     played, poses = np.empty(joints.shape), np.empty((len(lags), POSE, joints.shape[1]))
     for index in range(len(lags)):
         for joint in range(len(joints)):
-            lagging = is_late(joint, lags[index])
+            lagging = is_late(joint, len(joints), lags[index])
             for row in range(joints.shape[1]):
                 played[joint, row] = late[joint, row] if lagging else joints[joint, row]
         place(links, sliding, played, poses[index])

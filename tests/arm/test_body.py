@@ -11,9 +11,8 @@ from benchmarks import meshes
 from bt_estop.arm.body import Body, Stance
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.distance import separation
-from bt_estop.arm.limits import LIMITS
+from bt_estop.arm.franka import LIMITS
 from bt_estop.arm.obstacles import Obstacle
-from bt_estop.arm.solids import link_solids
 from bt_estop.arm.start import upright_start
 
 HOME = np.array(bt.RobotSettings().joints)
@@ -27,7 +26,7 @@ def solids(body, joints):
 @pytest.mark.parametrize("model", ["panda", "fr3"])
 def test_each_solid_holds_its_mesh_closely_in_any_posture(model):
     joints = np.random.default_rng(0).uniform(LIMITS[model].low, LIMITS[model].high)
-    placed = solids(Body.of(PANDA.links), joints)
+    placed = solids(Body.of(PANDA), joints)
     for link, frame, balls in zip(meshes.LINKS, meshes.frames(joints), placed, strict=True):
         points = meshes.vertices(link, model) @ frame[:3, :3].T + frame[:3, 3]
         overhang = meshes.overhang(balls, points, 4000)
@@ -40,7 +39,7 @@ def test_each_solid_holds_its_mesh_closely_in_any_posture(model):
     (5, (6.8, -52.4, -215.4)),
 ])  # fmt: skip
 def test_the_solids_hold_the_fr3_v2_where_it_stands_out_most(link, point):
-    assert meshes.overhang(link_solids()[link], np.array([point]) / 1000).min() > 0
+    assert meshes.overhang(PANDA.model.parts[link].balls, np.array([point]) / 1000).min() > 0
 
 
 def test_the_robots_own_capsules_are_kept_apart():
@@ -68,7 +67,7 @@ def test_the_robots_own_capsules_are_kept_apart():
             if (inner < 3 and outer > 3) or (inner == 3 and outer > 6)
         )
 
-    body, limits, random = Body.of(PANDA.links), LIMITS["panda"], np.random.default_rng(2)
+    body, limits, random = Body.of(PANDA), LIMITS["panda"], np.random.default_rng(2)
     postures = random.uniform(limits.low, limits.high, (500, 7))
     postures[:, 3] = random.uniform(-3.07, -2.3, 500)
     touching = 0
@@ -97,7 +96,7 @@ def test_gaps_agree_with_coal_and_are_never_larger():
 
 def test_a_sweep_finds_the_same_rows_as_looking_at_each(cup):
     box = Obstacle.box((0.3, -0.3, 0), (0.7, -0.29, 0.35), "sheet")
-    body = Body.of(PANDA.links, cup.outline(), 0.0, [box])
+    body = Body.of(PANDA, cup.outline(), 0.0, [box])
     joints = HOME + np.outer(np.linspace(0, 1, 400), [-1.6, 0.1, 0, 0.1, 0, 0.2, 0.5])
     touching = [row for row in range(400) if body.contact(joints[[row]])]
     assert 20 < len(touching) < 300
@@ -109,7 +108,7 @@ def test_a_sweep_finds_the_same_rows_as_looking_at_each(cup):
 def test_only_obstacles_within_reach_are_looked_at(cup):
     def body(*places):
         boxes = [Obstacle.box((x, -0.1, 0.2), (x + 0.1, 0.1, 0.9), f"at {x}") for x in places]
-        return Body.of(PANDA.links, cup.outline(), 0.0, boxes)
+        return Body.of(PANDA, cup.outline(), 0.0, boxes)
 
     stretched = np.array([[0, 1.4, 0, -0.4, 0, 3.3, 0]])
     farthest = round(body().reach(stretched[0], np.array([[1.0, 0.0]])).max() - 0.005, 3)
@@ -121,18 +120,18 @@ def test_only_obstacles_within_reach_are_looked_at(cup):
 def test_a_container_can_be_brought_to_a_millimetre_above_a_table(cup, depth, top):
     for gap, expected in ((0.001, None), (-0.001, (0, "the container against 'table'"))):
         table = Obstacle.box((0.5, 0.1, 0), (0.7, 0.3, top - gap), "table")
-        assert Body.of(PANDA.links, cup.outline(), depth, [table]).contact(HOME[None]) == expected
+        assert Body.of(PANDA, cup.outline(), depth, [table]).contact(HOME[None]) == expected
 
 
 def test_the_base_may_stand_on_a_plane():
     for height, clear in ((0.0, True), (0.2, False)):
-        body = Body.of(PANDA.links, obstacles=[Obstacle.plane((9, 9, height), (0, 0, -2))])
+        body = Body.of(PANDA, obstacles=[Obstacle.plane((9, 9, height), (0, 0, -2))])
         assert (body.contact(HOME[None]) is None) == clear
 
 
 def test_a_part_travels_as_far_as_its_farthest_point():
     turned = HOME + np.outer(np.linspace(0, 0.2, 81), np.eye(7)[0])
-    body = Body.of(PANDA.links)
+    body = Body.of(PANDA)
     radii = [np.hypot(*balls[:, :2].T).max() for balls in solids(body, HOME)]
     expected = 2 * math.sin(0.1) * np.array([0, *radii[1:]])
     assert Stance(body, HOME, [turned]).travel == pytest.approx(expected)
@@ -142,8 +141,8 @@ def test_a_part_travels_as_far_as_its_farthest_point():
 @pytest.mark.parametrize("axis", [(1, -1, 0), (-1, -1, 0), (0, 0, 1), (0.05, 0, -1), (1, 0, -1)])
 def test_an_upright_start_is_found_for_any_mount(model, axis):
     chain = Chain.arm(model, bt.Mount((0.02, -0.02, 0.11), axis))
-    body = Body.of(chain.links, obstacles=[Obstacle.plane((0, 0, 0), (0, 0, -1))])
-    joints = upright_start(chain, body, HOME)
+    body = Body.of(chain, obstacles=[Obstacle.plane((0, 0, 0), (0, 0, -1))])
+    joints = upright_start(chain, body)
     assert meshes.frames(joints)[7][2, :3] @ axis == pytest.approx(np.linalg.norm(axis))
     assert (np.clip(joints, chain.limits.low, chain.limits.high) == joints).all()
     assert meshes.least_gap(model, joints, floor=0.0) > 0

@@ -4,7 +4,7 @@ from scipy.spatial.transform import Rotation
 
 from bt_estop import InputError, Mount
 from bt_estop.arm.chain import Chain, rates
-from bt_estop.arm.limits import LIMITS
+from bt_estop.arm.franka import LIMITS
 from bt_estop.arm.tracking import track
 
 JOINTS = np.random.default_rng(0).uniform(LIMITS["fr3"].low, LIMITS["fr3"].high, (5, 7))

@@ -70,7 +70,7 @@ class Jumps(bt.StreamingTransport):
 def test_a_stream_keeps_to_an_uncalibrated_arms_share_of_the_acceleration_limits(bench, speed):
     run = bench(Jumps("Stream", speed))
     owner = run.robot._rig.owner
-    owner.problem = adapted(owner.problem, RealArm.expected("panda", None))
+    owner.problem = adapted(owner.problem, RealArm.expected(owner.problem.chain.model, None))
     assert run.tick(30) is Status.SUCCESS
     trace = run.trace()
     shares = (

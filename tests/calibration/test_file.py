@@ -34,7 +34,7 @@ def test_an_editor_may_save_it_as_it_likes(tmp_path, encoding):
     (TEXT[:-4], "do not match its checksum"),
     (TEXT.replace("softness: [0.002", "softness: [0.003"), "do not match its checksum"),
     (re.sub(r"delay: \[.*\]", "delay: [nan]", TEXT), "'delay' is not a list of 1"),
-    (TEXT.replace("version: 1", "version: 2"), "version 2 .* upgrade bt-estop"),
+    (TEXT.replace("version: 1", "version: 3"), "version 3 .* upgrade bt-estop"),
     (TEXT.replace("model: fr3", "model: panda"), "is for the panda, and this arm is the fr3"),
 ], ids=range(9))  # fmt: skip
 def test_a_file_that_cannot_be_used_is_bad_input(command, tmp_path, text, message):

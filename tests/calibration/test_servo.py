@@ -12,18 +12,19 @@ from scipy.ndimage import uniform_filter1d
 
 import bt_estop as bt
 from bt_estop.arm.chain import Chain
-from bt_estop.arm.dynamics import Dynamics, Load
-from bt_estop.arm.limits import LIMITS
+from bt_estop.arm.dynamics import Dynamics
+from bt_estop.arm.franka import FRANKAS, HOME, LIMITS
+from bt_estop.arm.model import Load
 from bt_estop.calibration.file import Calibration
 from bt_estop.calibration.fit import Record, fit, scatter
 from bt_estop.calibration.motions import FITTED, REACH, TURN, shake
 from bt_estop.execution.playing.drive import Drive
-from bt_estop.execution.playing.following import Following
+from bt_estop.execution.playing.franka.following import Following
 from bt_estop.execution.playing.real_arm import RealArm
-from bt_estop.execution.settings import HOME
+from bt_estop.safety.actuators import Actuators
 from bt_estop.safety.plan import Plan
 
-ARM, BARE = Chain.arm("fr3", bt.Mount()), Dynamics("fr3", Load(0.0))
+ARM, BARE = Chain.arm("fr3", bt.Mount()), Dynamics(FRANKAS["fr3"], Load(0.0))
 MODEL = pinocchio.buildModelFromXML(FR3_URDF)
 GAINS = np.array([300.0, 380, 250, 200, 60, 90, 40])
 SAMPLE = Path(__file__).with_name("lagging.yaml")
@@ -44,7 +45,9 @@ def played(velocities, start, gains=GAINS, stiffness=0.0, delay=3, ripple=0.0):
 
 
 def motion(size, seed, joints=HOME):
-    return np.pad(shake(ARM, BARE, size, seed, None, np.array(joints)), ((30, 80), (0, 0)), "edge")
+    return np.pad(
+        shake(ARM, Actuators(BARE), size, seed, np.array(joints)), ((30, 80), (0, 0)), "edge"
+    )
 
 
 def fitted(**servo):
@@ -59,7 +62,7 @@ def test_the_toolboxs_torques_are_those_of_the_robots_own_description():
     loaded = pinocchio.buildModelFromXML(FR3_URDF)
     loaded.inertias[7] += pinocchio.Inertia(2.0, np.array([0.05, 0, 0.207]), np.zeros((3, 3)))
     expected = pinocchio.rnea(loaded, loaded.createData(), *state[:, 0])
-    found = Dynamics("fr3", Load(2.0, (0.05, 0.0, 0.1))).torque(*state)[0]
+    found = Dynamics(FRANKAS["fr3"], Load(2.0, (0.05, 0.0, 0.1))).torque(*state)[0]
     assert found == pytest.approx(expected, abs=0.01)
 
 
@@ -88,7 +91,7 @@ def test_the_lead_makes_the_joints_follow_in_another_posture(stiffness):
         ticks = np.arange(len(asked))
         sent = np.column_stack([np.interp(ticks, commands.ticks, v) for v in commands.velocities.T])
         record = Record(asked, played(sent, elsewhere, stiffness=stiffness))
-        errors.append(scatter([record], servo.delay).max())
+        errors.append(scatter([record], servo).max())
     assert errors[1] < min(errors[0] / 8, 5e-5)
 
 
@@ -117,7 +120,7 @@ def test_a_pandas_torques_have_a_second_description():
     level, still = np.array([[0, math.pi / 2, 0, 0, 0, math.pi, 0]]), np.zeros((1, 7))
     masses = [2.542, 2.2513, 2.2037, 2.2855, 1.353, 0.35973]
     reaches = [0.09211, 0.316 - 0.02971, 0.316 + 0.05825, 0.7 - 0.0928, 0.7 + 0.00371, 0.75491]
-    torque = Dynamics("panda", Load(0.0)).rival.torque(level, still, still)[0, 1]
+    torque = Dynamics(FRANKAS["panda"], Load(0.0)).rival.torque(level, still, still)[0, 1]
     assert -torque == pytest.approx(9.81 * np.dot(masses, reaches), abs=0.15)
     assert BARE.rival is None
 

@@ -10,12 +10,12 @@ from scipy.spatial.transform import Rotation
 
 import bt_estop as bt
 from bt_estop.arm.chain import Chain
+from bt_estop.arm.franka import HOME
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Samples
 from bt_estop.execution.playing.observer import Observer
 from bt_estop.execution.playing.simulated import SimulatedArm
 from bt_estop.execution.recording.summary import Timings
-from bt_estop.execution.settings import HOME
 from bt_estop.safety.plan import Plan
 
 

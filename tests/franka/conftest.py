@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.own_motions import connection_to
 from benchmarks.simulator import SERVOS, strict_arm
-from bt_estop.execution.settings import HOME
+from bt_estop.arm.franka import HOME
 
 # The arm's clock waits for a command that is late, so a busy machine loses no packets.
 # It also runs slow, which leaves the solver room on a slow one.

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from oracle import real_time
 
+from bt_estop.arm.franka import HOME
 from bt_estop.calibration import motions
 from bt_estop.calibration.file import Calibration
-from bt_estop.execution.playing.franka import measuring
-from bt_estop.execution.settings import HOME
+from bt_estop.execution.playing import measuring
 
 pytestmark = real_time
 EARLIER = "an earlier calibration"

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import bt_estop as bt
-from bt_estop.arm.limits import LIMITS
+from bt_estop.arm.franka import LIMITS
 from bt_estop.execution.playing.franka.connection import require_mode
 from bt_estop.execution.playing.franka.description import limits_of, model_of
 from bt_estop.execution.playing.franka.limits import SharedLimits

@@ -19,9 +19,9 @@ from benchmarks.franka import interrupted, pushed, run_on
 from benchmarks.own_motions import MODES, OwnMotion, own_motion_stopped
 from benchmarks.simulator import SERVOS, franky_sim
 from bt_estop.arm.chain import Chain
+from bt_estop.arm.franka import HOME
 from bt_estop.execution.playing.franka import session
 from bt_estop.execution.playing.franka.takeover import stop_motion
-from bt_estop.execution.settings import HOME
 from bt_estop.safety.plan import Plan
 
 pytestmark = real_time

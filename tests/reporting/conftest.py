@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from bt_estop.arm.geometry import Mount, franka_links
+from bt_estop.arm.franka import FRANKAS
+from bt_estop.arm.geometry import Mount
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.shapes import Cylinder
 
@@ -48,7 +49,7 @@ class Recording:
 
 def _carried_poses(joints):
     poses = np.eye(4)
-    for link, angles in zip(franka_links(), joints.T, strict=True):
+    for link, angles in zip(FRANKAS["panda"].links, joints.T, strict=True):
         turn = np.tile(np.eye(4), (len(joints), 1, 1))
         turn[:, :3, :3] = Rotation.from_rotvec(np.outer(angles, [0, 0, 1])).as_matrix()
         poses = poses @ link @ turn

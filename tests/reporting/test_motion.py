@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bt_estop.arm.limits import LIMITS
+from bt_estop.arm.franka import LIMITS
 from bt_estop.reporting.motion import Motion
 from bt_estop.reporting.trace import read_trace
 

@@ -82,7 +82,7 @@ def test_a_good_motion_becomes_a_whole_plan_that_cannot_be_changed():
 
 
 def test_nothing_that_the_gate_relies_on_can_be_changed_or_compared_by_value():
-    at = gate(actuators=Actuators(Dynamics("panda")))
+    at = gate(actuators=Actuators(Dynamics(ARM.model, ARM.model.load)))
     plan = gate().transport(PARTS, np.zeros((1, 6)))
     for each, name in [
         (at, "tick"), (at.rules, "walls"), (at.rules.actuators, "servo"), (at.running, "start"),
@@ -397,7 +397,7 @@ def table(gap):
     """A cell whose table is so far below the cup."""
     top = ARM.poses(READY[None])[0, 0, 2] - 0.1 - gap
     obstacle = bt.Obstacle.box((0.3, -0.5, 0.0), (0.8, 0.5, top), "table")
-    return Cell(ARM.links, (obstacle,), outline=CUP.outline())
+    return Cell(ARM, (obstacle,), outline=CUP.outline())
 
 
 def test_obstacles_and_the_arm_itself():
@@ -408,7 +408,7 @@ def test_obstacles_and_the_arm_itself():
     )  # fmt: skip
     assert gate(ARM, cell=table(0.1)).transport(PARTS, joints).breaches == ()
     folded = along(5, stroke(-1.85, 2), READY) + along(3, stroke(-0.8, 2), np.zeros(7))
-    bare = Cell(ARM.links, outline=CUP.outline())
+    bare = Cell(ARM, outline=CUP.outline())
     assert "against link" in refusal(gate(ARM, cell=bare).transport, PARTS, folded).text
 
 
@@ -431,7 +431,7 @@ def test_the_stop_limits_count_from_the_earliest_hazard(index):
     def limited(share):
         limits = [math.inf, math.inf]
         limits[index] = share * exact
-        return gate(ARM, cell=Cell(ARM.links, (), tuple(limits), 0.03, 0.0105), running=running)
+        return gate(ARM, cell=Cell(ARM, (), tuple(limits), 0.03, 0.0105), running=running)
 
     plan = limited(1.001).transport(PARTS, joints)
     assert (plan.start, plan.terms.hazard) == (PARTS - 41, PARTS - 41)

@@ -16,6 +16,8 @@ def test_a_margin_changes_only_with_the_benchmark_that_set_it():
         "REFIT_LEEWAY": 1.25,
         "HEADROOM": 0.2,
         "MOST_INHERITED": 0.6,
+        "SPLINE_JERK_SHARE": 0.9,
+        "UNKNOWN_RAMP": 0.04,
         "TORQUE_SHARE": 0.9,
         "TORQUE_RATE_SHARE": 0.65,
         "COMMANDED_ACCELERATION_SHARE": 0.97,

@@ -41,9 +41,9 @@ class Drive:
 
     def __init__(self, arm: RealArm) -> None:
         self._arm, self._lock = arm, threading.RLock()
-        self._ticks, self._errors = np.array([-np.inf]), np.zeros((1, 7))
-        self._trims = np.zeros((1, 7))
-        self._last, self._stray, self._rate = np.zeros((3, 7))
+        self._ticks, size = np.array([-np.inf]), arm.dynamics.model.size
+        self._errors, self._trims = np.zeros((2, 1, size))
+        self._last, self._stray, self._rate = np.zeros((3, size))
 
     @property
     def trim(self) -> Array:

@@ -70,7 +70,9 @@ class Abilities:
     @classmethod
     def of(cls, arm: RealArm | None, force_ceiling: float = math.inf) -> Abilities:
         """A real arm is not switched in hard braking, where its lag would break the jerk limit."""
-        return cls(arm.lead, arm.settling, False, force_ceiling, arm) if arm else cls()
+        if arm is None:
+            return cls()
+        return cls(arm.driver.lead, arm.driver.settling, False, force_ceiling, arm)
 
     @property
     def delay(self) -> float:

@@ -13,7 +13,7 @@ from bt_estop.execution.playing.real_arm import RealArm
 from bt_estop.quantities import Array
 from bt_estop.safety.plan import Plan
 
-_TRAIL = 50  # ticks; longer than any delay
+_TRAIL = 200  # ticks; longer than any delay
 
 
 class SimulatedServo:
@@ -23,7 +23,7 @@ class SimulatedServo:
         assert arm.calibration
         self._arm, self._drive = arm, Drive(arm)
         self._follower = Follower(arm.calibration.servo, arm.dynamics, joints)
-        self._velocities = Plan(0, np.zeros((1, 7)))
+        self._velocities = Plan(0, np.zeros((1, len(joints))))
         self._trails = np.tile(joints, (2, _TRAIL, 1))
         self._tick = 0
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.geometry import POSITION
+from bt_estop.arm.model import Arm
 from bt_estop.errors import InputError
 from bt_estop.liquid.estimate import Readings
 from bt_estop.quantities import Array
@@ -90,6 +91,19 @@ class TraceFile:
         names = "".join(f"q{joint + 1}," for joint in range(self._joints))
         header = f"t,stopping,x,y,z,qw,qx,qy,qz,{names}slosh_deg,slosh_x,slosh_y"
         self.file.write([header, *lines] if first == 0 else lines)
+
+
+def described(model: Arm) -> dict[str, Any]:
+    """What a report needs of an arm, so that it opens without the arm's own files."""
+    return {
+        "joints": list(model.joint_names),
+        "links": model.links[:, :3].tolist(),
+        "limits": model.limits.table[:, :5].tolist(),
+        "parts": [
+            {"name": name, "joint": frame, "balls": balls.round(5).tolist()}
+            for name, frame, balls in model.parts
+        ],
+    }
 
 
 def event_line(event: dict[str, Any]) -> str:

@@ -13,9 +13,8 @@ from bt_estop.planning.stop.corridor import Corridor
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.corners import CornerState
 
-# Both arms' jerk limits allow full acceleration to reverse in 4 ms, so knots this far apart keep
-# jerk under 80 % of its limit with no constraint of its own.
-RAMP = 0.005
+RAMP = 0.005  # s between knots, at the least
+JERK_AIM = 0.8  # of its limit. A Franka's full acceleration can reverse within a `RAMP` at that.
 SHORTEST_GUESS = 0.12  # s
 _GROWTH, _GROWING = 0.8, 0.45  # of the last lengthening, for stops shorter than so many seconds
 _MOST_GROWTH = 0.03  # s

@@ -12,6 +12,7 @@ import numpy as np
 
 from bt_estop.compiled import brief, dot, inlined, scaled
 from bt_estop.planning.qp import add_product
+from bt_estop.planning.stop.braking import JERK_AIM
 from bt_estop.planning.stop.constraints import FORM, KIND, OUTPUT, TARGET, UNIT, Kind
 from bt_estop.planning.stop.linearisation import Linearisation, add_slopes
 from bt_estop.planning.stop.outputs import GAUGE, NUMBER, TWIST, size_of
@@ -19,7 +20,7 @@ from bt_estop.quantities import Array
 from bt_estop.signals import PAD, one_vector, same, total
 from bt_estop.simd import WIDTH, get, put
 
-_MARGIN = int(Kind.MARGIN)
+_ARM, _MARGIN = int(Kind.ARM), int(Kind.MARGIN)
 # The corners' gauges are much alike, so only the worst few get a row in each pass.
 _GAUGES_A_ROW, _RESIDUAL_ROWS = 2, 4
 
@@ -106,6 +107,31 @@ def residual_cuts(
                 _add(slopes[index, term, part], normals[index, term, part], planes[count])
         over[index], planes[count, slack] = -np.inf, -1.0
     return planes, upper
+
+
+@brief
+def jerk_cuts(
+    times: Array, accelerations: Array, scale: Array, jerk: Array, x: Array, threshold: float
+) -> tuple[Array, Array]:
+    """The same for |change in acceleration| ≤ jerk · span, between the inner knots.
+
+    `scale` is the acceleration that each joint's variables are shares of.
+    """
+    size, spans = len(jerk), len(times) - 3
+    planes, upper, count = np.zeros((spans * size, len(x))), np.empty(spans * size), 0
+    stretch = (spans + 1) * size
+    for index in range(spans * size):
+        knot, joint = 1 + index // size, index % size
+        most = JERK_AIM * jerk[joint] * (times[knot + 1] - times[knot])
+        share = (accelerations[knot + 1, joint] - accelerations[knot, joint]) / most
+        reached = share + (x[index + size] - x[index]) * scale[joint] / most
+        if abs(reached) - 1 - x[stretch] > threshold:
+            side = math.copysign(1.0, reached)
+            planes[count, index + size] = side * scale[joint] / most
+            planes[count, index] = -planes[count, index + size]
+            planes[count, stretch] = planes[count, stretch + 1 + _ARM] = -1.0
+            upper[count], count = 1 - side * share, count + 1
+    return planes[:count], upper[:count]
 
 
 @inlined

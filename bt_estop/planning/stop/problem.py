@@ -17,7 +17,7 @@ from bt_estop.arm.use import joint_shares
 from bt_estop.compiled import brief, dot
 from bt_estop.planning.stop import constraints
 from bt_estop.planning.stop.actuation import actuation, eased
-from bt_estop.planning.stop.braking import Braking, Start
+from bt_estop.planning.stop.braking import JERK_AIM, Braking, Start
 from bt_estop.planning.stop.constraints import FORM, PRICES, SATURATING, Constraint, Kind, peak
 from bt_estop.planning.stop.corridor import Corridor
 from bt_estop.planning.stop.outputs import (
@@ -208,7 +208,7 @@ class StopProblem(Rules):
         return replace(self, stride=min(max(stride, 1), _LONGEST_STRIDE))
 
     def acceleration_box(self, start: Start, braking: Braking) -> tuple[Array, Array]:
-        """Bounds on the inner knots. The first may be so near the start that jerk binds."""
+        """Bounds on the inner knots. The first and last are so near the ends that jerk binds."""
         limits = self.chain.limits.table
         return _box(limits, self.acceleration_share, start.acceleration, braking.times)
 
@@ -296,9 +296,11 @@ def _grid(rows: int, stride: int) -> tuple[Array, NDArray[np.int_], Array]:
 def _box(limits: Array, share: float, acceleration: Array, times: Array) -> tuple[Array, Array]:
     low, high = np.empty((len(times) - 2, len(limits))), np.empty((len(times) - 2, len(limits)))
     for joint in range(len(limits)):
-        most, reach = share * limits[joint, 3], 0.8 * limits[joint, 4] * times[1]
+        most, reach = share * limits[joint, 3], JERK_AIM * limits[joint, 4] * times[1]
         for knot in range(len(low)):
             low[knot, joint], high[knot, joint] = -most, most
+        last = min(most, JERK_AIM * limits[joint, 4] * (times[-1] - times[-2]))
+        low[-1, joint], high[-1, joint] = -last, last
         low[0, joint] = min(max(acceleration[joint] - reach, -most), most - 1e-6)
         high[0, joint] = min(max(acceleration[joint] + reach, low[0, joint] + 1e-6), most)
     return low, high

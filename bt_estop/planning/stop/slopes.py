@@ -81,7 +81,7 @@ def add_motion_slopes(
         before = weight * stencil[joint, row % 3, output, row]
         now = weight * stencil[joint, (row + 1) % 3, output, row]
         after = weight * stencil[joint, (row + 2) % 3, output, row]
-        late = int(is_late(joint, lag))
+        late = int(is_late(joint, size, lag))
         a, b, c = shapes[late, row], shapes[late, row + 1], shapes[late, row + 2]
         for knot in range(np.uint64(motion.begun[row])):
             variable = knot * np.uint64(size) + np.uint64(joint)

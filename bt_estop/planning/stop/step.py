@@ -12,7 +12,7 @@ from bt_estop.compiled import brief
 from bt_estop.planning.qp import UNBOUNDED, CuttingPlanes, Solver
 from bt_estop.planning.stop import cuts
 from bt_estop.planning.stop.actuation import SHORTEST, linear_actuation
-from bt_estop.planning.stop.braking import RAMP, Braking, Start
+from bt_estop.planning.stop.braking import JERK_AIM, RAMP, Braking, Start
 from bt_estop.planning.stop.constraints import KIND, SATURATING, TARGET, UNIT, Kind
 from bt_estop.planning.stop.linearisation import Linearisation, linearise, predicted
 from bt_estop.planning.stop.outputs import GAUGE, TWIST
@@ -58,6 +58,9 @@ def step(
         values = predicted(linear, program.x) if attempt else linear.values
         program.add(*cuts.output_cuts(linear, table, values, program.x, threshold))
         program.add(*cuts.residual_cuts(linear, *residual, program.x, threshold))
+        if limits.ramp > JERK_AIM * RAMP / 2:
+            given = braking.times, braking.accelerations, limits.acceleration, limits.jerk
+            program.add(*cuts.jerk_cuts(*given, program.x, threshold))
         if actuators:
             program.add(*actuators.cuts(program.x, threshold))
         if not program.solve(solver):

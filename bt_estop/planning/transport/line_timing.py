@@ -77,9 +77,16 @@ class LinesTiming:
     """The speed on each short piece of the lines, and the snap that changes of speed may take."""
 
     def __init__(
-        self, pieces: Pieces, way: Way, gains: Gains, residual: float, pace: float, softness: float
+        self,
+        pieces: Pieces,
+        way: Way,
+        gains: Gains,
+        residual: float,
+        pace: float,
+        softness: float,
+        ramp: float,
     ) -> None:
-        """`residual` is the slope that it may leave the liquid with."""
+        """`residual` is the slope that it may leave the liquid with, and `ramp` the arm's."""
         self._pieces, self._gains, self._residual = pieces, gains, residual
         self._knots = np.column_stack([way.targets, way.progress])
         self.approach = np.array([pieces.here, way.targets[0]])
@@ -90,7 +97,7 @@ class LinesTiming:
         early = way.progress[:-1] < way.progress[0] + SLOW_SPAN
         self._caps = np.where(early, pace, 1.0) * pieces.speed
         self._snap = self._first_snap = _SNAP * (pace / softness) ** 3
-        self._easing = _EASING * softness**4
+        self._easing = max(_EASING * softness**4, 1.5 * ramp)
         self._pace, self._attempts = np.full(len(self._caps), pace), 0
 
     @property

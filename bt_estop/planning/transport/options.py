@@ -108,8 +108,9 @@ class Options:
         """The first try at timing one of its ways."""
         if self._pieces is None:
             return RouteTiming(way, pace)
-        softness = self._planner.problem.transport_softness
-        return LinesTiming(self._pieces, way, gains, residual, pace, softness)
+        problem = self._planner.problem
+        ease = problem.transport_softness, problem.chain.limits.ramp
+        return LinesTiming(self._pieces, way, gains, residual, pace, *ease)
 
     def started(self, way: Way) -> Started:
         """The path, once it has set off on `way`."""
@@ -117,7 +118,14 @@ class Options:
 
     def refusal(self) -> InputError:
         """Why none will do, and the setting that may help."""
-        if self._goal is not None:  # only for what it finds in the way
+        if self._goal is not None:
+            ends = self._planner.chain.volumes(np.array([self._planner.joints, self._goal[JOINTS]]))
+            if ends.prod() < 0:
+                return InputError(
+                    "these joints are on another branch of the arm, past a singularity that it "
+                    "cannot take liquid through: go with an empty hand, or give other `joints`"
+                )
+            # Only for what it finds in the way.
             next(self.ways.drifting(self._goal[YAW]), None)
         if not self.ways.refusals:
             return InputError(

@@ -11,7 +11,7 @@ from bt_estop.arm.body import Body
 from bt_estop.arm.chain import Chain, rates
 from bt_estop.arm.distance import PRECISION
 from bt_estop.arm.geometry import POSITION
-from bt_estop.arm.tracking import hindrance
+from bt_estop.arm.tracking import hindrance, singular_wrist
 from bt_estop.errors import InputError
 from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.quantities import TICK, Array
@@ -19,6 +19,7 @@ from bt_estop.safety.actuators import NAMES
 
 TRIAL_STEP = 0.004  # s
 _SPEED_SHARE = 0.9  # of a joint's limit; the rest is kept for the stop
+_JERK_SHARE = 0.8  # of a joint's limit, since a step of the trial rounds a peak off
 _DRIVE_SHARE = 0.97  # of what passes on a real arm, whose check looks at other ticks
 _LEAST_SEATING = 0.55  # g
 _WAVE_STEP = 1.1  # factor; what is left falls steeply as a shaper's width nears a period
@@ -97,6 +98,8 @@ def needed_slowing(
     speeds = np.abs(velocity) / (_SPEED_SHARE * limits.allowed_speed(joints[1:], velocity))
     efforts = np.abs(np.diff(velocity, axis=0, append=velocity[-1:])) / TRIAL_STEP
     efforts /= acceleration_share * limits.acceleration
+    jerks = np.abs(np.diff(velocity, 2, axis=0, prepend=velocity[:1], append=velocity[-1:]))
+    jerks /= _JERK_SHARE * limits.jerk * TRIAL_STEP**2
     rows, nominal = np.vstack([joints[0], joints]), liquid.nominal
     after, out = liquid.run(chain, rows, liquid.still(chain, joints[0]), TRIAL_STEP)
     sag = np.maximum(1 - out[:, 0, 0], 0.0) / (1 - _LEAST_SEATING) * bool(liquid.gauges)
@@ -112,6 +115,7 @@ def needed_slowing(
     factors = {  # each share grows with its own power of the pace
         f"joint {speeds.max(axis=0).argmax() + 1}'s speed limit": speeds.max(axis=1),
         f"joint {efforts.max(axis=0).argmax() + 1}'s acceleration limit": np.cbrt(efforts.max(1)),
+        f"joint {jerks.max(axis=0).argmax() + 1}'s jerk limit": np.cbrt(jerks.max(axis=1)),
         "the least seating": np.sqrt(sag),
         "the slosh limit": np.cbrt(waves),
         f"the slosh limit{liquid.proviso}": np.cbrt(worst),
@@ -132,6 +136,8 @@ def needed_slowing(
     limit = max(factors, key=lambda name: factors[name].max())
     row = int(factors[limit].argmax())
     message = f"the path breaks {limit} near {where(poses[row + 1])} at any useful speed"
+    if singular := singular_wrist(chain, joints[row]):
+        message += f", as {singular}"
     refusal = Blocked(message, row / len(poses))
     speed, effort = np.minimum([speed, np.max(others, axis=0)], _BOLDEST)
     return Needs(times[1:-1], speed, effort, limit, refusal)

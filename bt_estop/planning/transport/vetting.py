@@ -17,7 +17,7 @@ from bt_estop.errors import InputError
 from bt_estop.liquid.tolerance import USUAL
 from bt_estop.planning.stop.minimum_time import MinimumTime
 from bt_estop.planning.stop.problem import Stop, StopProblem
-from bt_estop.planning.transport.postures import discomfort
+from bt_estop.planning.transport.postures import TILT, discomfort
 from bt_estop.planning.transport.reference import RouteReference
 from bt_estop.planning.transport.survey import stops_along
 from bt_estop.planning.transport.tracker import Tracker
@@ -67,7 +67,7 @@ def _doubtful(problem: StopProblem, cell: Cell, trial: Array) -> list[int]:
     wider = np.greater(astuple(tolerance), astuple(USUAL)).any()
     unusual = wider or liquid.allowed_slosh < _LEAST_LIMIT or problem.stray < StopProblem.stray
     doubts = (discomfort(problem.chain, trial) > _AWKWARD) | cell.limited | unusual
-    doubts[cell.body.near(trial, _SWING)] = True
+    doubts[cell.body.near(trial, _SWING, TILT)] = True
     for wall in problem.walls:
         doubts |= wall.beyond(problem.chain.poses(trial)[:, POSITION]) > -_NEAR
     marked, last = np.flatnonzero(doubts) * TRIAL_STEP / TICK, (len(trial) - 8) * TRIAL_STEP / TICK

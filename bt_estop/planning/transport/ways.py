@@ -17,7 +17,7 @@ import numpy as np
 from bt_estop.arm.body import Body
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.distance import PRECISION
-from bt_estop.arm.tracking import SWIVEL, track, track_swivel
+from bt_estop.arm.tracking import swivel_of, track, track_swivel
 from bt_estop.planning.transport.poses import poses_at
 from bt_estop.planning.transport.postures import discomfort
 from bt_estop.planning.transport.targets import JOINTS, LEAN, PLACE, YAW, YAW_RADIUS, interpolated
@@ -92,8 +92,9 @@ class Ways:
         old[-1], fading = way.targets[-1], 1 - self.sketch.shares
         behind = self.sketch.targets[0, YAW] - old[0, YAW]
         off = math.remainder(behind, math.tau)
-        yaws, swivels = old[:, YAW] + behind - off + fading * off, old[:, JOINTS][:, SWIVEL]
-        swivels = swivels + fading * (self.joints[SWIVEL] - swivels[0])
+        yaws = old[:, YAW] + behind - off + fading * off
+        swivels = swivel_of(self.chain, old[:, JOINTS])
+        swivels = swivels + fading * (swivel_of(self.chain, self.joints) - swivels[0])
         yield from self._clear([self._followed(yaws, swivels, old[-1])])
 
     def to(self, goals: Iterable[Array]) -> Iterator[Way]:
@@ -128,13 +129,14 @@ class Ways:
 
     def _ranked(self, goal: Array) -> Iterator[Way | None]:
         """Even changes of heading and swivel if they will do; else all that bulge, best first."""
-        sketch, first, last = self.sketch, self.joints[SWIVEL], goal[JOINTS][SWIVEL]
+        sketch = self.sketch
+        first, last = swivel_of(self.chain, np.array([self.joints, goal[JOINTS]]))
         bulge, even = np.sin(np.pi * sketch.shares), first + (last - first) * sketch.shares
         tried = (
             self._followed(sketch.targets[:, YAW] + turn + yaw * bulge, even + swivel * bulge, goal)
             for turn in self._turns(goal[YAW])
             for yaw in (_YAW_BULGES if sketch.turns else (0.0,))
-            for swivel in _SWIVEL_BULGES
+            for swivel in (_SWIVEL_BULGES if self.chain.swivel >= 0 else (0.0,))
         )
         rest = [plain := next(tried)]
         if plain:
@@ -146,7 +148,7 @@ class Ways:
     def _cost(self, way: Way) -> float:
         rows = way.targets[:: len(way.targets) // 200 + 1]
         changes = np.abs(np.diff(rows, axis=0))
-        turning = changes[:, YAW].sum() + changes[:, JOINTS][:, SWIVEL].sum()
+        turning = changes[:, YAW].sum() + swivel_of(self.chain, changes[:, JOINTS]).sum()
         strain = discomfort(self.chain, rows[:, JOINTS])
         travel = _TRAVEL * changes[:, JOINTS].max(axis=1).sum()
         return float(turning + travel + strain.max() + strain.mean())

@@ -38,10 +38,11 @@ function makeReplay(replay, colours, overviewElement, closeupElement) {
 
   function armTraces(frame) {
     const frames = jointFrames(replay.arm, replay.joints[frame]);
-    const parts = replay.arm.parts.map(({ joint, points, faces }) =>
-      ({ faces, points: points.map((point) => moved(frames[joint], point)) }));
+    const parts = replay.arm.parts.map(({ joint, holds, points, faces }) =>
+      ({ holds, faces, points: points.map((point) => moved(frames[joint], point)) }));
     // The fingers' solid spans the gap between them, where the container may be.
-    return [shaded("arm", solids(parts.slice(0, -1)), "#d3dae2"), shaded("fingers", solids(parts.slice(-1)), colours.muted, 0.3)];
+    const [links, fingers] = [false, true].map((holds) => solids(parts.filter((part) => part.holds === holds)));
+    return [shaded("arm", links, "#d3dae2"), shaded("fingers", fingers, colours.muted, 0.3)];
   }
 
   function camera(element, start) {

@@ -8,8 +8,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from bt_estop.arm.dynamics import Load
-from bt_estop.arm.limits import LIMITS, Limits
+from bt_estop.arm.franka import LIMITS
+from bt_estop.arm.limits import Limits
+from bt_estop.arm.model import Load
 from bt_estop.errors import RobotError
 from bt_estop.files.text import printable
 from bt_estop.quantities import Array

@@ -13,6 +13,7 @@ import franky
 import numpy as np
 
 from bt_estop.arm.dynamics import Dynamics
+from bt_estop.arm.franka import FRANKAS
 from bt_estop.arm.grip import Grip
 from bt_estop.arm.limits import Limits
 from bt_estop.arm.reflex import CEILING_SHARE, CONTACT_SHARE, Reflex
@@ -20,11 +21,11 @@ from bt_estop.calibration.file import Calibration
 from bt_estop.errors import InputError, RobotError
 from bt_estop.execution.playing.drive import Drive
 from bt_estop.execution.playing.executor import Abilities, Samples
-from bt_estop.execution.playing.following import Following
 from bt_estop.execution.playing.franka import priority
 from bt_estop.execution.playing.franka.connection import require_full_dynamics, require_mode
 from bt_estop.execution.playing.franka.description import limits_of, load_of
 from bt_estop.execution.playing.franka.feed import Feed, Report
+from bt_estop.execution.playing.franka.following import Following
 from bt_estop.execution.playing.franka.hand import Hand
 from bt_estop.execution.playing.franka.limits import SharedLimits
 from bt_estop.execution.playing.franka.session import Session
@@ -95,7 +96,7 @@ class FrankaArm:
             limits = self._known[0] if self._session else self._limits.read()
             if (known := (limits, self._load, calibration)) != self._known:
                 self._limits.hold()
-                dynamics = Dynamics(self._model, self._load)
+                dynamics = Dynamics(FRANKAS[self._model], self._load)
                 self._known, self._arm = known, RealArm(dynamics, *self._lowest(), calibration)
             return self._arm
 

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from bt_estop.arm.chain import Chain, rates
-from bt_estop.arm.geometry import POSITION, franka_links
+from bt_estop.arm.franka import FRANKAS
+from bt_estop.arm.geometry import POSITION
 from bt_estop.execution.playing.drive import SPACING
 from bt_estop.execution.playing.franka import waypoints
 from bt_estop.quantities import TICK, Array
@@ -114,7 +115,7 @@ def stop_motion(mode: str, plan: Plan, chain: Chain, connection: franky.Robot) -
         return _joint_positions(joints, chain)
     tool = np.array(connection.state.F_T_EE.matrix)
     # In the base's frame, level or not.
-    poses = replace(chain, links=np.concatenate([franka_links(), tool[None]])).poses(joints)
+    poses = replace(chain, links=np.concatenate([FRANKAS["fr3"].links, tool[None]])).poses(joints)
     if mode == "CartesianVelocities":
         rows = plan.end - start + SPACING + 3
         return _cartesian_velocities(poses[:rows], joints[:rows, _ELBOW], chain, connection)

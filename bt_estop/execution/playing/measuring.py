@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -19,9 +20,9 @@ from bt_estop.calibration.file import CUP_FREQUENCY, FREQUENCIES, Calibration, p
 from bt_estop.calibration.motions import CHECKED, FITTED, TURN, shake
 from bt_estop.errors import InputError, RobotError
 from bt_estop.execution.playing.executor import Executor, Samples
-from bt_estop.execution.playing.franka.executor import FrankaArm
+from bt_estop.execution.playing.real_arm import CONTROLLER
 from bt_estop.margins import MODES
-from bt_estop.quantities import Array
+from bt_estop.quantities import GRAVITY, Array
 from bt_estop.safety.actuators import Actuators
 from bt_estop.safety.cell import Cell
 from bt_estop.safety.corners import Corners
@@ -29,7 +30,7 @@ from bt_estop.safety.gate import Gate, Refused
 from bt_estop.safety.plan import Plan
 from bt_estop.safety.rules import Rules
 
-_WAIT, _REST = 60, 80  # ticks before and after a motion
+_WAIT, _REST = 60, 35  # ticks before a motion, and after the arm has settled
 _ATTEMPTS, _TRIES = 4, 2
 _ROOM = TURN + 0.08  # rad from each end stop
 _MOST_LEFTOVER = 4.0  # degrees
@@ -45,17 +46,25 @@ class Findings:
     checked: list[fit.Record]
 
 
+class Calibratable(Executor, Protocol):
+    """An executor whose next motion makes up for a `calibration`."""
+
+    calibration: Calibration | None
+
+
 class _Player:
-    def __init__(self, arm: Executor, chain: Chain) -> None:
-        self._arm, self._chain = arm, chain
+    def __init__(self, arm: Executor, cell: Cell, by_positions: bool) -> None:
+        self._arm, self._cell, self._chain = arm, cell, cell.chain
+        self._by_positions = by_positions
         self._samples: list[Samples] = []
         self._faults: list[str] = []
         arm.start(self._samples.append, self._faults.append)
 
     def _joints(self) -> Array:
-        """Where the arm stands, once it has reported again."""
+        """Where the arm stands or is held, once it has reported again."""
         self._until(self._arm.now() + 1)
-        return self._samples[-1].measured[-1]
+        last = self._samples[-1]
+        return (last.commanded if self._by_positions else last.measured)[-1]
 
     def play(self, turns: Callable[[Array], Array], actuators: Actuators) -> fit.Record:
         """Make the motion from where the arm stands, and again if packets were lost in it."""
@@ -66,13 +75,13 @@ class _Player:
 
     def _play_once(self, joints: Array, actuators: Actuators) -> tuple[int, fit.Record]:
         arm, empty = self._arm, Corners.of(None, MODES)
-        rules, cell = Rules(self._chain, empty, (), actuators), Cell(self._chain.links)
+        rules, cell = Rules(self._chain, empty, (), actuators), self._cell
         still = empty.still(self._chain, joints[0])
         for attempt in range(1, _ATTEMPTS + 1):  # on a busy machine the plan may come too late
             arm.engage(arm.abilities())
             del self._samples[:-1]
             now = arm.now()
-            parts_at = now + _WAIT * attempt**2
+            parts_at = now + arm.abilities().lead + _WAIT * attempt**2
             try:
                 plan = Gate(rules, cell, Plan(now, joints[:1]), now, still).transport(
                     parts_at, joints
@@ -84,13 +93,14 @@ class _Player:
             self._joints()  # any failure comes with the next report
         else:
             raise RobotError("this computer is too busy to hand the arm a motion in time")
-        self._until(plan.end + _REST)
+        end = plan.end + arm.abilities().settling + _REST
+        self._until(end)
         taken = self._samples[:]
         if any(each.contact for each in taken):
             raise RobotError(
                 "the arm reported contact: clear the space, and check the load in Desk"
             )
-        rows = slice(parts_at - _WAIT // 2 - taken[0].start, plan.end + _REST - taken[0].start)
+        rows = slice(parts_at - _WAIT // 2 - taken[0].start, end - taken[0].start)
         asked = np.vstack([each.commanded for each in taken])[rows]
         measured = np.vstack([each.measured for each in taken])[rows]
         lost = sum(each.skipped for each in taken if parts_at <= each.start < plan.end)
@@ -106,42 +116,47 @@ class _Player:
             raise RobotError(failure)
 
 
-def measure(arm: FrankaArm, after_each: Callable[[], None]) -> Findings:
+def measure(
+    arm: Calibratable, after_each: Callable[[], None], cell: Cell | None = None
+) -> Findings:
     """Fit the servo, then make up for it in other motions, to see what is left.
 
+    A trajectory controller's servo is the arm's own to tune, so nothing is made up for there.
     `after_each` is called at rest, and may raise to give up.
 
     Raises:
         InputError: A joint has no room to move.
         RobotError: The robot faulted, or the fit does not hold.
     """
-    known = arm.arm
-    dynamics, limits = known.dynamics, known.limits
-    chain = replace(Chain.arm(dynamics.model, Mount()), limits=limits, cartesian=known.cartesian)
+    known = arm.abilities().real
+    assert known is not None
+    dynamics, limits, ros = known.dynamics, known.limits, known.driver is CONTROLLER
+    cell = cell or Cell(Chain.arm(dynamics.model, Mount()))
+    dynamics = replace(dynamics, down=tuple(-GRAVITY * cell.chain.base[2]))
+    chain = replace(cell.chain, limits=limits, cartesian=known.cartesian)
     room = limits.room(arm.initial_joints)
     if room.min() < _ROOM:
         raise InputError(
             f"joint {room.argmin() + 1} is within {np.degrees(_ROOM):.0f}° of its end: {_ADVICE}"
         )
-    player = _Player(arm, chain)
+    player = _Player(arm, replace(cell, chain=chain), ros)
 
     def played(sizes: tuple[tuple[float, float], ...], first_seed: int) -> list[fit.Record]:
         servo, records = arm.calibration.servo if arm.calibration else None, []
+        actuators = Actuators(dynamics, servo, known.driver.jerk_share)
         for seed, size in enumerate(sizes, first_seed):
-            turns = partial(shake, chain, dynamics, size, seed, servo)
-            records.append(player.play(turns, Actuators(dynamics, servo)))
+            records.append(player.play(partial(shake, chain, actuators, size, seed), actuators))
             after_each()
         return records
 
     fitted = played(FITTED, 0)
-    servo = fit.fit(fitted, dynamics)
-    if not plausible(servo):
+    servo = fit.fit_even(fitted) if ros else fit.fit(fitted, dynamics)
+    if not (ros or plausible(servo)):
         raise RobotError(_bad_fit("no servo that we know moves like this"))
-    unchecked = np.full(7, np.inf), np.zeros(len(FREQUENCIES))
-    arm.calibration = Calibration(dynamics.model, servo, dynamics.load, *unchecked)
+    found = partial(Calibration, dynamics.model.name, servo, dynamics.load, ros=ros)
+    arm.calibration = found(np.full(chain.size, np.inf), np.zeros(len(FREQUENCIES)))
     checked = played(CHECKED, len(FITTED))
-    left = fit.scatter(checked, servo.delay), fit.leftover(checked, servo.delay, chain)
-    calibration = Calibration(dynamics.model, servo, dynamics.load, *left)
+    calibration = found(fit.scatter(checked, servo), fit.leftover(checked, servo, chain))
     if not (angle := np.degrees(calibration.reserve(CUP_FREQUENCY))) <= _MOST_LEFTOVER:
         why = f"what it leaves unexplained would slosh a cup by {angle:.0f}°"
         raise RobotError(_bad_fit(f"{why}, and {_MOST_LEFTOVER:g}° would pass"))
@@ -151,5 +166,5 @@ def measure(arm: FrankaArm, after_each: Callable[[], None]) -> Findings:
 def _bad_fit(why: str) -> str:
     return (
         f"the calibration does not fit, as {why}: see that the base and the cup are rigid, that "
-        "the load in Desk is right, and that no packets are lost"
+        "the arm's load is set right, and that no packets are lost"
     )

@@ -1,0 +1,1 @@
+"""Reading an arm from its URDF, its meshes and MoveIt's limits."""

@@ -1,0 +1,145 @@
+"""A URDF's links and joints, as urchin reads them once the XML is known to be harmless."""
+
+from __future__ import annotations
+
+import io
+import math
+import shlex
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, TreeBuilder, tostring
+from xml.parsers import expat
+
+from bt_estop.errors import InputError
+from bt_estop.files.text import read_source
+
+MAX_BYTES, MAX_LINKS = 5_000_000, 500
+_LARGEST = 1e6  # some exporters write the largest float for no limit
+_KINDS = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
+# What is kept below each tag. Visuals, transmissions and plugins are never looked at.
+_KEPT = {
+    "robot": ("link", "joint"),
+    "link": ("inertial", "collision"),
+    "joint": ("origin", "parent", "child", "axis", "limit", "mimic"),
+    "inertial": ("origin", "mass", "inertia"),
+    "collision": ("origin", "geometry"),
+    "geometry": ("box", "cylinder", "sphere", "mesh"),
+}
+_NEEDED = {
+    "joint": ("parent", "child"),
+    "inertial": ("mass", "inertia"),
+    "collision": ("geometry",),
+}
+# The attributes that hold numbers: how many, and their default. Those with none must be given.
+_NUMBERS: dict[str, dict[str, tuple[int, str | None]]] = {
+    "origin": {"xyz": (3, "0 0 0"), "rpy": (3, "0 0 0")},
+    "axis": {"xyz": (3, "1 0 0")},
+    "limit": dict.fromkeys(("lower", "upper", "effort", "velocity"), (1, "0")),
+    "mass": {"value": (1, None)},
+    "inertia": dict.fromkeys(("ixx", "ixy", "ixz", "iyy", "iyz", "izz"), (1, None)),
+    "box": {"size": (3, None)},
+    "cylinder": {"radius": (1, None), "length": (1, None)},
+    "sphere": {"radius": (1, None)},
+    "mesh": {"scale": (3, "1 1 1")},
+}
+_NO_INERTIA = dict.fromkeys(_NUMBERS["inertia"], "0")
+
+
+def read_robot(path: Path) -> Any:
+    """The file as an `urchin.URDF` with no mesh loaded. A link with no inertia has no mass.
+
+    Raises:
+        InputError: Whose message does not name the file.
+    """
+    root = _parsed(read_source(path, MAX_BYTES))
+    if any(_is_xacro(element) for element in root.iter()):
+        names = shlex.quote(str(path)), shlex.quote(f"{path.name.partition('.')[0]}_expanded.urdf")
+        raise InputError("it is a xacro: expand it with `xacro {} > {}`".format(*names))
+    if root.tag != "robot":
+        raise InputError(f"it is no URDF: it begins with <{root.tag}>, and not <robot>")
+    _prune(root)
+    if not 0 < len(root.findall("link")) <= MAX_LINKS:
+        raise InputError(f"it has {len(root.findall('link'))} links, and may have 1 to {MAX_LINKS}")
+    root.attrib = {"name": root.get("name") or path.stem}
+    for element in root:
+        _check(element)
+
+    from urchin import URDF
+
+    cleaned = io.BytesIO(tostring(root))
+    cleaned.name = str(path)
+    try:
+        return URDF.load(cleaned, lazy_load_meshes=True)
+    except Exception as error:
+        raise InputError(f"it is malformed: {' '.join(str(error).split())}") from None
+
+
+def _parsed(text: str) -> Element:
+    """Prefixes are left as they are, since some files use one that they do not declare."""
+
+    def refuse(*_: object) -> None:
+        raise InputError("it declares XML entities, which are not read: write them out")
+
+    parser, builder = expat.ParserCreate(), TreeBuilder()
+    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
+    parser.EntityDeclHandler = refuse
+    try:
+        parser.Parse(text.lstrip(), True)
+    except expat.ExpatError as error:
+        line = error.lineno + text[: len(text) - len(text.lstrip())].count("\n")
+        raise InputError(f"line {line} is malformed: {expat.ErrorString(error.code)}") from None
+    return builder.close()
+
+
+def _is_xacro(element: Element) -> bool:
+    return element.tag.startswith("xacro:") or any("${" in it for it in element.attrib.values())
+
+
+def _prune(element: Element) -> None:
+    element[:] = [child for child in element if child.tag in _KEPT.get(element.tag, ())]
+    element.attrib = {key: value for key, value in element.attrib.items() if ":" not in key}
+    for child in element:
+        _prune(child)
+
+
+def _check(part: Element) -> None:
+    """Check a link or a joint, and fill its defaults in. urchin's errors do not name it."""
+    if not part.get("name"):
+        raise InputError(f"a {part.tag} has no name")
+    name = f"the {part.tag} '{part.get('name')}'"
+    if part.tag == "joint" and part.get("type") not in _KINDS:
+        raise InputError(f"{name} has the unknown type '{part.get('type', '')}'")
+    if part.get("type") in ("revolute", "prismatic") and part.find("limit") is None:
+        raise InputError(f"{name} has no <limit>")
+    if part.tag == "link" and part.find("inertial") is None:
+        part.append(inertial := Element("inertial"))
+        inertial.extend([Element("mass", value="0"), Element("inertia", _NO_INERTIA)])
+    if part.get("type") == "fixed":
+        part[:] = [each for each in part if each.tag not in ("axis", "limit", "mimic")]
+    for element in part.iter():
+        for tag in _NEEDED.get(element.tag, ()):
+            if element.find(tag) is None:
+                raise InputError(f"{name} lacks a <{tag}>")
+        if element.tag == "geometry" and len(element) != 1:
+            raise InputError(f"a <geometry> of {name} must be one box, cylinder, sphere or mesh")
+        for key, (count, default) in _NUMBERS.get(element.tag, {}).items():
+            given = element.get(key, default or "")
+            if (numbers := _numbers(given)) is None or len(numbers) != count:
+                raise InputError(
+                    f"{name}: {key} of <{element.tag}> must be {count} finite "
+                    f"number{'s' * (count > 1)}, not '{given[:40]}'"
+                )
+            element.set(key, " ".join(map(repr, numbers)))
+        if element.tag == "axis" and not any(_numbers(element.attrib["xyz"]) or ()):
+            raise InputError(f"{name} has an axis of no length")
+        if element.tag == "mass" and float(element.attrib["value"]) < 0:
+            raise InputError(f"{name} has a negative mass")
+
+
+def _numbers(text: str) -> list[float] | None:
+    try:
+        numbers = [float(word) for word in text.split()]
+    except ValueError:
+        return None
+    finite = all(map(math.isfinite, numbers))
+    return [min(max(each, -_LARGEST), _LARGEST) for each in numbers] if finite else None

@@ -1,0 +1,1 @@
+"""Playing plans through the joint trajectory controller of ros2_control."""
