@@ -10,6 +10,7 @@ from __future__ import annotations
 import contextlib
 import json
 import logging
+import select
 import signal
 import subprocess
 import sys
@@ -22,12 +23,14 @@ from pathlib import Path
 import numpy as np
 from py_trees.composites import Sequence
 from py_trees.decorators import Repeat
+from scipy.interpolate import CubicSpline
 
 import bt_estop as bt
 from benchmarks import public_arms
 from benchmarks.cases import CUP
 from benchmarks.outside import Liquid, Recording
 from benchmarks.stand_in.process import ROOT, Process, Truth, stand_in
+from bt_estop.arm.servo import smoothed
 from bt_estop.cli.main import main as command_line
 
 START = (0.0, -np.pi / 2, np.pi / 2, -np.pi / 2, -np.pi / 2, 0.0)
@@ -71,8 +74,6 @@ class Strikes:
 
 def in_true_joints(times: np.ndarray, joints: np.ndarray) -> Recording:
     """The cup's motion on each millisecond, from joints at `times` in ns."""
-    from scipy.interpolate import CubicSpline
-
     since = (times - times[0]) / 1e6
     rows = CubicSpline(since, joints)(np.arange(since[-1]))
     judge = public_arms.judge_of("ur5e")
@@ -94,16 +95,24 @@ def slosh_in(truth: Truth) -> float:
 
 
 class _Other:
-    """Another controller, on mock hardware: each state is the last cycle's command."""
+    """Another controller, on mock hardware: each state is the last cycle's command.
+
+    That has no servo, so the commands are passed through the stand-in's afterwards.
+    """
 
     def __init__(self, path: Path, listener: subprocess.Popen[bytes]) -> None:
         self._path, self._listener = path, listener
 
     def truth(self) -> Truth:
-        self._listener.send_signal(signal.SIGINT)
-        self._listener.wait()
+        self._listener.communicate()
         times, joints = np.load(self._path).values()
-        return Truth(times[:-1], joints[1:], joints[1:])
+        steps = np.diff(times)
+        whole = steps < 1.5 * np.median(steps)  # over a gap, the last cycle's time is not known
+        times, commands = times[:-1][whole], joints[1:][whole]
+        even = np.arange(times[0], times[-1], 10**6)
+        rows = CubicSpline((times - times[0]) / 1e6, commands)((even - times[0]) / 1e6)
+        joints = rows[0] + smoothed(rows - rows[0], 0.01)
+        return Truth(times, commands, CubicSpline(even - times[0], joints)(times - times[0]))
 
 
 def _listen(path: str) -> None:
@@ -113,13 +122,12 @@ def _listen(path: str) -> None:
     rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
     handle = rclpy.create_node("listener").create_subscription(JointState, "joint_states", id, 5000)
     times, rows = [], []
-    with contextlib.suppress(KeyboardInterrupt):
-        while not time.sleep(0.2):
-            while taken := handle.handle.take_message(JointState, False):
-                found, stamp = dict(zip(taken[0].name, taken[0].position)), taken[0].header.stamp  # noqa: B905
-                rows.append([found[name] for name in JOINTS])
-                times.append(stamp.sec * 10**9 + stamp.nanosec)
-    np.savez(path, times[: len(rows)], rows[: len(times)])
+    while not select.select([sys.stdin], [], [], 0.2)[0]:  # until it is closed
+        while taken := handle.handle.take_message(JointState, False):
+            state, stamp = taken[0], taken[0].header.stamp
+            rows.append([state.position[state.name.index(name)] for name in JOINTS])
+            times.append(stamp.sec * 10**9 + stamp.nanosec)
+    np.savez(path, times, rows)
 
 
 @contextlib.contextmanager
@@ -131,7 +139,8 @@ def _controller(command: list[str], folder: Path) -> Iterator[Process | _Other]:
     words = [public_arms.files("ur5e")["file"], ",".join(JOINTS), ",".join(map(repr, START))]
     with subprocess.Popen([*command, *words], stdout=subprocess.PIPE) as other:
         other.stdout.readline()
-        with subprocess.Popen(_call(f"_listen({str(folder / 'heard.npz')!r})"), cwd=ROOT) as heard:
+        listen = _call(f"_listen({str(folder / 'heard.npz')!r})")
+        with subprocess.Popen(listen, cwd=ROOT, stdin=subprocess.PIPE) as heard:
             try:
                 yield _Other(folder / "heard.npz", heard)
             finally:
@@ -151,8 +160,10 @@ def _stops(command: list[str], folder: Path, count: int, calibration: Path | Non
         truth = controller.truth()
     events = map(json.loads, Path(f"{trace}.events.jsonl").read_text().splitlines())
     rests = [each for each in events if each.get("event") == "rest" and each["reaction_ms"]]
-    reactions, times = np.transpose([(it["reaction_ms"], it["stop_time"]) for it in rests])
     summary = robot.summary()
+    if not rests:
+        raise RuntimeError(f"nothing was stopped: {summary}")
+    reactions, times = np.transpose([(it["reaction_ms"], it["stop_time"]) for it in rests])
     others = [each for each in summary.causes if each != "a trial" and "SIGINT" not in each]
     return [
         "Calibrated" if calibration else "Gentle", len(strikes.speeds),
@@ -163,11 +174,13 @@ def _stops(command: list[str], folder: Path, count: int, calibration: Path | Non
     ]  # fmt: skip
 
 
-def carry_until_killed(calibration: str | None, speed: float) -> None:
-    """Print a line once at `speed`."""
+def carry_until_killed(calibration: str | None) -> None:
+    """Print a line when the first move is at its top speed."""
+    speeds = [0.0]
 
     def fast(situation: bt.Situation) -> bool:
-        if np.linalg.norm(situation.velocity) > speed:
+        speeds.append(float(np.linalg.norm(situation.velocity)))
+        if 0.3 < speeds[-1] < speeds[-2]:
             print("fast", flush=True)
         return False
 
@@ -175,9 +188,9 @@ def carry_until_killed(calibration: str | None, speed: float) -> None:
         bt.run(to_and_fro(bt.Predicate(fast)), robot, time_limit=30.0)
 
 
-def killed(controller: Process | _Other, calibration: Path | None, speed: float) -> Recording:
-    """The cup's true motion, from a process that gets SIGKILL at `speed`. It is marked from then."""
-    code = f"carry_until_killed({calibration and str(calibration)!r}, {speed})"
+def killed(controller: Process | _Other, calibration: Path | None) -> Recording:
+    """The cup's true motion, from a process that gets SIGKILL at top speed. Marked from then."""
+    code = f"carry_until_killed({calibration and str(calibration)!r})"
     with subprocess.Popen(_call(code), cwd=ROOT, stdout=subprocess.PIPE) as victim:
         assert victim.stdout.readline() == b"fast\n"
         victim.kill()
@@ -192,6 +205,7 @@ def killed(controller: Process | _Other, calibration: Path | None, speed: float)
 def main(count: int, command: list[str]) -> None:
     """Print the tables."""
     logging.disable(logging.WARNING)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     with tempfile.TemporaryDirectory() as name:
         folder, files = Path(name), public_arms.files("ur5e")
         calibration = folder / "arm.yaml"
@@ -207,7 +221,7 @@ def main(count: int, command: list[str]) -> None:
         for row in (header, ["---"] * len(header), *rows):
             print(f"| {' | '.join(map(str, row))} |")
         with _controller(command, folder) as controller:
-            recording = killed(controller, calibration, 0.98 * float(rows[1][2].split()[0]))
+            recording = killed(controller, calibration)
         (stop,) = recording.stops
         speed = 1e3 * np.linalg.norm(np.diff(recording.position, axis=0)[stop.start])
         print(

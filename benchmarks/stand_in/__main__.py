@@ -120,10 +120,7 @@ class StandIn:
             stamp.sec * 10**9 + stamp.nanosec,
             list(trajectory.joint_names),
             [it.time_from_start.sec * 10**9 + it.time_from_start.nanosec for it in points],
-            [
-                np.array([*filter(len, (it.positions, it.velocities, it.accelerations))])
-                for it in points
-            ],
+            [[*filter(len, (it.positions, it.velocities, it.accelerations))] for it in points],
             any(len(it.effort) for it in points),
         )
         why = objection(message, self._controller.joints, now)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ class Message:
     stamp: int
     names: list[str]
     times: list[int]
-    states: list[np.ndarray]
+    states: list[list[Sequence[float]]]
     efforts: bool = False
 
 
@@ -24,6 +25,8 @@ def objection(message: Message, joints: list[str], now: int) -> str | None:
     """Why the controller would reject it."""
     if sorted(message.names) != sorted(joints):
         return "the trajectory's joints are not the controller's"
+    if any(len(order) != len(joints) for state in message.states for order in state):
+        return "a point does not have a value for each joint"
     if message.efforts:
         return "a position controller takes no efforts"
     if not message.times:
@@ -81,7 +84,7 @@ class Controller:
             order = [message.names.index(name) for name in self.joints]
             self._times = np.array([now, *((message.stamp or now) + it for it in message.times)])
             before = np.vstack([state, np.zeros(len(order))])
-            self._states = [before, *(each[:, order] for each in message.states)]
+            self._states = [before, *(np.array(each)[:, order] for each in message.states)]
         if (times := self._times) is not None:
             wanted = self._time + self._period
             after = 1 + int(np.searchsorted(times[1:], wanted, "right"))

@@ -1,4 +1,7 @@
-"""Starts the stand-in in a process of its own. As a program: TREE, and a command to run beside it."""
+"""Starts the stand-in in a process of its own.
+
+As a program it takes a tree file, whose arm it plays, and then a command to run beside it.
+"""
 
 from __future__ import annotations
 

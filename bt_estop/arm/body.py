@@ -44,9 +44,9 @@ class Body:
         own: How many are those or capsules.
         balls: Rows x, y, z, radius, each in its solid's frame.
         starts: The row at which each solid begins, and lastly the number of rows.
-        frames: Each solid's frame: 0 for the world, a joint's number, or the next for the container.
+        frames: Each solid's: 0 for the world, a joint's number, or the next for the container.
         pairs: The solids that must not touch, shape (pairs, 2).
-        levers: The most that a radian of a joint can close a pair's gap, shape (pairs, joints).
+        levers: How much a joint's radian can close a pair's gap, shape (pairs, joints).
         bounds: Round each solid, a box with round edges: its centre, half sizes and radius.
     """
 

@@ -12,7 +12,7 @@ NAMES = "cubic end_of_trajectory future_stamp late past_stamp rejected zero_stam
 
 def message_of(sent):
     orders = [sent[key] for key in ("positions", "velocities", "accelerations") if sent[key]]
-    states = [np.array(point) for point in zip(*orders, strict=True)]
+    states = [list(point) for point in zip(*orders, strict=True)]
     times, efforts = sent["time_from_start_ns"], bool(sent["effort"])
     return Message(sent["stamp_ns"], sent["joint_names"], times, states, efforts)
 

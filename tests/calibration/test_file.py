@@ -20,6 +20,14 @@ def test_the_first_version_opens_and_is_saved_alike(tmp_path):
     assert len(list(tmp_path.iterdir())) == 1
 
 
+def test_the_second_version_opens_and_is_saved_alike(tmp_path):
+    sample = SAMPLE.with_name("through_ros.yaml")  # of a UR5e on mock hardware
+    calibration = Calibration.read(sample)
+    assert (calibration.model, calibration.ros, calibration.servo.delay) == ("ur5e", True, 0.0)
+    calibration.save(tmp_path / "again.yaml")
+    assert (tmp_path / "again.yaml").read_bytes() == sample.read_bytes()
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_an_editor_may_save_it_as_it_likes(tmp_path, encoding):
     (tmp_path / "a.yaml").write_text(TEXT.replace("\n", " \t\r\n"), encoding=encoding)

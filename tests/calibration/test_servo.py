@@ -15,6 +15,7 @@ from bt_estop.arm.chain import Chain
 from bt_estop.arm.dynamics import Dynamics
 from bt_estop.arm.franka import FRANKAS, HOME, LIMITS
 from bt_estop.arm.model import Load
+from bt_estop.arm.servo import SMOOTHING_DELAY, Servo
 from bt_estop.calibration.file import Calibration
 from bt_estop.calibration.fit import Record, fit, scatter
 from bt_estop.calibration.motions import FITTED, REACH, TURN, shake
@@ -107,7 +108,7 @@ def test_an_even_delay_is_not_traded_for_joints_that_run_ahead(delay):
     records, random = [], np.random.default_rng(0)
     for asked in (motion(size, seed) for seed, size in enumerate(FITTED[4:10])):
         rounded = uniform_filter1d(asked, 9, axis=0, mode="nearest")
-        exact = Record(rounded, rounded).expected(delay)
+        exact = Record(rounded, rounded).expected(Servo.even(7, delay, SMOOTHING_DELAY))
         records.append(Record(asked, exact + random.normal(0, 1e-7, asked.shape)))
     servo = fit(records, BARE)
     assert min(np.min(term) for term in vars(servo).values()) >= 0

@@ -57,7 +57,7 @@ def test_the_command_prints_a_valid_schema(capsys):
     assert main(["schema"]) == 0
     schema = json.loads(capsys.readouterr().out)
     jsonschema.Draft7Validator.check_schema(schema)
-    assert schema["properties"]["robot"]["properties"]["host"]["description"].startswith("The rob")
+    assert schema["properties"]["robot"]["properties"]["host"]["description"].startswith("A Franka")
 
 
 @pytest.mark.parametrize("text", GOOD + EXAMPLES, ids=lambda text: text[:40])

@@ -48,7 +48,7 @@ def test_a_short_last_row_is_a_cut_even_with_a_line_end(record):
     assert "cut short" in warnings[0]
 
 
-@pytest.mark.parametrize("names", ["stopping, z, qw", "q3, q7", "slosh_x, slosh_y"])
+@pytest.mark.parametrize("names", ["stopping, z, qw", "q3, q6", "slosh_x, slosh_y"])
 def test_missing_columns_are_named(record, names):
     recording = record(arm=True, duration=0.01)
     for name in names.split(", "):

@@ -12,6 +12,7 @@ import pytest
 import bt_estop as bt
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.dynamics import Dynamics
+from bt_estop.arm.franka import FRANKAS
 from bt_estop.arm.servo import Servo
 from bt_estop.safety.actuators import NAMES, Actuators
 from bt_estop.safety.breaches import Severity
@@ -203,6 +204,7 @@ class Flywheels:
 
     def __init__(self, inertia, rival=None):
         self.masses, self.rival = inertia * np.eye(7), rival
+        self.model = FRANKAS["panda"]
 
     def torque(self, joints, velocity, acceleration):
         return acceleration @ self.masses + 4 * velocity + joints

@@ -28,7 +28,7 @@ def test_the_first_releases_trace_and_events_open_whole(tmp_path):
     trace.write_bytes(gzip.decompress((FIRST / "trace.csv.gz").read_bytes()))
     events = Path(shutil.copy(FIRST / "trace.csv.events.jsonl", tmp_path))
     run = read_run(trace)
-    assert (run.whole, run.warnings, run.model) == (True, [], "fr3")
+    assert (run.whole, run.warnings, run.arm.name) == (True, [], "FR3")
     rows, motion = np.loadtxt(trace, delimiter=",", skiprows=1), run.motion
     scalar_first = np.roll(motion.quaternion, 1, axis=1)
     columns = [motion.times, motion.stopping, motion.position, scalar_first, motion.joints]
