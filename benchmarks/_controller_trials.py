@@ -89,9 +89,9 @@ def peak_acceleration(times: np.ndarray, commands: np.ndarray) -> float:
     return float(np.abs(np.diff(velocity, axis=0) / ((since[2:] - since[:-2]) / 2)).max())
 
 
-def slosh_in(truth: Truth) -> float:
-    """Peak degrees by the outside judge."""
-    return in_true_joints(truth.times, truth.joints).slosh(LIQUID)
+def slosh_in(truth: Truth, damped: bool = False) -> float:
+    """Peak degrees by the outside judge, whose pendulum is only `damped` on request."""
+    return replace(in_true_joints(truth.times, truth.joints), damped=damped).slosh(LIQUID)
 
 
 class _Other:
@@ -127,6 +127,8 @@ def _listen(path: str) -> None:
             state, stamp = taken[0], taken[0].header.stamp
             rows.append([state.position[state.name.index(name)] for name in JOINTS])
             times.append(stamp.sec * 10**9 + stamp.nanosec)
+            if len(times) == 1:
+                print("listening", flush=True)
     np.savez(path, times, rows)
 
 
@@ -140,8 +142,11 @@ def _controller(command: list[str], folder: Path) -> Iterator[Process | _Other]:
     with subprocess.Popen([*command, *words], stdout=subprocess.PIPE) as other:
         other.stdout.readline()
         listen = _call(f"_listen({str(folder / 'heard.npz')!r})")
-        with subprocess.Popen(listen, cwd=ROOT, stdin=subprocess.PIPE) as heard:
+        with subprocess.Popen(
+            listen, cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        ) as heard:
             try:
+                heard.stdout.readline()
                 yield _Other(folder / "heard.npz", heard)
             finally:
                 heard.kill()
@@ -168,7 +173,7 @@ def _stops(command: list[str], folder: Path, count: int, calibration: Path | Non
     return [
         "Calibrated" if calibration else "Gentle", len(strikes.speeds),
         f"{max(strikes.speeds):.2f} m/s", f"{np.median(reactions):.0f}, {reactions.max():.0f} ms",
-        f"{times.max():.2f} s", f"{slosh_in(truth):.2f}°",
+        f"{times.max():.2f} s", f"{slosh_in(truth, True):.2f}°", f"{slosh_in(truth):.2f}°",
         f"{peak_acceleration(truth.times, truth.commands):.1f} rad/s²",
         "; ".join([*others, *summary.faults]) or "None",
     ]  # fmt: skip
@@ -216,7 +221,7 @@ def main(count: int, command: list[str]) -> None:
         rows = [_stops(command, folder, count, each) for each in (None, calibration)]
         header = [
             "", "Stops", "From up to", "Reaction: median, longest", "Longest stop", "Slosh",
-            "Peak commanded acceleration", "Other stops and faults",
+            "With no damping", "Peak commanded acceleration", "Other stops and faults",
         ]  # fmt: skip
         for row in (header, ["---"] * len(header), *rows):
             print(f"| {' | '.join(map(str, row))} |")

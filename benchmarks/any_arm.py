@@ -48,7 +48,7 @@ def start_of(name: str) -> bt.RobotSettings:
 
 
 def random_states(name: str, seed: int = SEED) -> Iterator[Scenario]:
-    """As `cases.random_states` draws its ordinary ones."""
+    """As `cases.random_states` draws its ordinary ones, but only twists that the arm can hold."""
     rng, start = np.random.default_rng(seed), start_of(name)
     model = start._arm
     limits = model.limits
@@ -72,8 +72,12 @@ def random_states(name: str, seed: int = SEED) -> Iterator[Scenario]:
         except bt.InputError:
             continue
         reached = joints + state.velocity * np.abs(state.velocity) / (2 * limits.acceleration)
+        holding = np.linalg.pinv(problem.chain.jacobian(joints)) @ problem.chain.drift(
+            joints, state.velocity
+        )
         if (
-            (np.abs(state.velocity) <= 0.95 * limits.velocity).all()
+            (np.abs(holding) <= limits.acceleration).all()
+            and (np.abs(state.velocity) <= 0.95 * limits.velocity).all()
             and limits.room(reached).min() > 0
             and np.linalg.svd(problem.chain.jacobian(joints))[1][-1] >= SMALLEST_GAIN
         ):

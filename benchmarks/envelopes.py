@@ -29,8 +29,12 @@ _RUNS, _MOST_STOPS, _LONGEST_RUN = 2, 3, 1200  # of a tree, in one run, and its 
 _AHEAD = 0.04  # s that a situation adds to the queued stop: a tick of the tree, and a bend
 
 
-def random_tree(random: np.random.Generator, transports: int) -> dict:
-    """A tree file's content. Its hazards are the flag `alarm`, and its branches read `choice`."""
+def random_tree(random: np.random.Generator, transports: int, regions: bool = False) -> dict:
+    """A tree file's content. Its hazards are the flag `alarm`, and its branches read `choice`.
+
+    With `regions`, the first goal and half of the others are only known to lie in a box, which is
+    flat half of the time.
+    """
     names = iter(range(transports))
 
     def place() -> list[float]:
@@ -48,6 +52,12 @@ def random_tree(random: np.random.Generator, transports: int) -> dict:
         node = {"MoveTo": options | {"goal": place()}}
         if random.random() < 0.12:
             node = {"MoveThrough": options | {"waypoints": [place(), place()], "blend": 0.05}}
+        if regions and (options["name"] == "move 0" or random.random() < 0.5):
+            low, high = np.sort([place(), place()], axis=0).tolist()
+            high[2] = high[2] if random.random() < 0.5 else low[2]
+            goal = f"{{{options['name'].replace(' ', '_')}}}"
+            region = {"min_corner": low, "max_corner": high}
+            node = {"MoveTo": options | {"goal": goal, "region": region}}
         resume = {"resume_after": 0.1} if random.random() < 0.2 else {}
         return {"EmergencyStop": {"hazards": [{"flag": "alarm"}], "child": node, **resume}}
 
@@ -105,6 +115,8 @@ def play(file: Path, seed: int, stops: Stops, strike: int | None = None) -> np.n
     tree, random = bt.load(file), np.random.default_rng(seed)
     guards = [node for node in tree.root.iterate() if isinstance(node, bt.EmergencyStop)]
     seen, count, moving, peak, speed, share = [], 0, None, 0.0, 0.0, 0.0
+    regional = [node for node in tree.root.iterate() if getattr(node, "region", None)]
+    goals = np.random.default_rng([22, seed])
     held = np.zeros((_LONGEST_RUN, 2))
     for guard in guards:
         guard.hazards = (*guard.hazards, _Watcher(seen))
@@ -113,6 +125,10 @@ def play(file: Path, seed: int, stops: Stops, strike: int | None = None) -> np.n
         ticker.setup(robot=robot)
         for tick in range(_LONGEST_RUN if strike is None else strike + 1):
             Blackboard.set("choice", (seed + tick // 250) % 2)
+            for node in regional:  # anywhere, and a third of its coordinates on a face
+                shares = goals.uniform(-0.25, 1.25, 3).clip(0.0, 1.0)
+                low, high = np.array([node.region.min_corner, node.region.max_corner])
+                Blackboard.set(node.waypoints[0].key, low + shares * (high - low))
             ticker.tick()
             if tree.root.status is not Status.RUNNING:
                 break
@@ -170,10 +186,10 @@ def _stop(ticker: BehaviourTree, robot: bt.Robot) -> tuple[float, float]:
     return times[np.flatnonzero(steps > 1e-6)[-1] + 1] - times[0], float(steps.sum())
 
 
-def trial(seed: int, folder: Path) -> tuple[int, dict, Stops]:
+def trial(seed: int, folder: Path, regions: bool = False) -> tuple[int, dict, Stops]:
     """One random tree's exit status, envelope and stops."""
     random, file, stops = np.random.default_rng(seed), folder / "tree.yaml", Stops()
-    file.write_text(yaml.safe_dump(random_tree(random, int(random.choice([2, 2, 3])))))
+    file.write_text(yaml.safe_dump(random_tree(random, int(random.choice([2, 2, 3])), regions)))
     Blackboard.clear()
     status, bounds = envelope(file)
     if bounds:

@@ -11,6 +11,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,6 +28,7 @@ STEP, RING_DOWN = 0.0025, 0.6  # s
 SAMPLE = 0.005  # s between readings of the rim
 REST_SPEED, REST_SPIN = 0.01, 0.05  # m/s, rad/s
 BAND, LID = 0.25, 0.6  # in radii from the surface: the finely meshed band, and the lid
+SHELF = 0.15  # in radii
 GROWTH = 1.3  # of cell height outside the band
 AZIMUTHS = np.arange(0, 360, 3)  # degrees from the cup's x axis
 
@@ -58,12 +60,21 @@ class Mesh:
     """The columns of a square grid that lie in the cup, scaled to have the cup's area.
 
     A body-fitted O-grid would be better, but Debian 12's build of OpenFOAM diverges on one.
+
+    Attributes:
+        radius: From the axis to the farthest point of the resting surface.
+        box: The length and width, if it is one.
+        profile: Rows of height and radius, for a wall that widens upward. Its columns end where
+            they meet that, but none is shallower than `SHELF`: so the wall is upright at the
+            surface, and no wave runs up a beach.
     """
 
     radius: float
     height: float
-    cells: int  # across the diameter
-    layer: float  # height of the cells near the surface, in radii
+    cells: int = CELLS  # across the diameter
+    layer: float = LAYER  # height of the cells near the surface, in radii
+    box: tuple[float, float] | None = None
+    profile: Array | None = None
 
     @property
     def centres(self) -> NDArray[np.complex128]:
@@ -73,7 +84,18 @@ class Mesh:
 
     @property
     def inside(self) -> NDArray[np.bool_]:
-        return abs(self.centres) < self.cells / 2
+        return (abs(self.centres) < self.cells / 2) | (self.box is not None)
+
+    @property
+    def solid(self) -> NDArray[np.bool_]:
+        """The cells that are cut away, shape (layers, cells, cells)."""
+        depths = np.full(self.inside.shape, self.height)
+        if self.profile is not None:
+            out = abs(self.centres) * 2 * self.radius / self.cells
+            floor = np.interp(out, self.profile[:, 1], self.profile[:, 0])
+            depths = np.maximum(self.height - floor, SHELF * self.radius)
+        middles = self.levels[:-1] + np.diff(self.levels) / 2
+        return ~self.inside | (middles[:, None, None] < -depths)
 
     @property
     def levels(self) -> Array:
@@ -89,9 +111,10 @@ class Mesh:
 
         return np.concatenate([-side(self.height)[::-1], [0.0], side(LID * self.radius)])
 
-    def box(self) -> str:
+    def blocks(self) -> str:
         half = self.cells / 2 * self.radius * np.sqrt(np.pi / self.inside.sum())
-        square = [(-half, -half), (half, -half), (half, half), (-half, half)]
+        a, b = np.divide(self.box, 2) if self.box else (half, half)
+        square = [(-a, -b), (a, -b), (a, b), (-a, b)]
         corners = " ".join(f"({x} {y} {z})" for z in self.levels for x, y in square)
         size = f"({self.cells} {self.cells} 1) simpleGrading (1 1 1)"
         layers = [range(4 * k, 4 * k + 8) for k in range(len(self.levels) - 1)]
@@ -103,15 +126,19 @@ class Mesh:
 
     def rim(self, water: Array) -> Array:
         """Water level in the columns that touch the wall, resampled at AZIMUTHS."""
-        steps = np.diff(self.levels)
-        level = steps @ water.reshape(len(steps), -1) - self.height
+        air = np.zeros(self.solid.shape)
+        air[~self.solid] = 1 - water
+        level = self.levels[-1] - np.einsum("l,lyx->yx", np.diff(self.levels), air)
         wall = self.inside & ~binary_erosion(self.inside)
         angles = np.angle(self.centres[wall], deg=True)
-        return np.interp(AZIMUTHS, angles, level[wall[self.inside]], period=360)
+        return np.interp(AZIMUTHS, angles, level[wall], period=360)
 
 
-def read_trace(path: Path, ring_down: float) -> tuple[Array, float]:
-    """Rows of (t, acceleration, spin, spin-up) in the cup's frame, and when it comes to rest."""
+def read_trace(path: Path, ring_down: float, place: Array) -> tuple[Array, float]:
+    """Rows of (t, acceleration, spin, spin-up) in the cup's frame, and when it comes to rest.
+
+    The cup's surface is at `place` in the trace's frame.
+    """
     table = np.genfromtxt(path, delimiter=",", names=True)
     dt = float(np.median(np.diff(table["t"])))
     if not np.allclose(np.diff(table["t"]), dt, rtol=1e-3):
@@ -119,7 +146,7 @@ def read_trace(path: Path, ring_down: float) -> tuple[Array, float]:
     held = np.minimum(np.arange(len(table) + round(ring_down / dt) + 20), len(table) - 1)
     position = np.column_stack([table[name] for name in "xyz"])[held]
     rotation = Rotation.from_quat(np.column_stack([table["q" + name] for name in "xyzw"])[held])
-    velocity = np.diff(position, axis=0) / dt
+    velocity = np.diff(position + rotation.apply(place), axis=0) / dt
     spin = (rotation[:-1].inv() * rotation[1:]).as_rotvec() / dt
     up = np.array([0.0, 0.0, G])  # OpenFOAM subtracts the acceleration from a fixed gravity
     felt = rotation[1:-1].inv().apply(np.diff(velocity, axis=0) / dt + up)
@@ -143,13 +170,13 @@ def write_case(case: Path, mesh: Mesh, frame: Array, step: float, end: float) ->
         "system/controlDict": f"startFrom startTime; startTime 0; stopAt endTime; endTime {end};"
         f" deltaT {step}; writeControl timeStep; writeInterval {round(SAMPLE / step)};"
         " writeFormat binary; adjustTimeStep no; maxCo 1; maxAlphaCo 1; maxDeltaT 1;",
-        "system/blockMeshDict": mesh.box(),
+        "system/blockMeshDict": mesh.blocks(),
         "system/fvSchemes": SCHEMES,
         "system/fvSolution": SOLUTION % (0.95 * LID * mesh.radius),
         "constant/transportProperties": FLUIDS,
         "constant/turbulenceProperties": "simulationType laminar;",
         "system/topoSetDict": "actions ({name cup; type cellSet; action new; source labelToCell;"
-        f" value {listed(np.flatnonzero(np.tile(mesh.inside.ravel(), len(wet))))};}});",
+        f" value {listed(np.flatnonzero(~mesh.solid))};}});",
         "constant/fvOptions": FRAME,
         "constant/g": f"dimensions [0 1 -2 0 0 0 0]; value (0 0 {-G});",
         "0/U": field("0 1 -1", "uniform (0 0 0)", "walls {type slip;}"),
@@ -185,10 +212,9 @@ def read_water(path: Path) -> Array:
     return np.frombuffer(data, np.float64, int(head.split()[-1]))
 
 
-def rim_heights(trace: Path, radius: float, fill: float) -> Array:
+def rim_heights(trace: Path, mesh: Mesh, place: Array) -> Array:
     """The water on the wall above its resting level, every `SAMPLE` at each of `AZIMUTHS`."""
-    mesh = Mesh(radius, fill, CELLS, LAYER)
-    frame, rest = read_trace(trace, RING_DOWN)
+    frame, rest = read_trace(trace, RING_DOWN, place)
     with tempfile.TemporaryDirectory(prefix="openfoam_") as folder:
         case = Path(folder)
         write_case(case, mesh, frame, STEP, rest + RING_DOWN)
@@ -200,6 +226,8 @@ def rim_heights(trace: Path, radius: float, fill: float) -> Array:
         return np.array([mesh.rim(read_water(path)) for _, path in saved])
 
 
-def slosh(trace: Path, radius: float, fill: float) -> float:
+def slosh(trace: Path, mesh: Mesh, place: Sequence[float] = (0.0, 0.0, 0.0)) -> float:
     """atan(highest water on the wall / radius), in degrees. It takes about half a minute."""
-    return float(np.degrees(np.arctan(rim_heights(trace, radius, fill).max() / radius)))
+    return float(
+        np.degrees(np.arctan(rim_heights(trace, mesh, np.array(place)).max() / mesh.radius))
+    )

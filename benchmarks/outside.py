@@ -125,7 +125,7 @@ def _plus(a, factor: float, b):
 
 
 @numba.njit(cache=True)
-def _swing(pull: Array, axis: Array) -> float:
+def _swing(pull: Array, axis: Array, drag: float = 0.0) -> float:
     """The peak angle of a spherical pendulum from `axis`, stepped by its angular velocity."""
     zero, peak = (0.0, 0.0, 0.0), 0.0
     rod, spin = _plus(zero, 1.0, axis[0]), _plus(zero, 1 / TICK, _cross(axis[0], axis[1]))
@@ -133,6 +133,7 @@ def _swing(pull: Array, axis: Array) -> float:
         x, y, z = _plus(rod, -1.0, axis[tick])
         peak = max(peak, x * x + y * y + z * z)
         spin = _plus(spin, TICK if tick else TICK / 2, _cross(rod, pull[tick]))
+        spin = _plus(spin, -drag * TICK, spin)
         x, y, z = _plus(rod, TICK, _cross(spin, _plus(rod, TICK / 2, _cross(spin, rod))))
         rod = _plus(zero, 1 / math.sqrt(x * x + y * y + z * z), (x, y, z))
     return 2 * math.asin(min(math.sqrt(peak) / 2, 1.0))
@@ -183,6 +184,7 @@ class Recording:
 
     Attributes:
         arm: The kinematics and limits of one that is no Franka; see `public_arms.Pinocchio`.
+        damped: Whether the pendulum is, as the modes are. If not, it keeps every stop's swing.
     """
 
     stopping: NDArray[np.bool_]
@@ -190,6 +192,7 @@ class Recording:
     turn: Array
     joints: Array | None
     arm: Any = None
+    damped: bool = False
 
     @classmethod
     def read(cls, path: Path, arm: Any = None) -> Recording:
@@ -265,7 +268,8 @@ class Recording:
                 return math.degrees(_swing(self.felt(0.0, shift) / radius, self.axis))
             liquid = _upright_walls(_ROOTS / radius, fill, 2 / (_ROOTS**2 - 1), _damping(radius))
         hinge = liquid.depths[0] - 1 / liquid.wavenumbers[0]
-        swing = _swing(self.felt(hinge, shift) * liquid.wavenumbers[0], self.axis)
+        drag = 2 * liquid.damping * math.sqrt(G * liquid.wavenumbers[0]) * self.damped
+        swing = _swing(self.felt(hinge, shift) * liquid.wavenumbers[0], self.axis, drag)
         wall = self._wall(self._plane, liquid, shift)
         return math.degrees(max(swing, math.atan(np.abs(wall).max())))
 

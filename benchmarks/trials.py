@@ -134,10 +134,15 @@ class Trial:
         ]
         return Stressed(verdict.stop_time, verdict.slosh_deg, tuple(faults), worst, stray)
 
-    def in_water(self) -> float:
-        """Peak slosh in degrees by OpenFOAM, for a cylinder."""
-        assert isinstance(self.container.shape, Cylinder)
-        return openfoam.slosh(self.trace, self.container.shape.radius, self.container.level)
+    def in_water(self, cup: bt_estop.Cup | None = None) -> float:
+        """Peak slosh in degrees by OpenFOAM; on a tray, in that `cup`."""
+        held = cup.container if cup else self.container
+        outline = held.outline()
+        box = outline["box"] and tuple(outline["box"][:2])
+        profile = np.array(outline["profile"]) if isinstance(held.shape, bt_estop.Profile) else None
+        mesh = openfoam.Mesh(held.shape.reach(held.level), held.level, box=box, profile=profile)
+        place = (*cup.at, held.bottom_thickness + held.level) if cup else (0.0, 0.0, 0.0)
+        return openfoam.slosh(self.trace, mesh, place)
 
 
 def _liquid(container: Container) -> Liquid | None:

@@ -16,10 +16,12 @@ if TYPE_CHECKING:
     from bt_estop.behaviours.basic import Log, Timeout, Wait
     from bt_estop.behaviours.condition import Condition
     from bt_estop.behaviours.emergency_stop import EmergencyStop
+    from bt_estop.behaviours.feasibility import CanDo, Feasibility, can_do
     from bt_estop.behaviours.gripper import Grasp, OpenGripper
     from bt_estop.behaviours.moves import FollowPath, Lissajous, MoveJoints, MoveThrough, MoveTo
-    from bt_estop.behaviours.payload import SetContainer
+    from bt_estop.behaviours.payload import SetContainer, SetObstacle
     from bt_estop.behaviours.person import SimulatedPerson
+    from bt_estop.behaviours.region import Region
     from bt_estop.behaviours.runner import run
     from bt_estop.behaviours.transport import StreamingTransport, Transport
     from bt_estop.errors import EstopError, InputError, RobotError
@@ -40,10 +42,12 @@ if TYPE_CHECKING:
     from bt_estop.liquid.presets import PRESETS
     from bt_estop.liquid.shapes import Box, Cylinder, Profile, Rod
     from bt_estop.liquid.tolerance import Tolerance
+    from bt_estop.liquid.tray import Cup, Tray
     from bt_estop.loading.loader import TreeFile, load
     from bt_estop.loading.ports import register_ports
     from bt_estop.planning.transport.route import Trajectory
     from bt_estop.quantities import Ref
+    from bt_estop.reporting.bounds import Bounds, envelope
     from bt_estop.reporting.page import write_report
     from bt_estop.reporting.plot import save_plot
     from bt_estop.ros.bridge import RosBridge
@@ -58,10 +62,12 @@ _MODULES = {
     "behaviours.basic": "Log Timeout Wait",
     "behaviours.condition": "Condition",
     "behaviours.emergency_stop": "EmergencyStop",
+    "behaviours.feasibility": "CanDo Feasibility can_do",
     "behaviours.gripper": "Grasp OpenGripper",
     "behaviours.moves": "FollowPath Lissajous MoveJoints MoveThrough MoveTo",
-    "behaviours.payload": "SetContainer",
+    "behaviours.payload": "SetContainer SetObstacle",
     "behaviours.person": "SimulatedPerson",
+    "behaviours.region": "Region",
     "behaviours.runner": "run",
     "behaviours.transport": "StreamingTransport Transport",
     "errors": "EstopError InputError RobotError",
@@ -82,11 +88,13 @@ _MODULES = {
     "liquid.presets": "PRESETS",
     "liquid.shapes": "Box Cylinder Profile Rod",
     "liquid.tolerance": "Tolerance",
+    "liquid.tray": "Cup Tray",
     "loading.loader": "TreeFile load",
     "loading.ports": "register_ports",
     "planning.transport.route": "Trajectory",
     "safety.walls": "Wall",
     "quantities": "Ref",
+    "reporting.bounds": "Bounds envelope",
     "reporting.page": "write_report",
     "reporting.plot": "save_plot",
     "ros.bridge": "RosBridge",

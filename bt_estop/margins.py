@@ -13,6 +13,11 @@ CORNER_TAIL_RESERVE = 0.05  # the same at a corner of the tolerance, which is an
 WATER_RESERVE = 0.06  # on the stated crest, for the orders past the second. Set by `water`.
 MIN_SEATING = 0.25  # g along the axis. At 0 the liquid lifts out, which no model here would show.
 
+# A tray. Not measured: they allow for the tolerance's lag, and for friction that is a little less.
+
+GRIP_SHARE = 0.9  # of the lean at which a cup would slide or tip
+SLOSH_OF_GRIP = 0.8  # of that, the steepest wave that a cup is allowed, and so its tilt at rest
+
 # Where the models hold, from stops that went over the limit in OpenFOAM without them. A stop
 # gives these up before anything that it owes, so they bind the planner and not the gate.
 

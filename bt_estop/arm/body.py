@@ -16,7 +16,7 @@ from bt_estop.arm.distance import PRECISION, separation
 from bt_estop.arm.geometry import Mount
 from bt_estop.arm.model import WRIST_JOINTS, Arm, Part
 from bt_estop.arm.obstacles import Obstacle
-from bt_estop.arm.solids import container_solid
+from bt_estop.arm.solids import held_solids
 from bt_estop.compiled import Vector, brief, compiled, dot, inlined, load, plain, shifted
 from bt_estop.errors import InputError
 from bt_estop.margins import RESTING
@@ -74,10 +74,11 @@ class Body:
         assert model is not None
         members = list(model.parts)
         pairs = list(_may_meet(model) if model.may_meet is None else model.may_meet)
-        if outline is not None:  # it is held, so the last two links cannot hit it
-            hitting = [index for index, part in enumerate(members) if part.frame <= size - 2]
+        # What is held cannot be hit by the last two links.
+        hitting = [index for index, part in enumerate(members) if part.frame <= size - 2]
+        for name, solid in held_solids(outline, surface_depth).items() if outline else ():
             pairs += [(index, len(members)) for index in hitting]
-            members.append(Part("the container", size + 1, container_solid(outline, surface_depth)))
+            members.append(Part(name, size + 1, solid))
         parts = len(members)
         pairs += [(parts + inner, parts + outer) for inner, outer in model.kept_apart]
         names, frames, solids = map(list, zip(*members, *model.volumes, strict=True))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -74,6 +76,17 @@ class Obstacle:
         edges = corners[[4, 2, 1]] - corners[0]
         shares = (points - corners[0]) @ edges.T / np.sum(edges**2, axis=1)
         return points[((shares > 0) & (shares < 1)).all(axis=1)]
+
+
+def obstacle_from(value: object) -> Obstacle | None:
+    """`value` if it is one or None, or the one that it describes as in a tree file."""
+    if isinstance(value, Obstacle | None):
+        return value
+    if isinstance(value, Mapping) and [*value] in (["box"], ["plane"]):
+        ((shape, keys),) = value.items()
+        with contextlib.suppress(TypeError):
+            return getattr(Obstacle, shape)(**keys)
+    raise InputError(f"obstacle must be a box, a plane or None, not {value!r}")
 
 
 def place(point: Array) -> str:

@@ -14,6 +14,21 @@ _WALL = 0.003  # m, since a container's sizes are its inside ones
 _SIDES = 16
 
 
+def held_solids(outline: Mapping[str, Any], surface_depth: float) -> dict[str, Array]:
+    """By name, that of a container, or those of a tray and of each cup on it."""
+    solids = {
+        f"the {'tray' if 'cups' in outline else 'container'}": container_solid(
+            outline, surface_depth
+        )
+    }
+    for cup in outline.get("cups", ()):
+        depth = surface_depth - cup["bottom_thickness"] - cup["fill_height"]
+        solids[f"{cup['name']} on the tray"] = container_solid(cup, depth) + np.pad(
+            cup["at"], (0, 2)
+        )
+    return solids
+
+
 def container_solid(outline: Mapping[str, Any], surface_depth: float) -> Array:
     """An upright prism round a container, from its underside to its rim, in the mount's frame.
 

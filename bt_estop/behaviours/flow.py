@@ -29,6 +29,7 @@ class State(NamedTuple):
         stirred: Whether the container has moved since its liquid was last still.
         sure: Whether every run in which nothing goes wrong comes here.
         anchor: The place at which the heading was last chosen.
+        sampled: Whether its place stands for a whole region.
     """
 
     place: int
@@ -37,6 +38,7 @@ class State(NamedTuple):
     stirred: bool = False
     sure: bool = True
     anchor: int = 0
+    sampled: bool = False
 
 
 States = frozenset[State]

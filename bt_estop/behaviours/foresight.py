@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import operator
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -13,8 +12,7 @@ from py_trees.blackboard import Blackboard
 from py_trees.decorators import ForEach
 
 from bt_estop.behaviours.flow import Outcome, State, unsure
-from bt_estop.behaviours.moves import MoveJoints, MoveThrough
-from bt_estop.behaviours.node import RobotNode
+from bt_estop.behaviours.node import RobotNode, is_constant, resolved, variable_of
 from bt_estop.behaviours.transport import Transport
 from bt_estop.errors import InputError
 from bt_estop.hazards.reading import Reading
@@ -24,29 +22,38 @@ _UNKNOWN = -1
 _WRITERS = (SetBlackboardVariable, UnsetBlackboardVariable, ForEach)
 
 
+class Unknown(InputError):
+    """A value cannot be known beforehand."""
+
+
 class Foresight:
     """Follows py_trees' own writes. A value that anything else may write is not known.
+
+    For a task that is `imminent`, the values on the blackboard hold unless one of its own nodes
+    declares that it writes them.
 
     Attributes:
         writers: The nodes whose writes it follows, and the variable that each writes.
     """
 
-    def __init__(self, root: Behaviour) -> None:
-        nodes = list(root.iterate())
-        read = {_variable(ref.key) for node in nodes for ref in _references(node)}
+    def __init__(self, root: Behaviour, imminent: bool = False) -> None:
+        nodes, self._imminent = list(root.iterate()), imminent
+        read = {variable_of(ref.key) for node in nodes for ref in _references(node)}
         for node in nodes:  # children come first, so a list of lists is followed too
-            if isinstance(node, ForEach) and _variable(node.target_key) in read:
-                read.add(_variable(node.source_key))
+            if isinstance(node, ForEach) and variable_of(node.target_key) in read:
+                read.add(variable_of(node.source_key))
         self.writers = {
-            node: _variable(_target(node))
+            node: variable_of(_target(node))
             for node in nodes
-            if type(node) in _WRITERS and _variable(_target(node)) in read
+            if type(node) in _WRITERS and variable_of(_target(node)) in read
         }
         self._changing: dict[str, str] = {}
         for node in nodes:
             if type(node) not in _WRITERS:
-                self._changing |= dict.fromkeys(_may_write(node, read), f"'{node.name}'")
-        self._written = {_variable(_target(node)) for node in nodes if type(node) in _WRITERS}
+                self._changing |= dict.fromkeys(
+                    _may_write(node, set() if imminent else read), f"'{node.name}'"
+                )
+        self._written = {variable_of(_target(node)) for node in nodes if type(node) in _WRITERS}
         self._values: list[object] = []
 
     @contextlib.contextmanager
@@ -60,21 +67,21 @@ class Foresight:
             Blackboard.storage.update(values)
 
     def resolve(self, state: State, value: object) -> object:
-        """`value`, or what it refers to. Raises `InputError` if that is not known."""
+        """`value`, or what it refers to. Raises `Unknown` if that is not known."""
         if not isinstance(value, Ref):
             return value
-        variable, (_, _, field) = _variable(value.key), value.key.partition(".")
+        variable = variable_of(value.key)
         if variable in self._changing:
-            raise InputError(f"{self._changing[variable]} may change '{value.key}'")
+            raise Unknown(f"{self._changing[variable]} may change '{value.key}'")
         index = dict(state.written).get(variable)
-        try:
+        if index is None and self._imminent:
+            return resolved(value)
+        with contextlib.suppress(KeyError, InputError):
             if index != _UNKNOWN:
                 whole = Blackboard.get(variable) if index is None else self._values[index]
                 if not isinstance(whole, Reading):
-                    return operator.attrgetter(field)(whole) if field else whole
-        except (KeyError, AttributeError):
-            pass
-        raise InputError(f"'{value.key}' only gets its value as the tree runs")
+                    return resolved(value, {variable: whole})
+        raise Unknown(f"'{value.key}' only gets its value as the tree runs")
 
     def write(self, node: Behaviour, state: State) -> Outcome:
         """What one of `writers` does. A `ForEach` takes any one of its items."""
@@ -83,9 +90,7 @@ class Foresight:
             return Outcome(unsure(take(state) for take in takes))
         if not isinstance(node, SetBlackboardVariable):
             return Outcome(frozenset([self._with(node, _UNKNOWN, state)]))
-        value = node.variable_value_generator
-        constant = getattr(value, "__module__", "") == type(node).__module__
-        index = self._index(value()) if constant and not node.key_attributes else _UNKNOWN
+        index = self._index(node.variable_value_generator()) if is_constant(node) else _UNKNOWN
         written = frozenset([self._with(node, index, state)])
         return Outcome(written) if node.overwrite else Outcome(unsure(written), unsure([state]))
 
@@ -111,21 +116,13 @@ class Foresight:
         return len(self._values) - 1
 
 
-def _variable(key: str) -> str:
-    return Blackboard.absolute_name(Blackboard.separator, key.partition(".")[0])
-
-
 def _target(node: Behaviour) -> str:
     return getattr(node, "target_key", None) or getattr(node, "key", "")
 
 
 def _references(node: Behaviour) -> list[Ref]:
-    if isinstance(node, MoveJoints):
-        return [node.joints] if isinstance(node.joints, Ref) else []
-    if not isinstance(node, MoveThrough):
-        return []
-    points = [node.waypoints] if isinstance(node.waypoints, Ref) else node.waypoints
-    return [value for value in (*points, node.yaw) if isinstance(value, Ref)]
+    given = node._given() if isinstance(node, RobotNode) else []
+    return [value for value in given if isinstance(value, Ref)]
 
 
 def _may_write(node: Behaviour, read: set[str]) -> set[str]:
@@ -134,9 +131,9 @@ def _may_write(node: Behaviour, read: set[str]) -> set[str]:
     if not (ours or node.blackboards or isinstance(node, Transport)):
         return read
     if isinstance(node, RobotNode) and node._feeds:
-        return set(map(_variable, node._feeds))
+        return set(map(variable_of, node._feeds))
     return {
-        _variable(client.remappings.get(key, key))
+        variable_of(client.remappings.get(key, key))
         for client in node.blackboards
         for key in client.write | client.exclusive
     }

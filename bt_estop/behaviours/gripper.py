@@ -8,10 +8,10 @@ from concurrent.futures import Future
 from py_trees.common import Status
 
 from bt_estop.arm.grip import WIDEST, Grip
-from bt_estop.behaviours.node import RobotNode
+from bt_estop.behaviours.node import Resolve, RobotNode, resolved
 from bt_estop.errors import InputError
 from bt_estop.files.text import printable
-from bt_estop.quantities import Distance, Force, require_number
+from bt_estop.quantities import Distance, Force, Ref, require_number
 
 _WEAKEST, _STRONGEST = 30.0, 140.0  # N
 
@@ -23,13 +23,11 @@ class _Grip(RobotNode):
 
     _needs = "the Franka Hand"
 
-    def __init__(self, name: str, width: float, force: float | None) -> None:
-        super().__init__(name)
-        self.tolerance, self.home = Grip.tolerance, False
-        self.width, self.force = require_number("width", width, "non-negative"), force
-        if width > WIDEST:
-            raise InputError(f"width must be at most {WIDEST:g} m, not {width:g} m")
-        self._result: Future[bool] | None = None
+    _result: Future[bool] | None = None
+
+    def _grip(self, resolve: Resolve) -> Grip:
+        """What to do, with `resolve` giving the value of each reference."""
+        raise NotImplementedError
 
     def initialise(self) -> None:
         self._result, self.feedback_message = None, ""
@@ -39,7 +37,12 @@ class _Grip(RobotNode):
             if fault := self.robot.fault:
                 self.feedback_message = printable(fault)
                 return Status.FAILURE if self.robot.at_rest else Status.RUNNING
-            self._result = self._rig.grip(Grip(self.width, self.force, self.tolerance, self.home))
+            try:
+                self._result = self._rig.grip(self._grip(resolved))
+            except InputError as wrong:
+                self.feedback_message = printable(str(wrong))
+                self._rig.warn([f"{self.name}: {wrong}"])
+                return Status.FAILURE
             self.feedback_message = "" if self._result else "waiting for the arm"
         if self._result is None or not self._result.done():
             return Status.RUNNING
@@ -61,8 +64,16 @@ class OpenGripper(_Grip):
     """
 
     def __init__(self, name: str, width: Distance = WIDEST, home: bool = False) -> None:
-        super().__init__(name, width, None)
-        self.home = home
+        super().__init__(name)
+        self.width, self.force, self.tolerance, self.home = (
+            _width(width),
+            None,
+            Grip.tolerance,
+            home,
+        )
+
+    def _grip(self, resolve: Resolve) -> Grip:
+        return Grip(self.width, None, self.tolerance, self.home)
 
 
 class Grasp(_Grip):
@@ -76,12 +87,35 @@ class Grasp(_Grip):
     """
 
     def __init__(
-        self, name: str, width: Distance, force: Force = _WEAKEST, tolerance: Distance = 0.005
+        self,
+        name: str,
+        width: Distance | Ref,
+        force: Force | Ref = _WEAKEST,
+        tolerance: Distance | Ref = 0.005,
     ) -> None:
-        super().__init__(name, width, require_number("force", force, "positive"))
-        self.tolerance = require_number("tolerance", tolerance, "non-negative")
-        if not _WEAKEST <= force <= _STRONGEST:
+        super().__init__(name)
+        self.width, self.force, self.tolerance, self.home = width, force, tolerance, False
+        self._warned: float | None = None
+        stand_ins = {id(force): _WEAKEST, id(width): 0.0, id(tolerance): WIDEST}
+        self._grip(lambda value: stand_ins[id(value)] if isinstance(value, Ref) else value)
+
+    def _given(self) -> list[object]:
+        return [self.width, self.force, self.tolerance]
+
+    def _grip(self, resolve: Resolve) -> Grip:
+        force = require_number("force", resolve(self.force), "positive")
+        width = _width(resolve(self.width))
+        tolerance = require_number("tolerance", resolve(self.tolerance), "non-negative")
+        if not _WEAKEST <= force <= _STRONGEST and force != self._warned:
+            self._warned = force
             logger.warning(
                 "'%s' asks for %g N, but the Franka Hand grips with %g to %g N: see that the "
-                "container bears that", printable(name), force, _WEAKEST, _STRONGEST,
+                "container bears that", printable(self.name), force, _WEAKEST, _STRONGEST,
             )  # fmt: skip
+        return Grip(width, force, tolerance, self.home)
+
+
+def _width(value: object) -> float:
+    if (width := require_number("width", value, "non-negative")) > WIDEST:
+        raise InputError(f"width must be at most {WIDEST:g} m, not {width:g} m")
+    return width

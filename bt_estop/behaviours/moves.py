@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bt_estop.behaviours.node import require_list, resolved
+from bt_estop.behaviours.node import Resolve, require_list, resolved
+from bt_estop.behaviours.region import Region
 from bt_estop.behaviours.transport import Transport
 from bt_estop.errors import InputError
 from bt_estop.execution.settings import RobotSettings
@@ -65,6 +66,9 @@ class Lissajous(Transport):
     def _lay_out(self, start: Array) -> LayOut:
         return lambda arm: Route.lissajous(self.centre, self.size, arm.target[3], self.duration)
 
+    def _lay_out_with(self, resolve: Resolve) -> LayOut:
+        return self._lay_out(self.centre)
+
     def _known_points(self) -> Array:
         return Route.lissajous(self.centre, self.size, 0.0, 0.5).points[:, :3]
 
@@ -78,6 +82,7 @@ class MoveThrough(Transport):
         blend: How near a waypoint it may start to round the corner. With 0 it rests at each.
         speed: A cap on the speed.
         yaw: Heading of the container's x axis at the last. By default it turns only if it must.
+        region: Where each waypoint that is a reference must lie, so that `envelope` can cover it.
     """
 
     def __init__(
@@ -87,8 +92,12 @@ class MoveThrough(Transport):
         blend: Distance = 0.01,
         speed: Speed | None = None,
         yaw: Angle | Ref | None = None,
+        region: Region | None = None,
     ) -> None:
         super().__init__(name)
+        if not isinstance(region, Region | None):
+            raise InputError(f"region must be a Region or None, not {region!r}")
+        self.region = region
         self.waypoints = (
             waypoints if isinstance(waypoints, Ref) else require_list("waypoints", waypoints)
         )
@@ -100,12 +109,36 @@ class MoveThrough(Transport):
     def _lay_out(self, start: Array) -> LayOut:
         return self._lay_out_with(resolved)
 
-    def _lay_out_with(self, resolve: Callable[[object], object]) -> LayOut:
+    def _lay_out_with(self, resolve: Resolve) -> LayOut:
         """The path, with `resolve` giving the value of each reference."""
         waypoints = require_list("waypoints", resolve(self.waypoints))
         points = [self._point(resolve(each)) for each in waypoints]
+        for each, point in zip(waypoints, points, strict=True):
+            if self.region and (isinstance(each, Ref) or isinstance(self.waypoints, Ref)):
+                self.region._require(point)
         yaw = None if self.yaw is None else require_number("yaw", resolve(self.yaw))
         return lambda arm: Lines(np.vstack([arm.target[:3], *points]), self.speed, self.blend, yaw)
+
+    def _lay_out_across(self, spoke: Array, resolve: Resolve) -> LayOut:
+        """The longest path in its region that ends at `spoke` from the centre: to and fro."""
+        assert self.region is not None
+        whole = isinstance(self.waypoints, Ref)
+        unknown = [it for it in self._given()[:-1] if isinstance(it, Ref)]
+        ends = [self.region._centre + spoke, self.region._centre - spoke]
+        taken = {ref: ends[index % 2] for index, ref in enumerate(reversed(unknown))}
+
+        def sample(value: object) -> object:
+            if isinstance(value, Ref) and value in taken:
+                return ends[::-1] if whole else taken[value]
+            return resolve(value)
+
+        return self._lay_out_with(sample)
+
+    def _given(self) -> list[object]:
+        return [
+            *([self.waypoints] if isinstance(self.waypoints, Ref) else self.waypoints),
+            self.yaw,
+        ]
 
     def _known_points(self) -> Array:
         given = [] if isinstance(self.waypoints, Ref) else self.waypoints
@@ -126,6 +159,7 @@ class MoveTo(MoveThrough):
         yaw: Heading of the container's x axis there, reached the short way round if it can be. By
             default it turns only if it must.
         speed: A cap on the speed.
+        region: Where a goal that is a reference must lie, so that `envelope` can cover it.
     """
 
     def __init__(
@@ -134,8 +168,9 @@ class MoveTo(MoveThrough):
         goal: Point | Ref,
         yaw: Angle | Ref | None = None,
         speed: Speed | None = None,
+        region: Region | None = None,
     ) -> None:
-        super().__init__(name, [goal], speed=speed, yaw=yaw)
+        super().__init__(name, [goal], speed=speed, yaw=yaw, region=region)
 
 
 class MoveJoints(Transport):
@@ -167,7 +202,7 @@ class MoveJoints(Transport):
     def _lay_out(self, start: Array) -> LayOut:
         return self._lay_out_with(resolved)
 
-    def _lay_out_with(self, resolve: Callable[[object], object]) -> LayOut:
+    def _lay_out_with(self, resolve: Resolve) -> LayOut:
         """The path, with `resolve` giving the value of a reference."""
         goal = copy.deepcopy(resolve(self.joints))
 
@@ -179,6 +214,9 @@ class MoveJoints(Transport):
             return Lines(np.array(points), self.speed, _CURVE_BLEND, joints=joints)
 
         return lay_out
+
+    def _given(self) -> list[object]:
+        return [self.joints]
 
 
 class FollowPath(Transport):
@@ -214,6 +252,9 @@ class FollowPath(Transport):
         """The file's path."""
         first = start if self._first is None else self._first
         return Trajectory(self._times, first + self._offsets, self._turn)
+
+    def _lay_out_with(self, resolve: Resolve) -> LayOut:
+        return lambda arm: self._lay_out(arm.pose[0])(arm)
 
     def _known_points(self) -> Array:
         return np.empty((0, 3)) if self._first is None else self._first + self._offsets

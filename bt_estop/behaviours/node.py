@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from py_trees.behaviour import Behaviour
+from py_trees.behaviours import SetBlackboardVariable
 from py_trees.blackboard import Blackboard
 from py_trees.common import Status
 
@@ -19,6 +21,8 @@ from bt_estop.quantities import Ref
 if TYPE_CHECKING:
     from bt_estop.execution.deciding.owner import Owner
     from bt_estop.execution.rig import Rig
+
+Resolve = Callable[[object], object]  # gives the value of a reference, and any other as it is
 
 
 class RobotNode(Behaviour):
@@ -78,6 +82,10 @@ class RobotNode(Behaviour):
         """Whether it answers for the arm's motion."""
         return False
 
+    def _given(self) -> list[object]:
+        """Its arguments that may be references."""
+        return []
+
     @property
     def _interrupted(self) -> str:
         return f"'{self.name}' was interrupted by the tree"
@@ -110,12 +118,28 @@ def require_list(name: str, value: object) -> list[Any]:
     return items
 
 
-def resolved(value: object) -> object:
-    """`value`, or what the blackboard holds for it if it is a `Ref`."""
+def variable_of(key: str) -> str:
+    """The full name of the blackboard variable in which `key` lies."""
+    return Blackboard.absolute_name(Blackboard.separator, re.split(r"[.\[]", key)[0])
+
+
+def is_constant(node: SetBlackboardVariable) -> bool:
+    """Whether it writes a whole variable, with a value that no function of the user's makes."""
+    ours = getattr(node.variable_value_generator, "__module__", "") == type(node).__module__
+    return ours and not node.key_attributes
+
+
+def resolved(value: object, written: Mapping[str, object] | None = None) -> object:
+    """`value`, or what the blackboard holds for it if it is a `Ref`, once `written` is written."""
+
+    def get(variable: str) -> object:
+        found = written and variable_of(variable) in written
+        return written[variable_of(variable)] if written and found else Blackboard.get(variable)
+
     if not isinstance(value, Ref):
         return value
     try:
-        return read_value(Blackboard.get, value.key)
+        return read_value(get, value.key)
     except KeyError:
         raise InputError(f"the blackboard has no '{value.key}'") from None
     except SensorError as error:

@@ -1,39 +1,106 @@
-"""Changing what the arm holds in the middle of a task."""
+"""Changing what the arm holds, and what is in its way, in the middle of a task."""
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
+import numpy as np
 from py_trees.common import Status
 
-from bt_estop.behaviours.node import RobotNode
+from bt_estop.arm.obstacles import Obstacle, obstacle_from
+from bt_estop.behaviours.node import Resolve, RobotNode, resolved
 from bt_estop.errors import InputError
+from bt_estop.files.text import printable
 from bt_estop.liquid.container import Container
-from bt_estop.quantities import Coordinate, require_number
+from bt_estop.liquid.described import held_from
+from bt_estop.liquid.tray import Tray, require_held
+from bt_estop.quantities import Coordinate, Point, Ref, require_number, require_vector
+
+if TYPE_CHECKING:
+    from bt_estop.execution.payload import Change
 
 
-class SetContainer(RobotNode):
-    """Say that a container was picked up, filled or set down. Its liquid is taken to be still.
-
-    Args:
-        name: The node's name.
-        container: What the arm holds from now on; none for an empty hand.
-        surface_depth: How far its liquid surface is below the mount's offset.
-    """
-
-    def __init__(
-        self, name: str, container: Container | None, surface_depth: Coordinate = 0.0
-    ) -> None:
-        super().__init__(name)
-        if not isinstance(container, Container | None):
-            raise InputError(f"container must be a Container or None, not {container!r}")
-        self.container = container
-        self.surface_depth = require_number("surface_depth", surface_depth)
+class Changing(RobotNode):
+    """Makes its change once the arm is at rest. If it fails, nothing has changed."""
 
     def update(self) -> Status:
         """Make the change once the arm is at rest."""
         try:
-            changed = self._rig.set_container(self.container, self.surface_depth)
+            changed = self._owner.at_rest and self._rig.change(self._change(resolved))
         except InputError as error:
-            self.feedback_message = str(error)
+            self.feedback_message = printable(str(error))
+            self._rig.warn([f"{self.name}: {error}"])
             return Status.FAILURE
         self.feedback_message = "" if changed else "waiting for the arm to be at rest"
         return Status.SUCCESS if changed else Status.RUNNING
+
+    def _change(self, resolve: Resolve) -> Change:
+        """What it does, with `resolve` giving the value of each reference."""
+        raise NotImplementedError
+
+
+class SetContainer(Changing):
+    """Say that a container was picked up, filled or set down. Its liquid is taken to be still.
+
+    Args:
+        name: The node's name.
+        container: What the arm holds from now on; none for an empty hand. The blackboard may also
+            hold a mapping with a tree file's keys.
+        surface_depth: How far its liquid surface, or a tray's top, is below the mount's offset.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        container: Container | Tray | Ref | None,
+        surface_depth: Coordinate | Ref = 0.0,
+    ) -> None:
+        super().__init__(name)
+        self.container = container if isinstance(container, Ref) else require_held(container)
+        known = not isinstance(surface_depth, Ref)
+        self.surface_depth = (
+            require_number("surface_depth", surface_depth) if known else surface_depth
+        )
+
+    def _given(self) -> list[object]:
+        return [self.container, self.surface_depth]
+
+    def _change(self, resolve: Resolve) -> Change:
+        held = held_from(resolve(self.container))
+        depth = require_number("surface_depth", resolve(self.surface_depth))
+        return lambda payload: payload.of(held, depth, payload)
+
+
+class SetObstacle(Changing):
+    """Add, move or remove an obstacle. It fails if the arm or what it holds would touch it.
+
+    Args:
+        name: The node's name.
+        label: What the obstacle is called. It replaces any that has this name.
+        obstacle: A box or a plane; none to remove it.
+        at: Shift it by so much, as to a place that is only known at run time.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        label: str | Ref,
+        obstacle: Obstacle | Ref | None,
+        at: Point | Ref = (0.0, 0.0, 0.0),
+    ) -> None:
+        super().__init__(name)
+        self.label, self.obstacle, self.at = label, obstacle, at
+        stand_ins = {id(label): "?", id(obstacle): None, id(at): np.zeros(3)}
+        self._change(lambda value: stand_ins[id(value)] if isinstance(value, Ref) else value)
+
+    def _given(self) -> list[object]:
+        return [self.label, self.obstacle, self.at]
+
+    def _change(self, resolve: Resolve) -> Change:
+        label, obstacle = resolve(self.label), obstacle_from(resolve(self.obstacle))
+        if isinstance(label, bool) or not isinstance(label, str | int) or label == "":
+            raise InputError(f"label must be text or a whole number, not {label!r}")
+        name, shift = f"'{label}'", require_vector("at", resolve(self.at))
+        if obstacle:
+            obstacle = Obstacle(name, tuple(map(tuple, (obstacle.corners + shift).tolist())))
+        return lambda payload: payload.among(name, obstacle)

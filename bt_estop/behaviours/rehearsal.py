@@ -12,20 +12,22 @@ from py_trees.behaviour import Behaviour
 from py_trees.decorators import ForEach
 
 from bt_estop.behaviours.emergency_stop import EmergencyStop
+from bt_estop.behaviours.feasibility import CanDo
 from bt_estop.behaviours.flow import Flow, Outcome, State, unsure
-from bt_estop.behaviours.foresight import Foresight
-from bt_estop.behaviours.moves import FollowPath, Lissajous, MoveJoints, MoveThrough
+from bt_estop.behaviours.foresight import Foresight, Unknown
+from bt_estop.behaviours.gripper import Grasp
+from bt_estop.behaviours.moves import MoveThrough
 from bt_estop.behaviours.node import RobotNode
-from bt_estop.behaviours.payload import SetContainer
+from bt_estop.behaviours.payload import Changing
 from bt_estop.behaviours.transport import StreamingTransport, Transport
 from bt_estop.errors import InputError
 from bt_estop.execution.payload import Payload
 from bt_estop.planning.stop.problem import StopProblem
-from bt_estop.planning.transport.lines import Lines
+from bt_estop.planning.transport.ahead import shape_of
 from bt_estop.planning.transport.options import Path, Started
 from bt_estop.planning.transport.places import Places
 from bt_estop.planning.transport.planner import LayOut, TransportPlanner
-from bt_estop.planning.transport.reference import RouteReference, Stream
+from bt_estop.planning.transport.reference import RouteReference
 from bt_estop.planning.transport.tracker import STIRRED
 from bt_estop.planning.transport.trial import TRIAL_STEP, where
 from bt_estop.quantities import TICK, Array
@@ -33,6 +35,7 @@ from bt_estop.quantities import TICK, Array
 MOST_CASES = 300
 _MOST_STATES = 50_000
 _NOWHERE = -1
+_INWARD = (1.0, 0.75, 0.5, 0.0)  # of the way to a region's corner, tried until the arm gets there
 _EXACT = 0.01  # rad, within which a place is the very one that a run comes to
 
 Outset = tuple[StopProblem, Payload, Array]  # the arm, what it holds, and where it stands
@@ -53,6 +56,7 @@ class Rehearsal:
         rests: Inside it, joints at which a stop may leave the arm, the path's progress there, and
             whether they stand for it only roughly.
         stirred: Whether the liquid may have residual slosh when it starts.
+        sampled: Whether it stands for others, whose start or goal is elsewhere in a region.
     """
 
     joints: Array
@@ -63,6 +67,7 @@ class Rehearsal:
     path: Path
     rests: list[tuple[Array, float, bool]]
     stirred: bool = False
+    sampled: bool = False
 
     @property
     def problem(self) -> StopProblem:
@@ -83,17 +88,19 @@ class Cases:
         rehearsals: Those that work, beginning with the first that the tree comes to.
         refusals: Why it fails from each other place.
         unknown: Why there are cases that could not be planned, if there are.
+        asked: Whether a `CanDo` asks about it, so that the tree expects that it may be impossible.
     """
 
     node: Transport
     rehearsals: list[Rehearsal] = field(default_factory=list)
     refusals: dict[str, str] = field(default_factory=dict)
     unknown: str = ""
+    asked: bool = False
 
     @property
     def doomed(self) -> bool:
         """Whether it fails from wherever it starts."""
-        return bool(self.refusals) and not (self.rehearsals or self.unknown)
+        return bool(self.refusals) and not (self.rehearsals or self.unknown or self.asked)
 
     def failures(self) -> list[str]:
         """A warning for the first place from which it fails, if there is one."""
@@ -109,7 +116,8 @@ def explore(
     """Every case of each transport that the tree can come to, in the order written.
 
     Args:
-        users_too: Also call the `trajectory` of users' transports, which a run calls only once.
+        users_too: Also call the `trajectory` of users' transports, which a run calls only once,
+            and take a goal that is not known at each corner of its region.
         anchor: The posture in which the heading was last chosen, if not where the arm stands.
 
     Raises:
@@ -131,11 +139,29 @@ def rehearse(root: Behaviour, outset: Outset, anchor: Array | None = None) -> No
             explore(root, outset, anchor=anchor)
 
 
+def objection(task: Behaviour, outset: Outset, anchor: Array) -> str | None:
+    """Why a task that is about to begin may not get through, even if no hazard stops it."""
+    try:
+        for cases in _Stage(task, outset, False, anchor, imminent=True).play(False, True):
+            for reason in cases.refusals.values():
+                raise _refusal(cases.node, reason)
+            if cases.unknown:
+                raise _refusal(cases.node, f"it cannot be tried, as {cases.unknown}")
+    except InputError as error:
+        return str(error)
+    return None
+
+
 class _Stage:
     """The `World` in which transports are planned, containers changed and goals written."""
 
     def __init__(
-        self, root: Behaviour, outset: Outset, users_too: bool, anchor: Array | None
+        self,
+        root: Behaviour,
+        outset: Outset,
+        users_too: bool,
+        anchor: Array | None,
+        imminent: bool = False,
     ) -> None:
         self._root, self._users_too, self._stops = root, users_too, False
         self._before_run = False
@@ -145,16 +171,19 @@ class _Stage:
         self._anchors = [joints if anchor is None else anchor]
         payload.body.require_clear(joints)
         self._limited = payload.cell is not None and payload.cell.limited
-        self._foresight = Foresight(root)
+        self._foresight = Foresight(root, imminent)
+        self._imminent, self._lost_by = imminent, "it may start where a path that is not known ends"
         nodes = list(root.iterate())
-        self._cases = {node: Cases(node) for node in nodes if isinstance(node, Transport)}
+        asked = {it for node in nodes if isinstance(node, CanDo) for it in node._task().iterate()}
+        self._cases = {
+            it: Cases(it, asked=it in asked) for it in nodes if isinstance(it, Transport)
+        }
         self._resumes = any(
             node.resume_after is not None or node.resume_on_reset
             for node in nodes
             if isinstance(node, EmergencyStop)
         )
         self._planned: dict[Hashable, Rehearsal | InputError] = {}
-        self._changes: dict[tuple[SetContainer, int], int] = {}
         self._acted: dict[tuple[Behaviour, State], Outcome] = {}
 
     def play(self, stops: bool, before_run: bool = False) -> list[Cases]:
@@ -168,7 +197,9 @@ class _Stage:
         return [each for each in found if each.rehearsals or each.refusals or each.unknown]
 
     def acts(self, node: Behaviour) -> bool:
-        return isinstance(node, Transport | SetContainer) or node in self._foresight.writers
+        if self._imminent and isinstance(node, Grasp):
+            return True
+        return isinstance(node, Transport | Changing) or node in self._foresight.writers
 
     def items(self, node: ForEach, state: State) -> list[Callable[[State], State]] | None:
         return self._foresight.items(node, state)
@@ -179,30 +210,33 @@ class _Stage:
         if (node, state) not in self._acted:
             if isinstance(node, Transport):
                 outcome = self._transport(self._cases[node], state)
-            elif isinstance(node, SetContainer):
-                changed = state._replace(payload=self._held(node, state.payload), stirred=False)
-                self._require_upright(node, changed)
-                outcome = Outcome(frozenset([changed]), running=unsure([state]))
+            elif isinstance(node, Changing | Grasp):
+                outcome = self._changed(node, state)
             else:
                 outcome = self._foresight.write(node, state)
             self._acted[node, state] = outcome
         return self._acted[node, state]
 
-    def _held(self, node: SetContainer, before: int) -> int:
-        if (node, before) not in self._changes:
-            new = Payload.of(node.container, node.surface_depth, self._payloads[before])
-            alike = [_likeness(payload) == _likeness(new) for payload in self._payloads]
-            self._payloads += [] if any(alike) else [new]
-            self._changes[node, before] = [*alike, True].index(True)
-        return self._changes[node, before]
-
-    def _require_upright(self, node: SetContainer, state: State) -> None:
-        if state.sure:
-            pose = self._problem.chain.poses(self._places.joints[None, state.place])[0]
-            try:
-                self._payloads[state.payload].require_upright(pose)
-            except InputError as error:
+    def _changed(self, node: Changing | Grasp, state: State) -> Outcome:
+        resolve, here = partial(self._foresight.resolve, state), unsure([state])
+        before = self._payloads[state.payload]
+        try:
+            if isinstance(node, Grasp):
+                node._grip(resolve)
+                return Outcome(frozenset([state]), here, here)
+            new = node._change(resolve)(before)
+            if state.sure or (self._imminent and state.place != _NOWHERE):
+                new.require_fit(before, self._places.joints[state.place])
+        except InputError as error:
+            if self._imminent or (state.sure and not isinstance(error, Unknown)):
                 raise _refusal(node, error) from None
+            self._lost_by = f"it may come after '{node.name}', and {error}"
+            return Outcome(unsure([state._replace(place=_NOWHERE)]), here, here)
+        alike = [_likeness(payload) == _likeness(new) for payload in self._payloads]
+        self._payloads += [] if any(alike) else [new]
+        stirred = state.stirred and new.planned is before.planned
+        changed = state._replace(payload=[*alike, True].index(True), stirred=stirred)
+        return Outcome(frozenset([changed]), running=here)
 
     def _anchor(self, joints: Array) -> int:
         """The index of an anchor, which is added if it is new."""
@@ -213,14 +247,42 @@ class _Stage:
     def _transport(self, cases: Cases, state: State) -> Outcome:
         lost = frozenset([state._replace(place=_NOWHERE, stirred=True, sure=False)])
         if state.place == _NOWHERE:
-            cases.unknown = cases.unknown or "it may start where a path that is not known ends"
+            cases.unknown = cases.unknown or self._lost_by
             return Outcome(lost, lost, lost)
-        planner = self._planner(state, self._places.joints[state.place])
+        planner, node = self._planner(state, self._places.joints[state.place]), cases.node
         try:
-            lay_out = self._lay_out(cases.node, state, planner)
+            try:
+                lay_out = self._lay_out(node, state, planner)
+            except Unknown:
+                if not (self._users_too and isinstance(node, MoveThrough) and node.region):
+                    raise
+                return self._across(cases, state._replace(sure=False, sampled=True), planner)
+        except TooManyCases:
+            raise
         except InputError as error:
+            if self._imminent:
+                raise _refusal(node, error) from None
             cases.unknown = str(error)
             return Outcome(lost, lost, lost)
+        return self._along(cases, state, planner, lay_out, False)
+
+    def _across(self, cases: Cases, state: State, planner: TransportPlanner) -> Outcome:
+        """To each corner of a region, or as near to it as the arm can go."""
+        node, outcome = cases.node, Outcome()
+        assert isinstance(node, MoveThrough) and node.region
+        for spoke in node.region._spokes:
+            for share in _INWARD:
+                lay_out = node._lay_out_across(
+                    share * spoke, partial(self._foresight.resolve, state)
+                )
+                outcome |= (tried := self._along(cases, state, planner, lay_out, True))
+                if tried.success:
+                    break
+        return outcome
+
+    def _along(
+        self, cases: Cases, state: State, planner: TransportPlanner, lay_out: LayOut, sample: bool
+    ) -> Outcome:
         try:
             path = lay_out(planner)
         except InputError as error:  # which no other start would mend
@@ -231,12 +293,14 @@ class _Stage:
         end = self._places.index(found.joints[-1])
         exact = bool(np.abs(self._places.joints[end] - found.joints[-1]).max() < _EXACT)
         state = state._replace(anchor=self._anchor(found.joints[-1])) if found.steered else state
-        ends = frozenset([state._replace(place=end, stirred=True, sure=state.sure and exact)])
+        sure = state.sure and exact
+        ends = frozenset([state._replace(place=end, stirred=True, sure=sure, sampled=sample)])
         if not self._stops:
             return Outcome(ends, here, here)
         state = state._replace(stirred=True, sure=False)
         places = {state.place, end}
-        for joints, progress, roughly in found.rests:
+        # A stop on the way to or from a region's corner is between places that count already.
+        for joints, progress, roughly in () if state.sampled else found.rests:
             places.add(self._places.index(joints, roughly))
             if self._resumes:
                 self._plan(cases, state, self._planner(state, joints), found.path, progress)
@@ -252,18 +316,15 @@ class _Stage:
 
     def _lay_out(self, node: Transport, state: State, planner: TransportPlanner) -> LayOut:
         """Raises `InputError` with the reason if its path cannot be known."""
-        if isinstance(node, MoveThrough | MoveJoints):
+        own = type(node)._lay_out_with is Transport._lay_out_with
+        if not (own and self._users_too) or isinstance(node, StreamingTransport):
             return node._lay_out_with(partial(self._foresight.resolve, state))
-        if isinstance(node, Lissajous | FollowPath):
-            return node._lay_out(planner.pose[0])
-        if isinstance(node, StreamingTransport) or not self._users_too:
-            raise InputError("its path is not known before it runs")
         try:
             with self._foresight.constants_only():
                 path, again = (node._lay_out(planner.pose[0].copy())(planner) for _ in range(2))
         except Exception as error:  # the user's code, called outside a run
             raise InputError(f"its trajectory raised {type(error).__name__}: {error}") from None
-        if _shape(path) != _shape(again):
+        if shape_of(path) != shape_of(again):
             raise InputError("its trajectory differs from one call to the next")
         return lambda _: path
 
@@ -272,7 +333,7 @@ class _Stage:
     ) -> Rehearsal | None:
         start = self._places.index(planner.joints, roughly=bool(progress))
         stirred = state.stirred and self._limited
-        key = (state.payload, stirred, state.anchor, start, *_shape(path, progress))
+        key = (state.payload, stirred, state.anchor, start, *shape_of(path, progress))
         if key not in self._planned:
             if len(self._planned) >= MOST_CASES and not (state.sure and self._before_run):
                 raise TooManyCases(
@@ -289,7 +350,8 @@ class _Stage:
                 raise _refusal(cases.node, found)
             cases.refusals.setdefault(where(planner.pose), str(found))
             return None
-        found.stirred |= state.stirred
+        found.stirred |= state.stirred or state.sampled
+        found.sampled |= state.sampled
         cases.rehearsals += [] if found in cases.rehearsals else [found]
         return found
 
@@ -311,15 +373,5 @@ def _refusal(node: RobotNode, reason: object) -> InputError:
     return InputError(f"{node.name}: {reason}{node._place}")
 
 
-def _shape(path: Path, progress: float = 0.0) -> tuple[Hashable, ...]:
-    """What tells one path from another, apart from where it starts."""
-    assert not isinstance(path, Stream)
-    path = path.path if isinstance(path, Started) else path
-    if isinstance(path, Lines):
-        ahead = path.after(progress) if path.joints is None else path.joints
-        return ahead.tobytes(), path.speed, path.blend, path.yaw
-    return path.points.tobytes(), round(progress, 1)
-
-
 def _likeness(payload: Payload) -> tuple[object, ...]:
-    return payload.container, payload.surface_depth
+    return payload.container, payload.surface_depth, payload.cell and payload.cell.obstacles

@@ -12,7 +12,8 @@ from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 
 from bt_estop.arm.obstacles import place
-from bt_estop.behaviours.node import RobotNode
+from bt_estop.behaviours.node import Resolve, RobotNode
+from bt_estop.behaviours.upcoming import upcoming
 from bt_estop.errors import InputError
 from bt_estop.execution.deciding.states import Carrying, Motion, Phase
 from bt_estop.execution.settings import RobotSettings
@@ -24,6 +25,9 @@ from bt_estop.quantities import Array, Speed, require_number, require_vector
 if TYPE_CHECKING:
     from bt_estop.planning.transport.planner import LayOut
 
+_LOOK_EVERY = 0.1  # s between looks at what comes next
+_UNDER_WAY = 100  # ticks, by which the solver has built its lead up
+
 
 class Transport(RobotNode):
     """Carries the container without sloshing. To write one, override `trajectory`.
@@ -32,7 +36,8 @@ class Transport(RobotNode):
     """
 
     _path: LayOut | None = None
-    _seen_at = -1.0
+    _seen_at = _looked_at = -1.0
+    _expected: object = None
     _doubts: Sequence[str] = ()  # what it will do otherwise than its user may expect
 
     def setup(self, **kwargs: Any) -> None:
@@ -90,6 +95,8 @@ class Transport(RobotNode):
         except InputError as error:
             return self._fail(str(error), f"{self.name}: ")
         motion = owner.motion
+        if self._rig.realtime and motion.mover is self and now >= self._looked_at + _LOOK_EVERY:
+            self._look_ahead(motion)
         claim = motion.claims.get(self)
         if claim and claim.phase is Phase.CANCELLED and owner.at_rest:
             return self._fail(claim.reason)
@@ -112,6 +119,20 @@ class Transport(RobotNode):
         self._rig.transport_failed(self.name, reason + (self._place if self.parent else ""))
         self.feedback_message = printable(reason)
         return Status.FAILURE
+
+    def _look_ahead(self, motion: Motion) -> None:
+        """Have the next transport planned, and again whenever it or its start has changed."""
+        if not isinstance(motion.activity, Carrying):
+            return
+        running, rig = motion.activity.committed, self._rig
+        if running.time(rig.executor.now() - _UNDER_WAY) < 0 or isinstance(running.path, Stream):
+            return
+        self._looked_at = self.robot.time
+        if (next_ := upcoming(self)) and (
+            mark := (running.reference, next_.mark)
+        ) != self._expected:
+            self._expected = mark
+            rig.solver.forethought.expect(self._owner.snapshot(), running, *next_[:2])
 
     def _allowed_pace(self) -> float:
         pace, node = 1.0, self.parent
@@ -140,6 +161,10 @@ class Transport(RobotNode):
         if not isinstance(trajectory, Trajectory):
             raise InputError(f"trajectory() must return a Trajectory, not {trajectory!r}")
         return lambda planner: Route.along(trajectory, planner.target[3])
+
+    def _lay_out_with(self, resolve: Resolve) -> LayOut:
+        """The same before its turn. Raises `InputError` if that would call the user's code."""
+        raise InputError("its path is not known before it runs")
 
     def _steer(self, seconds: float) -> None:
         """Update the path on every tick, given for how long it has been carried since."""

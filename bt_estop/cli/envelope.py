@@ -4,32 +4,22 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
 import sys
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from bt_estop.arm.franka import FRANKAS
-from bt_estop.behaviours.emergency_stop import EmergencyStop
 from bt_estop.cli.figures import warn
 from bt_estop.cli.outputs import require_outputs
-from bt_estop.errors import InputError
 from bt_estop.files.text import printable
 from bt_estop.hazards.proximity import WALKING_SPEED
-from bt_estop.hazards.simple import Elapsed, Flag, Heartbeat
-from bt_estop.hazards.touch import Contact
 from bt_estop.loading import inspection
-from bt_estop.loading.loader import TreeFile, load
+from bt_estop.loading.loader import load
 from bt_estop.quantities import require_number
 
-if TYPE_CHECKING:
-    from bt_estop.reporting.envelope import Approach, Envelope
-
 _GATES = {"stop_time": "s", "stop_distance": "m", "separation_distance": "m"}
-_SENSOR = ("sensor_delay", "intrusion", "uncertainty")
-_INPUTS = ("approach_speed", "margin", *_SENSOR)
+_INPUTS = ("approach_speed", "margin", "sensor_delay", "intrusion", "uncertainty")
 # Each figure's heading, and how the table writes it.
 _COLUMNS = {
     "stop_time": ("Stop time", 1, "{:.3f} s"),
@@ -65,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     """Print the bounds. Exit 3 if a gate fails, or a point is unsafe or cannot be surveyed."""
-    from bt_estop.reporting.envelope import Approach, area, envelopes, outline
+    from bt_estop.reporting.bounds import Surveyed
 
     for name in (*_INPUTS, *(f"max_{gate}" for gate in _GATES)):
         if (value := getattr(arguments, name)) is not None:
@@ -81,89 +71,48 @@ def execute(arguments: argparse.Namespace) -> int:
         ideal=arguments.ideal or tree.settings.ideal,
         calibration=arguments.calibration or tree.settings.calibration,
     )
-    if settings.method != "default":
-        raise InputError(f"only the default method has an envelope, not '{settings.method}'")
-    transports = inspection.cases(replace(tree, settings=settings), users_too=True)
-    if not transports:
-        raise InputError(f"{tree.path} has no transport that can run")
-    known = [each for each in transports if not each.unknown]
-    found = envelopes([each.rehearsals for each in known], _may_give_direction(tree))
-    named = [(each.node.name, [found[case] for case in each.rehearsals]) for each in known]
-
-    delay = arguments.sensor_delay + 1 / settings.tick_rate
-    reach = arguments.intrusion, arguments.uncertainty
-    approach, caveat = Approach(arguments.approach_speed, arguments.margin, delay, *reach), None
-    if left := [_flag(name) for name in _SENSOR if not getattr(arguments, name)]:
-        caveat = f"With {', '.join(left)} left at 0, this floor is not a safety distance."
-    rows = [{"name": name} | _figures(cases, approach) for name, cases in named]
-    worst = {key: max((row[key] for row in rows), default=0.0) for key in _COLUMNS}
-    faults = [f"'{it.node.name}' was left out: {it.unknown}" for it in transports if it.unknown]
-    whole = not faults
-    for name, cases in named:
-        if unsafe := [time for case in cases for time in case.unsafe]:
-            faults.append(f"'{name}' has no safe stop from {unsafe[0]} s ({len(unsafe)} points)")
+    with inspection.initial_values(tree):
+        surveyed = Surveyed(tree.root, tree.container, settings, os.cpu_count() or 1)
+    person = {name: getattr(arguments, name) for name in _INPUTS}
+    bounds = surveyed.bounds(person, flags=True)
+    figures, whole = bounds.as_dict(), bounds.floor_area is not None
+    faults = figures["faults"]
     for gate, unit in _GATES.items():
-        if (most := getattr(arguments, f"max_{gate}")) is not None and worst[gate] > most:
-            faults.append(
-                f"{gate.replace('_', ' ')} is {worst[gate]:.3f} {unit}, over {most:g} {unit}"
-            )
-    # With a transport left out, any figure for the whole tree could be too small.
-    totals: dict[str, Any] = dict.fromkeys([*_COLUMNS, "floor_area", "floor_outline"])
-    if whole:
-        watched, swept = (
-            outline(np.max([each.floor(person) for each in found.values()], axis=0))
-            for person in (approach, None)
-        )
-        totals = worst | {"floor_area": area(watched), "floor_outline": watched.round(4).tolist()}
-    warnings = [warning for each in transports for warning in each.failures()]
+        worst = figures[gate] or max((row[gate] for row in bounds.transports), default=0.0)
+        if (most := getattr(arguments, f"max_{gate}")) is not None and worst > most:
+            faults.append(f"{gate.replace('_', ' ')} is {worst:.3f} {unit}, over {most:g} {unit}")
     if arguments.json:
-        remarks = {"faults": faults, "warnings": warnings, "caveat": caveat}
-        print(json.dumps(totals | {"transports": rows} | remarks))
+        print(json.dumps(figures))
     else:
-        _print_table([*rows, totals | {"name": "Worst", "cases": len(found)}])
+        _print_table(
+            [*bounds.transports, figures | {"name": "Worst", "cases": len(surveyed.found)}]
+        )
+        enforced = [
+            it[0].lower() for key, it in _COLUMNS.items() if bounds.basis[key] == "enforced"
+        ]
+        print(f"\nEnforced by the gate: {', '.join(enforced) or 'none'}. The rest are estimates.")
         if whole:
-            print(f"\nA sensor must cover {totals['floor_area']:.1f} m² of floor.")
-        if whole and caveat:
-            print(caveat)
-    warn(warnings)
+            print(f"A sensor must cover {bounds.floor_area:.1f} m² of floor.")
+        if whole and bounds.caveat:
+            print(bounds.caveat)
+    warn(bounds.warnings)
     for fault in faults:
         print(f"bt-estop: {printable(fault)}", file=sys.stderr)
-    if arguments.plot and named:
+    if arguments.plot and surveyed.named:
         from bt_estop.reporting.envelope_plot import save_envelope_plot
 
-        save_envelope_plot(named, arguments.plot)
+        save_envelope_plot(surveyed.named, arguments.plot)
     if arguments.floor and whole:
         from bt_estop.reporting.envelope_plot import save_floor_plan
 
-        paths = [case.problem.chain.poses(case.joints[::20])[:, 0] for case in found]
-        save_floor_plan(watched, swept, paths, settings.obstacles, arguments.floor, caveat)
+        floors = surveyed.floor(surveyed.approach(person)), surveyed.floor(None)
+        paths = [case.problem.chain.poses(case.joints[::20])[:, 0] for case in surveyed.found]
+        save_floor_plan(*floors, paths, settings.obstacles, arguments.floor, bounds.caveat)
     return 3 if faults else 0
 
 
 def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
-
-
-def _may_give_direction(tree: TreeFile) -> bool:
-    guards = [node for node in tree.root.iterate() if isinstance(node, EmergencyStop)]
-    hazards = [hazard for guard in guards for hazard in guard.hazards]
-    return not all(isinstance(hazard, Elapsed | Flag | Heartbeat | Contact) for hazard in hazards)
-
-
-def _figures(cases: Sequence[Envelope], approach: Approach) -> dict[str, Any]:
-    def most(name: str) -> float:
-        return max(float(getattr(case, name).max()) for case in cases)
-
-    return {
-        "cases": len(cases),
-        "points": sum(len(case.times) for case in cases),
-        **{name: most(name) for name in ("stop_time", "stop_distance", "stray", "worst_slosh_deg")},
-        "arm_stop_distance": most("travel"),
-        "peak_slosh_deg": most("slosh_deg"),
-        "max_slosh_deg": max((case.limit_deg for case in cases if case.limit_deg), default=None),
-        "separation_distance": max(case.separation(approach) for case in cases),
-        "arm_separation_distance": max(float(it.arm_separation(approach).max()) for it in cases),
-    }
 
 
 def _print_table(rows: list[dict[str, Any]]) -> None:

@@ -47,5 +47,10 @@ def _rows(summary: Summary, status: str | None) -> Iterable[tuple[str, str]]:
     if summary.max_slosh_deg is not None:
         yield "Peak slosh", f"{summary.peak_slosh_deg:.2f}° of {summary.max_slosh_deg:.2f}° allowed"
         yield "Worst slosh", f"{summary.worst_slosh_deg:.2f}° over the tolerances"
+    if cup := summary.worst_cup:
+        yield (
+            "Worst cup",
+            "{name}, {peak_slosh_deg:.2f}° of {max_slosh_deg:.2f}° allowed".format(**cup),
+        )
     if (median := summary.solve_ms["p50"]) is not None:
         yield "Re-plans", f"median {median:.1f} ms, p99 {summary.solve_ms['p99']:.1f} ms"

@@ -33,7 +33,7 @@ def execute(arguments: argparse.Namespace) -> int:
     groups = {
         "nodes": nodes,
         "hazards": hazards,
-        "shapes": list(language.containers.shapes.values()),
+        "shapes": [*language.containers.shapes.values(), language.containers.tray],
         "sections": [language.robot, language.containers.contents, ros_definition()],
     }
     if arguments.name is not None:

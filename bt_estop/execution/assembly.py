@@ -6,7 +6,7 @@ import contextlib
 import logging
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.reflex import Reflex
@@ -25,7 +25,7 @@ from bt_estop.execution.recording.recorder import FilePath
 from bt_estop.execution.rig import Rig
 from bt_estop.execution.settings import Assumed, RobotSettings
 from bt_estop.execution.warm_up import warm_up
-from bt_estop.liquid.container import Container
+from bt_estop.liquid.tray import Held
 from bt_estop.planning.methods import Method
 from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.quantities import TICK, Array
@@ -104,7 +104,7 @@ def _unreported(settings: RobotSettings) -> str:
 
 
 def outset(
-    container: Container | None, settings: RobotSettings, real: bool
+    container: Held | None, settings: RobotSettings, real: bool
 ) -> tuple[StopProblem, Payload, Array]:
     """The arm in its cell, what it holds at first, and where the simulated one starts."""
     payload = Payload.of(container, tolerance=settings._errors)
@@ -127,7 +127,7 @@ def _answer_time(abilities: Abilities) -> float:
 
 
 def assemble(
-    container: Container | None,
+    container: Held | None,
     settings: RobotSettings,
     realtime: bool,
     connection: franky.Robot | None,
@@ -161,7 +161,7 @@ def assemble(
         header = {"name": name, "model": model, "method": settings.method, "arm": True}
         rig = Rig(executor, problem, payload, method, settings.tick_timeout, traces, header)
         undo.pop_all()
-        rig.note("cell", **_drawing(problem.chain, settings))
+        rig.note_cell()
         rig.start()
     if real and not settings.calibrated:
         logger.warning(
@@ -169,9 +169,3 @@ def assemble(
             "'bt-estop calibrate' and give its file as the robot's calibration"
         )
     return rig, settings
-
-
-def _drawing(chain: Chain, settings: RobotSettings) -> dict[str, Any]:
-    """What a report needs to draw the cell."""
-    obstacles = [{"name": each.name, "corners": each.corners} for each in settings.obstacles]
-    return {"base": chain.base.tolist(), "obstacles": obstacles}

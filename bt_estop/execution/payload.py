@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from bt_estop.arm.body import Body
+from bt_estop.arm.distance import PRECISION
+from bt_estop.arm.obstacles import Obstacle
 from bt_estop.errors import InputError
-from bt_estop.liquid.container import Container
 from bt_estop.liquid.estimate import ESTIMATE_MODES
 from bt_estop.liquid.tolerance import USUAL, Tolerance
+from bt_estop.liquid.tray import Held
 from bt_estop.margins import MODES
 from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.planning.transport.planner import TransportPlanner
@@ -31,7 +34,7 @@ class Payload:
         cell: The arm's body with this in its hand, among the obstacles.
     """
 
-    container: Container | None
+    container: Held | None
     surface_depth: float
     planned: Corners
     estimated: Corners
@@ -41,7 +44,7 @@ class Payload:
     @classmethod
     def of(
         cls,
-        container: Container | None,
+        container: Held | None,
         surface_depth: float = 0.0,
         last: Payload | None = None,
         tolerance: Tolerance | None = USUAL,
@@ -65,6 +68,22 @@ class Payload:
         outline = self.container.outline() if self.container else None
         return replace(self, cell=replace(cell, outline=outline, surface_depth=self.surface_depth))
 
+    def among(self, name: str, obstacle: Obstacle | None) -> Payload:
+        """The same, with `obstacle` in place of any that is called `name`."""
+        assert self.cell is not None
+        others = [each for each in self.cell.obstacles if each.name != name]
+        return replace(
+            self, cell=replace(self.cell, obstacles=(*others, *filter(None, [obstacle])))
+        )
+
+    def require_fit(self, before: Payload, joints: Array) -> None:
+        """Raise `InputError` unless an arm that rests at `joints` can change to this."""
+        assert self.cell is not None
+        if self.planned is not before.planned:
+            self.require_upright(self.cell.chain.poses(joints[None])[0])
+        elif contact := self.body.contact(joints[None], PRECISION):
+            raise InputError(f"that would put {contact[1]}: move the arm away first")
+
     def planner(
         self, problem: StopProblem, joints: Array, anchor: Array, spare: float = 1.0
     ) -> TransportPlanner:
@@ -80,3 +99,6 @@ class Payload:
                 f"{math.degrees(self.planned.allowed_slosh):.1f}° of slosh allowed: level the arm, "
                 "or correct the mount's axis"
             )
+
+
+Change = Callable[[Payload], Payload]  # to what is held, or to the obstacles

@@ -24,13 +24,12 @@ from bt_estop.execution.deciding.clocks import VirtualClock, WallClock
 from bt_estop.execution.deciding.owner import Owner
 from bt_estop.execution.deciding.scheduler import WARM_EVERY, Scheduler
 from bt_estop.execution.deciding.states import Braking, Carrying, Guarding, Stopped, TakingOver
-from bt_estop.execution.payload import Payload
+from bt_estop.execution.payload import Change, Payload
 from bt_estop.execution.playing.executor import Executor, Samples
 from bt_estop.execution.playing.observer import Estimate, Observer
 from bt_estop.execution.recording.recorder import FLUSH_EVERY, FilePath, Recorder
 from bt_estop.execution.recording.summary import Summary
 from bt_estop.execution.recording.trace_files import described
-from bt_estop.liquid.container import Container
 from bt_estop.planning.methods import Method
 from bt_estop.planning.stop.problem import BEND_TIME, Stop, StopProblem
 from bt_estop.quantities import TICK
@@ -161,16 +160,25 @@ class Rig:
         cell = estimate.payload.cell
         return time, distance, Stance(cell.body, estimate.joints, rows) if cell else None
 
-    def set_container(self, container: Container | None, surface_depth: float) -> bool:
-        """Change what the arm holds. False, with nothing changed, while it moves."""
-        if not self.owner.at_rest:
+    def change(self, change: Change) -> bool:
+        """Change what the arm holds, or its cell. False, with nothing changed, while it moves."""
+        before = self.estimate
+        payload = change(before.payload)
+        payload.require_fit(before.payload, before.joints)
+        if not self.owner.load(payload):
             return False
-        estimate = self.estimate
-        payload = Payload.of(container, surface_depth, estimate.payload)
-        payload.require_upright(estimate.poses[1])
-        if loaded := self.owner.load(payload):
+        if payload.planned is before.payload.planned:
+            self.note_cell()
+        else:
             self._note_payload(payload)
-        return loaded
+        return True
+
+    def note_cell(self) -> None:
+        """Record what a report needs to draw the cell."""
+        cell = self.estimate.payload.cell
+        assert cell is not None
+        obstacles = [{"name": each.name, "corners": each.corners} for each in cell.obstacles]
+        self.note("cell", base=self.owner.problem.chain.base.tolist(), obstacles=obstacles)
 
     def grip(self, grip: Grip) -> Future[bool] | None:
         """Move the fingers. None, with nothing done, until the arm is at rest and free to move."""

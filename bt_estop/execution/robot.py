@@ -6,10 +6,9 @@ import atexit
 import os
 from typing import TYPE_CHECKING, Literal
 
-from bt_estop.errors import InputError
 from bt_estop.execution.recording.summary import Summary
 from bt_estop.execution.settings import RobotSettings
-from bt_estop.liquid.container import Container
+from bt_estop.liquid.tray import Held, require_held
 from bt_estop.quantities import (
     TICK,
     Array,
@@ -30,7 +29,7 @@ class Robot:
     `with` block: that finishes any stop and the trace.
 
     Args:
-        container: What it holds at first; None for an empty hand.
+        container: What it holds at first: a `Container`, a `Tray`, or None for an empty hand.
         settings: The arm and how it stops. By default a simulated Panda.
         clock: `wall` runs in real time. `virtual` is repeatable and passes only in `sleep`, which
             `run` calls; it needs the simulated arm.
@@ -42,7 +41,7 @@ class Robot:
 
     def __init__(
         self,
-        container: Container | None = None,
+        container: Held | None = None,
         settings: RobotSettings | None = None,
         *,
         clock: Literal["wall", "virtual"] = "wall",
@@ -54,8 +53,7 @@ class Robot:
         from bt_estop.execution.assembly import assemble
 
         require_choice("clock", clock, ("wall", "virtual"))
-        if not isinstance(container, Container | None):
-            raise InputError(f"container must be a Container or None, not {container!r}")
+        require_held(container)
         settings, traces = settings or RobotSettings(), (trace, trace_measured)
         self._rig, self.settings = assemble(
             container, settings, clock == "wall", connection, traces, name
@@ -80,7 +78,7 @@ class Robot:
         return self._rig.estimate.position.copy()
 
     @property
-    def container(self) -> Container | None:
+    def container(self) -> Held | None:
         """What it holds now."""
         return self._rig.estimate.payload.container
 

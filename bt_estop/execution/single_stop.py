@@ -17,7 +17,7 @@ from bt_estop.execution.recording.recorder import FilePath
 from bt_estop.execution.recording.summary import Summary
 from bt_estop.execution.rig import Rig
 from bt_estop.execution.settings import RobotSettings
-from bt_estop.liquid.container import Container
+from bt_estop.liquid.tray import Held
 from bt_estop.planning.methods import Method
 from bt_estop.planning.stop.braking import Start
 from bt_estop.planning.stop.problem import DETOUR_DISTANCE, DETOUR_TIME, Effort, Stop, StopProblem
@@ -42,7 +42,7 @@ class Scenario:
         walls: Normals n and distances d of n · (position − start) ≤ d.
     """
 
-    container: Container
+    container: Held
     twist: tuple[float, ...]
     settings: RobotSettings
     arm: bool = False

@@ -58,14 +58,14 @@ class Oscillators(NamedTuple):
         pendulums: 1 / rod length and hinge depth, shape (pendulums, 2).
         waves: The modes, shape (fillings, 2 sides, modes, 5).
         crests: `crest_table` for each filling, or for none if the liquid is taken as linear.
-        turns: Whether the modes turn with the container.
+        turning: For each filling, 1 if its modes turn with the container, and else 0.
         off_axis: Metres by which the container may sit off its axis, in any direction.
     """
 
     pendulums: Array
     waves: Array
     crests: Array
-    turns: bool
+    turning: Array
     allowed_slosh: float
     off_axis: float
 

@@ -37,7 +37,7 @@ class LiquidModel(Oscillators):
 
         With `errors`, they are those of a container that is off by that much, each way.
         """
-        pendulums, waves, crests, turns = [], [], [], False
+        pendulums, waves, crests, turning = [], [], [], []
         for width, error in product(errors.widths(), errors.drops()):
             drop = surface_depth + error
             for pendulum in container.pendulums(width) if container else ():
@@ -52,16 +52,21 @@ class LiquidModel(Oscillators):
                 )
                 waves.append(np.stack(np.broadcast_arrays(*columns), axis=-1))
                 crests += [] if linear else [crest_table(filling)]
-                turns = filling.turns
+                turning.append(filling.turns)
         model = cls(
             np.reshape(pendulums, (-1, 2)),
             np.reshape(waves, (-1, 2, modes if waves else 1, 5)),
             np.reshape(crests, (-1, 2, 3)),
-            turns,
+            np.array(turning, float),
             container.allowed_slosh if container else math.inf,
             float(errors.surface),
         )
         return model._replace(waves=model.for_step(TICK, exact_period=False).waves)
+
+    @property
+    def turns(self) -> bool:
+        """Whether any modes turn with the container."""
+        return bool(self.turning.any())
 
     @property
     def gauges(self) -> int:
@@ -82,12 +87,10 @@ class LiquidModel(Oscillators):
             rates = _LEAST_DAMPING * np.sqrt(GRAVITY * self.pendulums[:, 0])
         return math.log(100) / rates.min() if len(rates) else math.inf
 
-    def gauge_limits(self, angle: float) -> Array:
-        """The length of each gauge at a slosh of `angle`, shape (gauges,)."""
-        if not self.gauges:
-            return np.empty(0)
-        counts = [len(self.pendulums), 2 * len(self.waves)]
-        return np.repeat([math.sin(angle), math.tan(angle)], counts)
+    def gauge_limits(self, angles: Array) -> Array:
+        """The length of each gauge at a slosh angle of its own."""
+        count = len(self.pendulums)
+        return np.array([*map(math.sin, angles[:count]), *map(math.tan, angles[count:])])
 
     def angles(self, gauges: Array) -> Array:
         """Slosh angles of shape (rows, gauges), from gauges of shape (rows, gauges, 2 or 3).

@@ -94,7 +94,8 @@ def respond(
     shape, pendulums = (len(waves), 2 * waves.shape[2]), model.pendulums.reshape(count, 1, 2)
     table, slopes = waves.reshape(*shape, waves.shape[3]), state.slopes.reshape(*shape, 2)
     for motion in range(len(poses)):
-        feel(times, poses[motion], model.turns, drive)
+        turns = parts[motion + 1, 1] > parts[motion, 1] and model.turning[parts[motion, 1]] > 0
+        feel(times, poses[motion], turns, drive)
         for row in range(0, 0 if motion else rows, WIDTH):
             east, north, axial = scaled(vector_at(drive, FORCE, row), 1 / GRAVITY)
             put_vector(out, 0, row, (axial, east, north))
@@ -223,9 +224,10 @@ def ring_down(pose: Array, model: Oscillators, state: LiquidState) -> Array:
     pendulums, waves, swings, slopes = model.pendulums, model.waves, state.swings, state.slopes
     out = np.zeros((len(pendulums) + len(waves), 2 + waves.shape[2], 4))
     x_axis, axis = (pose[1, 0], pose[1, 1], pose[1, 2]), (pose[3, 0], pose[3, 1], pose[3, 2])
-    east, north, _ = gauge_frame(scaled(x_axis, same(1.0)), scaled(axis, same(1.0)), model.turns)
-    tilt = lanes(east[2])[0], lanes(north[2])[0]
     for index in range(len(out)):
+        turns = index >= len(pendulums) and model.turning[index - len(pendulums)] > 0
+        east, north, _ = gauge_frame(scaled(x_axis, same(1.0)), scaled(axis, same(1.0)), turns)
+        tilt = lanes(east[2])[0], lanes(north[2])[0]
         upright = 1.0 if index < len(pendulums) else max(axis[2], MIN_SEATING)
         out[index, 0, 0], out[index, 0, 1] = tilt[0] / upright, tilt[1] / upright
     for index in range(len(pendulums)):

@@ -2,74 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from bt_estop.liquid.container import Container
+from bt_estop.liquid.described import SHAPES, container_from, cup_from, tray_from
 from bt_estop.liquid.presets import PRESETS
-from bt_estop.liquid.shapes import Box, Cylinder, Profile, Rod
+from bt_estop.liquid.tray import Cup, Tray
+from bt_estop.loading.compounds import ListOf
 from bt_estop.loading.definition import Definition, Parameter
 from bt_estop.loading.kinds import Choice, Context, Kind, Schema
 from bt_estop.loading.location import LoadError, match
 from bt_estop.loading.signatures import define
 from bt_estop.loading.values import Table, Value, mismatch
-from bt_estop.quantities import Distance, Size
+
+_Build = Callable[[dict[str, Any]], object]
 
 
-def _cylinder(
-    diameter: Size | None = None, radius: Size | None = None, height: Size | None = None
-) -> Cylinder:
-    """An upright cylinder, given by its diameter or its radius.
+class _Shaped(Kind):
+    """A mapping whose `shape` decides which other keys it takes."""
 
-    Args:
-        diameter: Inside diameter.
-        radius: Inside radius.
-        height: Of the rim above the inside bottom.
-    """
-    return Cylinder(radius or (diameter or 0.0) / 2, height)
+    def __init__(self, flat: Mapping[str, Definition], noun: str) -> None:
+        self._flat, self._noun = flat, noun
 
-
-def _profile(
-    file: Path | None = None, points: Sequence[tuple[Distance, Distance]] | None = None
-) -> Profile:
-    """Any shape of revolution, given by a file or by points.
-
-    Args:
-        file: A CSV file with the columns height,radius.
-        points: [height, radius] pairs, from the inside bottom to the rim.
-    """
-    if file is not None:
-        return Profile.from_csv(file)
-    rows = points or ()
-    return Profile(tuple(row[0] for row in rows), tuple(row[1] for row in rows))
-
-
-class Containers(Kind):
-    """A container, whose `shape` decides which other keys it takes."""
-
-    def __init__(self) -> None:
-        shapes = [
-            (define("cylinder", _cylinder), ("diameter", "radius")),
-            (define("box", Box), ()),
-            (define("profile", _profile), ("file", "points")),
-            (define("rod", Rod), ()),
-            *((_preset(name), ()) for name in PRESETS),
-        ]
-        self.contents = define("container", Container, {"shape": None})
-        self.shapes = {shape.name: shape for shape, _ in shapes}
-        self._flat = {shape.name: self._flatten(shape, one_of) for shape, one_of in shapes}
-
-    def _flatten(self, shape: Definition, one_of: tuple[str, ...]) -> Definition:
-        def build(**arguments: Any) -> Container:
-            sizes = {key: arguments.pop(key) for key in shape.parameters if key in arguments}
-            return Container(**arguments | {"shape": shape.factory(**sizes)})
-
-        tag = Parameter(Choice({shape.name: shape.name}), shape.summary)
-        parameters = {"shape": tag, **shape.parameters, **self.contents.parameters}
-        return Definition(shape.name, shape.summary, build, parameters, one_of)
-
-    def read(self, value: Value, label: str, context: Context) -> Container:
+    def read(self, value: Value, label: str, context: Context) -> Any:
         if not isinstance(value, Table):
             raise mismatch(value, label, "a mapping with a 'shape'")
         key = match("shape", value.entries)
@@ -86,8 +43,32 @@ class Containers(Kind):
         return {"anyOf": [definition.mapping_schema() for definition in self._flat.values()]}
 
     def describe(self) -> str:
-        return "container"
+        return self._noun
 
 
-def _preset(name: str) -> Definition:
-    return Definition(name, f"The preset {name.replace('_', ' ')}.", lambda: PRESETS[name], {})
+class Containers(_Shaped):
+    """A container, or a tray of cups."""
+
+    def __init__(self) -> None:
+        self.contents = define("container", Container, {"shape": None})
+        self.place = define("cup", Cup, {"container": None})
+        self.shapes = {
+            name: replace(define(name, make), one_of=one_of)
+            for name, (make, one_of) in SHAPES.items()
+        }
+        for name in PRESETS:
+            self.shapes[name] = Definition(name, f"The preset {name.replace('_', ' ')}.", dict, {})
+        cups = self._flattened(cup_from, {**self.contents.parameters, **self.place.parameters})
+        self.tray = define("tray", Tray, {"cups": ListOf(_Shaped(cups, "cup"))})
+        tray = _flat(self.tray, tray_from, {})
+        alone = self._flattened(container_from, self.contents.parameters)
+        super().__init__(alone | {"tray": tray}, "container")
+
+    def _flattened(self, build: _Build, more: Mapping[str, Parameter]) -> dict[str, Definition]:
+        return {name: _flat(shape, build, more) for name, shape in self.shapes.items()}
+
+
+def _flat(shape: Definition, build: _Build, more: Mapping[str, Parameter]) -> Definition:
+    tag = Parameter(Choice({shape.name: shape.name}), shape.summary)
+    parameters = {"shape": tag, **shape.parameters, **more}
+    return replace(shape, factory=lambda **keys: build(keys), parameters=parameters)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,8 @@ from py_trees.blackboard import Blackboard
 from bt_estop.behaviours.emergency_stop import EmergencyStop
 from bt_estop.behaviours.payload import SetContainer
 from bt_estop.behaviours.transport import Transport
+from bt_estop.liquid.container import Container
+from bt_estop.liquid.tray import Tray
 from bt_estop.loading.loader import TreeFile
 from bt_estop.loading.location import shorten
 
@@ -38,7 +41,7 @@ def doubts(tree: TreeFile) -> Iterator[str]:
     if tree.container is not None:
         yield from (f"{tree.path}: {warning}" for warning in tree.container.warnings())
     for node, where in _walk(tree):
-        if isinstance(node, SetContainer) and node.container is not None:
+        if isinstance(node, SetContainer) and isinstance(node.container, Container | Tray):
             yield from (f"{where}: {warning}" for warning in node.container.warnings())
         if isinstance(node, Transport):
             yield from node._doubts
@@ -63,18 +66,26 @@ def _is_guarded(node: Behaviour) -> bool:
     return False
 
 
-def cases(tree: TreeFile, users_too: bool = False) -> list[Cases]:
+def cases(tree: TreeFile) -> list[Cases]:
     """Plan the transports, with the file's initial values on the blackboard; see `explore`."""
     # Planning needs the numerical libraries, which take longer to import than a check may.
     from bt_estop.behaviours.rehearsal import explore
     from bt_estop.execution.assembly import outset
 
+    with initial_values(tree):
+        return explore(
+            tree.root, outset(tree.container, tree.settings, tree.settings.host != "sim")
+        )
+
+
+@contextlib.contextmanager
+def initial_values(tree: TreeFile) -> Iterator[None]:
+    """Put the file's on the blackboard for a while."""
     before = dict(Blackboard.storage)
     try:
         for key, value in tree.blackboard.items():
             Blackboard.set(key, value)
-        start = outset(tree.container, tree.settings, tree.settings.host != "sim")
-        return explore(tree.root, start, users_too)
+        yield
     finally:
         Blackboard.storage.clear()
         Blackboard.storage.update(before)

@@ -14,7 +14,7 @@ from py_trees.blackboard import Blackboard
 from bt_estop.errors import InputError
 from bt_estop.execution.settings import RobotSettings
 from bt_estop.files.text import printable
-from bt_estop.liquid.container import Container
+from bt_estop.liquid.tray import Held
 from bt_estop.loading.compounds import Either
 from bt_estop.loading.includes import read_sections
 from bt_estop.loading.kinds import Anything, Context, Origin
@@ -40,7 +40,7 @@ class TreeFile:
     """
 
     root: Behaviour
-    container: Container | None
+    container: Held | None
     settings: RobotSettings
     path: Path
     blackboard: dict[str, Any]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,10 +13,11 @@ from py_trees.ports import PortsMixin
 
 from bt_estop.behaviours.basic import Log, Timeout, Wait
 from bt_estop.behaviours.emergency_stop import EmergencyStop
+from bt_estop.behaviours.feasibility import CanDo
 from bt_estop.behaviours.gripper import Grasp, OpenGripper
 from bt_estop.behaviours.moves import FollowPath, Lissajous, MoveJoints, MoveThrough, MoveTo
 from bt_estop.behaviours.node import RobotNode
-from bt_estop.behaviours.payload import SetContainer
+from bt_estop.behaviours.payload import SetContainer, SetObstacle
 from bt_estop.behaviours.person import SimulatedPerson
 from bt_estop.behaviours.transport import Transport
 from bt_estop.errors import InputError
@@ -24,8 +25,9 @@ from bt_estop.hazards.discovery import BEHAVIOUR_GROUP
 from bt_estop.loading import stock
 from bt_estop.loading.compounds import Either
 from bt_estop.loading.definition import Definition, Parameter
-from bt_estop.loading.kinds import Context, Key, Origin, Reference, Text
+from bt_estop.loading.kinds import Context, Key, Kind, Origin, Reference, Text
 from bt_estop.loading.location import LoadError
+from bt_estop.loading.obstacles import OBSTACLE
 from bt_estop.loading.signatures import Indescribable, define, kind_of
 from bt_estop.loading.vocabulary import Vocabulary
 from bt_estop.quantities import Ref
@@ -42,11 +44,18 @@ OUR_NODES: dict[str, type[Behaviour]] = {
         OpenGripper,
         Grasp,
         SetContainer,
+        SetObstacle,
+        CanDo,
         SimulatedPerson,
         Log,
         Wait,
         Timeout,
     )
+}
+_KINDS: dict[str, Mapping[str, Kind | None]] = {
+    **stock.KINDS,
+    "CanDo": {"task": Text()},
+    "SetObstacle": {"obstacle": Either([OBSTACLE, Reference()], optional=True)},
 }
 _NAME = Parameter(Text(), "What displays call it; its type unless given.", required=False)
 
@@ -62,7 +71,7 @@ class Nodes(Vocabulary):
     def _define(self, name: str, factory: Callable[..., Any]) -> Definition:
         has_ports = inspect.isclass(factory) and issubclass(factory, PortsMixin)
         hidden = {"behaviour_class_name": None} if has_ports else {}
-        plain = define(name, factory, {**stock.KINDS.get(name, {}), **hidden, "name": Text()})
+        plain = define(name, factory, {**_KINDS.get(name, {}), **hidden, "name": Text()})
         if has_ports:
             plain = _with_ports(plain, factory)
         slots = inspect.signature(factory).parameters.values()

@@ -9,12 +9,11 @@ from bt_estop.loading.signatures import define
 
 _SHAPES = {"box": define("box", Obstacle.box), "plane": define("plane", Obstacle.plane)}
 
-OBSTACLES = ListOf(
-    Definition(
-        "obstacle",
-        "Something that the arm and its container must not touch.",
-        lambda **shape: shape.popitem()[1],
-        {name: Parameter(shape, shape.summary, required=False) for name, shape in _SHAPES.items()},
-        one_of=tuple(_SHAPES),
-    )
+OBSTACLE = Definition(
+    "obstacle",
+    "Something that the arm and its container must not touch.",
+    lambda **shape: shape.popitem()[1],
+    {name: Parameter(shape, shape.summary, required=False) for name, shape in _SHAPES.items()},
+    one_of=tuple(_SHAPES),
 )
+OBSTACLES = ListOf(OBSTACLE)

@@ -19,6 +19,7 @@ from py_trees.common import Status
 from bt_estop.errors import InputError
 from bt_estop.hazards.protocol import Hazard
 from bt_estop.liquid.container import Container
+from bt_estop.liquid.tray import Tray
 from bt_estop.loading import docstrings
 from bt_estop.loading.compounds import Either, ListOf, MappingOf, Named, Row
 from bt_estop.loading.definition import Definition, Parameter
@@ -52,6 +53,7 @@ _KINDS: dict[object, Kind] = {
     Behaviour: Named("node"),
     Hazard: Named("hazard"),
     Container: Named("container"),
+    Tray: Named("container"),
 }
 # What py_trees' own parameter names mean where a plugin does not annotate them.
 _CONVENTIONS = {"child": Named("node"), "children": ListOf(Named("node"))}
@@ -118,6 +120,7 @@ def kind_of(annotation: Any, key: str = "", enclosing: tuple[object, ...] = ()) 
     inner = [kind_of(argument, key, enclosing) for argument in arguments if argument is not ...]
     known = [kind for kind in inner if kind is not None]
     if origin in (typing.Union, types.UnionType):
+        known = [kind for index, kind in enumerate(known) if kind not in known[:index]]
         if any(isinstance(kind, File) for kind in known):  # `str | Path` means a path.
             known = [File(), *(kind for kind in known if not isinstance(kind, Text))]
         return Either(known, optional=type(None) in arguments) if known else None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import multiprocessing
-import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import astuple, dataclass
@@ -88,7 +87,8 @@ class Envelope:
 
         cell, liquid = rehearsal.payload.cell, rehearsal.problem.liquid
         assert cell is not None
-        stirred, limit = rehearsal.stirred and bool(liquid.gauges), liquid.allowed_slosh
+        stirred = rehearsal.stirred and bool(liquid.gauges)
+        limit = max(model.allowed_slosh for model in liquid.models)
         (longer, farther), period = _STIRRED if stirred else _STILL, rehearsal.problem.period
         time, distance, speed = column("duration"), column("distance"), column("speed")
         rescued = _RESCUED * np.array([rescue_time(each, period) for each in time])
@@ -99,6 +99,9 @@ class Envelope:
         time = np.maximum(longer * time, rescued) + wait + bends * BEND_TIME
         distance = np.maximum(farther * distance, distance + extra)
         distance += wait * speed + bends * BEND_DISTANCE
+        if rehearsal.sampled:  # a few cases cannot speak for a region as well as a limit does
+            figures = zip((time, distance), cell.limits, strict=True)
+            time, distance = (it if math.isinf(most) else 0 * it + most for it, most in figures)
         return cls(
             column("tick") * TICK,
             speed,
@@ -142,7 +145,9 @@ def area(corners: Array) -> float:
     return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
 
-def envelopes(transports: Sequence[Sequence[Rehearsal]], bends: bool) -> dict[Rehearsal, Envelope]:
+def envelopes(
+    transports: Sequence[Sequence[Rehearsal]], bends: bool, processes: int
+) -> dict[Rehearsal, Envelope]:
     """Survey each transport's cases, with a progress bar on standard error.
 
     `bends` says whether a hazard may give a direction, and so bend a stop.
@@ -155,7 +160,7 @@ def envelopes(transports: Sequence[Sequence[Rehearsal]], bends: bool) -> dict[Re
             strides[case] = min(_STRIDES[kind], strides.get(case, _STRIDES[-1]))
     surveys, found = [_survey(case, stride) for case, stride in strides.items()], {}
     with tqdm(total=sum(len(it.ticks) for it in surveys), unit=" stops", disable=None) as progress:
-        for case, probes in zip(strides, _run(surveys), strict=True):
+        for case, probes in zip(strides, _run(surveys, processes), strict=True):
             found[case] = Envelope.of(case, probes, bends)
             progress.update(len(probes))
     return found
@@ -180,8 +185,8 @@ def _survey(case: Rehearsal, stride: int) -> Survey:
     )
 
 
-def _run(surveys: Sequence[Survey]) -> Iterator[list[Probe]]:
-    workers = min(os.cpu_count() or 1, len(surveys))
+def _run(surveys: Sequence[Survey], processes: int) -> Iterator[list[Probe]]:
+    workers = min(processes, len(surveys))
     if workers < 2 or sum(len(each.ticks) for each in surveys) < _WORTH_SHARING:
         yield from map(Survey.run, surveys)
         return

@@ -151,17 +151,30 @@ _HEADER = _record(
 _ANY_EVENT = _record(t=_number, event=_text)
 _POINT = _list_of(_number, 3)
 _NODE = _record(id=_integer, parent=_optional(_integer), name=_text, type=_text)
-_OUTLINE = _record(
-    shape=_text,
-    allowed_slosh_deg=_optional(lambda value: _number(value) and value > 0),  # none if empty
-    fill_height=_optional(_size),
-    profile=_optional(_list_of(_list_of(_size, 2))),
-    box=_optional(_list_of(_size, 3)),
-)
+_SHAPE = {
+    "shape": _text,
+    "allowed_slosh_deg": _optional(lambda value: _number(value) and value > 0),  # none if empty
+    "fill_height": _optional(_size),
+    "profile": _optional(_list_of(_list_of(_size, 2))),
+    "box": _optional(_list_of(_size, 3)),
+}
+_ON_TRAY = {
+    "name": _text,
+    "at": _list_of(_number, 2),
+    "fill_height": _size,
+    "bottom_thickness": _size,
+}
+_CUPS = _list_of(_record(**_SHAPE | _ON_TRAY))
+
+
+def _outline(value: Any) -> bool:
+    return _record(**_SHAPE)(value) and _CUPS(value.get("cups", []))
+
+
 _EVENTS = {
     "tree": _record(nodes=_list_of(_NODE)),
     "status": _record(id=_integer, status=_text, message=_optional(_text)),
-    "container": _record(container=_optional(_OUTLINE), surface_depth=_figure),
+    "container": _record(container=_optional(_outline), surface_depth=_figure),
     "cell": _record(
         base=_list_of(_POINT, 3), obstacles=_list_of(_record(corners=_list_of(_POINT, 8)))
     ),
@@ -171,6 +184,7 @@ _EVENTS = {
         limits=_list_of(_list_of(_number, 5)),
         parts=_list_of(_record(name=_text, joint=_integer, balls=_list_of(_list_of(_number, 4)))),
     ),
+    "cups": _record(slopes=_list_of(_list_of(_number, 2))),
     "hazard": _record(reason=_text, direction=_optional(_list_of(_number, 3))),
     "rest": _record(stop_time=_figure, stop_distance=_figure, reaction_ms=_figure),
     "resume": _record(),
@@ -186,6 +200,7 @@ _EVENTS = {
         solve_ms=_optional(_record(p50=_figure, p99=_figure, max=_figure)),
         stray=_figure,
         worst_slosh_deg=_figure,
+        worst_cup=_optional(_record(name=_text, peak_slosh_deg=_number, max_slosh_deg=_number)),
         warnings=_optional(_list_of(_text)),
         faults=_list_of(_text),
         failed_transports=_optional(_list_of(_text)),

@@ -117,6 +117,8 @@ def _describe(event: Event) -> str:
             return "At rest"
         case {"event": "resume"}:
             return "Transport resumes"
+        case {"event": "container", "container": {"cups": cups}}:
+            return f"Carrying: a tray with {', '.join(cup['name'] for cup in cups) or 'no cups'}"
         case {"event": "container", "container": {"shape": shape, "allowed_slosh_deg": None}}:
             return f"Carrying: {shape}, empty"
         case {"event": "container", "container": {"shape": shape, "allowed_slosh_deg": allowed}}:

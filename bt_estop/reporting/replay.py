@@ -11,6 +11,7 @@ from scipy.spatial import ConvexHull
 from bt_estop.quantities import SLOSH_TOLERANCE_DEG, Array
 from bt_estop.reporting.arm import RecordedArm
 from bt_estop.reporting.cup import Cup, cup_of
+from bt_estop.reporting.events import Event
 from bt_estop.reporting.motion import Motion
 from bt_estop.reporting.run import Run
 from bt_estop.reporting.thinning import Rows, evenly, extremes
@@ -24,7 +25,7 @@ def replay_data(run: Run) -> dict[str, Any]:
     rows = _frame_rows(motion)
     held, cup_index = np.unique(run.held[rows], return_inverse=True)
     events = [run.containers[index] if index >= 0 else None for index in held]
-    cell = next(iter(run.events.of("cell")), {})
+    cells, surfaces = run.events.of("cell") or [{"t": 0.0}], run.events.of("cups")
     arm = None if motion.joints is None else run.arm
 
     def sampled(values: Array | None, decimals: int) -> list[Any] | None:
@@ -41,14 +42,33 @@ def replay_data(run: Run) -> dict[str, Any]:
         "tolerance": SLOSH_TOLERANCE_DEG,
         "phase": (2 * motion.stopping + motion.moving)[rows].tolist(),
         "joints": sampled(motion.joints, 3) if arm else None,
-        "arm": _arm_data(arm, cell) if arm else None,
-        "obstacles": [each["corners"] for each in cell.get("obstacles", [])],
+        "arm": _arm_data(arm, cells[0]) if arm else None,
+        "obstacles": [each["corners"] for each in cells[0].get("obstacles", [])],
+        "later": [[cell["t"], [it["corners"] for it in cell["obstacles"]]] for cell in cells[1:]],
+        "surfaces": _surfaces(surfaces, motion.times[rows]) if surfaces else None,
         "cup": cup_index.tolist(),
         "cups": [
-            None if event and not event["container"] else _cup_data(cup_of(event))
-            for event in events
+            None if event and not event["container"] else _held_data(event) for event in events
         ],
     }
+
+
+def _surfaces(events: list[Event], times: Array) -> list[Any]:
+    """The slope in each cup on a tray, as last noted at each of `times`."""
+    noted = np.searchsorted([event["t"] for event in events], times, side="right") - 1
+    return [events[max(index, 0)]["slopes"] for index in noted]
+
+
+def _held_data(event: Event | None) -> dict[str, Any]:
+    """A container, or a tray and what it `carries`."""
+    data = _cup_data(cup_of(event))
+    if event and "cups" in event["container"]:
+        data["carries"] = []
+        for cup in event["container"]["cups"]:
+            depth = -data["surface"] - cup["bottom_thickness"] - cup["fill_height"]
+            standing = cup_of({"container": cup, "surface_depth": depth})
+            data["carries"].append(_cup_data(standing) | {"at": cup["at"]})
+    return data
 
 
 def _arm_data(arm: RecordedArm, cell: dict[str, Any]) -> dict[str, Any]:

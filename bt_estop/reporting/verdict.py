@@ -9,6 +9,7 @@ import numpy as np
 
 from bt_estop.liquid.validity import MODELLED_SLOSH
 from bt_estop.quantities import SLOSH_TOLERANCE_DEG
+from bt_estop.reporting.history import shorten
 from bt_estop.reporting.run import Run
 
 _LIMIT_TOLERANCE = 1.01
@@ -78,6 +79,9 @@ def headline_figures(run: Run) -> list[Figure]:
     figures += _slosh_figures(run)
     if worst := summary.get("worst_slosh_deg"):
         figures.append(Figure("Worst slosh", f"{worst:.2f}°", "over the tolerances"))
+    if cup := summary.get("worst_cup"):
+        note = f"{shorten(cup['name'], 40)}, of {cup['max_slosh_deg']:.3g}° allowed"
+        figures.append(Figure("Worst cup", f"{cup['peak_slosh_deg']:.2f}°", note))
 
     reactions = [event["reaction_ms"] for event in run.until_end("rest", "summary")]
     if reactions := [reaction for reaction in reactions if reaction is not None]:

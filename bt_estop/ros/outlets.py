@@ -98,9 +98,7 @@ class Outlets:
         return self._status("arm", level, message, at_rest=str(at_rest).lower())
 
     def _slosh(self) -> Any:
-        rig = self._robot._rig
-        angle = math.degrees(rig.recorder.slosh)
-        limit = math.degrees(rig.estimate.payload.estimated.allowed_slosh)
+        angle, limit = map(math.degrees, self._robot._rig.recorder.slosh)
         if math.isinf(limit):
             return self._status("slosh", _OK, "no liquid is held")
         level = _OK if angle <= limit + SLOSH_TOLERANCE_DEG else _ERROR

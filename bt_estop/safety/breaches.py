@@ -17,6 +17,7 @@ from bt_estop.quantities import TICK, Array
 from bt_estop.safety import actuators
 from bt_estop.safety.cell import STOP_LIMITS, Cell
 from bt_estop.safety.corners import CornerState
+from bt_estop.safety.grip import grip_use
 from bt_estop.safety.plan import Plan
 from bt_estop.safety.rules import Rules
 
@@ -80,6 +81,15 @@ def of_liquid(
     yield from over(Severity.SPILL, f"spill{rules.liquid.proviso}", slosh, last)
     yield from over(Severity.SPILL, f"spill once at rest{rules.liquid.proviso}", residual, last)
     yield from over(Severity.SPILL, "throw the liquid out", lift, last)
+
+
+def of_cups(rules: Rules, poses: Array, last: int) -> Iterator[Breach]:
+    """The grip of those on a tray, and the force that holds the liquid in each."""
+    if len(rules.liquid.stands):
+        use, seating = grip_use(rules.liquid.stands, poses)
+        lift = 1 + margins.MIN_SEATING - seating.min(axis=1)
+        yield from over(Severity.SPILL, "let a cup slide or tip", use.max(axis=1), last)
+        yield from over(Severity.SPILL, "throw the liquid out", lift, last)
 
 
 def of_walls(rules: Rules, poses: Array, last: int) -> Iterator[Breach]:

@@ -42,6 +42,11 @@ class Cell:
         """The solids."""
         return Body.of(self.chain, self.outline, self.surface_depth, self.obstacles)
 
+    @cached_property
+    def setting(self) -> Hashable:
+        """What can change as a tree runs."""
+        return repr(self.outline), self.surface_depth, self.obstacles
+
     @property
     def reaction(self) -> float:
         """Seconds from a hazard until the arm can follow a stop that is ready."""

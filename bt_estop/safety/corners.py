@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from bt_estop.arm.chain import POSE, Chain, place
 from bt_estop.arm.model import WRIST_JOINTS
 from bt_estop.compiled import brief, inlined, plain
-from bt_estop.liquid.container import Container
+from bt_estop.liquid.estimate import Readings, readings
 from bt_estop.liquid.groups import LiquidState
 from bt_estop.liquid.model import LiquidModel, by_row
 from bt_estop.liquid.response import respond
 from bt_estop.liquid.tolerance import EXACT, Tolerance
+from bt_estop.liquid.tray import FOOT, MASS, STAND, SURFACE, Held, Tray, X, Y
 from bt_estop.quantities import TICK, Array
 from bt_estop.signals import PAD, even_times, rows_of, signals_of
 
@@ -41,28 +42,33 @@ class CornerState(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Corners:
-    """Models of one container, each with the lag of the arm that carries it.
+    """Models of a container, or of each cup on a tray, with the lag of the arm that carries it.
 
     Attributes:
         models: The nominal one, then those of a container that is wrong in every other way.
+            On a tray, so for one cup after another.
         lags: Seconds by which the heavy joints are behind the wrist, for each.
         tolerance: What they stand for; None if everything is taken as exact and linear.
+        stands: How the cups stand, in the mount's frame; see `tray`. None have, without a tray.
     """
 
     models: tuple[LiquidModel, ...]
     lags: Array
     tolerance: Tolerance | None
+    stands: Array = field(default_factory=lambda: np.empty((0, STAND)))
     _softened: dict[tuple[float, bool], Corners] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
         cls,
-        container: Container | None,
+        container: Held | None,
         modes: int,
         surface_depth: float = 0.0,
         tolerance: Tolerance | None = None,
     ) -> Corners:
         """See `LiquidModel.of`."""
+        if isinstance(container, Tray):
+            return cls._of_tray(container, modes, surface_depth, tolerance)
         nominal = LiquidModel.of(container, modes, surface_depth, linear=tolerance is None)
         if tolerance is None or tolerance == EXACT or not nominal.gauges:
             return cls((nominal,), np.zeros(1), tolerance)
@@ -70,17 +76,52 @@ class Corners:
         lags = sorted({-tolerance.lag, tolerance.lag})
         return cls((nominal, *[wrong] * len(lags)), np.array([0.0, *lags]), tolerance)
 
+    @classmethod
+    def _of_tray(cls, tray: Tray, modes: int, depth: float, tolerance: Tolerance | None) -> Corners:
+        cups = [cls.of(it, modes, 0.0, tolerance) for it in tray._liquids] or [cls.of(None, modes)]
+        models = [
+            model._replace(waves=model.waves.reshape(-1, 2, modes, model.waves.shape[3]))
+            for cup in cups
+            for model in cup.models
+        ]
+        stands = tray._stands.copy()
+        stands[:, [SURFACE, FOOT, MASS]] -= depth
+        return cls(tuple(models), np.concatenate([cup.lags for cup in cups]), tolerance, stands)
+
     @property
     def nominal(self) -> LiquidModel:
-        """The liquid as stated."""
+        """The liquid as stated; on a tray, the first cup's."""
         return self.models[0]
+
+    @cached_property
+    def per_cup(self) -> int:
+        """How many models each cup has. The first is the liquid as stated."""
+        return len(self.models) // max(len(self.stands), 1)
+
+    @cached_property
+    def places(self) -> Array:
+        """The origin of each model's frame in the mount's, shape (models, 3)."""
+        places = self.stands[:, [X, Y, SURFACE]] if len(self.stands) else np.zeros((1, 3))
+        return plain(places.repeat(self.per_cup, axis=0))
+
+    @cached_property
+    def owners(self) -> NDArray[np.int64]:
+        """The model of each gauge."""
+        models, (pendulums, fillings) = np.arange(len(self.models)), np.diff(self.parts, axis=0).T
+        return np.concatenate([models.repeat(pendulums), models.repeat(2 * fillings)])
+
+    @cached_property
+    def limits(self) -> Array:
+        """The limit on each gauge's slosh angle."""
+        return np.array([model.allowed_slosh for model in self.models])[self.owners]
 
     @cached_property
     def whole(self) -> LiquidModel:
         """All the models in one, whose gauges are those that `run` returns."""
-        each = zip(*(model[:3] for model in self.models), strict=True)
-        pendulums, waves, crests = map(np.concatenate, each)
-        return self.models[-1]._replace(pendulums=pendulums, waves=waves, crests=crests)
+        tables = zip(*(model[:4] for model in self.models), strict=True)
+        pendulums, waves, crests, turning = map(np.concatenate, tables)
+        strictest, off_axis = min(it.allowed_slosh for it in self.models), self.models[-1].off_axis
+        return LiquidModel(pendulums, waves, crests, turning, strictest, off_axis)
 
     @cached_property
     def parts(self) -> NDArray[np.int64]:
@@ -90,8 +131,8 @@ class Corners:
 
     @property
     def allowed_slosh(self) -> float:
-        """The limit on the slosh angle."""
-        return self.nominal.allowed_slosh
+        """The limit on the slosh angle; on a tray, the strictest."""
+        return self.whole.allowed_slosh
 
     @property
     def gauges(self) -> int:
@@ -116,7 +157,7 @@ class Corners:
     @property
     def proviso(self) -> str:
         """For a message about slosh: the errors that it allows for."""
-        return f" within the tolerance ({self.tolerance})" if len(self.models) > 1 else ""
+        return f" within the tolerance ({self.tolerance})" if self.per_cup > 1 else ""
 
     def still(self, chain: Chain, joints: Array) -> CornerState:
         """Liquid that has settled in a container held at `joints`."""
@@ -128,8 +169,8 @@ class Corners:
         bends = np.tile(np.diff(joints, 2, axis=0), (self.memory, 1))
         signals = signals_of(plain(joints))
         late = delayed(signals, bends, self.lag / TICK)[0]
-        motions = _poses(chain.links, chain.sliding, signals, late, self.lags)
-        each = zip(self.models, motions, strict=True)
+        motions = _poses(chain.links, chain.sliding, signals, late, self.lags, self.places)
+        each = zip(self.models, motions[:-1], strict=True)
         states = [model.carried(rows_of(poses).reshape(3, -1, 3)) for model, poses in each]
         swings, slopes, crests, shifts = map(np.concatenate, zip(*states, strict=True))
         liquid = LiquidState(swings, slopes, crests, np.zeros_like(shifts))
@@ -160,14 +201,12 @@ class Corners:
     ) -> tuple[LiquidState, Array]:
         """As `follow`, into `out`, for the signals `joints` and the same `lag` earlier.
 
-        Also returns the signals of the nominal poses.
+        Also returns the signals of the mount's poses.
         """
-        liquid, poses = (
-            state.liquid.copy(),
-            _poses(chain.links, chain.sliding, joints, late, self.lags),
-        )
-        respond(times, poses, self.whole, self.parts, self._off_axis, liquid, out)
-        return liquid, poses[0]
+        liquid = state.liquid.copy()
+        poses = _poses(chain.links, chain.sliding, joints, late, self.lags, self.places)
+        respond(times, poses[:-1], self.whole, self.parts, self._off_axis, liquid, out)
+        return liquid, poses[-1]
 
     @cached_property
     def _off_axis(self) -> Array:
@@ -186,14 +225,17 @@ class Corners:
         """See `LiquidModel.damped`."""
         return state._replace(liquid=self.whole.damped(state.liquid, poses, duration))
 
-    def stated(self, response: Array) -> Array:
-        """The part of what `run` returned that `nominal` would have."""
-        (pendulums, fillings), waves = self.parts[1], 1 + len(self.whole.pendulums)
-        return response[:, [*range(1 + pendulums), *range(waves, waves + 2 * fillings)]]
+    def stated(self, poses: Array, response: Array) -> list[Readings]:
+        """For each cup, its liquid as stated, from what `run` returned for `poses`."""
+        return [
+            readings(self.models[n], poses, response[:, [0, *np.flatnonzero(self.owners == n) + 1]])
+            for n in range(0, len(self.models), self.per_cup)
+        ]
 
-    def worst(self, response: Array) -> Array:
-        """The largest slosh angle in any model on each row of what `run` returned."""
-        return self.whole.angles(response[:, 1:]).max(axis=1, initial=0.0)
+    def worst(self, response: Array, cup: int = 0) -> Array:
+        """A cup's largest slosh angle in any model, on each row of what `run` returned."""
+        angles = self.whole.angles(response[:, 1:])
+        return angles[:, self.owners // self.per_cup == cup].max(axis=1, initial=0.0)
 
 
 @inlined
@@ -224,13 +266,28 @@ def delayed(joints: Array, bends: Array, lag: float) -> tuple[Array, Array]:
 
 
 @brief
-def _poses(links: Array, sliding: int, joints: Array, late: Array, lags: Array) -> Array:
-    """The signals of the poses on an arm with each of `lags`."""
-    played, poses = np.empty(joints.shape), np.empty((len(lags), POSE, joints.shape[1]))
-    for index in range(len(lags)):
+def _poses(
+    links: Array, sliding: int, joints: Array, late: Array, lags: Array, places: Array
+) -> Array:
+    """The signals of the poses at each of `places`, on an arm with its lag; lastly the mount's."""
+    played, poses = np.empty(joints.shape), np.empty((len(lags) + 1, POSE, joints.shape[1]))
+    for index in range(len(lags) + 1):
+        lag, twin = lags[index] if index < len(lags) else 0.0, 0
+        while twin < index and lags[twin] != lag:
+            twin += 1
+        if twin < index:
+            for quantity in range(POSE):
+                for row in range(joints.shape[1]):
+                    poses[index, quantity, row] = poses[twin, quantity, row]
+            continue
         for joint in range(len(joints)):
-            lagging = is_late(joint, len(joints), lags[index])
+            lagging = is_late(joint, len(joints), lag)
             for row in range(joints.shape[1]):
                 played[joint, row] = late[joint, row] if lagging else joints[joint, row]
         place(links, sliding, played, poses[index])
+    for index in range(len(lags)):
+        for entry in range(9):
+            shift = places[index, entry // 3]
+            for row in range(joints.shape[1] * (shift != 0)):
+                poses[index, entry % 3, row] += shift * poses[index, 3 + entry, row]
     return poses

@@ -192,6 +192,7 @@ class Gate:
             *breaches.of_arm(rules, rows, poses, last),
             *breaches.of_actuators(rules, rows, last),
             *breaches.of_liquid(rules, terms.slosh_share, liquid, rows, poses, last),
+            *breaches.of_cups(rules, poses, last),
             *breaches.of_walls(rules, poses, last),
         ]
         if cell:

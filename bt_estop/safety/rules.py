@@ -37,15 +37,15 @@ class Rules:
     @cached_property
     def full_limits(self) -> Array:
         """The length of each gauge at the slosh limit."""
-        angle = (1 - margins.INTEGRATION_RESERVE) * self.liquid.allowed_slosh
-        return self.liquid.whole.gauge_limits(angle)
+        angles = (1 - margins.INTEGRATION_RESERVE) * self.liquid.limits
+        return self.liquid.whole.gauge_limits(angles)
 
     @cached_property
     def gauge_limits(self) -> Array:
         """The same, less the reserves for what each gauge's model leaves out."""
         reserves = [0.0] * len(self.liquid.whole.pendulums)
-        for model in self.liquid.models:
-            stated = model is self.liquid.nominal
+        for index, model in enumerate(self.liquid.models):
+            stated = not index % self.liquid.per_cup
             crest = margins.WATER_RESERVE if stated and len(model.crests) else 0.0
             tail = margins.TAIL_RESERVE if stated else margins.CORNER_TAIL_RESERVE
             reserves += [crest, tail] * len(model.waves)

@@ -12,6 +12,7 @@ from functools import partial
 from bt_estop.errors import InputError, RobotError
 from bt_estop.execution.deciding import states, takeover, tasks, transitions
 from bt_estop.execution.deciding.clocks import Clock
+from bt_estop.execution.deciding.forethought import Forethought
 from bt_estop.execution.deciding.owner import Owner
 from bt_estop.execution.deciding.tasks import Committed, Objection, Queued, Snapshot
 from bt_estop.execution.playing.executor import Executor, External
@@ -29,6 +30,9 @@ HORIZON, BACKUP_EVERY = 280, 20
 _SOLVES_HELD, _LONGEST_HORIZON = 16, 440
 # Shares of that: the solver's head start, and the lead under which it spaces its stops wider.
 _HEAD_START, _BEHIND = 0.75, 0.6
+# A transport that was planned ahead has the stops from these ticks ready, and each only has to be
+# checked. That builds the lead up so fast that a head start of a few solves is enough.
+_OPENING, _SOLVES_AHEAD = range(BACKUP_EVERY, 170, BACKUP_EVERY), 2
 _CATCH_UP = 1.25  # solves that the longest stride lasts for
 _ATTEMPTS = 5  # at setting off, each with more of a head start
 _SETTLE = 500  # between looks at liquid that must settle
@@ -44,6 +48,7 @@ class Scheduler:
 
     Attributes:
         warm: The newest stop from the user's own motion, while that runs.
+        forethought: Plans the next transport.
     """
 
     def __init__(
@@ -51,6 +56,7 @@ class Scheduler:
     ) -> None:
         self.method, self.clock = method, clock
         self.warm: Stop | None = None
+        self.forethought = Forethought(executor.realtime, method.backup, _OPENING)
         self._owner, self._executor, self._recorder = owner, executor, recorder
         self._next: Task | None = None  # of a transport that waits for its moment
         self._due: float = 0
@@ -69,6 +75,7 @@ class Scheduler:
         self._closing = True
         self.clock.close()
         self._thread.join(1.0)
+        self.forethought.close()
 
     def _serve(self) -> None:
         while not self._closing:
@@ -140,7 +147,8 @@ class Scheduler:
         assert claim.lay_out is not None
         planned_for = self._owner.abilities
         try:
-            given = claim.lay_out, claim.progress, claim.pace
+            ahead = None if claim.progress else self.forethought.take()
+            given = claim.lay_out, claim.progress, claim.pace, ahead
             if committed := tasks.prepare(snapshot, self.method, *given):
                 self._executor.engage(planned_for)
         except (InputError, RobotError) as error:
@@ -153,7 +161,10 @@ class Scheduler:
     ) -> None:
         """The arm is handed nothing while it waits, so that a hazard finds it standing."""
         snapshot, now = self._owner.snapshot(), self._executor.now()
-        wait = self._owner.abilities.lead + round(_HEAD_START * self._needed) * attempt
+        wait = round(_HEAD_START * self._needed) * attempt
+        if committed and committed.opening and attempt == 1:
+            wait = _SOLVES_AHEAD * self.allowance
+        wait += self._owner.abilities.lead
         committed = committed and tasks.depart(snapshot, committed, now + wait)
         self._due = committed.origin - wait if committed else now + _SETTLE
         if self._due > now:
@@ -185,8 +196,9 @@ class Scheduler:
         # longer the stride, the poorer a guess is the last stop, and the slower the solve.
         behind = now + round(_BEHIND * self._needed) - committed.horizon
         stride = max(min(BACKUP_EVERY + behind, round(_CATCH_UP * self.allowance)), BACKUP_EVERY)
-        if objection:
+        if objection or committed.horizon + BACKUP_EVERY - committed.origin in committed.opening:
             stride = BACKUP_EVERY
+        if objection:
             committed = replace(committed, guess=objection.nearest or committed.guess)
         committed.reference.slow_to(self._owner.slow_to, committed.time(committed.horizon + 3))
         try:

@@ -5,8 +5,8 @@ Each works from a snapshot, and returns what the gate has passed. Only the owner
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,11 +17,12 @@ from bt_estop.execution.playing.observer import Estimate
 from bt_estop.margins import MODES
 from bt_estop.planning.methods import Method
 from bt_estop.planning.stop.actuation import SHORTEST, eased
-from bt_estop.planning.stop.braking import Braking, Start
+from bt_estop.planning.stop.braking import JERK_AIM, Braking, Start
 from bt_estop.planning.stop.corridor import Corridor
 from bt_estop.planning.stop.minimum_time import retry_guess
 from bt_estop.planning.stop.problem import BEND_DISTANCE, BEND_TIME, Effort, Stop, StopProblem
 from bt_estop.planning.transport import departure
+from bt_estop.planning.transport.ahead import Ahead
 from bt_estop.planning.transport.options import Path
 from bt_estop.planning.transport.path_stop import path_stops
 from bt_estop.planning.transport.planner import LayOut, TransportPlanner
@@ -33,6 +34,8 @@ from bt_estop.safety.gate import Checked, Gate, Refused
 from bt_estop.safety.plan import Plan
 
 _DISTANCE_TOLERANCE = 1e-3  # m
+# Of a jerk limit. A stop's first tick adds a sixth of its own jerk to that of the plan it joins.
+_JOINABLE = 1 - JERK_AIM / 6
 _STREAM_LEEWAY = 1.1  # on a transport's share of the acceleration limits
 
 
@@ -76,6 +79,7 @@ class Committed:
         horizon: The last tick of it that has been handed to the arm.
         tail: Its joint positions on that tick and the next.
         guess: The stop from which to plan the next one.
+        opening: Stops that were planned ahead, by the reference's tick.
     """
 
     planner: TransportPlanner
@@ -86,6 +90,7 @@ class Committed:
     horizon: int
     tail: Array
     guess: Braking
+    opening: Mapping[int, Braking] = field(default_factory=dict)
 
     def time(self, tick: int) -> float:
         """The reference's time at `tick`."""
@@ -169,17 +174,28 @@ def _require_no_bug(refusal: Refused, claimed_safe: bool) -> None:
 
 
 def prepare(
-    snapshot: Snapshot, method: Method, lay_out: LayOut, progress: float, pace: float
+    snapshot: Snapshot,
+    method: Method,
+    lay_out: LayOut,
+    progress: float,
+    pace: float,
+    ahead: Ahead | None = None,
 ) -> Committed | None:
     """Time a transport from rest, the slower the more the liquid swings; None if that must settle.
 
-    `depart` then sets its ticks.
+    It is taken from `ahead` if that will do. `depart` then sets its ticks.
     """
     problem, payload, residual = snapshot.problem, snapshot.estimate.payload, snapshot.residual
     # Not the estimate's joints: on a real arm they jitter, and the step would be an acceleration.
     joints, spare, path = snapshot.plan.joints[-1], departure.CEILING - residual, None
     anchor = joints if snapshot.anchor is None else snapshot.anchor
     still = Start.at_rest(problem.chain, joints, snapshot.liquid)
+    if ahead and (progress, pace) == (0, 1):
+        planner = payload.planner(problem, joints, anchor, spare)
+        if ready := ahead.taken_up(planner, lay_out(planner)):
+            guess = next(iter(ahead.opening.values()))
+            given = ahead.path, ready, ahead.trial, 0, 0, still.joints[:2], guess, ahead.opening
+            return Committed(planner, *given)
     while spare >= departure.LEAST_SPARE:
         planner = payload.planner(problem, joints, anchor, spare)
         reference, path = planner.reference(path or lay_out(planner), progress, pace)
@@ -231,7 +247,9 @@ def renew(
         return _objection(refusal)
 
     start = Start(rows[-3:], liquid, planner.corridor(reference, time, rows[-3:]))
-    found = method.backup.plan(problem.rough, start, committed.guess, Effort.PERSISTENT)
+    ready = committed.opening.get(horizon - committed.origin)
+    if not (ready and (found := problem.rough.adopt(start, ready)).tame):
+        found = method.backup.plan(problem.rough, start, committed.guess, Effort.PERSISTENT)
     committed, reason = replace(committed, guess=committed.guess.next_guess(found.braking)), None
 
     def stops() -> Iterator[Stop]:
@@ -266,6 +284,9 @@ def _objection(refusal: Refused) -> Objection:
 
 
 def _in_place_of(running: Queued, snapshot: Snapshot, tick: int, stop: Stop) -> Queued | None:
+    jerk = np.diff(snapshot.plan.between(tick - 2, tick + 1), 3, axis=0) / TICK**3
+    if (np.abs(jerk) > _JOINABLE * snapshot.problem.chain.limits.jerk).any():
+        return None
     try:
         return replace(running, tick=tick, stop=stop, plan=snapshot.queued(tick, stop).plan)
     except Refused as refusal:

@@ -166,8 +166,11 @@ class Observer:
         return Observation(fresh, last.payload, poses[1:-1], response)
 
     def hold(self, payload: Payload) -> None:
-        """Change what is held. Its liquid is taken to be still."""
+        """Change what is held, or its cell. Other liquid is taken to be still."""
         with self._lock:
+            if payload.estimated is self.estimate.payload.estimated:
+                self.estimate = replace(self.estimate, payload=payload)
+                return
             liquid = payload.estimated.still(self._chain, self.estimate.joints)
             self.estimate = replace(self.estimate, payload=payload, liquid=liquid, smooth=None)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from bt_estop.liquid.estimate import Readings
 from bt_estop.planning.stop.corridor import SPEED_GAIN, Corridor, off_path
 from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.quantities import MIN_SEATING, REST_SPEED, REST_SPIN, SLOSH_TOLERANCE_DEG, TICK, Array
+from bt_estop.safety.grip import grip_use
 
 # How far past a bound a figure may read before it is a fault.
 _LIMIT_TOLERANCE = 1.005
@@ -64,7 +66,9 @@ class Judge:
         self._trusted = 0
         self._use: dict[str, float] = {}
         self._seating, self._intrusion = math.inf, 0.0
-        self._spill = (0.0, 0.0)
+        self._spill = (0.0, 0.0, "")
+        self._nearest = self._grip = 0.0
+        self.worst_cup: dict[str, Any] | None = None
         self.peak_slosh, self.slosh_limit = 0.0, math.inf
         self.worst_slosh = self.stray = self._speed_gain = 0.0
 
@@ -101,7 +105,7 @@ class Judge:
             self.stray = max(self.stray, math.hypot(*offset))
             self._speed_gain = max(self._speed_gain, speed - float(halt.corridor.top_speeds[0]))
 
-    def see_liquid(self, readings: Readings, worst: Array, limit: float) -> None:
+    def see_liquid(self, readings: Readings, worst: Array, limit: float, cup: str = "") -> None:
         """Look at the estimate, and its `worst` angles, for a container that allows `limit`."""
         if math.isinf(limit):
             return
@@ -110,8 +114,17 @@ class Judge:
         if peak >= self.peak_slosh:
             self.peak_slosh, self.slosh_limit = peak, limit
         if not peak - limit <= max(self._spill[0] - self._spill[1], _SLOSH_TOLERANCE):
-            self._spill = peak, limit
+            self._spill = peak, limit, cup
+        if cup and peak / limit >= self._nearest:
+            figures = {"peak_slosh_deg": math.degrees(peak), "max_slosh_deg": math.degrees(limit)}
+            self._nearest, self.worst_cup = peak / limit, {"name": cup, **figures}
         self._seating = min(self._seating, float(readings.seating.min()))
+
+    def see_cups(self, stands: Array, poses: Array) -> None:
+        """Look at the grip of the cups on a tray."""
+        use, seating = grip_use(stands, poses)
+        self._grip = use.max(initial=self._grip / margins.GRIP_SHARE) * margins.GRIP_SHARE
+        self._seating = seating.min(initial=self._seating)
 
     def warnings(self) -> list[str]:
         """How stops have fallen short of being tame."""
@@ -130,9 +143,11 @@ class Judge:
             if not share <= (1.0 if name == "joint position" else _LIMIT_TOLERANCE)
         ]
         if self._spill[1]:
-            found.append(
-                "slosh reached {:.2f}°, over the limit of {:.2f}°".format(*np.degrees(self._spill))
-            )
+            peak, limit = np.degrees(self._spill[:2])
+            where = f" in {self._spill[2]}" if self._spill[2] else ""
+            found.append(f"slosh reached {peak:.2f}°{where}, over the limit of {limit:.2f}°")
+        if self._grip > 1:
+            found.append(f"a cup needed {self._grip:.0%} of its grip, and may have slid or tipped")
         if self._seating < MIN_SEATING / _LIMIT_TOLERANCE:
             found.append(f"only {self._seating:.2f} g held the liquid in")
         if self._intrusion > _WALL_TOLERANCE:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from bt_estop.errors import InputError
+from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.observer import Estimate, Observation
 from bt_estop.execution.recording.judge import Halt, Judge
 from bt_estop.execution.recording.summary import Summary, Timings
@@ -24,14 +25,15 @@ from bt_estop.execution.recording.trace_files import (
     TraceFile,
     event_line,
 )
-from bt_estop.liquid.estimate import Readings, readings
+from bt_estop.liquid.estimate import Readings
+from bt_estop.liquid.tray import cups_of
 from bt_estop.planning.stop.corridor import Corridor
 from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.quantities import TICK, Array
-from bt_estop.safety.corners import Corners
 
 FilePath = str | os.PathLike[str] | None
 FLUSH_EVERY = 50  # ticks
+_CUPS_EVERY = 10  # ticks between notes of the surfaces on a tray
 _LONGEST_WAIT = 20_000  # ticks after which writing begins in any case
 _RING_DOWN = 2000  # ticks for which the liquid is followed past the end
 
@@ -77,7 +79,9 @@ class Recorder:
         self.failed_transports: deque[str] = deque(maxlen=20)
         self.warnings: deque[str] = deque(maxlen=20)
         self._timings = Timings()
-        self.slosh = 0.0  # the largest angle in the newest ticks that were judged
+        self._last_poses = chain.poses(joints[:0])
+        # In the newest ticks that were judged, the angle that is nearest to its limit, and that.
+        self.slosh = 0.0, problem.liquid.allowed_slosh
         self._begun = False
         self.on_failure: Callable[[str], None] = self._failures.append
 
@@ -160,7 +164,9 @@ class Recorder:
             if estimate is not None:
                 model, held = estimate.payload.estimated, np.tile(estimate.joints, (_RING_DOWN, 1))
                 response = model.run(self._chain, held, estimate.liquid)[1]
-                self._see_liquid(model, self._chain.poses(held[1:-1]), response)
+                shown = self.slosh
+                self._see_liquid(estimate.payload, self._chain.poses(held[1:-1]), response)
+                self.slosh = shown
             longest = self._longer(self._halt)
             return Summary(
                 stops=self._stops,
@@ -178,6 +184,7 @@ class Recorder:
                 warnings=(*self.warnings, *judge.warnings()),
                 faults=(*self._failures, *judge.faults()),
                 failed_transports=tuple(self.failed_transports),
+                worst_cup=judge.worst_cup,
             )
 
     def finish(self, tick: int, summary: Summary, status: str | None) -> None:
@@ -190,12 +197,14 @@ class Recorder:
             self.flush()
 
     def _record(self, group: list[Observation]) -> None:
-        model, first = group[0].payload.estimated, group[0].samples.start
+        payload, first = group[0].payload, group[0].samples.start
         commanded = np.vstack([observation.samples.commanded for observation in group])
         measured = np.vstack([observation.samples.measured for observation in group])
         poses = np.concatenate([observation.poses for observation in group])
-        liquid = self._see_liquid(model, poses, np.concatenate([each.liquid for each in group]))
-        self.slosh = float(liquid.angle.max())
+        cups = self._see_liquid(payload, poses, np.concatenate([each.liquid for each in group]))
+        stands = payload.estimated.stands
+        liquid = self._see_tray(stands, first - 1, poses, cups) if len(stands) else cups[0]
+        self._last_poses = np.concatenate([self._last_poses, poses])[-2:]
         stopping: list[bool] = []
 
         def halt_at(tick: int) -> Halt | None:
@@ -211,10 +220,29 @@ class Recorder:
             self._last_rows[index] = rows[-1:]
             self._write(trace.write, first - 1, stopping, rows[:-1], liquid)
 
-    def _see_liquid(self, model: Corners, poses: Array, response: Array) -> Readings:
-        liquid = readings(model.nominal, poses, model.stated(response))
-        self._judge.see_liquid(liquid, model.worst(response), model.allowed_slosh)
-        return liquid
+    def _see_liquid(self, payload: Payload, poses: Array, response: Array) -> list[Readings]:
+        """Each cup's. An empty one's are zero."""
+        cups, shown = payload.estimated.stated(poses, response), []
+        for index, (name, cup) in enumerate(cups_of(payload.container)):
+            if cup.empty:
+                cups[index] = Readings(
+                    0 * cups[index].angle, 0 * cups[index].slope, response[:, 0, 0]
+                )
+                continue
+            worst = payload.estimated.worst(response, index)
+            self._judge.see_liquid(cups[index], worst, cup.allowed_slosh, name)
+            shown.append((float(cups[index].angle.max()), cup.allowed_slosh))
+        self.slosh = max(shown, key=lambda it: it[0] / it[1], default=(0.0, math.inf))
+        return cups
+
+    def _see_tray(self, stands: Array, first: int, poses: Array, cups: list[Readings]) -> Readings:
+        """Note each cup's surface from the tick `first`. Returns the highest wave on each tick."""
+        self._judge.see_cups(stands, np.concatenate([self._last_poses, poses]))
+        angles, slopes = np.array([it.angle for it in cups]), np.array([it.slope for it in cups])
+        for row in range(-first % _CUPS_EVERY, len(poses), _CUPS_EVERY):
+            self.event(first + row, "cups", slopes=slopes[:, row].round(4).tolist())
+        highest = angles.argmax(axis=0), np.arange(len(poses))
+        return Readings(angles[highest], slopes[highest], cups[0].seating)
 
     def _enter(self, halt: Halt | None) -> None:
         if ended := self._halt:

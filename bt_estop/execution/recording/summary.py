@@ -28,6 +28,8 @@ class Summary:
         worst_slosh_deg: The largest slosh at any corner of the tolerances, with what real water
             adds to the crest.
         warnings: Reasons to doubt the liquid's model, and stops that were not tame.
+        worst_cup: Of a tray's, the one that came nearest to its own limit: its `name`,
+            `peak_slosh_deg` and `max_slosh_deg`.
     """
 
     stops: int
@@ -43,6 +45,7 @@ class Summary:
     stray: float | None = None
     worst_slosh_deg: float = 0.0
     warnings: tuple[str, ...] = ()
+    worst_cup: dict[str, Any] | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """The figures, ready for JSON."""

@@ -98,18 +98,27 @@ def on_arm(rules: Rules, layout: Layout, acceleration_share: float) -> Iterator[
 
 def on_liquid(rules: Rules, layout: Layout) -> Iterator[Constraint]:
     """No spill, and the range in which the models hold. Lift is in g, and the rest are slopes."""
-    liquid, lift = rules.liquid.nominal, outputs.LIFT
-    if liquid.gauges:
-        most = -MIN_SEATING
-        yield Constraint(
-            "axial acceleration", Kind.AXIAL, lift, NUMBER, most - 0.04, most - 0.01, 1
+    for cup, first in enumerate(layout.felt):
+        liquid, of = (
+            rules.liquid.models[cup * rules.liquid.per_cup],
+            f" of cup {cup + 1}" * bool(cup),
         )
-    if len(liquid.crests):
-        most = -margins.LEAST_LOAD
-        yield Constraint("unloading", Kind.MARGIN, lift, NUMBER, most - 0.03, most, 1.0)
-    if len(liquid.waves):
-        most = margins.MOST_LEAN * liquid.allowed_slosh
-        yield Constraint("lean", Kind.MARGIN, outputs.LEAN, LENGTH, 0.95 * most, most, min(most, 1))
+        lift, lean = (first + outputs.LIFT, NUMBER), (first + outputs.LEAN, LENGTH)
+        if liquid.gauges:
+            most = -MIN_SEATING
+            yield Constraint(
+                f"axial acceleration{of}", Kind.AXIAL, *lift, most - 0.04, most - 0.01, 1
+            )
+        if len(liquid.crests):
+            most = -margins.LEAST_LOAD
+            yield Constraint(f"unloading{of}", Kind.MARGIN, *lift, most - 0.03, most, 1.0)
+        if len(liquid.waves):
+            most = margins.MOST_LEAN * liquid.allowed_slosh
+            yield Constraint(f"lean{of}", Kind.MARGIN, *lean, 0.95 * most, most, min(most, 1))
+        for slip in outputs.SLIPS if len(layout.stands) else ():
+            yield Constraint(
+                f"grip {first + slip}", Kind.SLOSH, first + slip, LENGTH, 0.95, 0.99, 1
+            )
     for gauge, most in enumerate((rules.slosh_share * rules.gauge_limits).tolist()):
         output = layout.liquid + 3 + 3 * gauge
         yield Constraint(f"slosh {gauge}", Kind.SLOSH, output, GAUGE, _SLOSH_AIM * most, most, most)

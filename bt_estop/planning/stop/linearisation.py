@@ -74,7 +74,7 @@ def linearise(problem: StopProblem, start: Start, stop: Stop) -> Linearisation:
     # By far the largest arrays, and a slope needs few digits.
     gauges = np.empty((len(times) - PAD - 2, liquid.gauges, 2, variables), np.float32)
     residual_slopes = np.zeros((*residual.shape, variables), np.float32)
-    models = liquid.whole, liquid.parts, liquid.lags
+    models = liquid.whole, liquid.parts, liquid.lags, np.repeat(problem.layout.felt, liquid.per_cup)
     liquid_slopes(times, base, motion, *models, gauges, residual_slopes)
     _difference(stretched, base)
     residual_slopes[..., stretch] = (stretched_residual - residual) / _NUDGE

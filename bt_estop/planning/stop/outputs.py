@@ -10,8 +10,9 @@ import math
 from typing import NamedTuple
 
 from bt_estop.arm.chain import cartesian_rates
-from bt_estop.arm.geometry import ELBOW, POSITION, WRIST, X_AXIS, Z_AXIS
-from bt_estop.compiled import Vector, brief, dot, inlined, scaled, shifted
+from bt_estop.arm.geometry import ELBOW, POSITION, WRIST, X_AXIS, Y_AXIS, Z_AXIS
+from bt_estop.compiled import Vector, brief, called, dot, inlined, scaled, shifted
+from bt_estop.liquid import tray
 from bt_estop.liquid.drive import gauge_frame, in_frame, with_gravity
 from bt_estop.planning.stop.corridor import off_path
 from bt_estop.quantities import GRAVITY, MIN_SEATING, Array
@@ -20,12 +21,16 @@ from bt_estop.simd import WIDTH, Quad, get, put
 
 _SPEED_SHARE = 0.98  # of a joint's allowed speed that a stop aims to stay under
 
-# Where each vector begins. FORCE and SWERVE are those of the liquid's `drive`. LEAN is the tangent
-# of that force's angle from the axis. STRAY leads from the corridor's path to the container.
-FORCE, SWERVE, LEAN, STRAY, VELOCITY, ELBOW_VELOCITY, WRIST_VELOCITY, DISPLACEMENT = range(0, 24, 3)
-# Then numbers: the axial acceleration in g, negated; the angular acceleration about the axis; the
-# displacement toward the hazard; and the position along each wall's normal.
-LIFT, TWIST, APPROACH, WALLS = range(24, 28)
+# What a container feels. FORCE and SWERVE are the vectors of the liquid's `drive`, and LEAN is the
+# tangent of that force's angle from the axis. LIFT is the axial acceleration in g, negated.
+FORCE, SWERVE, LEAN, LIFT = range(0, 12, 3)
+# Each cup on a tray has those too, and then two vectors whose lengths are the `grip_use`.
+SLIPS, CUP = (10, 13), 16
+# More vectors. STRAY leads from the corridor's path to the container.
+STRAY, VELOCITY, ELBOW_VELOCITY, WRIST_VELOCITY, DISPLACEMENT = range(10, 25, 3)
+# Then numbers: the angular acceleration about the axis; the displacement toward the hazard; and the
+# position along each wall's normal.
+TWIST, APPROACH, WALLS = range(25, 28)
 
 # What a constraint bounds: a number, a vector's length, or a gauge's length with what it adds.
 NUMBER, LENGTH, GAUGE = range(3)
@@ -38,6 +43,8 @@ class Layout(NamedTuple):
         limits: `Limits.table`.
         toward: The unit vector toward the hazard, or zero, then each wall's normal.
         turns: As `LiquidModel` has it.
+        stands: As `Corners` has them.
+        cups: The first cup's outputs.
         joints: Each joint's distance past its range. Then come their speeds past what is allowed,
             upward, and then downward.
         rates: Cartesian acceleration, spin and spin-up, where those are limited.
@@ -47,9 +54,16 @@ class Layout(NamedTuple):
     limits: Array
     toward: Array
     turns: bool
+    stands: Array
+    cups: int
     joints: int
     rates: int
     liquid: int
+
+    @property
+    def felt(self) -> range:
+        """Where the outputs of what each container feels begin."""
+        return range(self.cups, self.joints, CUP) or range(1)
 
 
 @brief
@@ -67,17 +81,13 @@ def measure(
         axis, _, _, swerve = differenced(poses, 3 * Z_AXIS, row + 1, spans)
         frame = gauge_frame(vector_at(poses, 3 * X_AXIS, row + 1), axis, layout.turns)
         velocity, acceleration, spin, spin_up = cartesian_rates(poses, row + 1, spans)
-        force = in_frame(with_gravity(acceleration), frame)
         here = vector_at(poses, 3 * POSITION, row + 1)
-        moved, compliance = shifted(here, start, -1.0), 1 / max(force[2], MIN_SEATING * GRAVITY)
-        put_vector(out, FORCE, row, force)
-        put_vector(out, SWERVE, row, in_frame(swerve, frame))
-        put_vector(out, LEAN, row, scaled((force[0], force[1], same(0.0)), compliance))
+        moved = shifted(here, start, -1.0)
+        _feel(in_frame(with_gravity(acceleration), frame), in_frame(swerve, frame), out, 0, row)
         put_vector(out, VELOCITY, row, velocity)
         put_vector(out, ELBOW_VELOCITY, row, differenced(poses, 3 * ELBOW, row + 1, spans)[2])
         put_vector(out, WRIST_VELOCITY, row, differenced(poses, 3 * WRIST, row + 1, spans)[2])
         put_vector(out, DISPLACEMENT, row, moved)
-        put(out, (LIFT, row), force[2] * (-1 / GRAVITY))
         put(out, (TWIST, row), dot(spin_up, axis))
         for index in range(len(layout.toward)):
             way = layout.toward[index, 0], layout.toward[index, 1], layout.toward[index, 2]
@@ -93,6 +103,40 @@ def measure(
             put_vector(out, layout.rates, row, acceleration)
             put_vector(out, layout.rates + 3, row, spin)
             put_vector(out, layout.rates + 6, row, spin_up)
+    if len(layout.stands):
+        _measure_cups(times, poses, layout.stands, out[layout.cups :], out[TWIST])
+
+
+@inlined
+def _feel(force: Vector, swerve: Vector, out: Array, first: int, row: int) -> None:
+    compliance = 1 / max(force[2], MIN_SEATING * GRAVITY)
+    put_vector(out, first + FORCE, row, force)
+    put_vector(out, first + SWERVE, row, swerve)
+    put_vector(out, first + LEAN, row, scaled((force[0], force[1], same(0.0)), compliance))
+    put(out, (first + LIFT, row), force[2] * (-1 / GRAVITY))
+
+
+@called
+def _measure_cups(times: Array, poses: Array, stands: Array, out: Array, twists: Array) -> None:
+    for row in range(0, len(times) - PAD - 2, WIDTH):
+        spans = rates_around(times, row + 1)
+        centre = with_gravity(differenced(poses, 3 * POSITION, row + 1, spans)[3])
+        x_axis, _, _, along_x = differenced(poses, 3 * X_AXIS, row + 1, spans)
+        along_y = differenced(poses, 3 * Y_AXIS, row + 1, spans)[3]
+        axis, _, _, along_z = differenced(poses, 3 * Z_AXIS, row + 1, spans)
+        for cup in range(len(stands)):
+            frame = gauge_frame(x_axis, axis, stands[cup, tray.TURNS] > 0)
+            felt = shifted(
+                shifted(centre, along_x, stands[cup, tray.X]), along_y, stands[cup, tray.Y]
+            )
+            level, swerve = in_frame(felt, frame), in_frame(along_z, frame)
+            _feel(shifted(level, swerve, stands[cup, tray.SURFACE]), swerve, out, CUP * cup, row)
+            twist = get(twists, (row,)) * stands[cup, tray.LEVER]
+            for end in range(2):
+                force = shifted(level, swerve, stands[cup, tray.FOOT + end])
+                per_grip = 1 / (stands[cup, tray.GRIP] * max(force[2], 0.01 * GRAVITY))
+                slip = scaled((force[0], force[1], twist), per_grip)
+                put_vector(out, CUP * cup + SLIPS[0] + 3 * end, row, slip)
 
 
 @inlined

@@ -21,6 +21,7 @@ from bt_estop.planning.stop.braking import JERK_AIM, Braking, Start
 from bt_estop.planning.stop.constraints import FORM, PRICES, SATURATING, Constraint, Kind, peak
 from bt_estop.planning.stop.corridor import Corridor
 from bt_estop.planning.stop.outputs import (
+    CUP,
     LENGTH,
     NUMBER,
     STRAY,
@@ -160,10 +161,11 @@ class StopProblem(Rules):
         """Of its outputs."""
         toward = [np.zeros(3) if self.avoid is None else self.avoid]
         toward += [wall.half_space()[0] for wall in self.walls]
-        joints, turns = WALLS + len(self.walls), bool(self.liquid.nominal.turns)
+        cups, held = WALLS + len(self.walls), (self.liquid.nominal.turns, self.liquid.stands)
+        joints = cups + CUP * len(self.liquid.stands)
         rates = joints + 3 * self.chain.size
         liquid = rates + 9 * self.chain.cartesian
-        return Layout(self.chain.limits.table, np.array(toward), turns, joints, rates, liquid)
+        return Layout(self.chain.limits.table, np.array(toward), *held, cups, joints, rates, liquid)
 
     @cached_property
     def frequency(self) -> float:

@@ -96,11 +96,13 @@ def liquid_slopes(
     whole: Oscillators,
     parts: NDArray[np.int64],
     lags: Array,
+    felt: NDArray[np.int64],
     gauges: Array,
     residual: Array,
 ) -> None:
     """Fill the slopes of the gauges, up to the knots that have begun, and those of `ring_down`.
 
+    `felt` has for each model the output at which what it feels begins.
     `gauges` has the shape (rows, gauges, 2, variables), and `residual` is zeroed. A pendulum is
     differentiated as a single mode. What is added to a gauge is held fixed, so that the planner
     cannot learn to play on it.
@@ -109,8 +111,8 @@ def liquid_slopes(
     pendulum, gauge = np.zeros((1, 5)), base[first:]
     for index in range(len(lags)):
         pushes = np.zeros((rows, SWERVE + 3, gauges.shape[3]))
-        _push(motion, lags[index], pushes)
-        given = times, base, pushes, motion.begun, len(motion.stencil)
+        _push(motion, lags[index], felt[index], pushes)
+        given = times, base[felt[index] :], pushes, motion.begun, len(motion.stencil)
         for side in range(2):
             for at in range(parts[index, 0], parts[index + 1, 0]):
                 stiffness, hinge = whole.pendulums[at, 0], whole.pendulums[at, 1]
@@ -124,10 +126,10 @@ def liquid_slopes(
 
 
 @inlined
-def _push(motion: MotionSlopes, lag: float, pushes: Array) -> None:
+def _push(motion: MotionSlopes, lag: float, first: int, pushes: Array) -> None:
     for row in range(len(pushes)):
         for output in range(FORCE, SWERVE + 3):
-            add_motion_slopes(motion, output, row, 1.0, lag, pushes[row], output)
+            add_motion_slopes(motion, first + output, row, 1.0, lag, pushes[row], output)
 
 
 @called

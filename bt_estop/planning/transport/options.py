@@ -60,7 +60,7 @@ class Options:
         self._path = path.path if isinstance(path, Started) else path
         self._before = path.way if isinstance(path, Started) else None
         path, here, liquid = self._path, planner.target, planner.problem.liquid
-        free = not liquid.nominal.turns
+        free = not liquid.whole.turns
         if isinstance(path, Route):
             sketch = route_sketch(path, here, progress, free)
             self._yaw = None if sketch.turns else float(sketch.targets[-1, YAW])

@@ -32,7 +32,7 @@ from bt_estop.quantities import Array
 
 # Of the slosh limit, which a transport may use: as stated, and at the tolerance's worst corner.
 # The rest is kept for the stop.
-_NOMINAL_SHARE, _WORST_SHARE = 0.26, 0.47
+_NOMINAL_SHARE, WORST_SHARE = 0.26, 0.47
 _RESIDUAL_SHARE = 0.8  # of the second, which it may leave behind
 _SHAPED = 0.9  # of that, for the linear waves, which are all that a shaper knows
 _CLEARANCE = 2e-4  # m more than a run asks for, which looks at other ticks
@@ -82,10 +82,8 @@ class TransportPlanner(Tracker):
 
     def _budget(self, tilt: float) -> Budget:
         limit = self.problem.liquid.allowed_slosh
-        nominal, worst = (
-            min(share, self.spare) * limit for share in (_NOMINAL_SHARE, _WORST_SHARE)
-        )
-        return Budget(tilt + nominal, tilt + worst, _RESIDUAL_SHARE * worst)
+        nominal, worst = (min(share, self.spare) * limit for share in (_NOMINAL_SHARE, WORST_SHARE))
+        return Budget(tilt, nominal, worst, _RESIDUAL_SHARE * worst)
 
     def _timed(self, timing: Timing, budget: Budget, in_joints: bool, gap: float) -> RouteReference:
         lead_pace, slowed_for = 0.8 / self.problem.transport_softness, ""

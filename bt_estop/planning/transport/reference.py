@@ -23,6 +23,7 @@ from bt_estop.quantities import Array
 SLOW_SPAN = 1.0  # s of progress for which a lowered pace holds
 _NEGLIGIBLE = 2e-4  # m or rad of offset that needs no lead-in
 _STREAM_SMOOTHING = 0.8  # s
+_UNNOTICED = Stroke(0.25, 0.5)  # takes such an offset out on the way
 
 
 class Stream:
@@ -69,7 +70,7 @@ def _lead_in(offset: Array, pace: float) -> tuple[Stroke, float]:
     """The stroke that removes an offset between targets, and how long the path must wait for it."""
     change = np.append(offset[PLACE], abs(offset[YAW]) + np.linalg.norm(offset[LEAN]))
     if np.abs(change).max() < _NEGLIGIBLE:
-        return Stroke(0.25, 0.5), 0.0
+        return _UNNOTICED, 0.0
     brisk = Stroke.covering(change, 0.5)
     stroke = Stroke(brisk.ramp / pace, brisk.duration / pace)
     return stroke, stroke.duration
@@ -104,6 +105,13 @@ class RouteReference:
         # The route's clock reads origin + rate · time, plus a smooth ramp for each change of rate.
         self._origin, self._rate = -self.sets_off, 1.0
         self._changes: list[tuple[float, float]] = []
+        self._off: Array | None = None
+
+    def begun_off(self, off: Array) -> RouteReference:
+        """A copy for an arm whose target is a fraction of a millimetre `off` this one's first."""
+        twin = copy.copy(self)
+        twin._off, twin._changes = off, []
+        return twin
 
     @property
     def duration(self) -> float:
@@ -119,6 +127,8 @@ class RouteReference:
     def targets(self, times: Array) -> Array:
         """Targets at rising `times`."""
         targets, leading = self._route(self._clock(times)), times[0] < self.lead_in.duration
+        if self._off is not None and times[0] < _UNNOTICED.duration:
+            targets = targets + np.outer(1 - _UNNOTICED(times), self._off)
         return targets + self._offset(self.lead_in(times)) if leading else targets
 
     def forecast(self) -> Reference:
@@ -128,7 +138,8 @@ class RouteReference:
     def over(self, time: float) -> bool:
         """Whether the reference is at rest for good by `time`."""
         arrived = self._clock(np.array([time]))[0] >= self._route.duration
-        return bool(arrived) and time >= self.lead_in.duration
+        joined = self._off is None or time >= _UNNOTICED.duration
+        return bool(arrived) and joined and time >= self.lead_in.duration
 
     def progress(self, time: float) -> float:
         """The time on the route that was asked for."""

@@ -43,7 +43,7 @@ class Shaper(NamedTuple):
 def gains_of(liquid: Corners, mass_depth: float) -> Gains:
     """For a container that is tilted about the point `mass_depth` down its axis."""
     modes: list[dict[float, float]] = [{} for _ in range(_MODES)]
-    for model in liquid.models:
+    for model, height in zip(liquid.models, liquid.places[:, 2], strict=True):
         found = [(0, stiffness, hinge + 1 / stiffness, 1.0) for stiffness, hinge in model.pendulums]
         for side in model.waves.reshape(-1, *model.waves.shape[2:]):
             found += [
@@ -52,8 +52,9 @@ def gains_of(liquid: Corners, mass_depth: float) -> Gains:
         for mode, stiffness, depth, share in found:
             omega = round(math.sqrt(GRAVITY * stiffness), 2)
             # Joints that lag put the tilt out of step, which is felt as this much depth is.
-            lever = abs(depth - mass_depth) + 2 * liquid.lag * GRAVITY / omega
+            lever = abs(depth - height - mass_depth) + 2 * liquid.lag * GRAVITY / omega
             gain = abs(share) * lever * omega**3 / GRAVITY**2
+            gain *= liquid.allowed_slosh / model.allowed_slosh  # as if in the strictest cup
             modes[mode][omega] = max(gain, modes[mode].get(omega, 0.0))
     return tuple(tuple(sorted(mode.items())) for mode in modes if mode)
 

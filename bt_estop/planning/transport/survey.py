@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bt_estop.arm.body import Stance
-from bt_estop.liquid.estimate import readings
 from bt_estop.planning.stop.braking import Start
 from bt_estop.planning.stop.problem import Effort, Stop, StopPlanner, StopProblem
 from bt_estop.planning.transport.path_stop import path_stops
@@ -31,11 +30,12 @@ def stops_along(
     ticks: Iterable[int],
     gap: float,
     thorough: bool = True,
+    on_path_too: bool = True,
 ) -> Iterator[tuple[int, Start, Stop]]:
     """The stop from each of `ticks`, which rise from above 0. `joints` are those along `reference`.
 
     It is tame and keeps the solids `gap` apart, if such a stop is found. Unless `thorough`, no
-    more is tried than a run has time for.
+    more is tried than a run has time for. `on_path_too` falls back on `path_stops`.
     """
     problem, chain, body = transport.problem, transport.chain, transport.body
     state, reached, guess = problem.liquid.still(chain, joints[0]), 1, None
@@ -54,7 +54,7 @@ def stops_along(
         if thorough and not stop.tame:  # a run comes in smaller steps, with better guesses
             stop = planner.plan(problem, start, stop.braking, Effort.THOROUGH)
         guess = (guess or stop.braking).next_guess(stop.braking)
-        if not will_do(stop):
+        if on_path_too and not will_do(stop):
             others = path_stops(transport, reference, tick * TICK, problem, start)
             stop = next(filter(will_do, others), stop)
         yield tick, start, stop
@@ -87,10 +87,9 @@ def slosh_of(models: Corners, problem: StopProblem, stop: Stop, state: CornerSta
     """The nominal and the worst angle of a stop and its ring-down, from `state` at its start."""
     held = np.pad(stop.joints, ((0, _RING_DOWN), (0, 0)), mode="edge")
     response = models.run(problem.chain, held, state)[1]
-    nominal = readings(
-        models.nominal, problem.chain.poses(held[1:-1]), models.stated(response)
-    ).angle
-    return np.array([nominal.max(), models.worst(response).max()])
+    cups = models.stated(problem.chain.poses(held[1:-1]), response)
+    peaks = [(it.angle.max(), models.worst(response, cup).max()) for cup, it in enumerate(cups)]
+    return np.max(peaks, axis=0)
 
 
 @dataclass(frozen=True, eq=False)

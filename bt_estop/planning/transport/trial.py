@@ -13,15 +13,18 @@ from bt_estop.arm.distance import PRECISION
 from bt_estop.arm.geometry import POSITION
 from bt_estop.arm.tracking import hindrance, singular_wrist
 from bt_estop.errors import InputError
+from bt_estop.liquid.tray import GRIP
 from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.actuators import NAMES
+from bt_estop.safety.grip import grip_use
 
 TRIAL_STEP = 0.004  # s
 _SPEED_SHARE = 0.9  # of a joint's limit; the rest is kept for the stop
 _JERK_SHARE = 0.8  # of a joint's limit, since a step of the trial rounds a peak off
 _DRIVE_SHARE = 0.97  # of what passes on a real arm, whose check looks at other ticks
 _LEAST_SEATING = 0.55  # g
+_GRIP_SHARE = 0.5  # of a cup's that its tilt at rest leaves; the rest is kept for the stop
 _WAVE_STEP = 1.1  # factor; what is left falls steeply as a shaper's width nears a period
 _BOLDEST = 1.6  # factor; a spike near a singularity falls faster than its power says
 
@@ -29,11 +32,15 @@ _BOLDEST = 1.6  # factor; a spike near a singularity falls faster than its power
 class Budget(NamedTuple):
     """The slosh angles that a transport may cause in liquid that starts still.
 
+    On a tray they are the strictest cup's, and the others' are in proportion to their limits.
+
     Attributes:
+        tilt: That of the container at rest, which comes on top of the next two.
         nominal: In the liquid as stated, and `worst` at any corner of the tolerance.
         residual: At any corner, once it has arrived.
     """
 
+    tilt: float
     nominal: float
     worst: float
     residual: float
@@ -100,16 +107,19 @@ def needed_slowing(
     efforts /= acceleration_share * limits.acceleration
     jerks = np.abs(np.diff(velocity, 2, axis=0, prepend=velocity[:1], append=velocity[-1:]))
     jerks /= _JERK_SHARE * limits.jerk * TRIAL_STEP**2
-    rows, nominal = np.vstack([joints[0], joints]), liquid.nominal
+    rows, roomier = np.vstack([joints[0], joints]), liquid.limits / liquid.allowed_slosh
     after, out = liquid.run(chain, rows, liquid.still(chain, joints[0]), TRIAL_STEP)
     sag = np.maximum(1 - out[:, 0, 0], 0.0) / (1 - _LEAST_SEATING) * bool(liquid.gauges)
     amplitudes = np.linalg.norm(liquid.whole.ring_down(poses[-1], after.liquid)[:, 1:], axis=2).sum(
         axis=1
     )
     hardest = np.arange(len(out)) == efforts.max(axis=1).argmax()
-    left = hardest * amplitudes.max(initial=0.0) / budget.residual
-    waves = nominal.angles(liquid.stated(out)[:, 1:]).max(axis=1, initial=0.0) / budget.nominal
-    worst = np.maximum(waves, liquid.worst(out) / budget.worst)
+    swings, fillings = np.split(roomier, [len(liquid.whole.pendulums)])
+    left = hardest * (amplitudes / [*swings, *fillings[::2]]).max(initial=0.0) / budget.residual
+    angles, stated = liquid.whole.angles(out[:, 1:]), liquid.owners % liquid.per_cup == 0
+    waves = (angles / (budget.tilt + budget.nominal * roomier))[:, stated].max(axis=1, initial=0.0)
+    worst = (angles / (budget.tilt + budget.worst * roomier)).max(axis=1, initial=0.0)
+    worst = np.maximum(waves, worst)
     # Waves ring on, so only the rows on which they reach a new height are to blame for them.
     waves, worst = (np.where(it < np.maximum.accumulate(it), 0.0, it) for it in (waves, worst))
     factors = {  # each share grows with its own power of the pace
@@ -121,6 +131,12 @@ def needed_slowing(
         f"the slosh limit{liquid.proviso}": np.cbrt(worst),
         "the wave that it would leave": np.minimum(np.cbrt(left), _WAVE_STEP),
     }
+    if len(liquid.stands):
+        at_rest = np.tan(budget.tilt) / liquid.stands[:, GRIP]
+        use = grip_use(liquid.stands, poses, TRIAL_STEP)[0] / (
+            at_rest + _GRIP_SHARE * (1 - at_rest)
+        )
+        factors["the cups' grip"] = np.cbrt(use.max(axis=1))
     if problem.actuators:
         shares = problem.actuators.along(limits, rows, TRIAL_STEP) / _DRIVE_SHARE
         for name, share in zip(NAMES, np.pad(shares, ((0, 0), (0, 1))), strict=True):

@@ -1,8 +1,8 @@
 """Tries a transport's stops before it sets off, wherever there may be none that will do.
 
-In free space, with room in the joints and the usual tolerance, the slosh that a transport keeps in
-hand is enough for a stop: benchmarks/availability.py shows that. Anywhere else the stops are
-planned beforehand as a run would plan them, and the transport is slowed until they exist.
+In free space, with room in the joints, the usual tolerance and no tray, the slosh that
+a transport keeps in hand is enough for a stop: benchmarks/availability.py shows that. Anywhere else
+the stops are planned beforehand as a run would plan them, and it is slowed until they exist.
 """
 
 from __future__ import annotations
@@ -52,13 +52,14 @@ def stream_speed(cell: Cell) -> float:
 def vet(planner: Tracker, cell: Cell, reference: RouteReference, trial: Array) -> Needs:
     """Where `reference`, with the joints `trial`, must be slower for the sake of its stops."""
     stirred = planner.stirred and cell.limited
-    setting = cell.outline, cell.surface_depth, planner.problem.slosh_share, stirred
-    key = repr(setting), len(trial), (trial[::50].round(2) + 0.0).tobytes()
-    if key not in cell.vetted:
+    problem = planner.problem
+    setting = cell.setting, problem.liquid.stands.tobytes(), problem.slosh_share, stirred
+    key = setting, len(trial), (trial[::50].round(2) + 0.0).tobytes()
+    if (needs := cell.vetted.get(key)) is None:
         if len(cell.vetted) >= _REMEMBERED:
             cell.vetted.clear()
-        cell.vetted[key] = _needs(planner, cell, reference, _doubtful(planner.problem, cell, trial))
-    return cell.vetted[key]
+        needs = cell.vetted[key] = _needs(planner, cell, reference, _doubtful(problem, cell, trial))
+    return needs
 
 
 def _doubtful(problem: StopProblem, cell: Cell, trial: Array) -> list[int]:
@@ -66,6 +67,7 @@ def _doubtful(problem: StopProblem, cell: Cell, trial: Array) -> list[int]:
     liquid, tolerance = problem.liquid, problem.liquid.tolerance or USUAL
     wider = np.greater(astuple(tolerance), astuple(USUAL)).any()
     unusual = wider or liquid.allowed_slosh < _LEAST_LIMIT or problem.stray < StopProblem.stray
+    unusual |= bool(len(liquid.stands))
     doubts = (discomfort(problem.chain, trial) > _AWKWARD) | cell.limited | unusual
     doubts[cell.body.near(trial, _SWING, TILT)] = True
     for wall in problem.walls:

@@ -19,14 +19,24 @@ function makeReplay(replay, colours, overviewElement, closeupElement) {
   const loops = (rings) => rings.flatMap((ring) => [...ring, ring[0], null]);
 
   function cupTraces(frame, origin) {
-    const cup = replay.cups[replay.cup[frame]];
-    if (!cup) return [];
+    const held = replay.cups[replay.cup[frame]];
+    if (!held) return [];
     const place = (point) => add(origin, rotate(replay.quaternion[frame], point));
-    const parts = cupParts(cup, replay.slope?.[frame] ?? [0, 0]);
+    if (!held.carries) return vesselTraces(held, place, replay.slope?.[frame], isOver(replay, frame));
+    return vesselTraces(held, place).concat(held.carries.flatMap((cup, index) => {
+      const slope = cup.allowed ? replay.surfaces?.[frame][index] ?? [0, 0] : null;
+      const over = slope && Math.atan(Math.hypot(...slope)) * 180 / Math.PI > cup.allowed + replay.tolerance;
+      return vesselTraces(cup, (point) => place(add(point, [...cup.at, 0])), slope, over);
+    }));
+  }
+
+  /** With no slope, it is drawn without liquid. */
+  function vesselTraces(cup, place, slope, over) {
+    const parts = cupParts(cup, slope ?? [0, 0]);
     const placed = (part) => parts[part].map((ring) => ring.map(place));
-    const liquid = replay.slope ? [
+    const liquid = slope ? [
       mesh("liquid", [placed("body")], colours.body_of_liquid, 1, FLAT),
-      mesh("surface", [placed("top")], isOver(replay, frame) ? colours.limit : colours.liquid, 1, FLAT),
+      mesh("surface", [placed("top")], over ? colours.limit : colours.liquid, 1, FLAT),
       line("allowed", loops(placed("limit")), colours.limit, 3),
     ] : [];
     return [
@@ -73,7 +83,7 @@ function makeReplay(replay, colours, overviewElement, closeupElement) {
 
   const extent = (cup) => cup ? Math.hypot(
     Math.max(...cup.radii) * Math.max(...cup.outline.map((point) => Math.hypot(...point))),
-    Math.max(-cup.heights[0], cup.heights.at(-1)),
+    Math.max(-cup.heights[0], ...[cup, ...cup.carries ?? []].map((each) => each.heights.at(-1))),
   ) : 0.05;
   const room = Math.max(...replay.cups.map(extent));
   const bound = (points, pick, margin) =>
@@ -84,7 +94,7 @@ function makeReplay(replay, colours, overviewElement, closeupElement) {
   const margin = replay.arm ? Math.max(room, AROUND_ARM) : room;
   const [low, high] = [bound(everything, Math.min, -margin), bound(everything, Math.max, margin)];
   if (replay.arm) low[2] = Math.min(bound(replay.position, Math.min, -room)[2], -0.01);
-  const obstacles = replay.obstacles.map((points) =>
+  const obstaclesAt = (time) => (replay.later.findLast(([since]) => since <= time)?.[1] ?? replay.obstacles).map((points) =>
     ({ ...shaded("obstacle", solids([{ points, faces: BOX_FACES }]), "#b9976b", 0.35), flatshading: true }));
 
   const every = Math.ceil(replay.t.length / 1500);
@@ -100,7 +110,7 @@ function makeReplay(replay, colours, overviewElement, closeupElement) {
 
   return (frame) => {
     const arm = replay.arm ? armTraces(frame) : [];
-    const whole = [...paths, ...obstacles, ...arm, ...cupTraces(frame, replay.position[frame])];
+    const whole = [...paths, ...obstaclesAt(replay.t[frame]), ...arm, ...cupTraces(frame, replay.position[frame])];
     Plotly.react(overviewElement, whole, layout(low, high, camera(overviewElement, OVERVIEW_EYE), true), config);
 
     const cup = replay.cups[replay.cup[frame]], size = extent(cup);

@@ -155,18 +155,19 @@ class ControlledArm:
         waited(lambda: len(link.trips) >= _FIRST_TRIPS or not found, PATIENCE / 2)
         waited(lambda: link.state or not link.managed, PATIENCE / 2)
         self._cycle = float(np.median(np.diff(stamps))) / 1e9
-        self._measure_lead()
+        waited(lambda: self._measure_lead() <= _LONGEST_LEAD, PATIENCE / 2)  # a hiccup passes
         if trouble := self._unready():
             raise RobotError(trouble)
         for doubt in parameters.doubts(found, self._model, self._arm.delay):
             logger.warning("%s %s", self._subject, printable(doubt))
         return rows[-1]
 
-    def _measure_lead(self) -> None:
+    def _measure_lead(self) -> int:
         """Time for a message to get there and be played, and for its first copy to."""
         link = self._link
         slow = max(np.percentile(each, 90) if each else 0.0 for each in (link.trips, link.ages))
         self._lead = math.ceil((1.5 * slow + 2 * self._cycle) / TICK) + COPY_AFTER + 2
+        return self._lead
 
     def _synchronise(self) -> None:
         """Set tick 0's time. A controller whose clock is ahead would play it too soon."""

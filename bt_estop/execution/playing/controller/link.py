@@ -48,7 +48,7 @@ class Link:
         self.ages, self.trips = deque[float](maxlen=250), deque[float](maxlen=_PINGS)
         self._node, self._joints, self._began = node, list(joints), time.time_ns()
         self._pings: dict[int, int] = {}
-        self._pinged, self._changed = 0.0, 0
+        self._pinged, self._changed, self._answered = 0.0, 0, False
 
         def subscribe(kind: Any, topic: str, depth: int = 50) -> Any:
             lossy = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -121,6 +121,9 @@ class Link:
             for message, _ in _taken(subscription):
                 take(message)
         while (answer := _answer(self._pinging)) is not None:
+            if not self._answered:  # the requests so far may have waited for discovery
+                self._answered = True
+                self._pings.clear()
             if sent := self._pings.pop(answer[0].request_id.sequence_number, None):
                 self.trips.append(((answer[0].received_timestamp or time.time_ns()) - sent) / _NANO)
         if time.monotonic() >= self._pinged + _PING_EVERY and len(self._pings) < _PINGS:

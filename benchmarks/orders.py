@@ -1,0 +1,110 @@
+"""The example's bar, with orders that come as it runs and people who pass."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import queue
+import runpy
+import tempfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+from py_trees.blackboard import Blackboard
+
+import bt_estop as bt
+from benchmarks.availability import Passers, on_all_cores
+from benchmarks.outside import Recording
+from benchmarks.sheet import Sheet
+
+BAR = runpy.run_path(str(Path(__file__).parents[1] / "examples/bar/bar.py"))
+_THEN_ANOTHER = ("Lift", "Back off")  # moves that the next follows with no gripper between
+
+
+def _orders(seed: int, count: int) -> queue.Queue[Any]:
+    """Some are out of reach, and some would meet a glass that has been set down."""
+    random, orders = np.random.default_rng([22, seed]), queue.Queue[Any]()
+    for _ in range(count):
+        pick = random.uniform((0.53, 0.25), (0.66, 0.45))
+        put = random.uniform((0.53, -0.55), (0.76, -0.1))
+        glass = random.uniform((0.025, 0.06), (0.036, 0.12))
+        orders.put(BAR["order"](f"seat {random.integers(2)}", pick, put, *glass))
+    orders.put(None)
+    return orders
+
+
+def served(seed: int, count: int, hazards: bool = True, **robot: Any) -> dict[str, Any]:
+    """What became of `count` orders."""
+    Blackboard.clear()
+    answers, grasps = [], []
+    hazard = Passers(seed) if hazards else bt.Manual()
+    root = BAR["bar"](_orders(seed, count), [hazard], lambda _, why: answers.append(why))
+    (grasp,) = (node for node in root.iterate() if isinstance(node, bt.Grasp))
+    grasp.initialise = lambda begin=grasp.initialise: grasps.append(len(answers)) or begin()
+    with bt.Robot(None, BAR["SETTINGS"], **{"clock": "virtual"} | robot) as arm:
+        bt.run(root, arm)
+    summary = arm.summary()
+    faults = [*summary.faults, *summary.failed_transports]
+    faults += [f"only {len(answers)} orders were answered"] * (len(answers) < count)
+    faults += ["a declined order was grasped"] * any(
+        answers[it] for it in grasps if it < len(answers)
+    )
+    faults += [f"{summary.stops} stops: {summary.causes}"] * (
+        summary.stops > getattr(hazard, "count", 0)
+        or bool(set(summary.causes) - {"someone passes"})
+    )
+    return {"answers": answers, "stops": summary.stops, "faults": faults}
+
+
+def _half(case: tuple[int, int]) -> dict[str, Any]:
+    return served(*case)
+
+
+def standing(count: int, ahead: bool) -> tuple[list[float], list[str]]:
+    """On the wall clock, the seconds for which the trace is at rest between two moves."""
+    unaware = mock.patch("bt_estop.behaviours.transport.upcoming", return_value=None)
+    with tempfile.TemporaryDirectory() as name, contextlib.nullcontext() if ahead else unaware:
+        found = served(2, count, False, clock="wall", trace=(trace := Path(name, "trace.csv")))
+        moving = np.flatnonzero(Recording.read(trace).moving)
+        events = [*map(json.loads, Path(f"{trace}.events.jsonl").read_text().splitlines())]
+    (tree,) = (each["nodes"] for each in events if each.get("event") == "tree")
+    ids = [node["id"] for node in tree if node["name"] in _THEN_ANOTHER]
+    ends = [it["t"] for it in events if it.get("id") in ids and it["status"] == "SUCCESS"]
+    after = np.searchsorted(moving, 1000 * np.array(ends))
+    return ((moving[after] - moving[after - 1]) / 1000).tolist(), found["faults"]
+
+
+def on_the_wall_clock(sheet: Sheet) -> list[str]:
+    """Beside the same with nothing planned ahead. Returns the faults."""
+    rows, faults = [], []
+    for name, ahead in (("Planned ahead", True), ("Planned when due", False)):
+        waits, wrong = standing(2 if sheet.quick else 16, ahead)
+        rows.append(
+            [name, len(waits), *(f"{it:.3f} s" for it in np.percentile(waits, [50, 90, 100]))]
+        )
+        faults += wrong
+    sheet.table(["", "Pairs of moves", "Standing: median", "90 %", "Longest"], rows)
+    return faults
+
+
+def on_the_virtual_clock(sheet: Sheet) -> list[str]:
+    """Two shifts of a hundred orders. Returns the faults."""
+    shifts = on_all_cores(_half, [(seed, 3 if sheet.quick else 100) for seed in range(2)])
+    answers = [why for shift in shifts for why in shift["answers"]]
+    declined = Counter(why.partition(":")[0] for why in answers if why)
+    sheet.text(
+        f"Of {len(answers)} orders, {answers.count(None)} are served, through "
+        f"{sum(shift['stops'] for shift in shifts)} stops. Declined, by node: {dict(declined)}."
+    )
+    (sheet.folder / "orders.json").write_text(json.dumps(shifts))
+    return [fault for shift in shifts for fault in shift["faults"]]
+
+
+def measure(sheet: Sheet) -> None:
+    """200 orders with people about, and how long the arm stands between moves."""
+    sheet.heading("Orders at run time")
+    if faults := on_the_virtual_clock(sheet) + on_the_wall_clock(sheet):
+        raise RuntimeError("\n".join(faults))

@@ -1,0 +1,109 @@
+"""Whether a task can be done from here, so that an order can be declined before it is begun."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any
+
+from py_trees.behaviour import Behaviour
+from py_trees.blackboard import Blackboard
+from py_trees.common import Status
+
+from bt_estop.behaviours.node import RobotNode
+from bt_estop.errors import InputError
+from bt_estop.execution.robot import Robot
+from bt_estop.files.text import printable
+
+
+@dataclass(frozen=True)
+class Feasibility:
+    """True if the task can be done. If not, `reason` names the node and says why."""
+
+    reason: str | None = None
+
+    def __bool__(self) -> bool:
+        return self.reason is None
+
+
+def can_do(task: Behaviour, robot: Robot) -> Feasibility:
+    """Plan every move that `task` can come to, from where the arm rests. Nothing moves.
+
+    It follows the task's changes of container and obstacles, with the values that are on the
+    blackboard now. What cannot be known, such as the path of a transport of your own, is a no.
+
+    Raises:
+        InputError: If the arm is moving.
+    """
+    if not isinstance(task, Behaviour):
+        raise InputError(f"task must be a py_trees behaviour, not {task!r}")
+    if not robot.at_rest:
+        raise InputError("the arm is moving, so where the task would start is not known")
+    return _question(task, robot)()
+
+
+def _question(task: Behaviour, robot: Robot) -> Callable[[], Feasibility]:
+    from bt_estop.behaviours.rehearsal import objection
+
+    rig, fault = robot._rig, robot.fault
+    outset, anchor = (
+        (rig.owner.problem, rig.estimate.payload, rig.estimate.joints),
+        rig.owner.anchor,
+    )
+    return lambda: Feasibility(fault or objection(task, outset, anchor))
+
+
+class CanDo(RobotNode):
+    """Succeeds if a task can be done from where the arm rests. It is RUNNING while it plans.
+
+    Args:
+        name: The node's name.
+        task: The name of the node in this tree that does the task; in Python also the node itself.
+        reason_key: A blackboard key to get the reason, or none if it can be done.
+    """
+
+    def __init__(self, name: str, task: Behaviour | str, reason_key: str | None = None) -> None:
+        super().__init__(name)
+        if not isinstance(task, Behaviour | str):
+            raise InputError(f"task must be a node or a node's name, not {task!r}")
+        self.task, self.reason_key = task, reason_key
+        self._answer: Future[Feasibility] | None = None
+
+    def setup(self, **kwargs: Any) -> None:
+        """Take the robot, and find the task."""
+        super().setup(**kwargs)
+        self._task()
+
+    def initialise(self) -> None:
+        self._answer = None
+
+    def update(self) -> Status:
+        """Ask once the arm is at rest, and again if it has moved meanwhile."""
+        if not self.robot.at_rest:
+            self._answer, self.feedback_message = None, "waiting for the arm to be at rest"
+            return Status.RUNNING
+        if self._answer is None:
+            self._answer = self._rig.solver.forethought.submit(_question(self._task(), self.robot))
+        if not self._answer.done():
+            self.feedback_message = "planning"
+            return Status.RUNNING
+        reason = self._answer.result().reason
+        self.feedback_message = printable(reason or "")
+        if self.reason_key:
+            Blackboard.set(self.reason_key, reason)
+        return Status.FAILURE if reason else Status.SUCCESS
+
+    def _task(self) -> Behaviour:
+        if isinstance(self.task, Behaviour):
+            return self.task
+        root: Behaviour = self
+        while root.parent:
+            root = root.parent
+        found = [node for node in root.iterate() if node.name == self.task]
+        if len(found) != 1:
+            raise InputError(
+                f"{self.name}: its task must be the name of one node, and {len(found)} are called "
+                f"'{self.task}'{self._place}"
+            )
+        return found[0]

@@ -1,0 +1,214 @@
+"""Trays, and orders that come at run time."""
+
+import queue
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from oracle import real_time
+from py_trees.blackboard import Blackboard
+from py_trees.composites import Sequence
+from py_trees.decorators import ForEach, Repeat
+
+import bt_estop as bt
+from benchmarks import orders, trays
+from benchmarks.outside import Recording
+from bt_estop import Ref
+from bt_estop.behaviours.upcoming import upcoming
+from bt_estop.execution.deciding import tasks
+from bt_estop.reporting.replay import replay_data
+from bt_estop.reporting.run import read_run
+from bt_estop.reporting.verdict import judge
+
+HUNG = bt.RobotSettings(mount=bt.Mount((0, 0, 0.3)))
+HERE, THERE = (0.5, 0.3, 0.3), (0.5, -0.3, 0.3)
+POST = bt.Obstacle.box((-0.02, -0.02, -0.3), (0.02, 0.02, 0.0))
+
+
+def steps(*nodes):
+    return Sequence("steps", True, list(nodes))
+
+
+def test_the_shipped_tray_is_stopped_and_replayed_cup_by_cup(command, tmp_path):
+    status, figures, _ = command("run tray --json --trace", tmp_path / "t.csv")
+    tray, run = bt.load("tray").container, read_run(tmp_path / "t.csv")
+    shares = np.array(trays.by_cup(Recording.read(tmp_path / "t.csv"), tray))
+    assert (status, figures["stops"] > 0, shares.max() <= 1) == (0, True, True)
+    stated = trays.by_cup(Recording.read(tmp_path / "t.csv"), tray, Recording.slosh)
+    assert figures["worst_cup"]["name"] == tray.cups[np.argmax(stated, axis=0)[0]].name
+    assert judge(run).headline == "No spill"
+    replay = replay_data(run)
+    assert [cup["at"] for cup in replay["cups"][0]["carries"]] == [list(it.at) for it in tray.cups]
+    assert (np.abs(replay["surfaces"]).max(axis=(0, 2)) > 0.02).all()
+
+
+def test_empty_glasses_on_a_slippery_tray_stay_put(bench):
+    glass = bt.Container(bt.Cylinder(0.03, 0.12), 0.0)
+    tray = bt.Tray(0.3, 0.2, 0.15, [bt.Cup(glass, (x, 0.05)) for x in (-0.1, 0.1)])
+    guard = bt.EmergencyStop("Guard", bt.MoveTo("go", (0.5, -0.4, 0.2), 0.5), [bt.Elapsed(0.8)])
+    run = bench(guard, tray, settings=HUNG)
+    run.tick()
+    run.robot.close()
+    summary, shares = run.robot.summary(), np.max(trays.by_cup(Recording.read(run._path), tray), 0)
+    assert (summary.stops, summary.faults, summary.peak_slosh_deg) == (1, (), 0)
+    assert 0.2 < shares[1] < 0.9
+
+
+def test_a_cup_on_a_tray_is_a_solid(cup):
+    tray = bt.Tray(0.4, 0.4, 0.3, [bt.Cup(cup, (0.15, 0.15), "tea")])
+    with bt.Robot(tray, HUNG, clock="virtual") as robot:
+        pose = robot._rig.estimate.poses[1]
+        inside = pose[0] + np.array([0.15, 0.15, 0.05]) @ pose[1:4]
+        pebble = bt.SetObstacle("put", "pebble", bt.Obstacle.box(inside - 0.001, inside + 0.001))
+        assert "tea on the tray against 'pebble'" in bt.can_do(pebble, robot).reason
+
+
+def test_references_are_read_when_the_node_runs(bench, cup):
+    held = {"shape": "cylinder", "radius": 0.04, "fill_height": 0.1, "max_slosh": cup.max_slosh}
+    run = bench(steps(bt.Grasp("g", Ref("o.width")), bt.SetContainer("s", Ref("o.glass"))), None)
+    for width, glass, status in (
+        (0.2, held, "FAILURE"),
+        (0.05, 3, "FAILURE"),
+        (0.05, held, "SUCCESS"),
+    ):
+        assert run.robot.container is None
+        Blackboard.set("o", {"width": width, "glass": glass})
+        assert run.tick().name == status
+    assert (run.robot.container, run.robot._rig.finger_gap) == (cup, 0.05)
+
+
+def test_an_obstacle_is_added_moved_and_removed_and_the_liquid_swings_on(cup):
+    with bt.Robot(cup, clock="virtual") as robot:
+        bt.run(bt.MoveTo("here", HERE), robot)
+        for obstacle, x, clear in (
+            (POST, 0.5, False),
+            (POST, 0.8, True),
+            (POST, 0.5, False),
+            (None, 0, True),
+        ):
+            at = x, 0.0, 0.3
+            assert bt.run(bt.SetObstacle("set", "post", obstacle, at), robot).name == "SUCCESS"
+            answer = bt.can_do(bt.MoveTo("there", THERE), robot)
+            assert bool(answer) is clear
+            assert clear or "against 'post'" in answer.reason
+        assert robot._rig.owner.snapshot().residual > 0.01
+
+
+def test_what_cannot_be_known_is_a_no(cup):
+    with bt.Robot(cup, clock="virtual") as robot:
+        for task, reason in (
+            (bt.MoveTo("go", Ref("goal")), "go: the blackboard has no 'goal'"),
+            (bt.Transport("own"), "own: its path is not known"),
+            (bt.Grasp("grasp", Ref("width")), "grasp: the blackboard has no 'width'"),
+        ):
+            assert bt.can_do(task, robot).reason.startswith(reason)
+
+
+def test_a_file_declines_an_order_and_says_why(tmp_path, command):
+    (tmp_path / "t.yaml").write_text("""
+blackboard:
+  glass: {shape: mug, fill_volume: 200 ml, max_slosh: 5 deg}
+  post: {box: {min_corner: [45 cm, -2 cm, 0], max_corner: [65 cm, 2 cm, 35 cm]}}
+  goal: [0.55, -0.3, 0.3]
+tree:
+  Sequence:
+    memory: true
+    children:
+      - SetObstacle: {label: post, obstacle: {post}}
+      - Selector:
+          memory: true
+          children:
+            - Inverter: {CanDo: {task: Serve, reason_key: why}}
+            - Sequence:
+                name: Serve
+                memory: true
+                children: [SetContainer: {glass}, MoveTo: {goal}]
+""")
+    status, figures, _ = command("run --json", tmp_path / "t.yaml")
+    assert (status, figures["status"], figures["max_slosh_deg"]) == (0, "SUCCESS", None)
+    assert "against 'post'" in Blackboard.get("why")
+
+
+def test_the_example_serves_one_and_declines_two():
+    bar, waiting, told = orders.BAR, queue.Queue(), []
+    bar["camera"](waiting)
+    with bt.Robot(None, bar["SETTINGS"], clock="virtual") as robot:
+        bt.run(bar["bar"](waiting, [bt.Manual()], lambda _, why: told.append(why)), robot)
+    assert told[0] is None
+    assert "against 'seat 1'" in told[1]
+    assert "unreachable" in told[2]
+    assert (robot.summary().faults, robot.summary().failed_transports) == ((), ())
+
+
+def test_the_next_goal_is_found_round_a_loop_and_in_a_list():
+    Blackboard.set("goals", [HERE, THERE])
+    move = bt.MoveTo("each", Ref("goal"))
+    loop = ForEach("all", move, "goals", "goal")
+    Repeat("twice", steps(first := bt.MoveTo("first", HERE), bt.Wait("wait", 1), loop), 2)
+    assert upcoming(first).mark == [move, repr(HERE)]
+    loop.initialise()
+    assert upcoming(move).mark == [move, repr(THERE)]
+    loop._advance()
+    assert upcoming(move).mark == [first]
+
+
+@pytest.mark.parametrize("change", [None, "goal", "container", "obstacle"])
+def test_a_move_that_was_planned_ahead_is_only_used_if_nothing_has_changed(
+    bench, cup, change, monkeypatch
+):
+    Blackboard.set("o", {"goal": THERE, "cup": cup, "post": None})
+    first, used = bt.MoveTo("first", HERE), []
+    changes = bt.SetContainer("take", Ref("o.cup")), bt.SetObstacle("set", "post", Ref("o.post"))
+    run = bench(steps(first, *changes, bt.MoveTo("second", Ref("o.goal"))))
+    depart = tasks.depart
+    monkeypatch.setattr(
+        tasks, "depart", lambda *it: used.append(bool(it[1].opening)) or depart(*it)
+    )
+    run.tick(0.5)
+    first._look_ahead(first._owner.motion)
+    other = {
+        "goal": {"goal": (0.5, -0.301, 0.3)},
+        "container": {"cup": replace(cup, fill_height=0.099)},
+        "obstacle": {"post": bt.Obstacle.box((0.8, 0, 0), (0.9, 0.1, 0.1))},
+    }
+    Blackboard.get("o").update(other.get(change, {}))
+    assert run.tick().name == "SUCCESS"
+    assert used == [False, change is None]
+    assert run.robot.position == pytest.approx(Blackboard.get("o")["goal"], abs=1e-6)
+    run.robot.close()
+    assert Recording.read(run._path).faults("panda") == []
+    assert run.robot.summary().stops == 0
+
+
+@real_time
+def test_on_the_wall_clock_the_next_move_is_planned_meanwhile(cup, monkeypatch):
+    used, depart = [], tasks.depart
+    monkeypatch.setattr(
+        tasks, "depart", lambda *it: used.append(bool(it[1].opening)) or depart(*it)
+    )
+    with bt.Robot(cup) as robot:
+        status = bt.run(steps(bt.MoveTo("a", THERE), bt.MoveTo("b", (0.5, -0.2, 0.3))), robot)
+    assert (status.name, used[0], used[-1]) == ("SUCCESS", False, True)
+
+
+REGION = bt.Region((0.45, -0.2, 0.3), (0.45, 0.1, 0.3))
+
+
+def test_a_goal_outside_its_region_fails_before_it_moves(bench):
+    Blackboard.set("goal", (0.45, 0.11, 0.3))
+    run = bench(move := bt.MoveTo("go", Ref("goal"), region=REGION))
+    assert run.tick().name == "FAILURE"
+    assert "outside its `region`" in move.feedback_message
+
+
+def test_a_regions_envelope_covers_its_farthest_goal_and_prefers_a_limit(cup):
+    free = bt.envelope(bt.MoveTo("go", Ref("goal"), region=REGION), cup)
+    farthest = bt.envelope(bt.MoveTo("go", REGION.min_corner), cup)
+    assert (free.faults, free.transports[0]["cases"]) == ([], 2)
+    assert farthest.stop_distance <= free.stop_distance < 1.3 * farthest.stop_distance
+    assert (free.basis["stop_time"], free.basis["peak_slosh_deg"]) == ("estimated", "enforced")
+    limited = bt.RobotSettings(max_stop_time=0.9)
+    for region, distance in ((REGION, "estimated"), (None, "unknown")):
+        bounds = bt.envelope(bt.MoveTo("go", Ref("goal"), region=region), cup, limited)
+        assert (bounds.stop_time, bounds.basis["stop_time"]) == (0.9, "enforced")
+        assert (bounds.basis["stop_distance"], bool(bounds.faults)) == (distance, not region)
