@@ -21,6 +21,7 @@ from benchmarks.outside import Recording
 from benchmarks.sheet import Sheet
 
 BAR = runpy.run_path(str(Path(__file__).parents[1] / "examples/bar/bar.py"))
+_STILL = 1e-3  # rad/s
 _THEN_ANOTHER = ("Lift", "Back off")  # moves that the next follows with no gripper between
 
 
@@ -63,30 +64,39 @@ def _half(case: tuple[int, int]) -> dict[str, Any]:
     return served(*case)
 
 
-def standing(count: int, ahead: bool) -> tuple[list[float], list[str]]:
-    """On the wall clock, the seconds for which the trace is at rest between two moves."""
+def standing(count: int, ahead: bool) -> tuple[list[np.ndarray], list[str]]:
+    """On the wall clock, seconds between two moves: with the joints still, and under 1 cm/s.
+
+    The second also counts how the one eases out and the other eases in.
+    """
     unaware = mock.patch("bt_estop.behaviours.transport.upcoming", return_value=None)
     with tempfile.TemporaryDirectory() as name, contextlib.nullcontext() if ahead else unaware:
         found = served(2, count, False, clock="wall", trace=(trace := Path(name, "trace.csv")))
-        moving = np.flatnonzero(Recording.read(trace).moving)
+        recording = Recording.read(trace)
         events = [*map(json.loads, Path(f"{trace}.events.jsonl").read_text().splitlines())]
     (tree,) = (each["nodes"] for each in events if each.get("event") == "tree")
     ids = [node["id"] for node in tree if node["name"] in _THEN_ANOTHER]
     ends = [it["t"] for it in events if it.get("id") in ids and it["status"] == "SUCCESS"]
-    after = np.searchsorted(moving, 1000 * np.array(ends))
-    return ((moving[after] - moving[after - 1]) / 1000).tolist(), found["faults"]
+    turning, gaps = np.abs(np.diff(recording.joints, axis=0)).max(axis=1) > _STILL / 1000, []
+    for moving in map(np.flatnonzero, (turning, recording.moving)):
+        after = np.searchsorted(moving, 1000 * np.array(ends))
+        gaps.append((moving[after] - moving[after - 1]) / 1000)
+    return gaps, found["faults"]
 
 
 def on_the_wall_clock(sheet: Sheet) -> list[str]:
     """Beside the same with nothing planned ahead. Returns the faults."""
     rows, faults = [], []
     for name, ahead in (("Planned ahead", True), ("Planned when due", False)):
-        waits, wrong = standing(2 if sheet.quick else 16, ahead)
+        (waits, slow), wrong = standing(2 if sheet.quick else 16, ahead)
         rows.append(
             [name, len(waits), *(f"{it:.3f} s" for it in np.percentile(waits, [50, 90, 100]))]
         )
+        rows[-1].append(f"{np.median(slow):.3f} s")
         faults += wrong
-    sheet.table(["", "Pairs of moves", "Standing: median", "90 %", "Longest"], rows)
+    sheet.table(
+        ["", "Pairs of moves", "Standing: median", "90 %", "Longest", "Under 1 cm/s: median"], rows
+    )
     return faults
 
 

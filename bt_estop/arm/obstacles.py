@@ -82,6 +82,8 @@ def obstacle_from(value: object) -> Obstacle | None:
     """`value` if it is one or None, or the one that it describes as in a tree file."""
     if isinstance(value, Obstacle | None):
         return value
+    if isinstance(value, str) and value.lower() == "none":
+        return None
     if isinstance(value, Mapping) and [*value] in (["box"], ["plane"]):
         ((shape, keys),) = value.items()
         with contextlib.suppress(TypeError):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from py_trees.behaviour import Behaviour
 from py_trees.blackboard import Blackboard
 from py_trees.common import Status
 
-from bt_estop.behaviours.node import RobotNode
+from bt_estop.behaviours.node import RobotNode, resolved
 from bt_estop.errors import InputError
 from bt_estop.execution.robot import Robot
 from bt_estop.files.text import printable
@@ -69,21 +70,28 @@ class CanDo(RobotNode):
             raise InputError(f"task must be a node or a node's name, not {task!r}")
         self.task, self.reason_key = task, reason_key
         self._answer: Future[Feasibility] | None = None
+        self._asked: list[object] = []
 
     def setup(self, **kwargs: Any) -> None:
         """Take the robot, and find the task."""
         super().setup(**kwargs)
         self._task()
 
-    def initialise(self) -> None:
+    def _end(self, status: Status) -> None:
+        if self._answer:
+            self._answer.cancel()
         self._answer = None
 
     def update(self) -> Status:
-        """Ask once the arm is at rest, and again if it has moved meanwhile."""
+        """Ask once the arm is at rest, and again if anything changes meanwhile."""
         if not self.robot.at_rest:
-            self._answer, self.feedback_message = None, "waiting for the arm to be at rest"
+            self._end(Status.INVALID)
+            self.feedback_message = "waiting for the arm to be at rest"
             return Status.RUNNING
+        if self._answer and self._answer.done() and self._asked != self._facts():
+            self._answer = None
         if self._answer is None:
+            self._asked = self._facts()
             self._answer = self._rig.solver.forethought.submit(_question(self._task(), self.robot))
         if not self._answer.done():
             self.feedback_message = "planning"
@@ -93,6 +101,15 @@ class CanDo(RobotNode):
         if self.reason_key:
             Blackboard.set(self.reason_key, reason)
         return Status.FAILURE if reason else Status.SUCCESS
+
+    def _facts(self) -> list[object]:
+        """What the answer depends on, apart from where the arm is."""
+        facts: list[object] = [self._rig.estimate.payload]
+        for node in self._task().iterate():
+            for value in node._given() if isinstance(node, RobotNode) else ():
+                with contextlib.suppress(InputError):
+                    facts.append(repr(resolved(value)))
+        return facts
 
     def _task(self) -> Behaviour:
         if isinstance(self.task, Behaviour):

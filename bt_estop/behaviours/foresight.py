@@ -83,6 +83,11 @@ class Foresight:
                     return resolved(value, {variable: whole})
         raise Unknown(f"'{value.key}' only gets its value as the tree runs")
 
+    def is_set(self, state: State, reference: Ref) -> bool:
+        """Whether the tree itself has written a known value there, which nothing changes."""
+        variable = variable_of(reference.key)
+        return variable not in self._changing and dict(state.written).get(variable, _UNKNOWN) >= 0
+
     def write(self, node: Behaviour, state: State) -> Outcome:
         """What one of `writers` does. A `ForEach` takes any one of its items."""
         if isinstance(node, ForEach):

@@ -30,7 +30,7 @@ from bt_estop.planning.transport.planner import LayOut, TransportPlanner
 from bt_estop.planning.transport.reference import RouteReference
 from bt_estop.planning.transport.tracker import STIRRED
 from bt_estop.planning.transport.trial import TRIAL_STEP, where
-from bt_estop.quantities import TICK, Array
+from bt_estop.quantities import TICK, Array, Ref
 
 MOST_CASES = 300
 _MOST_STATES = 50_000
@@ -184,6 +184,7 @@ class _Stage:
             if isinstance(node, EmergencyStop)
         )
         self._planned: dict[Hashable, Rehearsal | InputError] = {}
+        self._changes: dict[Hashable, Payload] = {}
         self._acted: dict[tuple[Behaviour, State], Outcome] = {}
 
     def play(self, stops: bool, before_run: bool = False) -> list[Cases]:
@@ -224,7 +225,9 @@ class _Stage:
             if isinstance(node, Grasp):
                 node._grip(resolve)
                 return Outcome(frozenset([state]), here, here)
-            new = node._change(resolve)(before)
+            if (key := (node, state.payload, state.written)) not in self._changes:
+                self._changes[key] = node._change(resolve)(before)
+            new = self._changes[key]
             if state.sure or (self._imminent and state.place != _NOWHERE):
                 new.require_fit(before, self._places.joints[state.place])
         except InputError as error:
@@ -251,12 +254,14 @@ class _Stage:
             return Outcome(lost, lost, lost)
         planner, node = self._planner(state, self._places.joints[state.place]), cases.node
         try:
-            try:
-                lay_out = self._lay_out(node, state, planner)
-            except Unknown:
-                if not (self._users_too and isinstance(node, MoveThrough) and node.region):
-                    raise
+            if (
+                self._users_too
+                and isinstance(node, MoveThrough)
+                and node.region
+                and self._is_open(node, state)
+            ):
                 return self._across(cases, state._replace(sure=False, sampled=True), planner)
+            lay_out = self._lay_out(node, state, planner)
         except TooManyCases:
             raise
         except InputError as error:
@@ -265,6 +270,11 @@ class _Stage:
             cases.unknown = str(error)
             return Outcome(lost, lost, lost)
         return self._along(cases, state, planner, lay_out, False)
+
+    def _is_open(self, node: MoveThrough, state: State) -> bool:
+        """Whether it has a waypoint that the tree has not set. A first value may be replaced."""
+        references = [each for each in node._given()[:-1] if isinstance(each, Ref)]
+        return not all(self._foresight.is_set(state, each) for each in references)
 
     def _across(self, cases: Cases, state: State, planner: TransportPlanner) -> Outcome:
         """To each corner of a region, or as near to it as the arm can go."""

@@ -70,7 +70,7 @@ class Transport(RobotNode):
     def tick(self) -> Iterator[Behaviour]:
         """Tick as usual, but stop the arm if a subclass raises."""
         if self.status is not Status.RUNNING:
-            self._path = None
+            self._path, self._looked_at = None, -1.0
             self._owner.claim(self, self.name)
         try:
             yield from super().tick()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import itertools
 from collections.abc import Iterator
@@ -13,7 +14,6 @@ from py_trees.behaviours import SetBlackboardVariable
 
 from bt_estop.behaviours.node import is_constant, resolved, variable_of
 from bt_estop.behaviours.payload import Changing
-from bt_estop.errors import InputError
 from bt_estop.quantities import Ref
 
 if TYPE_CHECKING:
@@ -35,14 +35,12 @@ class Upcoming(NamedTuple):
 def upcoming(running: Behaviour) -> Upcoming | None:
     """None if there is none, or its goal is not known. A wrong guess costs only the work."""
     walk, changes = _Walk(), []
-    try:
+    with contextlib.suppress(Exception):  # the node's own turn will show what is wrong
         for node in itertools.islice(walk.after(running), _FARTHEST):
             if isinstance(node, Changing):
                 changes.append(node._change(walk.resolve))
             elif lay_out_with := getattr(node, "_lay_out_with", None):
                 return Upcoming(changes, lay_out_with(walk.resolve), [node, *walk.read])
-    except InputError:
-        pass
     return None
 
 

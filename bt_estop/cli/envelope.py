@@ -90,7 +90,10 @@ def execute(arguments: argparse.Namespace) -> int:
         enforced = [
             it[0].lower() for key, it in _COLUMNS.items() if bounds.basis[key] == "enforced"
         ]
-        print(f"\nEnforced by the gate: {', '.join(enforced) or 'none'}. The rest are estimates.")
+        if whole or enforced:
+            print(
+                f"\nEnforced by the gate: {', '.join(enforced) or 'none'}. The rest are estimates."
+            )
         if whole:
             print(f"A sensor must cover {bounds.floor_area:.1f} m² of floor.")
         if whole and bounds.caveat:

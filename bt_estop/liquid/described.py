@@ -65,7 +65,7 @@ def held_from(value: object) -> Held | None:
         return tray_from({**value, "cups": cups})
     except InputError:
         raise
-    except (TypeError, ValueError, IndexError) as error:
+    except (TypeError, ValueError, LookupError) as error:
         raise InputError(f"{value!r} describes no container: {error}") from None
 
 

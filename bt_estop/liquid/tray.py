@@ -13,7 +13,7 @@ import numpy as np
 
 from bt_estop.errors import InputError
 from bt_estop.liquid.container import Container
-from bt_estop.liquid.shapes import Rod
+from bt_estop.liquid.shapes import Box, Cylinder, Rod
 from bt_estop.liquid.vessel import require_size
 from bt_estop.margins import GRIP_SHARE, SLOSH_OF_GRIP
 from bt_estop.quantities import (
@@ -28,6 +28,7 @@ from bt_estop.quantities import (
 
 MOST_CUPS = 6
 _LEAST_FRICTION, _MOST_FRICTION = 0.05, 2.0
+_TALL = 4.0  # radii
 _DRY_ROD = 0.02  # m
 _THINNEST = 0.001  # m, as drawn
 _FLUSH = 1e-9  # m
@@ -67,15 +68,25 @@ class Cup:
             require_size("foot", self.foot)
 
     @cached_property
+    def _outline(self) -> dict[str, Any]:
+        """Its height decides whether it tips, so one that is not given is taken to be tall."""
+        held, shape = self.container, self.container.shape
+        if isinstance(shape, Cylinder | Box) and shape.rim is None:
+            shortest = shape.drawn_rim(max(held.fill_range or [held.level]), 0.0)
+            tall = max(_TALL * shape.reach(held.level), 1.2 * shortest)
+            return held.outline() | shape.drawing(tall)
+        return held.outline()
+
+    @cached_property
     def _plan(self) -> tuple[Array, float]:
         """It from above, as a rectangle with round corners: its half sides, and their radius."""
-        outline = self.container.outline()
+        outline = self._outline
         if outline["box"]:
             return np.array(outline["box"][:2]) / 2, 0.0
         return np.zeros(2), float(np.max(outline["profile"], axis=0)[1])
 
     def _stand(self, friction: float) -> list[float]:
-        held, outline, (half, radius) = self.container, self.container.outline(), self._plan
+        held, outline, (half, radius) = self.container, self._outline, self._plan
         rim = outline["box"][2] if outline["box"] else outline["profile"][-1][0]
         bottom = half.min() if outline["box"] else outline["profile"][0][1]
         foot, raised = self.foot or max(bottom, radius / 2), held.bottom_thickness
@@ -84,7 +95,15 @@ class Cup:
         # All its mass at its widest, against friction that is spread evenly over its foot.
         lever = (np.linalg.norm(half) + radius) ** 2 / (2 / 3 * foot)
         grip = GRIP_SHARE * min(friction, foot / mass)
-        return [*self.at, raised + held.level, 0.0, mass, lever, grip, bool(outline["box"])]
+        return [
+            *self.at,
+            raised + held.level,
+            0.0,
+            mass,
+            lever,
+            grip,
+            bool(outline["box"]) and not held.empty,
+        ]
 
 
 @dataclass(frozen=True)
@@ -167,7 +186,11 @@ class Tray:
 
     def outline(self) -> dict[str, Any]:
         """What a drawing needs, ready for JSON. The tray itself is a flat box."""
-        cups = [{"name": it.name, "at": list(it.at), **it.container.outline()} for it in self.cups]
+        cups = [{"name": it.name, "at": list(it.at), **it._outline} for it in self.cups]
+        for cup, liquid in zip(cups, self._liquids, strict=True):
+            cup["allowed_slosh_deg"] = cup["allowed_slosh_deg"] and math.degrees(
+                liquid.allowed_slosh
+            )
         limits = [cup["allowed_slosh_deg"] for cup in cups if cup["allowed_slosh_deg"]]
         return {
             "shape": "tray",
@@ -183,11 +206,15 @@ class Tray:
 Held = Container | Tray
 
 
-def cups_of(held: Held | None) -> list[tuple[str, Container]]:
-    """Each container that is held, with its name if it stands on a tray."""
+def limits_of(held: Held | None) -> list[tuple[str, float]]:
+    """For each container, its name if it is on a tray, and its slosh limit: infinite if empty."""
     if isinstance(held, Tray):
-        return [(cup.name, cup.container) for cup in held.cups]
-    return [("", held)] if held else []
+        cups = zip(held.cups, held._liquids, strict=True)
+        return [
+            (it.name, (it.container if it.container.empty else liquid).allowed_slosh)
+            for it, liquid in cups
+        ]
+    return [("", held.allowed_slosh)] if held else []
 
 
 def require_held(value: object) -> Held | None:

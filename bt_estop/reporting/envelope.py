@@ -15,6 +15,7 @@ from bt_estop.arm.geometry import POSITION
 from bt_estop.behaviours.rehearsal import Rehearsal
 from bt_estop.execution.deciding.scheduler import BACKUP_EVERY
 from bt_estop.hazards.proximity import separation_distance
+from bt_estop.liquid.tray import limits_of
 from bt_estop.planning.methods import Method
 from bt_estop.planning.stop.minimum_time import rescue_time
 from bt_estop.planning.stop.problem import BEND_DISTANCE, BEND_TIME
@@ -82,13 +83,13 @@ class Envelope:
         def slosh(name: str) -> Array:
             """The planner keeps to the limit, so the allowance does not reach past it."""
             values = column(name)
-            most = limit if stirred else np.minimum(_SLOSH * values, limit)
+            most = limit if stirred and limits else np.minimum(_SLOSH * values, limit)
             return np.degrees(np.maximum(values, most))
 
         cell, liquid = rehearsal.payload.cell, rehearsal.problem.liquid
         assert cell is not None
-        stirred = rehearsal.stirred and bool(liquid.gauges)
-        limit = max(model.allowed_slosh for model in liquid.models)
+        limits = [most for _, most in limits_of(rehearsal.payload.container) if math.isfinite(most)]
+        stirred, limit = rehearsal.stirred and bool(liquid.gauges), max(limits, default=math.inf)
         (longer, farther), period = _STIRRED if stirred else _STILL, rehearsal.problem.period
         time, distance, speed = column("duration"), column("distance"), column("speed")
         rescued = _RESCUED * np.array([rescue_time(each, period) for each in time])

@@ -22,7 +22,7 @@ SETTINGS = bt.RobotSettings(
 def order(guest, pick, put, radius=0.03, fill=0.11):
     """All that the tree needs to know. `pick` and `put` are places on the counter."""
     pick, put = (np.array([*place, 0.1 + GRIP]) for place in (pick, put))
-    up, back = np.array([0, 0, 0.05]), np.array([-0.13, 0, 0])
+    up, back = np.array([0, 0, 0.17]), np.array([-0.13, 0, 0])
     return {
         "guest": guest,
         "glass": bt.Container(bt.Cylinder(radius, 0.14), fill, bottom_thickness=0.01),

@@ -1,6 +1,7 @@
 """Trays, and orders that come at run time."""
 
 import queue
+from concurrent.futures import Future
 from dataclasses import replace
 
 import numpy as np
@@ -52,6 +53,7 @@ def test_empty_glasses_on_a_slippery_tray_stay_put(bench):
     summary, shares = run.robot.summary(), np.max(trays.by_cup(Recording.read(run._path), tray), 0)
     assert (summary.stops, summary.faults, summary.peak_slosh_deg) == (1, (), 0)
     assert 0.2 < shares[1] < 0.9
+    assert bt.envelope(bt.MoveTo("go", (0.6, 0.15, 0.3)), tray, HUNG).peak_slosh_deg == 0
 
 
 def test_a_cup_on_a_tray_is_a_solid(cup):
@@ -102,6 +104,18 @@ def test_what_cannot_be_known_is_a_no(cup):
             (bt.Grasp("grasp", Ref("width")), "grasp: the blackboard has no 'width'"),
         ):
             assert bt.can_do(task, robot).reason.startswith(reason)
+
+
+def test_an_order_that_is_replaced_while_it_is_planned_is_asked_again(bench, monkeypatch):
+    Blackboard.set("goal", THERE)
+    run, answers = bench(bt.CanDo("can", bt.MoveTo("go", Ref("goal")))), [pending := Future()]
+    forethought = run.robot._rig.solver.forethought
+    submit = forethought.submit
+    monkeypatch.setattr(forethought, "submit", lambda it: answers.pop() if answers else submit(it))
+    assert run.tick(0.02).name == "RUNNING"
+    Blackboard.set("goal", (2.0, 0, 0))
+    pending.set_result(bt.Feasibility())
+    assert run.tick().name == "FAILURE"
 
 
 def test_a_file_declines_an_order_and_says_why(tmp_path, command):
@@ -180,6 +194,26 @@ def test_a_move_that_was_planned_ahead_is_only_used_if_nothing_has_changed(
     assert run.robot.summary().stops == 0
 
 
+def test_a_hiccup_within_the_short_head_start_is_no_fault(bench, monkeypatch):
+    run = bench(steps(first := bt.MoveTo("first", HERE), bt.MoveTo("second", THERE)))
+    run.tick(0.5)
+    first._look_ahead(first._owner.motion)
+    solver = run.robot._rig.solver
+    renew = solver._renew
+
+    def slow(epoch, snapshot, committed, objection):
+        solver._charge = 60 if committed.opening else solver._charge
+        return renew(epoch, snapshot, committed, objection)
+
+    monkeypatch.setattr(solver, "_renew", slow)
+    assert run.tick().name == "SUCCESS"
+    summary = run.robot.summary()
+    assert (summary.causes, summary.faults) == (
+        ("second: the solver was held up as it set off",),
+        (),
+    )
+
+
 @real_time
 def test_on_the_wall_clock_the_next_move_is_planned_meanwhile(cup, monkeypatch):
     used, depart = [], tasks.depart
@@ -202,11 +236,13 @@ def test_a_goal_outside_its_region_fails_before_it_moves(bench):
 
 
 def test_a_regions_envelope_covers_its_farthest_goal_and_prefers_a_limit(cup):
+    Blackboard.set("goal", REGION.max_corner)  # a first value settles nothing
     free = bt.envelope(bt.MoveTo("go", Ref("goal"), region=REGION), cup)
     farthest = bt.envelope(bt.MoveTo("go", REGION.min_corner), cup)
     assert (free.faults, free.transports[0]["cases"]) == ([], 2)
     assert farthest.stop_distance <= free.stop_distance < 1.3 * farthest.stop_distance
     assert (free.basis["stop_time"], free.basis["peak_slosh_deg"]) == ("estimated", "enforced")
+    Blackboard.clear()
     limited = bt.RobotSettings(max_stop_time=0.9)
     for region, distance in ((REGION, "estimated"), (None, "unknown")):
         bounds = bt.envelope(bt.MoveTo("go", Ref("goal"), region=region), cup, limited)

@@ -68,6 +68,14 @@ def test_a_low_cup_slides_at_the_friction_and_a_tall_one_tips_first():
     assert seating == pytest.approx(1.0)
 
 
+def test_a_cup_of_unknown_height_is_tall_and_a_wave_is_no_steeper_than_the_grip_bears():
+    glass, mug = bt.Container(bt.Cylinder(0.03), 0.0), bt.Container(bt.PRESETS["mug"], 0.05)
+    use = grip_use(tray((glass, (0, 0)), friction=1.0)._stands, poses_of(x=TIMES**2))[0]
+    assert use == pytest.approx(2 / 9.81 / (0.9 * 0.03 / 0.06))
+    limit = tray((mug, (0, 0)), friction=0.1).outline()["cups"][0]["allowed_slosh_deg"]
+    assert limit == pytest.approx(math.degrees(math.atan(0.8 * 0.9 * 0.1)))
+
+
 def test_a_spinning_tray_flings_a_cup_outward():
     stands = tray((bt.Container(bt.Cylinder(0.03, 0.05), 0.0), (0.1, 0)))._stands
     use = grip_use(stands, poses_of(yaw=3 * TIMES))[0]

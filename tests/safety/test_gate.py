@@ -15,7 +15,7 @@ from bt_estop.arm.dynamics import Dynamics
 from bt_estop.arm.franka import FRANKAS
 from bt_estop.arm.servo import Servo
 from bt_estop.safety.actuators import NAMES, Actuators
-from bt_estop.safety.breaches import Severity
+from bt_estop.safety.breaches import Severity, of_cups
 from bt_estop.safety.cell import Cell
 from bt_estop.safety.corners import Corners
 from bt_estop.safety.gate import Checked, Gate, Refused, Terms
@@ -486,3 +486,24 @@ def test_a_stop_is_held_to_the_share_of_the_transport_that_it_leaves():
     narrow = gate(liquid=ROD, slosh_share=0.4, running=wide.transport(PARTS, np.zeros((1, 6))))
     assert narrow.stop(PARTS, swung(0.7 * LIMIT)).terms.slosh_share == 0.8
     assert list(breaches(gate(liquid=ROD, slosh_share=0.4), swung(0.7 * LIMIT))) == ["spill"]
+
+
+@pytest.mark.parametrize(("share", "slides"), [(0.99, False), (1.01, True)])
+def test_a_cup_on_a_tray_may_use_nine_tenths_of_its_friction(share, slides):
+    glass = bt.Cup(bt.Container(bt.Cylinder(0.03, 0.05), 0.0), (0.1, 0))
+    rules = Rules(Chain.free("panda"), Corners.of(bt.Tray(0.3, 0.2, 0.2, [glass]), 8))
+    rows = np.outer((np.arange(9) / 1000) ** 2 / 2, [share * 0.9 * 0.2 * 9.81, 0, 0, 0, 0, 0])
+    found = [*of_cups(rules, rules.chain.poses(rows), 8)]
+    assert found == [(Severity.SPILL, 2, "let a cup slide or tip")] * slides
+
+
+def test_the_gate_refuses_a_push_that_would_slide_a_cup():
+    glass = bt.Cup(bt.Container(bt.Cylinder(0.03, 0.05), 0.0), (0.1, 0))
+    rules = Rules(Chain.free("panda"), Corners.of(bt.Tray(0.3, 0.2, 0.05, [glass]), 8))
+    gate = Gate(
+        rules, None, Plan(0, np.zeros((1, 6))), 0, rules.liquid.still(rules.chain, np.zeros(6))
+    )
+    shares = np.linspace(0.0, 1.0, 300).clip(0, 0.9)[1:] / 0.9
+    yaw = 0.05 * shares**4 * (35 - 84 * shares + 70 * shares**2 - 20 * shares**3)
+    with pytest.raises(Refused, match="slide or tip"):
+        gate.transport(0, np.outer(yaw, [0, 0, 0, 0, 0, 1]))

@@ -72,5 +72,6 @@ class Forethought:
 
     def close(self) -> None:
         """End the thread."""
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+        pool, self._pool = self._pool, None
+        if pool:
+            pool.shutdown(cancel_futures=True)

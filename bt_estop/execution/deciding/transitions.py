@@ -35,6 +35,7 @@ _TAKEOVER_PATIENCE = 4000  # ticks, twice the longest stop
 _RECOVERY = 300  # ticks of path after an objection in which the solver is not to blame
 _FROZEN = 0.15  # s
 _SLOWER, _SLOWEST = 0.6, 0.2
+_HELD_UP = "the solver was held up as it set off"
 _RUNS_ON = (
     f"the arm has not come to rest {_TAKEOVER_PATIENCE * TICK:g} s after a stop was sent: see that "
     "none of your code calls franky's move once its node has been stopped"
@@ -248,6 +249,9 @@ def passed(motion: Motion, moment: Moment, silence: int | None, patience: int, g
             return motion.with_claim(activity.key, phase=Phase.ARRIVED).after(Event.ARRIVED), []
         if activity.setback and activity.committed.horizon < activity.setback[1] + _RECOVERY:
             return _blocked(motion, moment, activity.setback[0])
+        if activity.committed.horizon - activity.committed.origin in activity.committed.opening:
+            # Its short head start took that chance, and its next try has the usual one.
+            return _brake(motion, moment, f"{motion.claims[activity.key].name}: {_HELD_UP}")
         return fail(motion, moment, frozen or "the solver hung, or was starved of processor time")
     if silence is None or not isinstance(activity, Preparing | Carrying | Guarding):
         return motion, []

@@ -26,7 +26,7 @@ from bt_estop.execution.recording.trace_files import (
     event_line,
 )
 from bt_estop.liquid.estimate import Readings
-from bt_estop.liquid.tray import cups_of
+from bt_estop.liquid.tray import limits_of
 from bt_estop.planning.stop.corridor import Corridor
 from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.quantities import TICK, Array
@@ -79,6 +79,7 @@ class Recorder:
         self.failed_transports: deque[str] = deque(maxlen=20)
         self.warnings: deque[str] = deque(maxlen=20)
         self._timings = Timings()
+        self._surfaces: list[list[float]] = []
         self._last_poses = chain.poses(joints[:0])
         # In the newest ticks that were judged, the angle that is nearest to its limit, and that.
         self.slosh = 0.0, problem.liquid.allowed_slosh
@@ -223,15 +224,15 @@ class Recorder:
     def _see_liquid(self, payload: Payload, poses: Array, response: Array) -> list[Readings]:
         """Each cup's. An empty one's are zero."""
         cups, shown = payload.estimated.stated(poses, response), []
-        for index, (name, cup) in enumerate(cups_of(payload.container)):
-            if cup.empty:
+        for index, (name, limit) in enumerate(limits_of(payload.container)):
+            if math.isinf(limit):
                 cups[index] = Readings(
                     0 * cups[index].angle, 0 * cups[index].slope, response[:, 0, 0]
                 )
                 continue
             worst = payload.estimated.worst(response, index)
-            self._judge.see_liquid(cups[index], worst, cup.allowed_slosh, name)
-            shown.append((float(cups[index].angle.max()), cup.allowed_slosh))
+            self._judge.see_liquid(cups[index], worst, limit, name)
+            shown.append((float(cups[index].angle.max()), limit))
         self.slosh = max(shown, key=lambda it: it[0] / it[1], default=(0.0, math.inf))
         return cups
 
@@ -240,7 +241,9 @@ class Recorder:
         self._judge.see_cups(stands, np.concatenate([self._last_poses, poses]))
         angles, slopes = np.array([it.angle for it in cups]), np.array([it.slope for it in cups])
         for row in range(-first % _CUPS_EVERY, len(poses), _CUPS_EVERY):
-            self.event(first + row, "cups", slopes=slopes[:, row].round(4).tolist())
+            if (surfaces := (slopes[:, row].round(3) + 0.0).tolist()) != self._surfaces:
+                self._surfaces = surfaces
+                self.event(first + row, "cups", slopes=surfaces)
         highest = angles.argmax(axis=0), np.arange(len(poses))
         return Readings(angles[highest], slopes[highest], cups[0].seating)
 

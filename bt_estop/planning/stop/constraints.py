@@ -20,6 +20,7 @@ from bt_estop.signals import PAD, same
 from bt_estop.simd import WIDTH, by_sign, lanes, quad
 
 WALL_OVERSHOOT = 0.6 * margins.WALL_TOLERANCE  # m, that planning lets itself have
+_ROUNDED = 0.025  # of a cup's grip, by which each tick of a stride may round a sharp peak off
 _SLOSH_AIM = 0.97  # of the accepted slosh; any nearer, and a step often misses it
 
 
@@ -96,8 +97,9 @@ def on_arm(rules: Rules, layout: Layout, acceleration_share: float) -> Iterator[
             yield Constraint(name, Kind.ARM, output, LENGTH, 0.985 * share * limit, limit, limit)
 
 
-def on_liquid(rules: Rules, layout: Layout) -> Iterator[Constraint]:
+def on_liquid(rules: Rules, layout: Layout, stride: int) -> Iterator[Constraint]:
     """No spill, and the range in which the models hold. Lift is in g, and the rest are slopes."""
+    grip = 0.99 - _ROUNDED * (stride - 1)
     for cup, first in enumerate(layout.felt):
         liquid, of = (
             rules.liquid.models[cup * rules.liquid.per_cup],
@@ -117,7 +119,7 @@ def on_liquid(rules: Rules, layout: Layout) -> Iterator[Constraint]:
             yield Constraint(f"lean{of}", Kind.MARGIN, *lean, 0.95 * most, most, min(most, 1))
         for slip in outputs.SLIPS if len(layout.stands) else ():
             yield Constraint(
-                f"grip {first + slip}", Kind.SLOSH, first + slip, LENGTH, 0.95, 0.99, 1
+                f"grip {first + slip}", Kind.SLOSH, first + slip, LENGTH, grip - 0.05, grip, 1
             )
     for gauge, most in enumerate((rules.slosh_share * rules.gauge_limits).tolist()):
         output = layout.liquid + 3 + 3 * gauge

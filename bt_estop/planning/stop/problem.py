@@ -187,7 +187,7 @@ class StopProblem(Rules):
         """The constraints but those of the corridor, by name and `packed`."""
         listed = [
             *constraints.on_arm(self, self.layout, self.acceleration_share),
-            *constraints.on_liquid(self, self.layout),
+            *constraints.on_liquid(self, self.layout, self.stride),
             *constraints.on_travel(self, self.farthest, self.avoid is not None),
         ]
         return {each.name: each for each in listed}, constraints.packed(listed)

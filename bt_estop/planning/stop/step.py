@@ -24,6 +24,7 @@ from bt_estop.quantities import Array
 _KNOT_DAMPING, _STRETCH_DAMPING = 0.015, 1.0
 _SLOSH_CURVATURE, _SPILL_CURVATURE = 0.2, 6.0
 _CURVATURES = {"stray": (0.08, 3), "lean": (0.6, 2)}  # beside that of the slosh; components
+_GRIP_CURVATURE = 1.0
 _RESTORING_HASTE = 0.1
 # Of its excess, by which a step aims inside a constraint of each kind; and the most, in its unit.
 _AIMED_DEEPER, _DEEPEST = 0.5 * np.isin(np.arange(len(Kind)), [Kind.SLOSH, Kind.TAME]), 0.04
@@ -136,6 +137,13 @@ def _objective(
     for name, (weight, parts) in _CURVATURES.items():
         if each := named.get(name):
             squares += [(each.output + n, weight * curved / each.unit**2) for n in range(parts)]
+    if len(problem.liquid.stands):
+        grips = [
+            (over, it.output)
+            for it, over in zip(named.values(), stop.over, strict=True)
+            if it.name.startswith("grip")
+        ]
+        squares += [(max(grips)[1] + n, _GRIP_CURVATURE * curved) for n in range(3)]
     hessian, gradient = np.zeros((variables, variables)), np.zeros(variables)
     if worst := stop.worst(GAUGE):
         squares += [(worst.output + n, (curved + spilling) / worst.unit**2) for n in range(2)]

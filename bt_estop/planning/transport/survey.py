@@ -89,7 +89,9 @@ def slosh_of(models: Corners, problem: StopProblem, stop: Stop, state: CornerSta
     response = models.run(problem.chain, held, state)[1]
     cups = models.stated(problem.chain.poses(held[1:-1]), response)
     peaks = [(it.angle.max(), models.worst(response, cup).max()) for cup, it in enumerate(cups)]
-    return np.max(peaks, axis=0)
+    # On a tray, a bare pendulum stands for an empty cup.
+    dry = [len(models.stands) and not len(it.waves) for it in models.models[:: models.per_cup]]
+    return np.max(peaks * ~np.array(dry, bool)[:, None], axis=0)
 
 
 @dataclass(frozen=True, eq=False)
