@@ -139,6 +139,7 @@ class World:
             self.arm, self.arm, recorder, None, toy_world.PATIENCE, True
         )
         self.robot = bt.Robot.__new__(bt.Robot)
+        self.robot.settings = bt.RobotSettings()
         self.robot._rig = SimpleNamespace(
             owner=self.owner, executor=self.arm, estimate=self.arm.estimate, realtime=True,
             path_time=0.0, note=ignore, warn=ignore, transport_failed=ignore,

@@ -69,6 +69,7 @@ class Committed(NamedTuple):
     horizon: int
     done: int  # ticks of the path
     reference: object = SimpleNamespace(sets_off=0.0, slowed_for="")
+    ahead: bool = False
 
     def time(self, tick: int) -> float:
         return (tick - self.origin) / 1000

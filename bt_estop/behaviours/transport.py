@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from bt_estop.planning.transport.planner import LayOut
 
 _LOOK_EVERY = 0.1  # s between looks at what comes next
-_UNDER_WAY = 100  # ticks, by which the solver has built its lead up
 
 
 class Transport(RobotNode):
@@ -125,7 +124,7 @@ class Transport(RobotNode):
         if not isinstance(motion.activity, Carrying):
             return
         running, rig = motion.activity.committed, self._rig
-        if running.time(rig.executor.now() - _UNDER_WAY) < 0 or isinstance(running.path, Stream):
+        if isinstance(running.path, Stream):
             return
         self._looked_at = self.robot.time
         if (next_ := upcoming(self)) and (

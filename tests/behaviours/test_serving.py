@@ -175,9 +175,7 @@ def test_a_move_that_was_planned_ahead_is_only_used_if_nothing_has_changed(
     changes = bt.SetContainer("take", Ref("o.cup")), bt.SetObstacle("set", "post", Ref("o.post"))
     run = bench(steps(first, *changes, bt.MoveTo("second", Ref("o.goal"))))
     depart = tasks.depart
-    monkeypatch.setattr(
-        tasks, "depart", lambda *it: used.append(bool(it[1].opening)) or depart(*it)
-    )
+    monkeypatch.setattr(tasks, "depart", lambda *it: used.append(it[1].ahead) or depart(*it))
     run.tick(0.5)
     first._look_ahead(first._owner.motion)
     other = {
@@ -217,9 +215,7 @@ def test_a_hiccup_within_the_short_head_start_is_no_fault(bench, monkeypatch):
 @real_time
 def test_on_the_wall_clock_the_next_move_is_planned_meanwhile(cup, monkeypatch):
     used, depart = [], tasks.depart
-    monkeypatch.setattr(
-        tasks, "depart", lambda *it: used.append(bool(it[1].opening)) or depart(*it)
-    )
+    monkeypatch.setattr(tasks, "depart", lambda *it: used.append(it[1].ahead) or depart(*it))
     with bt.Robot(cup) as robot:
         status = bt.run(steps(bt.MoveTo("a", THERE), bt.MoveTo("b", (0.5, -0.2, 0.3))), robot)
     assert (status.name, used[0], used[-1]) == ("SUCCESS", False, True)

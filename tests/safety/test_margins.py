@@ -3,6 +3,8 @@ from bt_estop import margins
 
 def test_a_margin_changes_only_with_the_benchmark_that_set_it():
     assert {name: value for name, value in vars(margins).items() if name.isupper()} == {
+        "GRIP_SHARE": 0.9,
+        "SLOSH_OF_GRIP": 0.8,
         "MODES": 8,
         "INTEGRATION_RESERVE": 0.01,
         "TAIL_RESERVE": 0.09,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
@@ -16,6 +17,7 @@ from bt_estop.planning.transport.ahead import Ahead
 from bt_estop.planning.transport.planner import LayOut
 from bt_estop.planning.transport.tracker import STIRRED
 
+_PAUSE = 0.005  # s
 _Result = TypeVar("_Result")
 
 logger = logging.getLogger(__name__)
@@ -27,11 +29,14 @@ class Forethought:
     Args:
         threaded: If not, work is done at once, which costs the virtual clock no time.
         opening: The ticks of a transport from which its first stops are queued.
+        pressed: Whether the solver needs Python to itself just now.
     """
 
-    def __init__(self, threaded: bool, stops: StopPlanner, opening: range) -> None:
+    def __init__(
+        self, threaded: bool, stops: StopPlanner, opening: range, pressed: Callable[[], bool]
+    ) -> None:
         self._pool = ThreadPoolExecutor(1, "bt-estop forethought") if threaded else None
-        self._stops, self._opening = stops, opening
+        self._stops, self._opening, self._pressed = stops, opening, pressed
         self._next: Future[Ahead | None] | None = None
 
     def submit(self, work: Callable[[], _Result]) -> Future[_Result]:
@@ -56,6 +61,8 @@ class Forethought:
                 problem = replace(snapshot.problem, liquid=payload.planned)
                 anchor = joints if snapshot.anchor is None else snapshot.anchor
                 planner = payload.planner(problem, joints, anchor, 1.0 if still else STIRRED - 0.01)
+                planner = replace(planner, give_way=self._give_way)
+                planner.give_way()
                 return Ahead.of(planner, lay_out(planner), self._stops, self._opening)
             except Exception as error:  # its own turn will show what is wrong, if that still is
                 logger.debug("not planned ahead: %r", error, exc_info=type(error) is not InputError)
@@ -64,6 +71,10 @@ class Forethought:
         if self._next:
             self._next.cancel()
         self._next = self.submit(plan)
+
+    def _give_way(self) -> None:
+        while self._pool and self._pressed():
+            time.sleep(_PAUSE)
 
     def take(self) -> Ahead | None:
         """What was last expected, for an arm that is at rest. It waits for work in progress."""

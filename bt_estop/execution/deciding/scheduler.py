@@ -18,8 +18,10 @@ from bt_estop.execution.deciding.tasks import Committed, Objection, Queued, Snap
 from bt_estop.execution.playing.executor import Executor, External
 from bt_estop.execution.recording.recorder import Recorder
 from bt_estop.planning.methods import Method
-from bt_estop.planning.stop.braking import Braking
+from bt_estop.planning.stop.braking import RAMP, Braking
 from bt_estop.planning.stop.problem import Stop
+from bt_estop.planning.transport.ahead import opening_stops
+from bt_estop.planning.transport.reference import RouteReference
 from bt_estop.safety.breaches import Severity
 from bt_estop.safety.gate import Refused
 
@@ -30,9 +32,9 @@ HORIZON, BACKUP_EVERY = 280, 20
 _SOLVES_HELD, _LONGEST_HORIZON = 16, 440
 # Shares of that: the solver's head start, and the lead under which it spaces its stops wider.
 _HEAD_START, _BEHIND = 0.75, 0.6
-# A transport that was planned ahead has the stops from these ticks ready, and each only has to be
-# checked. That builds the lead up so fast that a head start of a few solves is enough.
-_OPENING, _SOLVES_AHEAD = range(BACKUP_EVERY, 170, BACKUP_EVERY), 2
+# A transport that was planned ahead has guesses for the stops from these ticks, so no solve is slow
+# until the lead is built up, and a head start of a few is enough.
+_OPENING, _SOLVES_AHEAD = range(BACKUP_EVERY, _LONGEST_HORIZON, BACKUP_EVERY), 2
 _CATCH_UP = 1.25  # solves that the longest stride lasts for
 _ATTEMPTS = 5  # at setting off, each with more of a head start
 _SETTLE = 500  # between looks at liquid that must settle
@@ -56,7 +58,7 @@ class Scheduler:
     ) -> None:
         self.method, self.clock = method, clock
         self.warm: Stop | None = None
-        self.forethought = Forethought(executor.realtime, method.backup, _OPENING)
+        self.forethought = Forethought(executor.realtime, method.backup, _OPENING, self._pressed)
         self._owner, self._executor, self._recorder = owner, executor, recorder
         self._next: Task | None = None  # of a transport that waits for its moment
         self._due: float = 0
@@ -142,6 +144,18 @@ class Scheduler:
         """Ticks of path that the arm must hold at this solver's speed."""
         return min(_SOLVES_HELD * self.allowance, _LONGEST_HORIZON)
 
+    @property
+    def _jerk_binds(self) -> bool:
+        """Whether the arm ramps up so slowly that a transport's first stops are hard to find."""
+        return self._owner.problem.chain.limits.ramp > RAMP
+
+    def _pressed(self) -> bool:
+        """Whether the arm is braking, or holds less of its path than it should."""
+        activity = self._owner.motion.activity
+        if isinstance(activity, states.Carrying) and activity.stop_queued:
+            return activity.committed.horizon < self._executor.now() + HORIZON - 2 * BACKUP_EVERY
+        return isinstance(activity, states.Braking | states.Guarding | states.TakingOver)
+
     def _prepare(self, epoch: int, snapshot: Snapshot, claim: states.Claim) -> None:
         """Time the transport, and choose the tick on which it sets off."""
         assert claim.lay_out is not None
@@ -150,11 +164,21 @@ class Scheduler:
             ahead = None if claim.progress else self.forethought.take()
             given = claim.lay_out, claim.progress, claim.pace, ahead
             if committed := tasks.prepare(snapshot, self.method, *given):
+                committed = self._with_opening(committed)
                 self._executor.engage(planned_for)
         except (InputError, RobotError) as error:
             self._owner.tell(transitions.refused, epoch, str(error))
             return
         self._schedule(epoch, committed, 1, None)
+
+    def _with_opening(self, committed: Committed) -> Committed:
+        """With guesses for its first stops, if those could not be found in time."""
+        planner, reference = committed.planner, committed.reference
+        hard = self._executor.realtime and self._jerk_binds
+        if committed.ahead or not (hard and isinstance(reference, RouteReference)):
+            return committed
+        opening = opening_stops(planner, reference, self.method.backup, _OPENING)
+        return replace(committed, opening=opening)
 
     def _schedule(
         self, epoch: int, committed: Committed | None, attempt: int, objection: Objection | None
@@ -162,8 +186,9 @@ class Scheduler:
         """The arm is handed nothing while it waits, so that a hazard finds it standing."""
         snapshot, now = self._owner.snapshot(), self._executor.now()
         wait = round(_HEAD_START * self._needed) * attempt
-        if committed and committed.opening and attempt == 1:
-            wait = _SOLVES_AHEAD * self.allowance
+        if committed and committed.ahead and attempt == 1 and not self._jerk_binds:
+            slow = max(self.allowance - round(_BEHIND * BACKUP_EVERY), 0)  # gains little on the arm
+            wait = min(_SOLVES_AHEAD * self.allowance + slow * len(_OPENING), wait)
         wait += self._owner.abilities.lead
         committed = committed and tasks.depart(snapshot, committed, now + wait)
         self._due = committed.origin - wait if committed else now + _SETTLE

@@ -79,7 +79,8 @@ class Committed:
         horizon: The last tick of it that has been handed to the arm.
         tail: Its joint positions on that tick and the next.
         guess: The stop from which to plan the next one.
-        opening: Stops that were planned ahead, by the reference's tick.
+        opening: Guesses for its first stops, by the reference's tick.
+        ahead: Whether it was planned before its turn, and so is to set off at once.
     """
 
     planner: TransportPlanner
@@ -91,6 +92,7 @@ class Committed:
     tail: Array
     guess: Braking
     opening: Mapping[int, Braking] = field(default_factory=dict)
+    ahead: bool = False
 
     def time(self, tick: int) -> float:
         """The reference's time at `tick`."""
@@ -195,7 +197,7 @@ def prepare(
         if ready := ahead.taken_up(planner, lay_out(planner)):
             guess = next(iter(ahead.opening.values()))
             given = ahead.path, ready, ahead.trial, 0, 0, still.joints[:2], guess, ahead.opening
-            return Committed(planner, *given)
+            return Committed(planner, *given, ahead=True)
     while spare >= departure.LEAST_SPARE:
         planner = payload.planner(problem, joints, anchor, spare)
         reference, path = planner.reference(path or lay_out(planner), progress, pace)
@@ -248,7 +250,8 @@ def renew(
 
     start = Start(rows[-3:], liquid, planner.corridor(reference, time, rows[-3:]))
     ready = committed.opening.get(horizon - committed.origin)
-    if not (ready and (found := problem.rough.adopt(start, ready)).tame):
+    found = ready and method.backup.plan(problem.rough, start, ready, Effort.QUICK)
+    if not (found and found.tame):
         found = method.backup.plan(problem.rough, start, committed.guess, Effort.PERSISTENT)
     committed, reason = replace(committed, guess=committed.guess.next_guess(found.braking)), None
 

@@ -249,7 +249,8 @@ def passed(motion: Motion, moment: Moment, silence: int | None, patience: int, g
             return motion.with_claim(activity.key, phase=Phase.ARRIVED).after(Event.ARRIVED), []
         if activity.setback and activity.committed.horizon < activity.setback[1] + _RECOVERY:
             return _blocked(motion, moment, activity.setback[0])
-        if activity.committed.horizon - activity.committed.origin in activity.committed.opening:
+        committed = activity.committed
+        if committed.ahead and committed.horizon - committed.origin in committed.opening:
             # Its short head start took that chance, and its next try has the usual one.
             return _brake(motion, moment, f"{motion.claims[activity.key].name}: {_HELD_UP}")
         return fail(motion, moment, frozen or "the solver hung, or was starved of processor time")

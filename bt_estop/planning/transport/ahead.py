@@ -12,13 +12,13 @@ from bt_estop.planning.stop.problem import StopPlanner
 from bt_estop.planning.transport.lines import Lines
 from bt_estop.planning.transport.options import Path, Started
 from bt_estop.planning.transport.planner import WORST_SHARE, TransportPlanner
-from bt_estop.planning.transport.reference import RouteReference, Stream
+from bt_estop.planning.transport.reference import Reference, RouteReference, Stream
 from bt_estop.planning.transport.survey import stops_along
 from bt_estop.planning.transport.targets import JOINTS
 from bt_estop.quantities import Array
 
 _NEAR, _NEAR_JOINTS, _NEAR_ANCHOR = 5e-4, 3e-3, 0.01  # m or rad by which a start may be off
-_STILL_SHARE = 0.55  # of the slosh for its first stops, which will find waves from the last move
+_STILL_SHARE = 0.85  # of the slosh for its first stops, which will find waves from the last move
 
 
 def shape_of(path: Path, progress: float = 0.0) -> tuple[Hashable, ...]:
@@ -31,6 +31,16 @@ def shape_of(path: Path, progress: float = 0.0) -> tuple[Hashable, ...]:
     return path.points.tobytes(), round(progress, 1)
 
 
+def opening_stops(
+    planner: TransportPlanner, reference: Reference, stops: StopPlanner, ticks: range
+) -> dict[int, Braking]:
+    """Guesses for the stops from a transport's first `ticks`, where they change fastest."""
+    joints = np.vstack([planner.joints, planner.follow(reference, planner.joints, 0, ticks.stop)])
+    problem = planner.problem.at_share(_STILL_SHARE * planner.problem.slosh_share)
+    given = replace(planner, problem=problem), reference, joints, ticks, reference.gap
+    return {tick: stop.braking for tick, _, stop in stops_along(stops, *given, False, False)}
+
+
 @dataclass(frozen=True, eq=False)
 class Ahead:
     """A guess at what will be asked for. The gate judges it like any other when its turn comes.
@@ -38,7 +48,7 @@ class Ahead:
     Attributes:
         planner: The start that was expected.
         trial: Joints along it, `TRIAL_STEP` apart.
-        opening: The stops from its first ticks, by tick.
+        opening: Its `opening_stops`.
     """
 
     planner: TransportPlanner
@@ -52,12 +62,7 @@ class Ahead:
         """Time `path`, and plan the stops from `ticks`. Raises `InputError` as `reference` does."""
         reference, path = planner.reference(path)
         assert isinstance(reference, RouteReference)
-        joints = np.vstack(
-            [planner.joints, planner.follow(reference, planner.joints, 0, ticks.stop)]
-        )
-        problem = planner.problem.at_share(_STILL_SHARE * planner.problem.slosh_share)
-        given = replace(planner, problem=problem), reference, joints, ticks, reference.gap
-        opening = {tick: stop.braking for tick, _, stop in stops_along(stops, *given, False, False)}
+        opening = opening_stops(planner, reference, stops, ticks)
         return cls(planner, path, reference, planner.trial(reference), opening)
 
     def taken_up(self, now: TransportPlanner, path: Path) -> RouteReference | None:

@@ -68,6 +68,7 @@ class TransportPlanner(Tracker):
         options = Options(self, path, progress)
         gains = gains_of(self.problem.liquid, self.mass_depth)
         for way, in_joints in options:
+            self.give_way()
             budget = self._budget(max(tilt_of(self.target), tilt_of(way.targets[-1])))
             try:
                 timing = options.timing(way, gains, _SHAPED * budget.residual, pace)
@@ -88,6 +89,7 @@ class TransportPlanner(Tracker):
     def _timed(self, timing: Timing, budget: Budget, in_joints: bool, gap: float) -> RouteReference:
         lead_pace, slowed_for = 0.8 / self.problem.transport_softness, ""
         while True:
+            self.give_way()
             reference = RouteReference(*timing.route(), timing.approach, lead_pace, in_joints, gap)
             needs = next((each for each in self._needs(reference, budget) if each.most > 1), None)
             if needs is None:

@@ -44,6 +44,7 @@ def stops_along(
         return stop.tame and not (body and body.contact(stop.joints, gap))
 
     for tick in ticks:
+        transport.give_way()
         state, reached = problem.liquid.run(chain, joints[reached - 1 : tick + 1], state)[0], tick
         rows = joints[tick - 1 : tick + 2]
         start = Start(rows, state, transport.corridor(reference, tick * TICK, rows))

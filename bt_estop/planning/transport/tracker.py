@@ -44,6 +44,7 @@ class Tracker:
         joints: Where it stands.
         anchor: The posture in which the heading was last chosen; see `postures`.
         spare: The share of the slosh limit that waves from before have left free.
+        give_way: Called between steps of planning, so that more urgent work may go first.
     """
 
     problem: StopProblem
@@ -52,6 +53,7 @@ class Tracker:
     joints: Array
     anchor: Array
     spare: float = 1.0
+    give_way: Callable[[], None] = lambda: None
 
     @property
     def chain(self) -> Chain:
