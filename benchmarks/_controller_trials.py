@@ -166,7 +166,7 @@ def _stops(command: list[str], folder: Path, count: int, calibration: Path | Non
     events = map(json.loads, Path(f"{trace}.events.jsonl").read_text().splitlines())
     rests = [each for each in events if each.get("event") == "rest" and each["reaction_ms"]]
     summary = robot.summary()
-    if not rests:
+    if not (rests and strikes.speeds):
         raise RuntimeError(f"nothing was stopped: {summary}")
     reactions, times = np.transpose([(it["reaction_ms"], it["stop_time"]) for it in rests])
     others = [each for each in summary.causes if each != "a trial" and "SIGINT" not in each]

@@ -153,7 +153,8 @@ class Scheduler:
         """Whether the arm is braking, or holds less of its path than it should."""
         activity = self._owner.motion.activity
         if isinstance(activity, states.Carrying) and activity.stop_queued:
-            return activity.committed.horizon < self._executor.now() + HORIZON - 2 * BACKUP_EVERY
+            held = activity.committed.horizon - self._executor.now()
+            return held < max(self._needed, HORIZON) - 2 * BACKUP_EVERY
         return isinstance(activity, states.Braking | states.Guarding | states.TakingOver)
 
     def _prepare(self, epoch: int, snapshot: Snapshot, claim: states.Claim) -> None:
@@ -221,9 +222,10 @@ class Scheduler:
         # longer the stride, the poorer a guess is the last stop, and the slower the solve.
         behind = now + round(_BEHIND * self._needed) - committed.horizon
         stride = max(min(BACKUP_EVERY + behind, round(_CATCH_UP * self.allowance)), BACKUP_EVERY)
-        if objection or committed.horizon + BACKUP_EVERY - committed.origin in committed.opening:
-            stride = BACKUP_EVERY
+        if committed.horizon + BACKUP_EVERY - committed.origin in committed.opening:
+            stride = BACKUP_EVERY * math.ceil(stride / BACKUP_EVERY)  # to a tick that has a guess
         if objection:
+            stride = BACKUP_EVERY
             committed = replace(committed, guess=objection.nearest or committed.guess)
         committed.reference.slow_to(self._owner.slow_to, committed.time(committed.horizon + 3))
         try:
