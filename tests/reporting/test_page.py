@@ -59,6 +59,15 @@ def page_data(path):
     return json.loads(re.search(r'application/json">(.*?)</script>', path.read_text())[1])
 
 
+def test_a_tray_is_drawn_with_each_cups_liquid(show, command, tmp_path):
+    assert command("run tray --trace", tmp_path / "tray.csv")[0] == 0
+    page = show(tmp_path / "tray.csv", width=1280)
+    scrub(page, 0.8)
+    names = page.evaluate("document.querySelector('#closeup').data.map((trace) => trace.name)")
+    assert (names.count("wall"), names.count("surface")) == (4, 3)
+    expect(page.locator("body")).to_contain_text("Worst cup")
+
+
 def test_the_scrubber_moves_the_replay_and_the_cursor(show, record):
     page = show(record(arm=True).write(), width=1280)
     expect(page.locator("#verdict h2")).to_have_text("No spill")
