@@ -92,3 +92,12 @@ def test_a_tree_with_nothing_to_survey_is_bad_input(command, tmp_path):
     status, _, error = command("envelope", tmp_path / "tree.yaml")
     assert status == 2
     assert "has no transport" in error
+
+
+def test_the_work_can_be_shared_among_processes(command, monkeypatch, tmp_path):
+    moves = "[MoveTo: [0.6, 0.1, 0.3], MoveTo: [0.6, 0.1, 0.35]]"
+    (tmp_path / "t.yaml").write_text(f"tree: {{Sequence: {{memory: true, children: {moves}}}}}")
+    alone = command("envelope --json", tmp_path / "t.yaml")[:2]
+    monkeypatch.setattr("bt_estop.reporting.envelope._WORTH_SHARING", 0)
+    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    assert command("envelope --json", tmp_path / "t.yaml")[:2] == (0, alone[1])

@@ -33,6 +33,10 @@ STIRRED = 0.85  # with less than this share of the slosh limit spare, stops are 
 _BESIDE = np.array([-TICK, 0.0, TICK])
 
 
+def _go_on() -> None:
+    """Give way to nothing. Unlike a lambda, this can be sent to another process."""
+
+
 @dataclass(frozen=True, eq=False)
 class Tracker:
     """Follows references, for an arm that is at rest.
@@ -53,7 +57,7 @@ class Tracker:
     joints: Array
     anchor: Array
     spare: float = 1.0
-    give_way: Callable[[], None] = lambda: None
+    give_way: Callable[[], None] = _go_on
 
     @property
     def chain(self) -> Chain:
