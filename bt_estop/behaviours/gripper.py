@@ -40,9 +40,7 @@ class _Grip(RobotNode):
             try:
                 self._result = self._rig.grip(self._grip(resolved))
             except InputError as wrong:
-                self.feedback_message = printable(str(wrong))
-                self._rig.warn([f"{self.name}: {wrong}"])
-                return Status.FAILURE
+                return self._rejects(wrong)
             self.feedback_message = "" if self._result else "waiting for the arm"
         if self._result is None or not self._result.done():
             return Status.RUNNING

@@ -123,9 +123,8 @@ class MoveThrough(Transport):
         """The longest path in its region that ends at `spoke` from the centre: to and fro."""
         assert self.region is not None
         whole = isinstance(self.waypoints, Ref)
-        unknown = [it for it in self._given()[:-1] if isinstance(it, Ref)]
         ends = [self.region._centre + spoke, self.region._centre - spoke]
-        taken = {ref: ends[index % 2] for index, ref in enumerate(reversed(unknown))}
+        taken = {ref: ends[index % 2] for index, ref in enumerate(reversed(self._referred))}
 
         def sample(value: object) -> object:
             if isinstance(value, Ref) and value in taken:
@@ -134,11 +133,14 @@ class MoveThrough(Transport):
 
         return self._lay_out_with(sample)
 
+    @property
+    def _referred(self) -> list[Ref]:
+        """The references among its waypoints, or the one to them all."""
+        given = [self.waypoints] if isinstance(self.waypoints, Ref) else self.waypoints
+        return [each for each in given if isinstance(each, Ref)]
+
     def _given(self) -> list[object]:
-        return [
-            *([self.waypoints] if isinstance(self.waypoints, Ref) else self.waypoints),
-            self.yaw,
-        ]
+        return [*self._referred, self.yaw]
 
     def _known_points(self) -> Array:
         given = [] if isinstance(self.waypoints, Ref) else self.waypoints

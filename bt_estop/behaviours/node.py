@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,8 +13,9 @@ from py_trees.common import Status
 
 from bt_estop.errors import InputError
 from bt_estop.execution.robot import Robot
+from bt_estop.files.text import printable
 from bt_estop.hazards.answers import SensorError
-from bt_estop.hazards.reading import read_value
+from bt_estop.hazards.reading import key_parts, read_value
 from bt_estop.quantities import Ref
 
 if TYPE_CHECKING:
@@ -82,6 +82,12 @@ class RobotNode(Behaviour):
         """Whether it answers for the arm's motion."""
         return False
 
+    def _rejects(self, error: InputError) -> Status:
+        """Fail for a value that cannot be used, with a warning."""
+        self.feedback_message = printable(str(error))
+        self._rig.warn([f"{self.name}: {error}"])
+        return Status.FAILURE
+
     def _given(self) -> list[object]:
         """Its arguments that may be references."""
         return []
@@ -120,7 +126,7 @@ def require_list(name: str, value: object) -> list[Any]:
 
 def variable_of(key: str) -> str:
     """The full name of the blackboard variable in which `key` lies."""
-    return Blackboard.absolute_name(Blackboard.separator, re.split(r"[.\[]", key)[0])
+    return Blackboard.absolute_name(Blackboard.separator, key_parts(key)[0])
 
 
 def is_constant(node: SetBlackboardVariable) -> bool:
@@ -133,8 +139,9 @@ def resolved(value: object, written: Mapping[str, object] | None = None) -> obje
     """`value`, or what the blackboard holds for it if it is a `Ref`, once `written` is written."""
 
     def get(variable: str) -> object:
-        found = written and variable_of(variable) in written
-        return written[variable_of(variable)] if written and found else Blackboard.get(variable)
+        if written and (name := variable_of(variable)) in written:
+            return written[name]
+        return Blackboard.get(variable)
 
     if not isinstance(value, Ref):
         return value

@@ -10,7 +10,6 @@ from py_trees.common import Status
 from bt_estop.arm.obstacles import Obstacle, obstacle_from
 from bt_estop.behaviours.node import Resolve, RobotNode, resolved
 from bt_estop.errors import InputError
-from bt_estop.files.text import printable
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.described import held_from
 from bt_estop.liquid.tray import Tray, require_held
@@ -28,9 +27,7 @@ class Changing(RobotNode):
         try:
             changed = self._owner.at_rest and self._rig.change(self._change(resolved))
         except InputError as error:
-            self.feedback_message = printable(str(error))
-            self._rig.warn([f"{self.name}: {error}"])
-            return Status.FAILURE
+            return self._rejects(error)
         self.feedback_message = "" if changed else "waiting for the arm to be at rest"
         return Status.SUCCESS if changed else Status.RUNNING
 

@@ -30,7 +30,7 @@ from bt_estop.planning.transport.planner import LayOut, TransportPlanner
 from bt_estop.planning.transport.reference import RouteReference
 from bt_estop.planning.transport.tracker import STIRRED
 from bt_estop.planning.transport.trial import TRIAL_STEP, where
-from bt_estop.quantities import TICK, Array, Ref
+from bt_estop.quantities import TICK, Array
 
 MOST_CASES = 300
 _MOST_STATES = 50_000
@@ -273,8 +273,7 @@ class _Stage:
 
     def _is_open(self, node: MoveThrough, state: State) -> bool:
         """Whether it has a waypoint that the tree has not set. A first value may be replaced."""
-        references = [each for each in node._given()[:-1] if isinstance(each, Ref)]
-        return not all(self._foresight.is_set(state, each) for each in references)
+        return not all(self._foresight.is_set(state, each) for each in node._referred)
 
     def _across(self, cases: Cases, state: State, planner: TransportPlanner) -> Outcome:
         """To each corner of a region, or as near to it as the arm can go."""

@@ -123,7 +123,7 @@ class Judge:
     def see_cups(self, stands: Array, poses: Array) -> None:
         """Look at the grip of the cups on a tray."""
         use, seating = grip_use(stands, poses)
-        self._grip = use.max(initial=self._grip / margins.GRIP_SHARE) * margins.GRIP_SHARE
+        self._grip = (margins.GRIP_SHARE * use).max(initial=self._grip)
         self._seating = seating.min(initial=self._seating)
 
     def warnings(self) -> list[str]:

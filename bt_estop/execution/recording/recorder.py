@@ -165,9 +165,7 @@ class Recorder:
             if estimate is not None:
                 model, held = estimate.payload.estimated, np.tile(estimate.joints, (_RING_DOWN, 1))
                 response = model.run(self._chain, held, estimate.liquid)[1]
-                shown = self.slosh
                 self._see_liquid(estimate.payload, self._chain.poses(held[1:-1]), response)
-                self.slosh = shown
             longest = self._longer(self._halt)
             return Summary(
                 stops=self._stops,
@@ -203,6 +201,9 @@ class Recorder:
         measured = np.vstack([observation.samples.measured for observation in group])
         poses = np.concatenate([observation.poses for observation in group])
         cups = self._see_liquid(payload, poses, np.concatenate([each.liquid for each in group]))
+        held = zip(cups, limits_of(payload.container), strict=False)
+        wet = [(float(cup.angle.max()), limit) for cup, (_, limit) in held if math.isfinite(limit)]
+        self.slosh = max(wet, key=lambda it: it[0] / it[1], default=(0.0, math.inf))
         stands = payload.estimated.stands
         liquid = self._see_tray(stands, first - 1, poses, cups) if len(stands) else cups[0]
         self._last_poses = np.concatenate([self._last_poses, poses])[-2:]
@@ -223,7 +224,7 @@ class Recorder:
 
     def _see_liquid(self, payload: Payload, poses: Array, response: Array) -> list[Readings]:
         """Each cup's. An empty one's are zero."""
-        cups, shown = payload.estimated.stated(poses, response), []
+        cups = payload.estimated.stated(poses, response)
         for index, (name, limit) in enumerate(limits_of(payload.container)):
             if math.isinf(limit):
                 cups[index] = Readings(
@@ -232,8 +233,6 @@ class Recorder:
                 continue
             worst = payload.estimated.worst(response, index)
             self._judge.see_liquid(cups[index], worst, limit, name)
-            shown.append((float(cups[index].angle.max()), limit))
-        self.slosh = max(shown, key=lambda it: it[0] / it[1], default=(0.0, math.inf))
         return cups
 
     def _see_tray(self, stands: Array, first: int, poses: Array, cups: list[Readings]) -> Readings:
