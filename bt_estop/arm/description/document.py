@@ -7,6 +7,7 @@ import math
 import shlex
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 from xml.etree.ElementTree import Element, TreeBuilder, tostring
 from xml.parsers import expat
 
@@ -48,6 +49,8 @@ _NO_INERTIA = dict.fromkeys(_NUMBERS["inertia"], "0")
 def read_robot(path: Path) -> Any:
     """The file as an `urchin.URDF` with no mesh loaded. A link with no inertia has no mass.
 
+    Each mesh's name is percent-encoded, or urchin would look for its package, and by other rules.
+
     Raises:
         InputError: Whose message does not name the file.
     """
@@ -63,6 +66,8 @@ def read_robot(path: Path) -> Any:
     root.attrib = {"name": root.get("name") or path.stem}
     for element in root:
         _check(element)
+    for mesh in root.iter("mesh"):
+        mesh.set("filename", quote(mesh.get("filename", ""), safe=""))
 
     from urchin import URDF
 

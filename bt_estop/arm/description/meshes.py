@@ -27,7 +27,7 @@ _DUST = 1e-6 * np.vstack([np.eye(3), -np.ones(3)])  # gives a point or a plate a
 def surface_of(geometry: Any, folder: Path, packages: Mapping[str, Path]) -> Array:
     """Triangles round an `urchin.Geometry` of a URDF in `folder`, shape (triangles, 3, 3)."""
     if mesh := geometry.mesh:
-        return triangles(_located(mesh.filename, folder, packages), mesh.scale)
+        return triangles(_located(unquote(mesh.filename), folder, packages), mesh.scale)
     return wrapped(_corners_of(geometry))
 
 
