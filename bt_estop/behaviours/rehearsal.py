@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from py_trees.behaviour import Behaviour
 from py_trees.decorators import ForEach
 
+from bt_estop.behaviours.cases import Cases, Rehearsal
 from bt_estop.behaviours.emergency_stop import EmergencyStop
 from bt_estop.behaviours.feasibility import CanDo
 from bt_estop.behaviours.flow import Flow, Outcome, State, unsure
@@ -30,7 +31,7 @@ from bt_estop.planning.transport.planner import LayOut, TransportPlanner
 from bt_estop.planning.transport.reference import RouteReference
 from bt_estop.planning.transport.tracker import STIRRED
 from bt_estop.planning.transport.trial import TRIAL_STEP, where
-from bt_estop.quantities import TICK, Array
+from bt_estop.quantities import Array
 
 MOST_CASES = 300
 _MOST_STATES = 50_000
@@ -43,71 +44,6 @@ Outset = tuple[StopProblem, Payload, Array]  # the arm, what it holds, and where
 
 class TooManyCases(InputError):
     """The tree has more ways through it than can be planned in a reasonable time."""
-
-
-@dataclass(eq=False)
-class Rehearsal:
-    """One case: a path as it would be run from one place, with one container.
-
-    Attributes:
-        joints: Positions for each tick.
-        steered: Whether the user chose the heading at its end.
-        path: What to take up again after a stop.
-        rests: Inside it, joints at which a stop may leave the arm, the path's progress there, and
-            whether they stand for it only roughly.
-        stirred: Whether the liquid may have residual slosh when it starts.
-        sampled: Whether it stands for others, whose start or goal is elsewhere in a region.
-    """
-
-    joints: Array
-    planner: TransportPlanner
-    reference: RouteReference
-    payload: Payload
-    steered: bool
-    path: Path
-    rests: list[tuple[Array, float, bool]]
-    stirred: bool = False
-    sampled: bool = False
-
-    @property
-    def problem(self) -> StopProblem:
-        """What its stops must respect."""
-        return self.planner.problem
-
-    @property
-    def duration(self) -> float:
-        """Seconds from rest to rest."""
-        return (len(self.joints) - 1) * TICK
-
-
-@dataclass(eq=False)
-class Cases:
-    """All that was found for one transport.
-
-    Attributes:
-        rehearsals: Those that work, beginning with the first that the tree comes to.
-        refusals: Why it fails from each other place.
-        unknown: Why there are cases that could not be planned, if there are.
-        asked: Whether a `CanDo` asks about it, so that the tree expects that it may be impossible.
-    """
-
-    node: Transport
-    rehearsals: list[Rehearsal] = field(default_factory=list)
-    refusals: dict[str, str] = field(default_factory=dict)
-    unknown: str = ""
-    asked: bool = False
-
-    @property
-    def doomed(self) -> bool:
-        """Whether it fails from wherever it starts."""
-        return bool(self.refusals) and not (self.rehearsals or self.unknown or self.asked)
-
-    def failures(self) -> list[str]:
-        """A warning for the first place from which it fails, if there is one."""
-        more = f" and {len(self.refusals) - 1} more" if len(self.refusals) > 1 else ""
-        first = list(self.refusals.items())[:1]
-        name, place = self.node.name, self.node._place
-        return [f"'{name}' fails if it starts at {at}{more}: {why}{place}" for at, why in first]
 
 
 def explore(

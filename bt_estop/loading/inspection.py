@@ -18,7 +18,7 @@ from bt_estop.loading.loader import TreeFile
 from bt_estop.loading.location import shorten
 
 if TYPE_CHECKING:
-    from bt_estop.behaviours.rehearsal import Cases
+    from bt_estop.behaviours.cases import Cases
 
 _SETTINGS_WIDTH = 120
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from py_trees.behaviour import Behaviour
 
+from bt_estop.behaviours.cases import Cases
 from bt_estop.behaviours.emergency_stop import EmergencyStop
-from bt_estop.behaviours.rehearsal import Cases, explore
+from bt_estop.behaviours.rehearsal import explore
 from bt_estop.errors import InputError
 from bt_estop.execution.assembly import outset
 from bt_estop.execution.settings import RobotSettings

@@ -12,7 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 from bt_estop.arm.geometry import POSITION
-from bt_estop.behaviours.rehearsal import Rehearsal
+from bt_estop.behaviours.cases import Rehearsal
 from bt_estop.execution.deciding.scheduler import BACKUP_EVERY
 from bt_estop.hazards.proximity import separation_distance
 from bt_estop.liquid.tray import limits_of
