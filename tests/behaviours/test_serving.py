@@ -56,6 +56,10 @@ def test_empty_glasses_on_a_slippery_tray_stay_put(bench):
     assert bt.envelope(bt.MoveTo("go", (0.6, 0.15, 0.3)), tray, HUNG).peak_slosh_deg == 0
 
 
+def test_a_stop_whose_grip_only_the_exact_check_faults_is_searched_for_afresh():
+    assert trays.carried(91)["faults"] == []
+
+
 def test_a_cup_on_a_tray_is_a_solid(cup):
     tray = bt.Tray(0.4, 0.4, 0.3, [bt.Cup(cup, (0.15, 0.15), "tea")])
     with bt.Robot(tray, HUNG, clock="virtual") as robot:
@@ -190,6 +194,15 @@ def test_a_move_that_was_planned_ahead_is_only_used_if_nothing_has_changed(
     run.robot.close()
     assert Recording.read(run._path).faults("panda") == []
     assert run.robot.summary().stops == 0
+
+
+def test_a_move_ends_on_the_tick_on_which_its_reference_does(bench):
+    run = bench(move := bt.MoveTo("move", THERE))
+    committed = None
+    while run.tick(0.01).name == "RUNNING":
+        committed = getattr(move._owner.motion.activity, "committed", committed)
+    spare = committed.time(committed.horizon) - committed.reference.duration
+    assert 0.0019 < spare < 0.0031
 
 
 def test_a_hiccup_within_the_short_head_start_is_no_fault(bench, monkeypatch):

@@ -187,7 +187,9 @@ class Scheduler:
         """The arm is handed nothing while it waits, so that a hazard finds it standing."""
         snapshot, now = self._owner.snapshot(), self._executor.now()
         wait = round(_HEAD_START * self._needed) * attempt
-        if committed and committed.ahead and attempt == 1 and not self._jerk_binds:
+        if committed and (attempt > 1 or self._jerk_binds):
+            committed = replace(committed, ahead=False)
+        if committed and committed.ahead:
             slow = max(self.allowance - round(_BEHIND * BACKUP_EVERY), 0)  # gains little on the arm
             wait = min(_SOLVES_AHEAD * self.allowance + slow * len(_OPENING), wait)
         wait += self._owner.abilities.lead

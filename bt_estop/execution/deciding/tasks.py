@@ -80,7 +80,7 @@ class Committed:
         tail: Its joint positions on that tick and the next.
         guess: The stop from which to plan the next one.
         opening: Guesses for its first stops, by the reference's tick.
-        ahead: Whether it was planned before its turn, and so is to set off at once.
+        ahead: Whether it was planned before its turn, and sets off with a short head start.
     """
 
     planner: TransportPlanner
@@ -239,10 +239,14 @@ def renew(
         share = joint_use(problem.chain.limits, rows)["acceleration"].max()
         if share > _STREAM_LEEWAY * planner.problem.transport_share:
             return Objection(f"the path ahead needs {share:.0%} of the joint acceleration limit")
+    if arrives := reference.over(committed.time(horizon - 2)):  # the next move waits for this tick
+        ticks = range(old + 3, horizon)
+        horizon = next((it for it in ticks if reference.over(committed.time(it - 2))), horizon)
+        rows = rows[: horizon - old + 2]
     committed = replace(committed, horizon=horizon, tail=rows[-2:])
     time, standing = committed.time(horizon), reference.gap < GAP
     try:
-        if reference.over(committed.time(horizon - 2)):
+        if arrives:
             return Proposal(gate.transport(old, rows[1:], standing), old, None, committed)
         liquid = gate.preview(old, rows[1:])
     except Refused as refusal:
@@ -258,7 +262,7 @@ def renew(
     def stops() -> Iterator[Stop]:
         yield found
         if found.tame:  # so the rough check may have missed a peak
-            yield method.backup.plan(problem, start, found.braking, Effort.QUICK)
+            yield method.backup.plan(problem, start, found.braking, Effort.PERSISTENT)
         yield from path_stops(planner, reference, time, problem, start)
 
     for exact, stop in enumerate(stops()):
