@@ -7,7 +7,7 @@ import json
 import queue
 import runpy
 import tempfile
-from collections import Counter
+from collections import Counter, deque
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -21,12 +21,12 @@ from benchmarks.outside import Recording
 from benchmarks.sheet import Sheet
 
 BAR = runpy.run_path(str(Path(__file__).parents[1] / "examples/bar/bar.py"))
-_STILL = 1e-3  # rad/s
+_STILL, _CREEPING = 1e-6, 1e-3  # rad/s
 _THEN_ANOTHER = ("Lift", "Back off")  # moves that the next follows with no gripper between
 
 
 def _orders(seed: int, count: int) -> queue.Queue[Any]:
-    """Some are out of reach, and some would meet a glass that has been set down."""
+    """For two seats. Some are out of reach, and some would meet the other guest's glass."""
     random, orders = np.random.default_rng([22, seed]), queue.Queue[Any]()
     for _ in range(count):
         pick = random.uniform((0.53, 0.25), (0.66, 0.45))
@@ -46,6 +46,7 @@ def served(seed: int, count: int, hazards: bool = True, **robot: Any) -> dict[st
     (grasp,) = (node for node in root.iterate() if isinstance(node, bt.Grasp))
     grasp.initialise = lambda begin=grasp.initialise: grasps.append(len(answers)) or begin()
     with bt.Robot(None, BAR["SETTINGS"], **{"clock": "virtual"} | robot) as arm:
+        arm._rig.recorder._causes = deque()  # all, and not just the last 20
         bt.run(root, arm)
     summary = arm.summary()
     faults = [*summary.faults, *summary.failed_transports]
@@ -53,7 +54,7 @@ def served(seed: int, count: int, hazards: bool = True, **robot: Any) -> dict[st
     faults += ["a declined order was grasped"] * any(
         answers[it] for it in grasps if it < len(answers)
     )
-    faults += [f"{summary.stops} stops: {summary.causes}"] * (
+    faults += [f"{summary.stops} stops: {Counter(summary.causes)}"] * (
         summary.stops > getattr(hazard, "count", 0)
         or bool(set(summary.causes) - {"someone passes"})
     )
@@ -65,9 +66,9 @@ def _half(case: tuple[int, int]) -> dict[str, Any]:
 
 
 def standing(count: int, ahead: bool) -> tuple[list[np.ndarray], list[str]]:
-    """On the wall clock, seconds between two moves: with the joints still, and under 1 cm/s.
+    """On the wall clock, seconds between two moves: joints still, under 1 mrad/s, and at rest.
 
-    The second also counts how the one eases out and the other eases in.
+    The last two also count how the one move eases out and the other eases in.
     """
     unaware = mock.patch("bt_estop.behaviours.transport.upcoming", return_value=None)
     with tempfile.TemporaryDirectory() as name, contextlib.nullcontext() if ahead else unaware:
@@ -77,8 +78,8 @@ def standing(count: int, ahead: bool) -> tuple[list[np.ndarray], list[str]]:
     (tree,) = (each["nodes"] for each in events if each.get("event") == "tree")
     ids = [node["id"] for node in tree if node["name"] in _THEN_ANOTHER]
     ends = [it["t"] for it in events if it.get("id") in ids and it["status"] == "SUCCESS"]
-    turning, gaps = np.abs(np.diff(recording.joints, axis=0)).max(axis=1) > _STILL / 1000, []
-    for moving in map(np.flatnonzero, (turning, recording.moving)):
+    speeds, gaps = 1000 * np.abs(np.diff(recording.joints, axis=0)).max(axis=1), []
+    for moving in map(np.flatnonzero, (speeds > _STILL, speeds > _CREEPING, recording.moving)):
         after = np.searchsorted(moving, 1000 * np.array(ends))
         gaps.append((moving[after] - moving[after - 1]) / 1000)
     return gaps, found["faults"]
@@ -88,15 +89,12 @@ def on_the_wall_clock(sheet: Sheet) -> list[str]:
     """Beside the same with nothing planned ahead. Returns the faults."""
     rows, faults = [], []
     for name, ahead in (("Planned ahead", True), ("Planned when due", False)):
-        (waits, slow), wrong = standing(2 if sheet.quick else 16, ahead)
-        rows.append(
-            [name, len(waits), *(f"{it:.3f} s" for it in np.percentile(waits, [50, 90, 100]))]
-        )
-        rows[-1].append(f"{np.median(slow):.3f} s")
+        gaps, wrong = standing(2 if sheet.quick else 16, ahead)
+        spans = ["{:.3f}, {:.3f} s".format(*np.percentile(it, [50, 100])) for it in gaps]
+        rows.append([name, len(gaps[0]), *spans])
         faults += wrong
-    sheet.table(
-        ["", "Pairs of moves", "Standing: median", "90 %", "Longest", "Under 1 cm/s: median"], rows
-    )
+    columns = ["Joints still: median, longest", "Under 1 mrad/s", "Container at rest"]
+    sheet.table(["", "Pairs of moves", *columns], rows)
     return faults
 
 

@@ -69,6 +69,7 @@ def bar(orders, hazards, tell):
     """The tree."""
     standing = bt.Obstacle.box((-0.04, -0.04, -GRIP), (0.04, 0.04, 0.15 - GRIP))
     serve = Sequence("Serve", True, [
+        bt.SetObstacle("Their last glass is gone", Ref("order.guest"), None),
         bt.MoveThrough("Fetch", Ref("order.fetch"), blend=0.03),
         bt.Grasp("Grasp", Ref("order.width")),
         bt.SetContainer("Take the glass", Ref("order.glass"), Ref("order.depth")),
@@ -77,7 +78,6 @@ def bar(orders, hazards, tell):
         bt.OpenGripper("Let go"),
         bt.SetContainer("Leave the glass", None),
         bt.MoveThrough("Back off", Ref("order.leave"), blend=0.03),
-        # It takes the place of that guest's last glass.
         bt.SetObstacle("Mind the glass", Ref("order.guest"), standing, at=Ref("order.put")),
         bt.MoveTo("Home", (0.42, 0.2, 0.3)),
     ])  # fmt: skip
