@@ -175,8 +175,7 @@ class Scheduler:
     def _with_opening(self, committed: Committed) -> Committed:
         """With guesses for its first stops, if those could not be found in time."""
         planner, reference = committed.planner, committed.reference
-        hard = self._executor.realtime and self._jerk_binds
-        if committed.ahead or not (hard and isinstance(reference, RouteReference)):
+        if committed.ahead or not (self._jerk_binds and isinstance(reference, RouteReference)):
             return committed
         opening = opening_stops(planner, reference, self.method.backup, _OPENING)
         return replace(committed, opening=opening)
