@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from bt_estop.planning.transport.route import Trajectory
     from bt_estop.quantities import Ref
     from bt_estop.reporting.bounds import Bounds, envelope
+    from bt_estop.reporting.export import write_mcap
     from bt_estop.reporting.page import write_report
     from bt_estop.reporting.plot import save_plot
     from bt_estop.ros.bridge import RosBridge
@@ -95,6 +96,7 @@ _MODULES = {
     "safety.walls": "Wall",
     "quantities": "Ref",
     "reporting.bounds": "Bounds envelope",
+    "reporting.export": "write_mcap",
     "reporting.page": "write_report",
     "reporting.plot": "save_plot",
     "ros.bridge": "RosBridge",
