@@ -84,8 +84,18 @@ def processor(lissajous: bool) -> list[float]:
     return [used / passed]
 
 
-def stops(count: int, apart: float, seed: int, **settings) -> dict:
-    """Carry to and fro, with a stop and a resume after about every `apart` seconds of motion."""
+def stops(
+    count: int,
+    apart: float,
+    seed: int,
+    outputs: dict | None = None,
+    before: Callable[[bt.Robot], object] = lambda robot: None,
+    **settings,
+) -> dict:
+    """Carry to and fro, with a stop and a resume after about every `apart` seconds of motion.
+
+    `outputs` are more arguments of the robot, which is given to `before` once it is made.
+    """
     random, button, pressed, carried = np.random.default_rng(seed), bt.Manual(), [], [0.0]
     moves = [bt.MoveTo("Move", (0.5, 0.4 * (-1) ** n, 0.35), speed=0.4) for n in range(2)]
     again = Repeat("Again", Sequence("To and fro", True, moves), -1)
@@ -108,10 +118,12 @@ def stops(count: int, apart: float, seed: int, **settings) -> dict:
         return None
 
     with tempfile.TemporaryDirectory() as folder:
-        trace = Path(folder, "t.csv")
-        with bt.Robot(CUP, bt.RobotSettings(**settings), trace=trace) as robot, _beside(press):
+        outputs = {"trace": Path(folder, "t.csv")} | (outputs or {})
+        with bt.Robot(CUP, bt.RobotSettings(**settings), **outputs) as robot, _beside(press):
+            before(robot)
+            began = time.time() - robot.time
             bt.run(guard, robot)
-        events, summary = _events(trace), robot.summary()
+        events, summary = _events(outputs["trace"]), robot.summary()
     reactions, hazard = [], None
     for event in events:
         if event["event"] == "hazard":
@@ -124,6 +136,7 @@ def stops(count: int, apart: float, seed: int, **settings) -> dict:
     causes = [event["reason"] for event in events if event["event"] == "hazard"]
     return {
         "reactions": reactions,
+        "pressed": [began + each for each in pressed],
         "carried": carried[0],
         "solves": [event["ms"] for event in events if event.get("kind") == "backup"],
         "slosh": summary.peak_slosh_deg,

@@ -21,8 +21,14 @@ def _stops(
 ) -> Iterator[tuple[bt_estop.Summary, Stressed]]:
     """A stop at each of these shares of the move's duration."""
     settings = bt_estop.RobotSettings(model=model)
-    with ran(move(), CUP, settings) as whole:
-        for after in shares * np.flatnonzero(whole.recording.moving)[-1] / 1000:
+    moving = []  # as `Elapsed` counts, which leaves out planning and the way to a path's start
+
+    def note(now: bt_estop.Situation) -> bool:
+        moving.extend([now.elapsed] * bool(np.linalg.norm(now.velocity) > 0.01))
+        return False
+
+    with ran(bt_estop.EmergencyStop("Guard", move(), [note]), CUP, settings) as whole:
+        for after in shares * moving[-1]:
             guard = bt_estop.EmergencyStop("Guard", move(), [bt_estop.Elapsed(after)])
             with ran(guard, CUP, settings) as trial:
                 yield trial.summary, trial.stressed(whole)

@@ -273,6 +273,13 @@ class Recording:
         wall = self._wall(self._plane, liquid, shift)
         return math.degrees(max(swing, math.atan(np.abs(wall).max())))
 
+    def waves(self, liquid: Liquid) -> Array:
+        """Degrees on each tick in a cylinder, by five linear modes."""
+        radius, fill = liquid
+        assert fill is not None
+        modes = _upright_walls(_ROOTS / radius, fill, 2 / (_ROOTS**2 - 1), _damping(radius))
+        return np.degrees(np.arctan(np.abs(self._wall(self._plane, modes, _CENTRED))))
+
     def _tank_slosh(self, tank: Tank, shift: Array) -> float:
         """The waves along the two sides meet in a corner."""
         odd, reach, height = np.arange(1, 10, 2) * math.pi, math.hypot(*tank[:2]) / 2, 0.0

@@ -27,6 +27,7 @@ from bt_estop.hazards.reading import read_entry, read_value, require_key
 from bt_estop.quantities import Delay, require_direction, require_number
 
 logger = logging.getLogger("bt_estop")
+_SHOW_EVERY = 0.05  # s between notes of the people and zones that its hazards see
 _read = partial(read_entry, Blackboard.get)
 
 
@@ -179,6 +180,7 @@ class EmergencyStop(Decorator, RobotNode):
             if status is not Status.SUCCESS and self._machine.state.state is not State.LATCHED:
                 self._owner.interrupt(self._interrupted, external_only=True)
             self._owner.watch(self, False)
+            self._rig.show(self, {})
             self._machine.feed(guard.left)
 
     def _watch(self, calm: bool) -> Incident | None:
@@ -193,7 +195,10 @@ class EmergencyStop(Decorator, RobotNode):
                 self._chores.pop(0)()
         if fault := owner.motion.fault:
             machine.feed(guard.broke, Alarm(fault, fault=True), True)
-        alarm = monitor.check(self._situation())
+        alarm = monitor.check(situation := self._situation())
+        if (sights := situation._sights) is not None:
+            people = [[round(x, 2) for x in each] for each in sights.get("people", ())]
+            self._rig.show(self, {"people": people, "zones": [*sights.get("zones", ())]})
         alarm = unreadable or alarm
         if alarm is not None and alarm.slow_to is None:
             machine.feed(guard.alarmed, alarm)
@@ -221,10 +226,11 @@ class EmergencyStop(Decorator, RobotNode):
         since = now - last if 0 < now - last < settings.tick_timeout else 0.0
         time, distance, stance = rig.stop_ahead(max(since, 1 / settings.tick_rate))
         estimate = rig.estimate
+        shown = rig.recorder.listening and (now // _SHOW_EVERY > last // _SHOW_EVERY or not since)
         return Situation(
             now, round(rig.path_time - self._entered, 6), estimate.position, estimate.velocity,
             time, distance, estimate.force, estimate.contact, rig.state_age, _read, stance,
-            force_ceiling=rig.owner.abilities.force_ceiling,
+            force_ceiling=rig.owner.abilities.force_ceiling, _sights={} if shown else None,
         )  # fmt: skip
 
     def _stop_for(self, alarm: Alarm) -> None:

@@ -11,6 +11,7 @@ from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 from py_trees.trees import BehaviourTree
 
+from bt_estop.behaviours.narration import Narrator
 from bt_estop.execution.process import handling_signals
 from bt_estop.execution.robot import Robot
 from bt_estop.quantities import TICK, require_number
@@ -79,7 +80,7 @@ def _tick(
     on_change: Callable[[Behaviour], None] | None,
     signals: _Signals,
 ) -> tuple[Status, str]:
-    rig, statuses = robot._rig, _Statuses(tree.root, robot)
+    rig, narrator = robot._rig, Narrator(tree.root, robot)
     period = max(round(1 / robot.settings.tick_rate / TICK), 1)
     began, due = robot.time, rig.executor.now()
     while not signals.caught:
@@ -87,7 +88,7 @@ def _tick(
             return Status.INVALID, f"the time limit of {time_limit:g} s ran out"
         with signals.insistence():
             tree.tick()
-        if statuses.changed() and on_change:
+        if narrator.look() and on_change:
             on_change(tree.root)
         if tree.root.status is not Status.RUNNING:
             return tree.root.status, "the tree has finished"
@@ -97,32 +98,6 @@ def _tick(
         due = min(max(due + period, now + 1), now + period)
         rig.sleep(due - now)
     return Status.INVALID, signals.caught
-
-
-class _Statuses:
-    """Records the tree, and each change of a node's status, for the report."""
-
-    def __init__(self, root: Behaviour, robot: Robot) -> None:
-        self._rig = robot._rig
-        self._nodes = [root]
-        for node in self._nodes:  # grows as it goes, parents first
-            self._nodes += node.children
-        ids = {node: index for index, node in enumerate(self._nodes)}
-        self._statuses = [node.status for node in self._nodes]
-        described = [
-            {"id": index, "parent": node.parent and ids.get(node.parent), "name": node.name,
-             "type": type(node).__name__}
-            for node, index in ids.items()
-        ]  # fmt: skip
-        self._rig.note("tree", nodes=described)
-
-    def changed(self) -> bool:
-        before, self._statuses = self._statuses, [node.status for node in self._nodes]
-        for index, node in enumerate(self._nodes if before != self._statuses else ()):
-            if node.status is not before[index]:
-                message = str(node.feedback_message)
-                self._rig.note("status", id=index, status=node.status.name, message=message)
-        return before != self._statuses
 
 
 class _Signals:

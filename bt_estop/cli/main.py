@@ -27,6 +27,7 @@ COMMANDS = {
     "schema": "print a JSON Schema of tree files for editors",
     "container": "show how the liquid in a container behaves",
     "report": "turn a trace into a page",
+    "watch": "show a run in a browser as it goes",
     "export": "turn a trace into an MCAP file of ROS 2 messages",
     "envelope": "find the worst stop along a tree's transports",
 }

@@ -18,11 +18,13 @@ from bt_estop.cli.figures import show, warn
 from bt_estop.cli.outputs import require_outputs
 from bt_estop.errors import InputError
 from bt_estop.execution.process import handling_signals
-from bt_estop.execution.robot import Robot
+from bt_estop.execution.recording.outputs import WATCH_PORT, require_port
+from bt_estop.execution.robot import INCIDENTS_CAP_MB, Robot
 from bt_estop.execution.settings import METHODS, RobotSettings
 from bt_estop.files.text import printable
 from bt_estop.loading.inspection import doubts
 from bt_estop.loading.loader import TreeFile, load
+from bt_estop.quantities import require_number
 from bt_estop.ros.bridge import RosBridge
 
 
@@ -38,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--clock",
         choices=("virtual", "wall"),
-        help="virtual, the default on sim without ROS, is repeatable",
+        help="virtual, the default on sim without ROS or --watch, is repeatable",
     )
     add("--arm", choices=sorted(FRANKAS), help="overrides the tree's robot model")
     add("--method", choices=METHODS, help="overrides the tree's stop method")
@@ -48,6 +50,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--time-limit", type=float, metavar="SECONDS", help="stop and give up after this long")
     add("--trace", metavar="F.csv", help="write the commanded motion")
     add("--trace-measured", metavar="F.csv", help="write the measured motion")
+    add("--incidents", metavar="FOLDER", help="keep each stop or fault there as a trace")
+    add(
+        "--incidents-cap-mb", type=float, default=INCIDENTS_CAP_MB, metavar="MB",
+        help="the most that they take, %(default)g by default; the oldest are removed",
+    )  # fmt: skip
+    add("--watch", action="store_true", help="serve a live page of the run on this computer")
+    add("--port", type=int, metavar="N", help=f"for --watch; {WATCH_PORT} by default, 0 for any")
     add("--report", metavar="F.html", help="write a page that replays the run")
     add("--plot", metavar="F.png", help="plot speed, tilt and slosh")
     add("--json", action="store_true", help="print one JSON object, and not the tree")
@@ -65,15 +74,23 @@ def execute(arguments: argparse.Namespace) -> int:
     elif settings.host != "ros" and set(arguments.ros_words) - {"--ros-args", "--"}:
         warn(["--ros-args has no effect, since the tree has no 'ros' section"])
     repeatable = settings.host == "sim" and not isinstance(tree.root, RosBridge)
-    clock: Any = arguments.clock or ("virtual" if repeatable else "wall")
+    clock: Any = arguments.clock or ("virtual" if repeatable and not arguments.watch else "wall")
+    if arguments.port is not None and not arguments.watch:
+        raise InputError("--port goes with --watch")
+    port = require_port("--port", WATCH_PORT if arguments.port is None else arguments.port)
+    cap = require_number("--incidents-cap-mb", arguments.incidents_cap_mb, "positive")
     with tempfile.TemporaryDirectory() as scratch:
         drawn = arguments.report or arguments.plot
         trace = arguments.trace or (Path(scratch, "trace.csv") if drawn else None)
         robot = Robot(
             tree.container, settings, clock=clock, trace=trace,
             trace_measured=arguments.trace_measured, name=tree.path.stem,
+            incidents=arguments.incidents, incidents_cap_mb=cap,
+            watch_port=port if arguments.watch else None,
         )  # fmt: skip
         with robot:
+            if live := robot._rig.recorder.outputs.live:
+                print(f"Watch at {live.url}", file=sys.stderr, flush=True)
             status = _run(tree, robot, arguments)
             # An impatient second Ctrl-C must not cost the end of the trace.
             with handling_signals(lambda number, frame: None):

@@ -21,7 +21,7 @@ from bt_estop.execution.playing.franka.connection import connect
 from bt_estop.execution.playing.franka.description import model_of
 from bt_estop.execution.playing.real_arm import CONTROLLER, FRANKY, RealArm
 from bt_estop.execution.playing.simulated import SimulatedArm
-from bt_estop.execution.recording.recorder import FilePath
+from bt_estop.execution.recording.outputs import Outputs
 from bt_estop.execution.rig import Rig
 from bt_estop.execution.settings import Assumed, RobotSettings
 from bt_estop.execution.warm_up import warm_up
@@ -131,7 +131,7 @@ def assemble(
     settings: RobotSettings,
     realtime: bool,
     connection: franky.Robot | None,
-    traces: tuple[FilePath, FilePath],
+    outputs: Outputs,
     name: str,
 ) -> tuple[Rig, RobotSettings]:
     """Check everything, connect, and start the clock. The settings get the robot's model."""
@@ -159,7 +159,7 @@ def assemble(
         payload.body.require_clear(executor.initial_joints)
         model = settings._arm.name
         header = {"name": name, "model": model, "method": settings.method, "arm": True}
-        rig = Rig(executor, problem, payload, method, settings.tick_timeout, traces, header)
+        rig = Rig(executor, problem, payload, method, settings.tick_timeout, outputs, header)
         undo.pop_all()
         rig.note_cell()
         rig.start()

@@ -8,7 +8,7 @@ import os
 import threading
 import time
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Future
 from itertools import pairwise
 from operator import attrgetter
@@ -27,7 +27,8 @@ from bt_estop.execution.deciding.states import Braking, Carrying, Guarding, Stop
 from bt_estop.execution.payload import Change, Payload
 from bt_estop.execution.playing.executor import Executor, Samples
 from bt_estop.execution.playing.observer import Estimate, Observer
-from bt_estop.execution.recording.recorder import FLUSH_EVERY, FilePath, Recorder
+from bt_estop.execution.recording.outputs import Outputs
+from bt_estop.execution.recording.recorder import FLUSH_EVERY, Recorder
 from bt_estop.execution.recording.summary import Summary
 from bt_estop.execution.recording.trace_files import described
 from bt_estop.planning.methods import Method
@@ -37,7 +38,7 @@ from bt_estop.safety.plan import Plan
 
 _VIRTUAL_STEP = 5  # ticks
 _TRACE_TAIL = 100  # ticks of rest at the end of a trace
-_SETTLE_PATIENCE = 20.0  # s, real
+_SETTLE_PATIENCE, _TAIL_PATIENCE = 20.0, 4.0  # s, real
 _ROUGHLY = 60  # ticks by which franky's position modes may trail a stop
 _GENTLE_PACE = 0.55
 _TICK_OF = attrgetter("tick")
@@ -55,7 +56,7 @@ class Rig:
         payload: Payload,
         method: Method,
         tick_timeout: float,
-        traces: tuple[FilePath, FilePath],
+        outputs: Outputs,
         header: dict[str, Any],
         plan: Plan | None = None,
     ) -> None:
@@ -63,7 +64,7 @@ class Rig:
         joints = (plan or Plan(0, executor.initial_joints[None])).between(-1, 1)
         self.executor, self.realtime = executor, executor.realtime
         self.observer = Observer(problem.chain, payload, joints)
-        self.recorder = Recorder(problem, joints, traces, header)
+        self.recorder = Recorder(problem, joints, outputs, header)
         self.owner = Owner(
             executor, self.observer, self.recorder, problem, tick_timeout, method.guarded, plan
         )
@@ -74,6 +75,8 @@ class Rig:
         self.finger_gap = WIDEST  # m, as last commanded
         self._final: Summary | None = None
         self._stop_time = 0.0
+        self._sights: dict[object, Mapping[str, list[Any]]] = {}
+        self._shown: dict[str, list[Any]] = {"people": [], "zones": []}
         self._closing = threading.Event()
         self._flusher = threading.Thread(target=self._flush, name="bt-estop recorder", daemon=True)
         self._process = os.getpid()
@@ -203,6 +206,15 @@ class Rig:
         """Add an event to the run's record."""
         self.recorder.event(self.executor.now(), event, **fields)
 
+    def show(self, guard: object, sights: Mapping[str, list[Any]]) -> None:
+        """Record the `people` and `zones` that a decorator's hazards see, if they have changed."""
+        self._sights = {key: it for key, it in (self._sights | {guard: sights}).items() if it}
+        for kind, before in self._shown.items():
+            seen = [each for sights in self._sights.values() for each in sights.get(kind, ())]
+            if (seen := [*{repr(each): each for each in seen}.values()]) != before:
+                self._shown[kind] = seen
+                self.note(kind, **{kind: seen})
+
     def summary(self) -> Summary:
         """The figures so far, with the ring-down if the arm is at rest."""
         resting = self.owner.at_rest and not self.owner.lost
@@ -214,8 +226,8 @@ class Rig:
             return
         self.owner.hold(self, "the robot was closed")
         self.settle("the robot was closed")
-        tail, deadline = self.executor.now() + _TRACE_TAIL, time.monotonic() + 2.0
-        while self.estimate.tick < tail and not self.owner.lost:
+        tail, deadline = self.executor.now() + _TRACE_TAIL, time.monotonic() + _TAIL_PATIENCE
+        while self.estimate.tick < max(tail, self.recorder.due + 2) and not self.owner.lost:
             self.sleep(_VIRTUAL_STEP)
             if self.realtime and time.monotonic() > deadline:
                 break
@@ -227,6 +239,8 @@ class Rig:
         self.executor.close()
         if self.realtime:
             self._flusher.join(2.0)
+        self.recorder.begin()
+        self.recorder.end_incidents()
         summary = self.recorder.summary(self.estimate if resting else None)
         self.recorder.finish(self.executor.now(), summary, self.status)
         self._final = self.recorder.summary()

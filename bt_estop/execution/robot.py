@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import contextlib
 import os
 from typing import TYPE_CHECKING, Literal
 
@@ -21,6 +22,8 @@ from bt_estop.quantities import (
 if TYPE_CHECKING:
     import franky
 
+INCIDENTS_CAP_MB = 1000.0
+
 
 class Robot:
     """An arm that carries a container. Give it to a tree with `tree.setup(robot=robot)`.
@@ -37,6 +40,9 @@ class Robot:
         trace: A CSV file for the commanded motion.
         trace_measured: One for the measured motion.
         name: A title for the run's report.
+        incidents: A folder in which to keep each stop or fault as a trace of its own.
+        incidents_cap_mb: The megabytes that those may take. The oldest are removed to make room.
+        watch_port: Serve a live page of the run at http://127.0.0.1:PORT.
     """
 
     def __init__(
@@ -49,15 +55,26 @@ class Robot:
         trace: str | os.PathLike[str] | None = None,
         trace_measured: str | os.PathLike[str] | None = None,
         name: str = "bt-estop",
+        incidents: str | os.PathLike[str] | None = None,
+        incidents_cap_mb: float = INCIDENTS_CAP_MB,
+        watch_port: int | None = None,
     ) -> None:
         from bt_estop.execution.assembly import assemble
+        from bt_estop.execution.recording.outputs import Outputs
 
         require_choice("clock", clock, ("wall", "virtual"))
         require_held(container)
         settings, traces = settings or RobotSettings(), (trace, trace_measured)
-        self._rig, self.settings = assemble(
-            container, settings, clock == "wall", connection, traces, name
-        )
+        realtime = clock == "wall"
+        # First, so that no thread or process of theirs inherits a real arm's priority.
+        with contextlib.ExitStack() as undo:
+            outputs = Outputs.opened(
+                traces, incidents, incidents_cap_mb, watch_port, realtime, undo
+            )
+            self._rig, self.settings = assemble(
+                container, settings, realtime, connection, outputs, name
+            )
+            undo.pop_all()
         # Otherwise the end of the program would cut a real arm's motion off.
         atexit.register(self.close)
 

@@ -13,7 +13,7 @@ from bt_estop.arm.geometry import POSITION, X_AXIS, Z_AXIS, Mount
 from bt_estop.errors import InputError
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.simulated import SimulatedArm
-from bt_estop.execution.recording.recorder import FilePath
+from bt_estop.execution.recording.outputs import FilePath, Outputs
 from bt_estop.execution.recording.summary import Summary
 from bt_estop.execution.rig import Rig
 from bt_estop.execution.settings import RobotSettings
@@ -129,8 +129,8 @@ def simulate(
         "method": settings.method,
         "arm": scenario.arm,
     }
-    arm, traces = SimulatedArm(coasting, realtime=False), (trace, None)
-    rig = Rig(arm, problem, payload, method, settings.tick_timeout, traces, header, coasting)
+    arm, outputs = SimulatedArm(coasting, realtime=False), Outputs(trace)
+    rig = Rig(arm, problem, payload, method, settings.tick_timeout, outputs, header, coasting)
     owner = rig.owner
     rig.start()
     try:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from bt_estop.quantities import Array, Direction
 
@@ -66,6 +66,12 @@ class Situation:
     read: Callable[[str], object]
     _stance: Stance | None = field(default=None, repr=False)  # for hazards with `to="arm"`
     force_ceiling: float = field(default=math.inf, kw_only=True)
+    _sights: dict[str, list[Any]] | None = field(default=None, repr=False, kw_only=True)
+
+    def _show(self, kind: str, things: list[Any]) -> None:
+        """Have `people` or `zones` drawn in reports, if they are wanted on this tick."""
+        if self._sights is not None:
+            self._sights.setdefault(kind, []).extend(things)
 
 
 @runtime_checkable

@@ -194,6 +194,7 @@ class Person(BlackboardHazard):
         fresh = self._read(situation)
         position = _position(situation, self.timeout or DEFAULT_TIMEOUT)
         people = self._people(fresh, situation.time)
+        situation._show("people", people)
         if not people:
             return None
         if self._whole_arm:
@@ -268,12 +269,17 @@ class KeepOut(Quick):
             if low > high:
                 raise InputError(f"min_corner is above max_corner in {axis}: {low:g} > {high:g}")
         self._bands = _Bands.checked("margin", margin, warn_distance, slow_to, slow_from)
-        corners = itertools.product(*zip(self._low, self._high, strict=True), [self._radius])
-        self._solid = np.array([list(corners)]) if _whole_arm(to) else None
+        corners = [*itertools.product(*zip(self._low, self._high, strict=True))]
+        self._solid = (
+            np.array([[(*it, self._radius) for it in corners]]) if _whole_arm(to) else None
+        )
         self.name = require_text("name", name)
+        corners = corners[:1] if self._radius else corners
+        self._drawn = [{"name": name, "corners": corners, "radius": self._radius}]
         self.timeout = require_number("timeout", timeout, "positive")
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
+        situation._show("zones", self._drawn)
         position = _position(situation, self.timeout)
         if self._solid is not None:
             part, gap, travel, way = _stance(situation).nearest(self._solid, base_too=False)

@@ -86,6 +86,8 @@ class Scan(BlackboardHazard):
         self.min_points = require_number("min_points", min_points, "positive")
         self.slow_to = None if slow_to is None else require_share("slow_to", slow_to)
         self.name = require_text("name", name)
+        corners = np.array([middle] if polygon is None else polygon, float).tolist()
+        self._drawn = [{"name": name, "corners": corners, "radius": float(radius or 0.0)}]
         require_choice("no_echo", no_echo, ("inf", "zero", "nan"))
         if require_number("max_blind", max_blind, "non-negative") >= 1:
             raise InputError(f"max_blind is a share and must be below 1, not {max_blind:g}")
@@ -98,6 +100,7 @@ class Scan(BlackboardHazard):
         self._said_hidden = 0.0
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
+        situation._show("zones", self._drawn)
         messages = self._read(situation).values
         for message in messages:
             require_frame(self.key, message, self.sensor)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ class Events:
     Attributes:
         entries: The known events in order of time, each with every key that reports use.
         damaged: Whether lines that could not be read were left out.
+        incident: For a piece of a run, the `t` of its stop or fault, and the `time` in UTC.
     """
 
     name: str = ""
@@ -35,6 +36,7 @@ class Events:
     arm: bool | None = None
     entries: list[Event] = field(default_factory=list)
     damaged: bool = False
+    incident: Event | None = None
 
     def of(self, *kinds: str) -> list[Event]:
         """The events of the given kinds."""
@@ -63,27 +65,14 @@ def read_events(path: Path) -> tuple[Events, list[str]]:
     except InputError as error:
         return Events(), [f"showing the motion alone, without the run's events: {error}"]
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    header = _parse(lines[0][1]) if lines else {}
-    version = header.get("version")
-    if header.get("format") == _NAME and _integer(version) and header["version"] > _VERSION:
-        raise InputError(
-            f"{name} is of version {version}, and this release reads up to {_VERSION}: "
-            "upgrade bt-estop, or move that file away to see the motion alone"
-        )
-    if not _HEADER(header):
+    if not (run := read_header(lines[0][1] if lines else "", name)):
         return Events(), [f"showing the motion alone: {name} does not start with a run's header"]
 
-    entries, bad_lines = [], []
-    for number, line in lines[1:]:
-        entry = _parse(line)
-        if not _ANY_EVENT(entry) or not _EVENTS.get(entry["event"], _ANY_EVENT)(entry):
-            bad_lines.append(number)
-        elif entry["event"] in _EVENTS:
-            entries.append(entry)
+    read = [(number, read_event(line)) for number, line in lines[1:]]
+    bad_lines = [number for number, entry in read if entry is None]
     # The run's threads write independently, so lines can be slightly out of order.
-    entries.sort(key=lambda entry: entry["t"])
-    described = {key: header[key] for key in ("name", "model", "method", "arm")}
-    events = Events(**described, entries=entries, damaged=bool(bad_lines))
+    known = (entry for _, entry in read if entry and entry["event"] in _EVENTS)
+    events = replace(run, entries=sorted(known, key=lambda it: it["t"]), damaged=bool(bad_lines))
 
     warnings = []
     if events.summary is None:
@@ -95,6 +84,26 @@ def read_events(path: Path) -> tuple[Events, list[str]]:
             f"starting with line {bad_lines[0]}"
         )
     return events, warnings
+
+
+def read_header(line: str, source: str) -> Events | None:
+    """The run that a first line describes, if any. Raises `InputError` for a newer version."""
+    header = _parse(line)
+    version = header.get("version")
+    if header.get("format") == _NAME and _integer(version) and header["version"] > _VERSION:
+        raise InputError(
+            f"{source} is of version {version}, and this release reads up to {_VERSION}: "
+            "upgrade bt-estop, or move that file away to see the motion alone"
+        )
+    described = ("name", "model", "method", "arm", "incident")
+    return Events(**{key: header[key] for key in described}) if _HEADER(header) else None
+
+
+def read_event(line: str) -> Event | None:
+    """The event on a later line, known or not; None if it is damaged."""
+    entry = _parse(line)
+    sound = _ANY_EVENT(entry) and _EVENTS.get(entry["event"], _ANY_EVENT)(entry)
+    return entry if sound else None
 
 
 def _parse(line: str) -> Event:
@@ -147,6 +156,7 @@ _HEADER = _record(
     model=_text,
     method=_text,
     arm=lambda value: isinstance(value, bool),
+    incident=_optional(_record(t=_number, time=_text)),
 )
 _ANY_EVENT = _record(t=_number, event=_text)
 _POINT = _list_of(_number, 3)
@@ -171,7 +181,17 @@ def _outline(value: Any) -> bool:
     return _record(**_SHAPE)(value) and _CUPS(value.get("cups", []))
 
 
+def _place(value: Any) -> bool:
+    """With a height, or on a floor plan."""
+    return _list_of(_number)(value) and len(value) in (2, 3)
+
+
+_ZONE = _record(corners=lambda value: bool(value) and _list_of(_place)(value), radius=_size)
 _EVENTS = {
+    "people": _record(people=_list_of(_place)),
+    "zones": _record(zones=_list_of(_ZONE)),
+    "doing": _record(state=_text, text=_text),
+    "message": _record(id=_integer, message=_text),
     "tree": _record(nodes=_list_of(_NODE)),
     "status": _record(id=_integer, status=_text, message=_optional(_text)),
     "container": _record(container=_optional(_outline), surface_depth=_figure),
@@ -194,6 +214,8 @@ _EVENTS = {
     "log": _record(message=_text),
     "summary": _record(
         status=_optional(_text),
+        stop_time=_figure,
+        stop_distance=_figure,
         reaction_ms=_figure,
         peak_slosh_deg=_figure,
         max_slosh_deg=_figure,

@@ -12,7 +12,7 @@ from bt_estop.reporting.run import Run
 
 MAX_NODES, MAX_ENTRIES = 40, 300
 _MAX_CHANGES, _MAX_CHARACTERS = 400, 300
-_IMPORTANCE = ("fault", "hazard", "rest", "resume", "warning", "container", "log")
+LISTED = ("fault", "hazard", "rest", "resume", "warning", "container", "log")  # by importance
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def lanes(run: Run) -> tuple[list[Lane], int]:
     for event in run.until_end("status"):
         changes[event["id"]].append(event)
     found = []
-    for node, depth in _depth_first(run.events.of("tree")):
+    for node, depth in depth_first(run.events.of("tree")):
         spans = _spans(changes[node["id"]], float(run.motion.times[-1]))
         found.append(Lane(shorten(node["name"]), shorten(node["type"]), depth, spans))
 
@@ -70,14 +70,14 @@ def lanes(run: Run) -> tuple[list[Lane], int]:
 
 def entries(run: Run) -> tuple[list[Entry], int]:
     """The most important events, in order of time, and how many others there are."""
-    events = run.until_end(*_IMPORTANCE)
-    ranked = sorted(enumerate(events), key=lambda pair: _IMPORTANCE.index(pair[1]["event"]))
+    events = run.until_end(*LISTED)
+    ranked = sorted(enumerate(events), key=lambda pair: LISTED.index(pair[1]["event"]))
     kept = [event for _, event in sorted(ranked[:MAX_ENTRIES])]
-    listed = [Entry(event["t"], event["event"], shorten(_describe(event))) for event in kept]
+    listed = [Entry(event["t"], event["event"], shorten(describe(event))) for event in kept]
     return listed, len(events) - len(kept)
 
 
-def _depth_first(trees: list[Event]) -> Iterator[tuple[Event, int]]:
+def depth_first(trees: list[Event]) -> Iterator[tuple[Event, int]]:
     """The last tree's nodes and their depths, each parent directly above its children."""
     children = defaultdict(list)
     for node in trees[-1]["nodes"] if trees else []:
@@ -105,7 +105,8 @@ def _spans(changes: list[Event], end: float) -> list[Span]:
     ]
 
 
-def _describe(event: Event) -> str:
+def describe(event: Event) -> str:
+    """One of the `LISTED`, in words."""
     match event:
         case {"event": "hazard", "direction": [x, y, z]}:
             return f"{event['reason']} (toward {x:.2g}, {y:.2g}, {z:.2g})"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -108,6 +108,11 @@ class Motion:
                 )
             )
         return stops
+
+    def at(self, rows: slice) -> Motion:
+        """Some of the rows."""
+        columns = (getattr(self, field.name) for field in fields(self))
+        return Motion(*(None if it is None else it[rows] for it in columns))  # type: ignore[arg-type]
 
     def limit_use(self, limits: Limits) -> dict[str, Array]:
         """Share of each limit in use: the worst joint's, or a free container's Cartesian ones."""

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import html
 import json
+from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
 from string import Template
+from typing import Any
 
 from plotly.offline import get_plotlyjs
 
@@ -38,15 +40,16 @@ def _render(run: Run) -> str:
     if more := len(verdict.reasons) - len(reasons):
         reasons.append(f"And {more} more.")
     listed, unlisted = entries(run)
-    colours = {name.lower(): value for name, value in vars(palette).items() if name.isupper()}
     data = {
         "replay": replay_data(run),
         "timeline": timeline_figure(run, listed),
         "stops": [[stop.start, stop.braked_until] for stop in run.motion.stops],
-        "colours": colours,
+        "opensAt": run.events.incident and run.events.incident["t"],
     }
-    # Substitution is a single pass, so a "$name" in a user's text is not expanded in its turn.
-    return Template(_asset("report.html")).substitute(
+    return filled(
+        "report.html",
+        "report.js",
+        data,
         name=_text(run.name),
         about=_text(_about(run)),
         level=verdict.level,
@@ -58,19 +61,31 @@ def _render(run: Run) -> str:
             for figure in headline_figures(run)
         ),
         entries=_entry_rows(listed, unlisted),
+    )
+
+
+def filled(template: str, script: str, data: Mapping[str, Any] | None = None, **parts: str) -> str:
+    """A page with all that it needs inside it. `parts` are markup."""
+    colours = {name.lower(): value for name, value in vars(palette).items() if name.isupper()}
+    data = {**(data or {}), "colours": colours}
+    # Substitution is a single pass, so a "$name" in a user's text is not expanded in its turn.
+    return Template(_asset(template)).substitute(
+        parts,
         # With no "<" left in it, nothing in the data can end its script element.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
         colours="".join(f"--{name}:{v};" for name, v in colours.items() if isinstance(v, str)),
         style=_asset("report.css"),
         plotly=get_plotlyjs(),
-        script="\n".join(map(_asset, ["shapes.js", "replay.js", "report.js"])),
+        script="\n".join(map(_asset, ["shapes.js", "replay.js", script])),
     )
 
 
 def _about(run: Run) -> str:
     motion, events = run.motion, run.events
     arm = run.arm.name if run.arm else "An unknown arm"
+    when = (events.incident or {}).get("time")
     parts = [
+        when and f"An incident of {when[:19].replace('T', ' ')} UTC",
         "Free container" if motion.joints is None else arm,
         events.method and f"{events.method} method",
         f"{motion.times[-1] - motion.times[0]:.2f} s",

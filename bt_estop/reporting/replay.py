@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,8 @@ def replay_data(run: Run) -> dict[str, Any]:
         "obstacles": [each["corners"] for each in cells[0].get("obstacles", [])],
         "later": [[cell["t"], [it["corners"] for it in cell["obstacles"]]] for cell in cells[1:]],
         "surfaces": _surfaces(surfaces, motion.times[rows]) if surfaces else None,
+        "people": _people(run.events.of("people"), motion.times[rows]),
+        "zones": [[event["t"], _zones(event)] for event in run.events.of("zones")],
         "cup": cup_index.tolist(),
         "cups": [
             None if event and not event["container"] else _held_data(event) for event in events
@@ -57,6 +60,16 @@ def _surfaces(events: list[Event], times: Array) -> list[Any]:
     """The slope in each cup on a tray, as last noted at each of `times`."""
     noted = np.searchsorted([event["t"] for event in events], times, side="right") - 1
     return [events[max(index, 0)]["slopes"] for index in noted]
+
+
+def _people(events: list[Event], times: Array) -> list[Any] | None:
+    """Where they were last seen at each of `times`."""
+    noted = np.searchsorted([event["t"] for event in events], times, side="right")
+    return [events[index - 1]["people"] if index else [] for index in noted] if events else None
+
+
+def _zones(event: Event) -> list[dict[str, Any]]:
+    return [{key: zone[key] for key in ("corners", "radius")} for zone in event["zones"]]
 
 
 def _held_data(event: Event | None) -> dict[str, Any]:
@@ -73,26 +86,30 @@ def _held_data(event: Event | None) -> dict[str, Any]:
 
 def _arm_data(arm: RecordedArm, cell: dict[str, Any]) -> dict[str, Any]:
     """How the base is turned, each joint's frame in its parent's, and the body's solids."""
-    ways = np.array([way for way in itertools.product((-1, 0, 1), repeat=3) if any(way)])
-    ways = ways / np.linalg.norm(ways, axis=1, keepdims=True)
-    parts = []
-    for name, joint, balls in arm.parts:
-        points = (balls[:, None, :3] + np.maximum(balls[:, None, 3:], 1e-3) * ways).reshape(-1, 3)
-        hull = ConvexHull(points)
-        corners = points[hull.simplices]
-        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-        inward = np.sum(normals * hull.equations[:, :3], axis=1, keepdims=True) < 0
-        faces = np.where(inward, hull.simplices[:, ::-1], hull.simplices)
-        parts.append(
-            {
-                "joint": joint,
-                "holds": name in ("the fingers", "the tool"),
-                "points": points[hull.vertices].round(4).tolist(),
-                "faces": np.searchsorted(hull.vertices, faces).tolist(),
-            }
-        )
+    parts = [
+        {"joint": joint, "holds": name in ("the fingers", "the tool")}
+        | _hull(tuple(map(tuple, balls.tolist())))
+        for name, joint, balls in arm.parts
+    ]
     base = cell.get("base") or np.eye(3).tolist()
     return {"base": base, "links": arm.links.tolist(), "parts": parts}
+
+
+@lru_cache(maxsize=256)  # the live page asks again and again
+def _hull(rows: tuple[tuple[float, ...], ...]) -> dict[str, Any]:
+    """The `points` and outward `faces` of a solid round some balls."""
+    ways = np.array([way for way in itertools.product((-1, 0, 1), repeat=3) if any(way)])
+    ways, balls = ways / np.linalg.norm(ways, axis=1, keepdims=True), np.array(rows)
+    points = (balls[:, None, :3] + np.maximum(balls[:, None, 3:], 1e-3) * ways).reshape(-1, 3)
+    hull = ConvexHull(points)
+    corners = points[hull.simplices]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    inward = np.sum(normals * hull.equations[:, :3], axis=1, keepdims=True) < 0
+    faces = np.where(inward, hull.simplices[:, ::-1], hull.simplices)
+    return {
+        "points": points[hull.vertices].round(4).tolist(),
+        "faces": np.searchsorted(hull.vertices, faces).tolist(),
+    }
 
 
 def _frame_rows(motion: Motion) -> Rows:

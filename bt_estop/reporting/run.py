@@ -27,7 +27,7 @@ class Run:
 
     Attributes:
         warnings: What is wrong with the files, safe to print.
-        whole: Whether the trace holds every row of the run, as far as anything shows.
+        whole: Whether the trace holds every row of the run or incident, as far as anything shows.
     """
 
     name: str
@@ -85,15 +85,16 @@ def read_run(trace_path: str | Path) -> Run:
     # A cut that falls between two rows shows only in what is missing after it.
     lasted = max((event["t"] for event in events.of("summary", "rest", "hazard")), default=end)
     ends_early, gaps = lasted > end + _LAG, motion.times[motion.gaps]
+    unended = bool(motion.moving[-1]) and not (events.incident and events.summary)
     if ends_early and not warnings:
         warnings.append(
             f"{name} is cut short: it ends at {end:.3f} s, and the run went on to {lasted:.3f} s"
         )
-    elif motion.moving[-1] and not warnings:
+    elif unended and not warnings:
         warnings.append(f"{name} may be cut short: it ends at {end:.3f} s, still moving")
     if gaps.size:
         warnings.append(f"the rows of {name} are not evenly spaced, first after {gaps[0]:.3f} s")
-    whole = not (ends_early or motion.moving[-1] or gaps.size)
+    whole = not (ends_early or unended or gaps.size)
 
     if reason := _mismatch(motion, events, whole):
         events = Events()

@@ -52,13 +52,25 @@ def timeline_figure(run: Run, entries: list[Entry]) -> Json:
     motion = run.motion
     candidates = [
         _marks_panel(entries),
-        _Panel("<b>Speed</b> (m/s)", [_line(run, motion.speed, "speed", palette.INK)]),
+        _speed_panel(run),
         _Panel("<b>Tilt</b> (°)", [_line(run, motion.tilt_deg, "tilt", palette.INK)]),
         _slosh_panel(run),
         _limits_panel(run),
         _solve_panel(run),
         _tree_panel(run),
     ]
+    return _stacked(run, candidates)
+
+
+def live_figure(run: Run, seconds: float) -> Json:
+    """The panels that still mean something with rows left out, over the last `seconds`."""
+    figure = _stacked(run, [_speed_panel(run), _slosh_panel(run), _solve_panel(run)])
+    now = float(run.motion.times[-1])
+    figure["layout"]["xaxis"]["range"] = [now - seconds, now]
+    return figure
+
+
+def _stacked(run: Run, candidates: list[_Panel | None]) -> Json:
     panels = [panel for panel in candidates if panel]
     total = sum(panel.height + panel.title_height for panel in panels)
     layout = _frame(run, len(panels), total)
@@ -169,6 +181,10 @@ def _bound(times: Array, values: Array) -> Json:
         "line": {"color": palette.LIMIT, "width": 1.2, "dash": "dash"},
         "hoverinfo": "skip",
     }
+
+
+def _speed_panel(run: Run) -> _Panel:
+    return _Panel("<b>Speed</b> (m/s)", [_line(run, run.motion.speed, "speed", palette.INK)])
 
 
 def _slosh_panel(run: Run) -> _Panel | None:

@@ -43,7 +43,7 @@ def read_trace(path: Path) -> tuple[Motion, list[str]]:
         if len(line) > _LONGEST_LINE:
             cause = f"longer than the limit of {_LONGEST_LINE:,} characters"
             raise InputError(f"{name}, line {number}: {cause}")
-    header = _find_header(name, lines)
+    header = find_header(name, lines)
     cut = _drop_partial_row(lines, header) or padded
     blocks = [
         header.read(lines[first : first + _BLOCK_LINES], first)
@@ -60,7 +60,7 @@ def read_trace(path: Path) -> tuple[Motion, list[str]]:
 
 
 @dataclass(frozen=True)
-class _Header:
+class Header:
     """Where a file keeps the columns that we use, and how to read the rows below."""
 
     source: str
@@ -68,6 +68,12 @@ class _Header:
     columns: dict[str, int]
     width: int
     delimiter: str
+
+    def motion(self, lines: list[str]) -> Motion:
+        """That in some whole rows. Raises `InputError` if one is unusable."""
+        if not len(table := self.read(lines, 0)):
+            raise InputError(f"{self.source} has no whole row below its header")
+        return _motion(self.source, dict(zip(self.columns, table.T, strict=True)))
 
     def read(self, lines: list[str], skipped: int) -> Array:
         """Our columns of `lines`, which follow the first `skipped` lines of the file."""
@@ -97,7 +103,8 @@ class _Header:
         return values
 
 
-def _find_header(name: str, lines: list[str]) -> _Header:
+def find_header(name: str, lines: list[str]) -> Header:
+    """The header among a trace's first lines. Raises `InputError` if it lacks columns."""
     rows, delimiter = split_rows(lines[:_HEAD_LINES])
     if not rows:
         raise InputError(f"{name} is empty: a trace has the columns {', '.join(_REQUIRED)}")
@@ -119,10 +126,10 @@ def _find_header(name: str, lines: list[str]) -> _Header:
     if repeated := [column for column in wanted if headings.count(column) > 1]:
         raise InputError(f"{name} has more than one column named {', '.join(repeated)}")
     columns = {column: headings.index(column) for column in wanted}
-    return _Header(name, row.line, columns, len(headings), delimiter)
+    return Header(name, row.line, columns, len(headings), delimiter)
 
 
-def _drop_partial_row(lines: list[str], header: _Header) -> bool:
+def _drop_partial_row(lines: list[str], header: Header) -> bool:
     """Remove the last row if its writer may not have finished it, and say whether it was."""
     last = next(index for index in reversed(range(len(lines))) if lines[index].strip())
     rows, _ = split_rows(lines[max(last - _HEAD_LINES, 0) : last + 1])

@@ -9,17 +9,19 @@ import numpy as np
 
 from bt_estop.liquid.validity import MODELLED_SLOSH
 from bt_estop.quantities import SLOSH_TOLERANCE_DEG
+from bt_estop.reporting.events import Event
 from bt_estop.reporting.history import shorten
 from bt_estop.reporting.run import Run
 
 _LIMIT_TOLERANCE = 1.01
+_SHORTFALLS = {"FAILURE": "failed", "INVALID": "did not finish"}
 
 
 @dataclass(frozen=True)
 class Verdict:
     """A judgement in a few words, with the sentences that it rests on."""
 
-    level: Literal["good", "bad", "unknown"]
+    level: Literal["good", "warning", "bad", "unknown"]
     headline: str
     reasons: list[str]
 
@@ -50,30 +52,33 @@ def judge(run: Run) -> Verdict:
 
     stops = len(run.motion.stops)
     reasons = [f"{stops or 'No'} stop{'s' * (stops > 1)}, and no limit broken.", *notes]
-    if summary and summary["status"]:
-        reasons.append(f"The tree ended with {summary['status']}.")
+    if status := _tree_status(run):
+        reasons.append(f"The tree ended with {status}.")
     if np.isnan(run.allowed_slosh_deg).all():
-        return Verdict("good", "No fault", [*reasons, "No liquid was carried."])
-    if np.nanmax(run.allowed_slosh_deg) > np.degrees(MODELLED_SLOSH) + 1e-3:
+        headline, reasons = "No fault", [*reasons, "No liquid was carried."]
+    elif np.nanmax(run.allowed_slosh_deg) > np.degrees(MODELLED_SLOSH) + 1e-3:
         return Verdict("unknown", "Within a limit that is past the model", reasons)
-    return Verdict("good", "No spill, with warnings" if warnings else "No spill", reasons)
+    else:
+        headline = "No spill"
+    if shortfall := _SHORTFALLS.get(status or ""):
+        return Verdict("warning", f"{headline}, but the tree {shortfall}", reasons)
+    with_warnings = ", with warnings" * bool(warnings and headline == "No spill")
+    return Verdict("good", headline + with_warnings, reasons)
+
+
+def _tree_status(run: Run) -> str | None:
+    """How the tree ended, if it did. An incident only has its root's status to go by."""
+    if run.events.incident:
+        root = [event["status"] for event in run.events.of("status") if event["id"] == 0]
+        return root[-1] if root and root[-1] != "RUNNING" else None
+    return (run.events.summary or {}).get("status")
 
 
 def headline_figures(run: Run) -> list[Figure]:
-    """The figures that the files give evidence for."""
-    motion, figures = run.motion, []
-    if rested := [stop for stop in motion.stops if stop.rest is not None]:
-        slowest = max(rested, key=lambda stop: stop.braked_until - stop.start)
-        speed = np.interp(slowest.start, motion.times, motion.speed)
-        several = f"longest of {len(rested)}, " * (len(rested) > 1)
-        time, distance = slowest.braked_until - slowest.start, max(s.distance for s in rested)
-        figures += [
-            Figure("Stop time", f"{time:.3f} s", f"{several}from {speed:.2f} m/s"),
-            Figure("Stop distance", f"{1000 * distance:.0f} mm", f"{several}along the path"),
-        ]
-    else:
-        figures.append(Figure("Top speed", f"{motion.speed.max():.2f} m/s", "no finished stop"))
-    summary = run.events.summary or {}
+    """The summary's figures, and the trace's where it has none or the trace is not whole."""
+    motion, summary = run.motion, run.events.summary or {}
+    stated = summary if run.whole else {}
+    figures = _stop_figures(run, stated)
     if summary.get("stray") is not None:
         figures.append(Figure("Off the path", f"{1000 * summary['stray']:.1f} mm", "in any stop"))
     figures += _slosh_figures(run)
@@ -83,17 +88,45 @@ def headline_figures(run: Run) -> list[Figure]:
         note = f"{shorten(cup['name'], 40)}, of {cup['max_slosh_deg']:.3g}° allowed"
         figures.append(Figure("Worst cup", f"{cup['peak_slosh_deg']:.2f}°", note))
 
-    reactions = [event["reaction_ms"] for event in run.until_end("rest", "summary")]
-    if reactions := [reaction for reaction in reactions if reaction is not None]:
-        figures.append(Figure("Reaction", f"{max(reactions):.0f} ms", "hazard to braking"))
+    rests = [stated] if stated else run.until_end("rest")
+    longest = max(rests, key=lambda rest: rest["stop_time"] or 0.0, default=None)
+    if longest and longest["reaction_ms"] is not None:
+        note = "hazard to braking" + ", in that stop" * (len(motion.stops) > 1)
+        figures.append(Figure("Reaction", f"{longest['reaction_ms']:.0f} ms", note))
     figures.append(Figure("Peak tilt", f"{motion.tilt_deg.max():.1f}°", "from the vertical"))
     name, share = _most_used_limit(run)
     assumed = "" if run.events.model else ", if a Panda"
     figures += [Figure("Limit use", f"{100 * share:.0f} %", name + assumed)] * bool(name)
-    if solves := [event["ms"] for event in run.until_end("solve")]:
-        note = f"median; max {max(solves):.1f} ms"
-        figures.append(Figure("Solve time", f"{np.median(solves):.1f} ms", note))
+    times = stated.get("solve_ms")
+    if not times and (solves := [event["ms"] for event in run.until_end("solve")]):
+        times = {"p50": np.median(solves), "max": max(solves)}
+    if times and None not in (times["p50"], times["max"]):
+        note = f"median; max {times['max']:.1f} ms"
+        figures.append(Figure("Solve time", f"{times['p50']:.1f} ms", note))
     return figures
+
+
+def _stop_figures(run: Run, stated: Event) -> list[Figure]:
+    """Those of the longest stop, or of an incident's own."""
+    motion, incident = run.motion, run.events.incident
+    rested = [stop for stop in motion.stops if stop.rest is not None]
+    if incident:
+        rested = [stop for stop in rested if stop.start <= incident["t"] + motion.step < stop.end][
+            :1
+        ]
+        rested *= stated.get("stop_time", 0.0) is not None
+    if not rested:
+        return [Figure("Top speed", f"{motion.speed.max():.2f} m/s", "no finished stop")]
+    stop = max(rested, key=lambda stop: stop.braked_until - stop.start)
+    time, distance = stated.get("stop_time"), stated.get("stop_distance")
+    if time is None or distance is None:
+        time, distance = stop.braked_until - stop.start, stop.distance
+    speed = np.interp(stop.start, motion.times, motion.speed)
+    several = f"longest of {len(rested)}, " * (len(rested) > 1)
+    return [
+        Figure("Stop time", f"{time:.3f} s", f"{several}from {speed:.2f} m/s"),
+        Figure("Stop distance", f"{1000 * distance:.0f} mm", "along the path, in that stop"),
+    ]
 
 
 def _slosh_figures(run: Run) -> list[Figure]:
@@ -130,13 +163,16 @@ def _doubts(run: Run) -> list[str]:
     if run.events.model is None:
         return ["Without the run's events, the container and its slosh limit are unknown."]
     name, share = _most_used_limit(run)
+    # A later stop, which the end of an incident may cut, has an incident of its own.
+    until = run.events.incident["t"] + run.motion.step if run.events.incident else np.inf
     doubts = {
         "The run left no summary, so how it ended is unknown.": run.events.summary is None,
         "The events do not describe this arm, so its limits are unknown.": run.arm is None,
         "Some of the run's events are lost.": run.events.damaged,
         "The trace does not cover the whole run.": not run.whole,
         "The trace shows a stop that does not end at rest.": (
-            run.whole and any(stop.rest is None for stop in run.motion.stops)
+            run.whole
+            and any(stop.rest is None and stop.start <= until for stop in run.motion.stops)
         ),
         "The events do not say what was carried.": (
             not run.containers and run.motion.slosh_deg is not None and run.motion.slosh_deg.any()

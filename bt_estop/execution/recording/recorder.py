@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import math
 import os
 import threading
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -16,12 +18,17 @@ import numpy as np
 from bt_estop.errors import InputError
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.observer import Estimate, Observation
+from bt_estop.execution.recording.findings import Findings
+from bt_estop.execution.recording.incidents import Incidents
 from bt_estop.execution.recording.judge import Halt, Judge
-from bt_estop.execution.recording.summary import Summary, Timings
+from bt_estop.execution.recording.outputs import Outputs
+from bt_estop.execution.recording.summary import Summary, Timings, summary_of
 from bt_estop.execution.recording.trace_files import (
     EVENTS_SUFFIX,
     FORMAT,
     LineFile,
+    RowFormat,
+    Rows,
     TraceFile,
     event_line,
 )
@@ -29,9 +36,8 @@ from bt_estop.liquid.estimate import Readings
 from bt_estop.liquid.tray import limits_of
 from bt_estop.planning.stop.corridor import Corridor
 from bt_estop.planning.stop.problem import StopProblem
-from bt_estop.quantities import TICK, Array
+from bt_estop.quantities import Array
 
-FilePath = str | os.PathLike[str] | None
 FLUSH_EVERY = 50  # ticks
 _CUPS_EVERY = 10  # ticks between notes of the surfaces on a tray
 _LONGEST_WAIT = 20_000  # ticks after which writing begins in any case
@@ -39,16 +45,17 @@ _RING_DOWN = 2000  # ticks for which the liquid is followed past the end
 
 
 class Recorder:
-    """Takes notes from any thread without blocking; `flush` does the work."""
+    """Takes notes from any thread without blocking; `flush` does the work.
+
+    Attributes:
+        listening: Whether events go anywhere.
+    """
 
     def __init__(
-        self,
-        problem: StopProblem,
-        joints: Array,
-        paths: tuple[FilePath, FilePath],
-        header: dict[str, Any],
+        self, problem: StopProblem, joints: Array, outputs: Outputs, header: dict[str, Any]
     ) -> None:
-        """`joints` are those at ticks −1 and 0; `paths` name the commanded and measured traces."""
+        """`joints` are those at ticks −1 and 0."""
+        paths = outputs.trace, outputs.trace_measured
         if all(paths) and len({os.path.realpath(str(path)) for path in paths}) == 1:
             raise InputError(f"the commanded and the measured trace cannot both be {paths[0]}")
         self._chain = chain = problem.chain
@@ -63,12 +70,29 @@ class Recorder:
                 if trace.file.path.is_file():
                     self._event_files.append(LineFile(f"{trace.file.path}{EVENTS_SUFFIX}"))
                     files.callback(self._event_files[-1].close)
+            files.callback(outputs.close)
             self.close = files.pop_all().close
-        self._judge = Judge(problem, joints[:2])
+        self.outputs, self._header, self._live_form = outputs, FORMAT | header, RowFormat(chain)
+        self.listening = bool(self._event_files or outputs.incidents or outputs.live)
+        self._incidents = None
+        if folder := outputs.incidents:
+            folder.on_loss = self._lost_incident
+            self._incidents = Incidents(
+                self._header,
+                problem.stray,
+                lambda: [*self.warnings],
+                partial(folder.save, chain=chain),
+            )
+        self._judge, self._findings, self._most_stray = (
+            Judge(problem, joints[:2]),
+            Findings(),
+            problem.stray,
+        )
         self._last_rows = [joints[1:2], joints[1:2]]
         self._lock = threading.RLock()
         self._observations: deque[Observation] = deque()
-        self._events: deque[dict[str, Any]] = deque([FORMAT | header])
+        self._events: deque[dict[str, Any]] = deque()
+        self._unwritten = [event_line(self._header)]
         self._marks: deque[tuple[int, Halt | None]] = deque()
         self._called: Halt | None = None  # the newest stop; `_halt` is the one being judged
         self._halt: Halt | None = None
@@ -76,6 +100,7 @@ class Recorder:
         self._stops = 0
         self._causes: deque[str] = deque(maxlen=20)
         self._failures: deque[str] = deque(maxlen=20)
+        self._told: deque[str] = deque(maxlen=20)  # those since the arm last moved on
         self.failed_transports: deque[str] = deque(maxlen=20)
         self.warnings: deque[str] = deque(maxlen=20)
         self._timings = Timings()
@@ -85,6 +110,12 @@ class Recorder:
         self.slosh = 0.0, problem.liquid.allowed_slosh
         self._begun = False
         self.on_failure: Callable[[str], None] = self._failures.append
+
+    @property
+    def due(self) -> int:
+        """The tick up to which an incident still needs rows."""
+        with self._lock:
+            return self._incidents.due if self._incidents else 0
 
     def begin(self) -> None:
         """Start writing. Until then the files keep what they held, in case the run is refused."""
@@ -97,7 +128,7 @@ class Recorder:
 
     def event(self, tick: int, name: str, /, **fields: Any) -> None:
         """Note something that happened."""
-        if self._event_files:
+        if self.listening:
             self._events.append({"t": tick / 1000, "event": name, **fields})
 
     def stopped(self, tick: int, reason: str, direction: Array | None) -> None:
@@ -118,6 +149,7 @@ class Recorder:
 
     def moves_on(self, tick: int) -> None:
         """Note that a motion begins at `tick`."""
+        self._told.clear()
         if self._called:
             self._called = None
             self._marks.append((tick, None))
@@ -137,6 +169,8 @@ class Recorder:
         """Note a failure of the robot or of our own."""
         if message not in self._failures:
             self._failures.append(message)
+        if message not in self._told:
+            self._told.append(message)
             self.event(tick, "fault", message=message)
 
     def solved(self, tick: int, milliseconds: float, kind: str) -> None:
@@ -150,41 +184,47 @@ class Recorder:
             if not self._begun:
                 return
             taken = [self._observations.popleft() for _ in range(len(self._observations))]
-            for _, group in groupby(taken, key=lambda observation: observation.payload):
-                self._record(list(group))
-            lines = [event_line(self._events.popleft()) for _ in range(len(self._events))]
+            groups = groupby(taken, key=lambda observation: observation.payload)
+            spans = [self._record(list(group)) for _, group in groups]
+            events = [self._events.popleft() for _ in range(len(self._events))]
+            if live := self.outputs.live:
+                live.take(self._header, self._live_form, [rows for rows, _ in spans], events)
+            if self._event_files:
+                lines, self._unwritten = [*self._unwritten, *map(event_line, events)], []
             for file in self._event_files:
                 self._write(file.write, lines)
+            if self._incidents:
+                self._incidents.take(spans, events)
 
     def summary(self, estimate: Estimate | None = None) -> Summary:
         """The figures so far. With `estimate`, of an arm at rest, its ring-down counts too."""
         with self._lock:
             self.begin()
             self.flush()
-            judge = self._judge
             if estimate is not None:
                 model, held = estimate.payload.estimated, np.tile(estimate.joints, (_RING_DOWN, 1))
                 response = model.run(self._chain, held, estimate.liquid)[1]
                 self._see_liquid(estimate.payload, self._chain.poses(held[1:-1]), response)
-            longest = self._longer(self._halt)
-            return Summary(
+                self._findings.add(self._judge.take())
+            return summary_of(
+                self._findings,
+                self._most_stray,
+                self._longer(self._halt),
+                self._timings,
                 stops=self._stops,
-                stop_time=longest.duration if longest else None,
-                stop_distance=longest.distance if longest else None,
-                reaction_ms=longest.reaction_ms if longest else None,
-                peak_slosh_deg=math.degrees(judge.peak_slosh),
-                max_slosh_deg=(
-                    None if math.isinf(judge.slosh_limit) else math.degrees(judge.slosh_limit)
-                ),
-                solve_ms=self._timings.figures(),
-                causes=tuple(self._causes),
-                stray=judge.stray if longest else None,
-                worst_slosh_deg=math.degrees(judge.worst_slosh),
-                warnings=(*self.warnings, *judge.warnings()),
-                faults=(*self._failures, *judge.faults()),
-                failed_transports=tuple(self.failed_transports),
-                worst_cup=judge.worst_cup,
+                causes=self._causes,
+                failures=self._failures,
+                warnings=self.warnings,
+                failed_transports=self.failed_transports,
             )
+
+    def end_incidents(self) -> None:
+        """Save those that are open, and wait until all are written."""
+        with self._lock:
+            self.flush()
+            if self._incidents and self.outputs.incidents:
+                self._incidents.finish()
+                self.outputs.incidents.close()
 
     def finish(self, tick: int, summary: Summary, status: str | None) -> None:
         """Write the closing events."""
@@ -195,7 +235,7 @@ class Recorder:
             )
             self.flush()
 
-    def _record(self, group: list[Observation]) -> None:
+    def _record(self, group: list[Observation]) -> tuple[Rows, Findings]:
         payload, first = group[0].payload, group[0].samples.start
         commanded = np.vstack([observation.samples.commanded for observation in group])
         measured = np.vstack([observation.samples.measured for observation in group])
@@ -217,10 +257,15 @@ class Recorder:
 
         self._judge.see_motion(first, commanded, halt_at, all(each.samples.ours for each in group))
         # A tick's slosh needs the next tick's pose, so rows are written one tick behind.
+        both = []
+        for index, newest in enumerate((commanded, measured)):
+            joints = np.vstack([self._last_rows[index], newest])
+            self._last_rows[index] = joints[-1:]
+            both.append(Rows(first - 1, stopping, joints[:-1], liquid))
         for index, trace in self._traces.items():
-            rows = np.vstack([self._last_rows[index], (commanded, measured)[index]])
-            self._last_rows[index] = rows[-1:]
-            self._write(trace.write, first - 1, stopping, rows[:-1], liquid)
+            self._write(trace.write, both[index])
+        self._findings.add(found := self._judge.take())
+        return both[0], found
 
     def _see_liquid(self, payload: Payload, poses: Array, response: Array) -> list[Readings]:
         """Each cup's. An empty one's are zero."""
@@ -249,16 +294,20 @@ class Recorder:
     def _enter(self, halt: Halt | None) -> None:
         if ended := self._halt:
             self._longest = self._longer(ended)
-            self.event(
-                ended.tick + round(ended.duration / TICK), "rest", stop_time=ended.duration,
-                stop_distance=ended.distance, reaction_ms=ended.reaction_ms,
-            )  # fmt: skip
+            self._events.extend([ended.event] * self.listening)
+        if halt and self._incidents:
+            self._incidents.stopped(halt)
         self._halt = halt
         self._stops += halt is not None
 
     def _longer(self, halt: Halt | None) -> Halt | None:
         halts = [each for each in (self._longest, halt) if each]
         return max(halts, key=lambda each: each.duration, default=None)
+
+    def _lost_incident(self, message: str) -> None:
+        logging.getLogger("bt_estop").warning("%s", message)
+        if message not in self.warnings:
+            self.warnings.append(message)
 
     def _write(self, write: Callable[..., None], *arguments: object) -> None:
         try:

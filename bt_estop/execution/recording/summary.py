@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from bt_estop.execution.recording.findings import Findings
+    from bt_estop.execution.recording.judge import Halt
 
 
 @dataclass(frozen=True)
@@ -75,3 +80,35 @@ class Timings:
         bins = np.searchsorted(totals, totals[-1] * np.array([0.5, 0.99]))
         p50, p99 = np.minimum(self._SMALLEST * self._RATIO**bins, self._largest).tolist()
         return {"p50": round(p50, 3), "p99": round(p99, 3), "max": round(self._largest, 3)}
+
+
+def summary_of(
+    findings: Findings,
+    most_stray: float,
+    halt: Halt | None,
+    timings: Timings,
+    *,
+    stops: int,
+    causes: Iterable[str],
+    failures: Iterable[str],
+    warnings: Iterable[str],
+    failed_transports: Iterable[str] = (),
+) -> Summary:
+    """That of a run or a part of one, with the figures of the stop `halt`."""
+    peak, limit = map(math.degrees, findings.peak[:2])
+    return Summary(
+        stops=stops,
+        stop_time=halt.duration if halt else None,
+        stop_distance=halt.distance if halt else None,
+        reaction_ms=halt.reaction_ms if halt else None,
+        peak_slosh_deg=peak,
+        max_slosh_deg=None if math.isinf(limit) else limit,
+        solve_ms=timings.figures(),
+        causes=tuple(causes),
+        stray=findings.stray if halt else None,
+        worst_slosh_deg=math.degrees(findings.worst_slosh),
+        warnings=(*warnings, *findings.warnings(most_stray)),
+        faults=(*failures, *findings.faults()),
+        failed_transports=tuple(failed_transports),
+        worst_cup=findings.worst_cup,
+    )

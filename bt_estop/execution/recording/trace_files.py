@@ -7,7 +7,7 @@ import json
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,34 +63,61 @@ class LineFile:
             self._file.truncate(self._size)
 
 
-class TraceFile:
-    """One row for every tick."""
+class Rows(NamedTuple):
+    """A span of a trace, from the tick `first`."""
 
-    def __init__(self, path: str | os.PathLike[str], chain: Chain) -> None:
-        self.file = LineFile(path)
+    first: int
+    stopping: list[bool]
+    joints: Array
+    liquid: Readings
+
+    @property
+    def last(self) -> int:
+        """Its last tick."""
+        return self.first + len(self.joints) - 1
+
+
+class RowFormat:
+    """Turns the spans of one trace, in order, into its lines."""
+
+    def __init__(self, chain: Chain) -> None:
         self._chain = chain
         self._joints = 0 if chain.sliding else chain.size
         self._quaternion = np.array([1.0, 0.0, 0.0, 0.0])
+        names = "".join(f"q{joint + 1}," for joint in range(self._joints))
+        self.header = f"t,stopping,x,y,z,qw,qx,qy,qz,{names}slosh_deg,slosh_x,slosh_y"
 
-    def write(self, first: int, stopping: list[bool], joints: Array, liquid: Readings) -> None:
-        """Append rows from the tick `first`, with every number in full."""
+    def lines(self, rows: Rows, every: int = 1) -> list[str]:
+        """One for each tick that is a multiple of `every`, with every number in full."""
         from scipy.spatial.transform import Rotation
 
+        kept = slice(-rows.first % every, None, every)
+        if not len(joints := np.ascontiguousarray(rows.joints[kept])):
+            return []
         poses = self._chain.poses(joints)
         quaternions = Rotation.from_matrix(poses[:, 1:].transpose(0, 2, 1)).as_quat()
         quaternions = np.vstack([self._quaternion, np.roll(quaternions, 1, axis=1)])
         flips = np.where(np.sum(quaternions[1:] * quaternions[:-1], axis=1) < 0, -1, 1)
         quaternions = quaternions[1:] * np.cumprod(flips)[:, None]  # q and −q are the same turn
         self._quaternion = quaternions[-1]
-        slosh = np.column_stack([np.degrees(liquid.angle), liquid.slope]).round(6)
+        slosh = np.column_stack([np.degrees(rows.liquid.angle), rows.liquid.slope])[kept].round(6)
         table = np.hstack([poses[:, POSITION], quaternions, joints[:, : self._joints], slosh]) + 0.0
-        lines = [
+        ticks = range(rows.first, rows.last + 1)[kept]
+        return [
             f"{tick / 1000},{flag:d},{','.join(map(repr, row))}"
-            for tick, (flag, row) in enumerate(zip(stopping, table.tolist(), strict=True), first)
+            for tick, flag, row in zip(ticks, rows.stopping[kept], table.tolist(), strict=True)
         ]
-        names = "".join(f"q{joint + 1}," for joint in range(self._joints))
-        header = f"t,stopping,x,y,z,qw,qx,qy,qz,{names}slosh_deg,slosh_x,slosh_y"
-        self.file.write([header, *lines] if first == 0 else lines)
+
+
+class TraceFile:
+    """One row for every tick."""
+
+    def __init__(self, path: str | os.PathLike[str], chain: Chain) -> None:
+        self.file, self._form = LineFile(path), RowFormat(chain)
+
+    def write(self, rows: Rows) -> None:
+        """Append them."""
+        self.file.write([self._form.header] * (rows.first == 0) + self._form.lines(rows))
 
 
 def described(model: Arm) -> dict[str, Any]:

@@ -1,13 +1,23 @@
 // The two 3D views: the whole motion, and the cup close up.
 
+const element = (id) => document.getElementById(id);
+const hasWebGl = Boolean(document.createElement("canvas").getContext("webgl"));
+element("views").style.display = hasWebGl ? "" : "none";
+// Plotly's 3D views swallow the wheel even with zooming off, which would trap the page's scrolling.
+element("views").addEventListener("wheel", (event) => event.stopPropagation(), { capture: true, passive: true });
+
+const FARTHEST = 2; // m from the base, to which the overview widens for people and zones
 const AROUND_ARM = 0.17; // m shown past its joints
 const OVERVIEW_EYE = [0.9, -1.6, 0.62];
 const CLOSEUP_EYE = [0.48, -0.85, 0.44];
 const MATT = { ambient: 0.8, diffuse: 0.3, specular: 0.05, fresnel: 0 };
 const FLAT = { ambient: 1, diffuse: 0, specular: 0, fresnel: 0 };
 
-/** Returns a function that draws one frame of `replay` into the two elements. */
-function makeReplay(replay, colours, overviewElement, closeupElement) {
+/** For each view, a function that draws one frame of `replay`. The box `seen` only ever grows. */
+function makeViews(replay, colours, seen = {}) {
+  if (!hasWebGl) return [];
+  element("views").classList.toggle("free", !replay.arm);
+  const [overviewElement, closeupElement] = [element("overview"), element("closeup")];
   const shaded = (name, shape, color, opacity = 1, lighting = MATT) => ({
     type: "mesh3d", name, ...shape, color, opacity, lighting, hoverinfo: "skip",
     lightposition: { x: 2000, y: 3000, z: 3000 },
@@ -55,6 +65,28 @@ function makeReplay(replay, colours, overviewElement, closeupElement) {
     return [shaded("arm", links, "#d3dae2"), shaded("fingers", fingers, colours.muted, 0.3)];
   }
 
+  /** A zone is the points within its radius of its corners. With no heights, it is on the floor. */
+  function zoneTrace({ corners, radius }) {
+    const ring = (centre, size) => Array.from({ length: 24 }, (_, side) =>
+      add(centre, [size * Math.cos(side * Math.PI / 12), size * Math.sin(side * Math.PI / 12), 0]));
+    if (corners[0].length === 2) {
+      const floor = corners.map(onFloor);
+      return line("zone", loops([radius ? ring(floor[0], radius) : floor]), colours.limit, 4);
+    }
+    const ball = () => Array.from({ length: 9 }, (_, step) => step * Math.PI / 8).map((angle) =>
+      ring(add(corners[0], [0, 0, radius * Math.cos(angle)]), radius * Math.sin(angle)));
+    const shape = corners.length === 8 ? solids([{ points: corners, faces: BOX_FACES }]) : surface([ball()]);
+    return shaded("zone", shape, colours.limit, 0.15, FLAT);
+  }
+
+  /** Each is a dot on a post. Someone on a floor plan is drawn as high as the container. */
+  function peopleTraces(frame) {
+    const heads = (replay.people?.[frame] ?? []).map(([x, y, z = replay.position[frame][2]]) => [x, y, z]);
+    const posts = line("posts", heads.flatMap((head) => [head, [head[0], head[1], low[2]], null]), colours.series[2], 5);
+    const dots = { ...line("people", heads), mode: "markers", marker: { color: colours.series[2], size: 8 } };
+    return heads.length ? [posts, dots] : [];
+  }
+
   function camera(element, start) {
     // The layout learns of a drag only when it ends, so playback would undo one in progress.
     const live = element._fullLayout?.scene?._scene?.getCamera?.();
@@ -90,10 +122,17 @@ function makeReplay(replay, colours, overviewElement, closeupElement) {
     [0, 1, 2].map((axis) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis]) + margin);
   const origins = (replay.joints ?? []).flatMap((joints) =>
     jointFrames(replay.arm, joints).map((frame) => moved(frame, [0, 0, 0])));
-  const everything = [...replay.position, ...origins];
+  const zones = replay.zones.flatMap(([, each]) => each.flatMap((zone) => zone.corners));
+  const around = [...zones, ...(replay.people ?? []).flat()].map(onFloor)
+    .map((point) => point.map((value) => clamp(value, -FARTHEST, FARTHEST)));
+  const everything = [...replay.position, ...origins, ...around];
   const margin = replay.arm ? Math.max(room, AROUND_ARM) : room;
   const [low, high] = [bound(everything, Math.min, -margin), bound(everything, Math.max, margin)];
   if (replay.arm) low[2] = Math.min(bound(replay.position, Math.min, -room)[2], -0.01);
+  for (const [corner, name, pick] of [[low, "low", Math.min], [high, "high", Math.max]]) {
+    seen[name] = Object.assign(corner, corner.map((value, axis) => pick(value, seen[name]?.[axis] ?? value)));
+  }
+  const zonesAt = (time) => (replay.zones.findLast(([since]) => since <= time)?.[1] ?? []).map(zoneTrace);
   const obstaclesAt = (time) => (replay.later.findLast(([since]) => since <= time)?.[1] ?? replay.obstacles).map((points) =>
     ({ ...shaded("obstacle", solids([{ points, faces: BOX_FACES }]), "#b9976b", 0.35), flatshading: true }));
 
@@ -108,20 +147,27 @@ function makeReplay(replay, colours, overviewElement, closeupElement) {
   ];
   const config = { displayModeBar: false, scrollZoom: false, responsive: true };
 
-  return (frame) => {
-    const arm = replay.arm ? armTraces(frame) : [];
-    const whole = [...paths, ...obstaclesAt(replay.t[frame]), ...arm, ...cupTraces(frame, replay.position[frame])];
-    Plotly.react(overviewElement, whole, layout(low, high, camera(overviewElement, OVERVIEW_EYE), true), config);
+  function overview(frame) {
+    const arm = replay.arm ? armTraces(frame) : [], time = replay.t[frame];
+    const cell = [...obstaclesAt(time), ...zonesAt(time), ...peopleTraces(frame)];
+    const whole = [...paths, ...arm, ...cupTraces(frame, replay.position[frame]), ...cell];
+    return Plotly.react(overviewElement, whole, layout(low, high, camera(overviewElement, OVERVIEW_EYE), true), config);
+  }
 
+  function closeup(frame) {
     const cup = replay.cups[replay.cup[frame]], size = extent(cup);
     const middle = cup ? (cup.heights[0] + cup.heights.at(-1)) / 2 : 0;
     const near = cupTraces(frame, rotate(replay.quaternion[frame], [0, 0, -middle]));
     // Without any 3D trace, plotly would fall back to empty 2D axes.
     near.push(line("centre", [[0, 0, 0]], colours.grid, 1));
     const corner = [size, size, size], view = camera(closeupElement, CLOSEUP_EYE);
-    Plotly.react(closeupElement, near, layout(scale(corner, -1), corner, view, false), config);
-  };
+    return Plotly.react(closeupElement, near, layout(scale(corner, -1), corner, view, false), config);
+  }
+
+  return [overview, closeup];
 }
+
+const onFloor = ([x, y, z = 0]) => [x, y, z];
 
 /** Indexed by twice "stopping" plus "moving". */
 const PHASES = ["at rest", "moving", "stopped", "braking"];
@@ -129,4 +175,30 @@ const PHASES = ["at rest", "moving", "stopped", "braking"];
 function isOver(replay, frame) {
   const allowed = replay.cups[replay.cup[frame]]?.allowed;
   return Boolean(allowed) && replay.slosh?.[frame] > allowed + replay.tolerance;
+}
+
+function caption(replay, cup) {
+  if (!hasWebGl) return "The 3D views need WebGL, which this browser has turned off.";
+  if (!cup) return "No liquid is carried at this time.";
+  return [
+    "Drag a view to turn it.",
+    !replay.slope && "This trace has no estimate of the liquid.",
+    replay.slope && cup.allowed && "The red ring marks the highest wave allowed.",
+    !cup.toScale && "The container's size is not recorded: a stand-in is drawn.",
+  ].filter(Boolean).join(" ");
+}
+
+/** The words beside the views. */
+function showReadings(replay, frame) {
+  const cup = replay.cups[replay.cup[frame]], phase = PHASES[replay.phase[frame]];
+  const readings = [`Speed ${replay.speed[frame].toFixed(2)} m/s`, `Tilt ${replay.tilt[frame].toFixed(1)}°`];
+  if (cup && replay.slosh) {
+    const limit = cup.allowed ? ` of ${Number(cup.allowed.toPrecision(3))}°` : "";
+    readings.push(`Slosh ${replay.slosh[frame].toFixed(2)}°${limit}`);
+  }
+  element("readout").textContent = readings.join(" · ");
+  element("readout").classList.toggle("over", isOver(replay, frame));
+  element("phase").textContent = phase;
+  element("phase").classList.toggle("braking", phase === "braking");
+  element("caption").textContent = caption(replay, cup);
 }

@@ -1,16 +1,11 @@
 // Ties the scrubber, the replay and the timeline to one clock.
 
-const element = (id) => document.getElementById(id);
-const { replay, timeline, stops, colours } = JSON.parse(element("data").textContent);
+const { replay, timeline, stops, opensAt, colours } = JSON.parse(element("data").textContent);
 const [firstTime, lastTime] = [replay.t[0], replay.t.at(-1)];
 const wholeRange = [...timeline.layout.xaxis.range];
 const scrubber = element("scrubber");
 const plot = element("timeline");
-
-element("views").classList.toggle("free", !replay.arm);
-const hasWebGl = Boolean(document.createElement("canvas").getContext("webgl"));
-element("views").style.display = hasWebGl ? "" : "none";
-const drawReplay = hasWebGl ? makeReplay(replay, colours, element("overview"), element("closeup")) : () => {};
+const views = makeViews(replay, colours);
 
 let time = firstTime;
 let drawnFrame = null;
@@ -34,31 +29,10 @@ function placeCursor() {
   element("cursor").style.left = `calc(${l}px + ${share} * (100% - ${l + r}px))`;
 }
 
-function caption(cup) {
-  if (!hasWebGl) return "The 3D views need WebGL, which this browser has turned off.";
-  if (!cup) return "No liquid is carried at this time.";
-  return [
-    "Drag a view to turn it.",
-    !replay.slope && "This trace has no estimate of the liquid.",
-    replay.slope && cup.allowed && "The red ring marks the highest wave allowed.",
-    !cup.toScale && "The container's size is not recorded: a stand-in is drawn.",
-  ].filter(Boolean).join(" ");
-}
-
 function drawFrame(frame) {
-  const cup = replay.cups[replay.cup[frame]], phase = PHASES[replay.phase[frame]];
-  const readings = [`Speed ${replay.speed[frame].toFixed(2)} m/s`, `Tilt ${replay.tilt[frame].toFixed(1)}°`];
-  if (cup && replay.slosh) {
-    const limit = cup.allowed ? ` of ${Number(cup.allowed.toPrecision(3))}°` : "";
-    readings.push(`Slosh ${replay.slosh[frame].toFixed(2)}°${limit}`);
-  }
-  element("readout").textContent = readings.join(" · ");
-  element("readout").classList.toggle("over", isOver(replay, frame));
-  element("phase").textContent = phase;
-  element("phase").classList.toggle("braking", phase === "braking");
-  element("caption").textContent = caption(cup);
+  showReadings(replay, frame);
   element("clock").textContent = `${replay.t[frame].toFixed(3)} s`;
-  drawReplay(frame);
+  for (const view of views) view(frame);
 }
 
 function step() {
@@ -108,8 +82,6 @@ plot.addEventListener("click", (event) => {
   const box = plot.getBoundingClientRect();
   seek(from + ((to - from) * (event.clientX - box.left - l)) / (box.width - l - r));
 });
-// Plotly's 3D views swallow the wheel even with zooming off, which would trap the page's scrolling.
-element("views").addEventListener("wheel", (event) => event.stopPropagation(), { capture: true, passive: true });
 
 Object.assign(scrubber, { min: firstTime, max: lastTime });
 scrubber.addEventListener("input", () => seek(Number(scrubber.value)));
@@ -129,4 +101,4 @@ for (const button of document.querySelectorAll("#events button")) {
     element("replay").scrollIntoView({ block: "center" });
   });
 }
-seek(stops[0]?.[0] ?? firstTime);
+seek(opensAt ?? stops[0]?.[0] ?? firstTime);

@@ -1,0 +1,104 @@
+"""An hour at work with `incidents`: memory, the folder's size, and whether each one opens right."""
+
+from __future__ import annotations
+
+import gc
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from py_trees.composites import Sequence
+from py_trees.decorators import Repeat
+
+import bt_estop as bt
+from benchmarks._probe import CUP
+from benchmarks.outside import Liquid, Recording
+from benchmarks.sheet import Sheet
+from bt_estop.reporting.run import read_run
+from bt_estop.reporting.verdict import headline_figures, judge
+
+_GOALS = (0.55, -0.4, 0.3), (0.45, 0.4, 0.45), (0.6, -0.2, 0.25), (0.4, 0.3, 0.35)
+_CAP_MB = 100.0  # which the stops fill four times over
+_AGREES = 0.5  # degrees; the judge has five modes, and the product sixteen and a pendulum
+
+
+def _resident_mb() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+class _Visitors:
+    """Fires for up to a second, once in each of `stops` equal parts of the shift, while moving."""
+
+    def __init__(self, stops: int, seconds: float, folder: Path) -> None:
+        self._random, self._folder = np.random.default_rng(23), folder
+        self._due = list(
+            (np.arange(stops) + self._random.uniform(0.3, 0.7, stops)) * seconds / stops
+        )
+        self._until, self.looks = -1.0, []
+
+    def check(self, now: bt.Situation) -> bt.Alarm | None:
+        if self._due and now.time >= self._due[0] and np.linalg.norm(now.velocity) > 0.1:
+            self._due.pop(0)
+            self._until = now.time + self._random.uniform(0.05, 1.0)
+            size = sum(path.stat().st_size for path in self._folder.iterdir()) / 1e6
+            self.looks.append((_resident_mb(), len(gc.get_objects()), size))
+        return bt.Alarm("someone passes") if now.time < self._until else None
+
+
+def worked(seconds: float, stops: int, folder: Path, **robot: object) -> tuple[bt.Summary, list]:
+    """The summary; and at each stop, the resident MB, Python's objects and the folder's MB."""
+    moves = Sequence("Moves", True, [bt.MoveTo("Move", goal) for goal in _GOALS])
+    visitors = _Visitors(stops, seconds, folder)
+    guard = bt.EmergencyStop("Guard", Repeat("Again", moves, -1), [visitors], resume_after=0.3)
+    with bt.Robot(CUP, clock="virtual", incidents=folder, incidents_cap_mb=_CAP_MB, **robot) as arm:
+        bt.run(guard, arm, time_limit=seconds)
+    return arm.summary(), visitors.looks
+
+
+def opened(path: Path, waves: np.ndarray, page: Path) -> tuple[bool, float, list[str]]:
+    """Whether it begins in motion, its report's slosh less the judge's, and what is wrong with it.
+
+    The judge's `waves` have followed the liquid from the start of the run.
+    """
+    wrong, run = bt.write_report(path, page), read_run(path)
+    verdict, times, own = judge(run), run.motion.times, run.events.incident["t"]
+    wrong += [f"{verdict}"] * (not verdict.headline.startswith("No spill"))
+    rest = own + run.events.summary["stop_time"]
+    spans = times[0] <= max(own - 5, 0) and times[-1] >= rest + 2 - 1e-9
+    wrong += [f"it runs from {times[0]} to {times[-1]} s"] * (not spans)
+    shown = {figure.label: figure.value for figure in headline_figures(run)}["Peak slosh"]
+    off = float(shown.removesuffix("°")) - waves[round(1000 * times[0]) :][: len(times)].max()
+    wrong += [f"its slosh is off by {off:.2f}°"] * (not abs(off) <= _AGREES)
+    return bool(run.motion.moving[0]), off, wrong
+
+
+def measure(sheet: Sheet) -> None:
+    """200 stops on the virtual clock. The whole run is traced as well, for the outside judge."""
+    sheet.heading("A shift")
+    seconds, stops = (72.0, 4) if sheet.quick else (3600.0, 200)
+    with tempfile.TemporaryDirectory() as name:
+        folder, trace = Path(name, "incidents"), Path(name, "whole.csv")
+        summary, looks = worked(seconds, stops, folder, trace=trace)
+        waves, kept = Recording.read(trace).waves(Liquid(0.04, 0.1)), sorted(folder.glob("*.csv"))
+        moving, off, wrong = zip(
+            *(opened(it, waves, Path(name, "r.html")) for it in kept), strict=True
+        )
+        size, whole = sum(it.stat().st_size for it in folder.iterdir()) / 1e6, trace.stat().st_size
+    memory, objects, sizes = np.transpose(looks)
+    picks = [0, len(looks) // 5, len(looks) // 2, len(looks) - 1]
+    sheet.table(
+        ["At stop", "Resident memory", "Python's objects", "The folder"],
+        [[n + 1, f"{memory[n]:.1f} MB", f"{objects[n]:.0f}", f"{sizes[n]:.1f} MB"] for n in picks],
+    )
+    sheet.text(
+        f"{summary.stops} stops, with {summary.peak_slosh_deg:.2f}° of slosh at most. The folder took "
+        f"at most {max(size, sizes.max()):.1f} MB of {_CAP_MB:g}, and the whole trace {whole / 1e6:.0f} MB. "
+        f"Of {len(kept)} incidents kept, {sum(moving)} begin in motion. Their reports' peak slosh is "
+        f"{min(off):+.2f}° to {max(off):+.2f}° from the outside judge's."
+    )
+    faults = [*summary.faults, *summary.warnings, *(each for some in wrong for each in some)]
+    faults += ["the folder is over its cap"] * bool(max(size, sizes.max()) > _CAP_MB)
+    faults += [f"{summary.stops} stops"] * (not stops <= summary.stops <= stops + 1)  # and the end
+    if faults:
+        raise RuntimeError("\n".join(faults))

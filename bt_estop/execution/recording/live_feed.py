@@ -1,0 +1,82 @@
+"""Starts `bt-estop watch` in a process of its own, and pipes a run to it without ever waiting."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from bt_estop.errors import InputError
+from bt_estop.execution.recording.recent import Event, RecentEvents
+from bt_estop.execution.recording.trace_files import RowFormat, Rows, event_line
+
+EVERY = 10  # ticks between the rows that are shown
+_CLOSE_PATIENCE = 3.0  # s
+
+
+class LiveFeed:
+    """The pipe carries the lines of a trace and of its events, mixed.
+
+    Attributes:
+        url: Where the page is.
+    """
+
+    def __init__(self, port: int) -> None:
+        """Raises `InputError` if the page cannot be served on that port."""
+        self._process = subprocess.Popen(
+            [sys.executable, "-m", "bt_estop", "watch", "-", "--port", str(port)],
+            cwd=Path(__file__).parents[3],  # where this very package is found
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            start_new_session=True,  # so that it shows the stop which a Ctrl-C brings
+        )
+        assert self._process.stdin and self._process.stdout
+        self._pipe, said = self._process.stdin, ""
+        with self._process.stdout as output:
+            for line in output:
+                if (said := line.decode(errors="replace").strip()).startswith("Watch at "):
+                    break
+            else:
+                self.close()
+                raise InputError(said.removeprefix("bt-estop: ") or "the live page did not start")
+        self.url = said.split()[2]
+        os.set_blocking(self._pipe.fileno(), False)
+        self._unsent, self._missed = b"", True
+        self._lasting = RecentEvents()
+
+    def take(
+        self, header: Event, form: RowFormat, spans: Sequence[Rows], events: Sequence[Event]
+    ) -> None:
+        """Send these on. A reader that has missed some is told afresh what is in force."""
+        self._lasting.forget(math.inf)
+        self._send(b"")
+        if self._unsent:
+            self._missed = True
+        else:
+            told = [header, *self._lasting.all(), *events] if self._missed else events
+            lines = [*map(event_line, told), *[form.header] * self._missed]
+            lines += [line for rows in spans for line in form.lines(rows, EVERY)]
+            self._missed = False
+            self._send("".join(f"{line}\n" for line in lines).encode())
+        for event in events:
+            self._lasting.add(event)
+
+    def close(self) -> None:
+        """End the process, which first shows how the run ended."""
+        self._pipe.close()
+        try:
+            self._process.wait(_CLOSE_PATIENCE)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+
+    def _send(self, data: bytes) -> None:
+        self._unsent += data
+        with contextlib.suppress(OSError, ValueError):  # the pipe is full, or its reader has gone
+            if self._unsent:
+                self._unsent = self._unsent[os.write(self._pipe.fileno(), self._unsent) :]

@@ -1,0 +1,43 @@
+"""A run's newest events, with those from before that still hold."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import Any
+
+Event = dict[str, Any]
+
+# Each holds until the next of its kind, or for a node's, until the next for that node.
+_LASTING = ("arm", "tree", "container", "cell", "cups", "zones", "people", "doing")
+_OF_A_NODE = ("status", "message")
+
+
+class RecentEvents:
+    """Its memory does not grow with the run."""
+
+    def __init__(self) -> None:
+        self._lasting: dict[object, Event] = {}
+        self._recent: deque[Event] = deque()
+
+    def add(self, event: Event) -> None:
+        """Note the newest."""
+        self._recent.append(event)
+
+    def forget(self, before: float) -> None:
+        """Of those before this time, keep only what is still in force then."""
+        while self._recent and self._recent[0]["t"] < before:
+            event = self._recent.popleft()
+            kind = event["event"]
+            if kind == "tree":
+                kept = self._lasting.items()
+                self._lasting = {key: it for key, it in kept if it["event"] not in _OF_A_NODE}
+            if kind in _LASTING or kind in _OF_A_NODE:
+                self._lasting[kind, event["id"] if kind in _OF_A_NODE else None] = event
+            elif kind == "hazard":
+                self._lasting.setdefault("stop", event)
+            elif kind == "resume":
+                self._lasting.pop("stop", None)
+
+    def all(self) -> list[Event]:
+        """In order of time."""
+        return sorted([*self._lasting.values(), *self._recent], key=lambda event: event["t"])

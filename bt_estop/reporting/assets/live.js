@@ -1,0 +1,92 @@
+// Asks the server for the words often, and for the pictures as often as this computer can draw them.
+
+const { colours } = JSON.parse(element("data").textContent);
+const WORDS_EVERY = 40, PATIENCE = 2000; // ms
+const sleep = (ms) => new Promise((done) => setTimeout(done, ms));
+const painted = () => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
+const ask = async (path) => (await fetch(path, { signal: AbortSignal.timeout(PATIENCE) })).json();
+
+let time = null; // the run's; null while there is none to show
+let seen = {}; // the box that the overview has needed so far
+
+function tag(name, text, className = "") {
+  return Object.assign(document.createElement(name), { textContent: text, className });
+}
+
+const listed = {};
+function list(id, items, row) {
+  if (listed[id] === (listed[id] = JSON.stringify(items))) return;
+  element(id).replaceChildren(...items.map(row));
+}
+
+function say(level, headline, detail) {
+  element("verdict").className = level;
+  for (const [id, text] of Object.entries({ headline, detail })) {
+    if (element(id).textContent !== text) element(id).textContent = text;
+  }
+  document.title = `${headline} · bt-estop`;
+  document.body.classList.toggle("stale", level === "unknown");
+}
+
+function showWords(words) {
+  if (words.time === null || words.time < time) seen = {};
+  time = words.time;
+  say(words.level, words.headline, words.detail);
+  element("name").textContent = words.name;
+  element("clock").textContent = time === null ? "" : `${time.toFixed(0)} s`;
+  list("tree", words.tree, ([depth, name, status, message]) => {
+    const row = tag("li", ""), label = tag("span", name);
+    label.style.paddingLeft = `${Math.min(depth, 12) * 14}px`;
+    label.append(" ", tag("i", message));
+    row.dataset.status = status;
+    row.append(tag("b", status === "INVALID" ? "idle" : status.toLowerCase()), label);
+    return row;
+  });
+  list("entries", words.events, ([at, kind, text]) => {
+    const row = tag("li", "", kind);
+    row.append(tag("time", `${at.toFixed(3)} s`), tag("b", kind), tag("span", text));
+    return row;
+  });
+}
+
+async function followWords() {
+  for (let last = null; ; await sleep(WORDS_EVERY)) {
+    try {
+      showWords((last = await ask("words")));
+    } catch {
+      const known = last ? `Last seen: ${last.headline.toLowerCase()}. ${last.detail}` : "";
+      say("unknown", "Not connected", known);
+      time = null;
+      await sleep(200);
+    }
+  }
+}
+
+/** Draws one thing, then rests for twice as long: the words and the solver come first. */
+async function paced(draw) {
+  const began = performance.now();
+  await draw();
+  await painted();
+  await sleep(2 * (performance.now() - began));
+}
+
+async function followPictures() {
+  for (let drawn = null, turn = 0; ; await sleep(WORDS_EVERY)) {
+    if (time === null || time === drawn) continue;
+    const wanted = time;
+    const pictures = await ask("pictures").catch(() => null);
+    if (!pictures) continue;
+    const { replay, timeline } = pictures, frame = replay.t.length - 1;
+    const views = makeViews(replay, colours, seen);
+    showReadings(replay, frame);
+    for (const view of views) await paced(() => view(frame));
+    const config = { staticPlot: true, responsive: true };
+    if (turn++ % 3 === 0 || time === wanted) {
+      await paced(() => Plotly.react(element("timeline"), timeline.data, timeline.layout, config));
+      drawn = wanted;
+    }
+  }
+}
+
+followWords();
+followPictures();
