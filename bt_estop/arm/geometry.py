@@ -31,7 +31,7 @@ class Mount:
         self._placed(np.eye(3)[0])
 
     def transform(self) -> Array:
-        """The container's frame in a Franka's flange's, shape (4, 4)."""
+        """The container's pose in a Franka's flange frame, as a homogeneous 4 × 4 matrix."""
         return self._placed(FRANKAS["panda"].side)
 
     def _placed(self, hand_x: Array) -> Array:

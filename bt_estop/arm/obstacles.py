@@ -18,11 +18,11 @@ _FAR = 4.0  # m, well beyond the arm's reach
 
 @dataclass(frozen=True)
 class Obstacle:
-    """A box, or everything beyond a plane. `box` and `plane` make one.
+    """Something that the arm must not touch. Make one with `Obstacle.box` or `Obstacle.plane`.
 
     Attributes:
         name: What messages call it.
-        corners: Those of a box, which for a plane reaches farther than the arm can.
+        corners: The corners of its box. A plane is a box that extends past the arm's reach.
     """
 
     name: str

@@ -20,7 +20,7 @@ from bt_estop.files.text import printable
 
 @dataclass(frozen=True)
 class Feasibility:
-    """True if the task can be done. If not, `reason` names the node and says why."""
+    """The answer of `can_do`: true if the task can be done, or else `reason` says why not."""
 
     reason: str | None = None
 

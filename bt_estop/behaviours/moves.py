@@ -197,7 +197,7 @@ class MoveJoints(Transport):
         self.speed = TOP_SPEED if speed is None else require_number("speed", speed, "positive")
 
     def check_reach(self, settings: RobotSettings) -> None:
-        """Raise `InputError` if joints that are known beforehand are not the arm's."""
+        """Raise `InputError` if `joints` is known in advance and does not suit this arm."""
         if not isinstance(self.joints, Ref):
             settings._arm.limits.require_inside(self.joints)
 

@@ -53,7 +53,7 @@ class Transport(RobotNode):
         raise InputError(f"{type(self).__name__} must override trajectory()")
 
     def check_reach(self, settings: RobotSettings) -> None:
-        """Raise `InputError` if a point that is known beforehand is out of reach or taken."""
+        """Raise `InputError` if a point known in advance is out of reach or in an obstacle."""
         reach = settings._arm.reach + math.hypot(*settings.mount.offset)
         points, shoulder = self._known_points(), settings._arm.shoulder
         for point in points[np.linalg.norm(points - shoulder, axis=1) > reach]:

@@ -38,7 +38,7 @@ class Robot:
             `run` calls; it needs the simulated arm.
         connection: A `franky.Robot` of your own, to use in place of `settings.host`.
         trace: A CSV file for the commanded motion.
-        trace_measured: One for the measured motion.
+        trace_measured: A CSV file for the measured motion.
         name: A title for the run's report.
         incidents: A folder in which to keep each stop or fault as a trace of its own.
         incidents_cap_mb: The megabytes that those may take. The oldest are removed to make room.

@@ -75,8 +75,9 @@ class RobotSettings:
         ideal: Take the arm, the container and the linear model as exact, whatever `tolerance` says.
         base_tilt: How far the base is turned from level, about the world's x and then its y axis.
         obstacles: What the links, the hand and the container must not touch.
-        max_stop_distance: Slow down wherever the container would go farther from a hazard to rest.
-        max_stop_time: Slow down wherever it would take longer.
+        max_stop_distance: The farthest that the container may travel between a hazard and rest.
+            Transports are slowed to keep it.
+        max_stop_time: The longest time from a hazard to rest. Transports are slowed to keep it.
         calibration: A file from `bt-estop calibrate`, with which a real arm moves at full speed.
             The simulated arm then moves as that one does.
         reflex: The robot's collision thresholds, which touch hazards stay well below. If given,
@@ -129,7 +130,7 @@ class RobotSettings:
 
     @cached_property
     def calibrated(self) -> Calibration | None:
-        """What the file `calibration` holds."""
+        """The contents of the `calibration` file, or None without one."""
         if self.calibration is None:
             return None
         if not isinstance(self.calibration, str | os.PathLike):

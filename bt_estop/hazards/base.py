@@ -49,10 +49,10 @@ class Quick(ABC):
         return None if alarm is PENDING else alarm
 
     def restart(self) -> None:  # noqa: B027
-        """Forget timers and old answers: checks are starting again after a pause."""
+        """Forget timers and old answers. `EmergencyStop` calls this each time it is entered."""
 
     def reset(self) -> None:  # noqa: B027
-        """Let go of whatever holds the alarm on: the latch is being reset."""
+        """Release an alarm that is being held. `EmergencyStop` calls this when it is reset."""
 
     @abstractmethod
     def _evaluate(self, situation: Situation) -> Alarm | None:

@@ -101,7 +101,7 @@ class Container:
 
     @cached_property
     def mass_depth(self) -> float:
-        """Metres below the origin at which the slowest mode feels sideways force."""
+        """How far below the resting surface sideways force acts on the lowest slosh mode."""
         if isinstance(self.shape, Rod):
             return self.shape.rod_length
         if self.empty:
@@ -123,9 +123,9 @@ class Container:
         return tuple(fillings)
 
     def pendulums(self, width: float = 1.0) -> tuple[Pendulum, ...]:
-        """The first mode of each filling as a pendulum, then rods that span `rod_range`.
+        """A pendulum for the lowest mode of each fill, then pendulums that span `rod_range`.
 
-        A bare rod grows with `width`, as that of a deep container does.
+        `width` is a factor on the container's width. It also scales the length of a `Rod`.
         """
         if isinstance(self.shape, Box) or self.empty:
             return ()
@@ -160,7 +160,7 @@ class Container:
         return found
 
     def outline(self) -> dict[str, Any]:
-        """What a drawing needs, ready for JSON."""
+        """The container's shape and fill as reports draw them, ready for JSON."""
         outline = {
             "shape": self.shape.kind,
             "allowed_slosh_deg": None if self.empty else math.degrees(self.allowed_slosh),

@@ -24,3 +24,4 @@ PRESETS: Mapping[str, Cylinder | Profile] = MappingProxyType(
         "beaker": Cylinder(radius=0.0335, height=0.093),
     }
 )
+"""Ready-made shapes for a `Container`: `mug`, `paper_cup`, `wine_glass` and `beaker`."""

@@ -118,7 +118,7 @@ class Box(_Prism):
 
 @dataclass(frozen=True)
 class Rod:
-    """No walls, only one pendulum hinged at the container frame's origin.
+    """Models the liquid as one pendulum, hinged at the centre of the surface, with no walls.
 
     Args:
         rod_length: The pendulum's length, g / ω².

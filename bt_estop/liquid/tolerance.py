@@ -44,12 +44,12 @@ class Tolerance:
         )
 
     def widths(self) -> list[float]:
-        """Factors on the container's width that stand for all that are within tolerance."""
+        """The factors on the container's width that are checked: 1 − `radius` to 1 + `radius`."""
         steps = math.ceil(2 * self.radius / _RADIUS_STEP - 1e-9)
         return [1 + self.radius * (2 * step / max(steps, 1) - 1) for step in range(steps + 1)]
 
     def drops(self) -> list[float]:
-        """The same for the metres by which its surface sits lower."""
+        """The errors in the surface's height that are checked: ±`surface`, positive downwards."""
         return sorted({-self.surface, self.surface})
 
 

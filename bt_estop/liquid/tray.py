@@ -175,7 +175,7 @@ class Tray:
 
     @property
     def mass_depth(self) -> float:
-        """Metres below the origin to tilt about: amid the cups' masses, nearer the strict ones."""
+        """Depth of the point that it tilts about: its cups' mean, weighted to the strictest."""
         depths = [it.mass_depth for it in self._liquids] - self._stands[:, SURFACE]
         weights = [it.allowed_slosh**-2 for it in self._liquids]
         return float(np.average(depths, weights=weights)) if weights else 0.0
@@ -185,7 +185,7 @@ class Tray:
         return [f"{cup.name}: {doubt}" for cup in self.cups for doubt in cup.container.warnings()]
 
     def outline(self) -> dict[str, Any]:
-        """What a drawing needs, ready for JSON. The tray itself is a flat box."""
+        """The tray and its cups as reports draw them, ready for JSON."""
         cups = [{"name": it.name, "at": list(it.at), **it._outline} for it in self.cups]
         for cup, liquid in zip(cups, self._liquids, strict=True):
             cup["allowed_slosh_deg"] = cup["allowed_slosh_deg"] and math.degrees(

@@ -27,7 +27,7 @@ class Vessel(ABC):
 
     @abstractmethod
     def volume(self, level: float) -> float:
-        """Cubic metres held below `level`."""
+        """The volume in m³ when filled to `level`, a height above the inside bottom."""
 
     @abstractmethod
     def reach(self, level: float) -> float:
@@ -35,18 +35,18 @@ class Vessel(ABC):
 
     @abstractmethod
     def modes(self, level: float, count: int) -> Modes:
-        """The lowest `count` modes when filled to `level`, with depths below that surface."""
+        """The lowest `count` slosh modes when filled to `level`, with depths below that surface."""
 
     @abstractmethod
     def widened(self, factor: float) -> list[Vessel]:
-        """What this vessel really is, if it is `factor` times as wide as stated."""
+        """The shapes to check if this one may be `factor` times as wide as stated."""
 
     @abstractmethod
     def drawing(self, top: float) -> dict[str, Any]:
-        """The `profile` or `box` entry of an outline whose rim is at `top`."""
+        """The `profile` or `box` entry of `Container.outline`, with the rim at height `top`."""
 
     def level_of(self, volume: float) -> float:
-        """The level at which `volume` stands. This one holds for upright walls."""
+        """The height of the surface above the inside bottom when it holds `volume`, in m³."""
         return volume / self.volume(1.0)
 
     def wall_lean(self, level: float) -> float:
@@ -54,7 +54,7 @@ class Vessel(ABC):
         return 0.0
 
     def fill_level(self, fill_height: float | None, fill_volume: float | None) -> float:
-        """The level of a fill given one way or the other, checked against the rim; 0 if empty."""
+        """The surface's height from exactly one of the two, checked against the rim; 0 if empty."""
         if (fill_height is None) == (fill_volume is None):
             raise InputError(f"a {self.kind} needs exactly one of fill_height and fill_volume")
         name, fill = (
@@ -85,7 +85,7 @@ class Vessel(ABC):
         return level
 
     def describe_rim(self) -> str:
-        """The rim, as messages name it."""
+        """Words for the rim in a message, such as "the rim at 0.09 m"."""
         return f"the rim at {self.rim:g} m"
 
     def drawn_rim(self, level: float, slosh: float) -> float:
@@ -95,8 +95,8 @@ class Vessel(ABC):
     def rim_slope(self, level: float) -> float:
         """The slope at which a surface at `level` reaches the rim; infinite without a rim.
 
-        A flared wall lets the surface run outwards as it climbs, so the rim's own radius counts.
-        A narrowing wall earns nothing, because it steepens the wave that runs into it.
+        It is the height left below the rim, divided by the larger of the radii at the surface and
+        at the rim. A narrowing wall adds no room, because it steepens the wave that runs into it.
         """
         if self.rim is None:
             return math.inf

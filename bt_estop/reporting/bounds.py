@@ -28,19 +28,24 @@ _SENSOR = ("sensor_delay", "intrusion", "uncertainty")
 
 @dataclass(frozen=True)
 class Bounds:
-    """The worst stop that a tree can make, from the hazard to rest. None is a figure not known.
+    """The result of `envelope`: the worst stop that a tree can make. Unknown figures are None.
 
     Attributes:
-        stop_distance: The container's travel, and `arm_stop_distance` any part's.
+        stop_time: From the hazard to rest.
+        stop_distance: How far the container travels in that time.
+        arm_stop_distance: The same for any part of the arm, the hand or the container.
         stray: How far a stop may leave the path.
-        peak_slosh_deg: In the liquid as stated, and `worst_slosh_deg` over the tolerances.
-        separation_distance: At which to stop for a person, from the container;
-            `arm_separation_distance` from the nearest part.
-        floor_outline: The corners of the floor that a sensor must cover, and `floor_area` its m².
-        transports: The same figures for each that is known, with its `name`.
+        peak_slosh_deg: The largest slosh, for the container as stated.
+        worst_slosh_deg: The largest slosh anywhere within the tolerance.
+        separation_distance: How near to the container a person may be when the stop must begin.
+        arm_separation_distance: The same, measured to the nearest part of the arm.
+        floor_area: The area of floor that a sensor must cover, in m².
+        floor_outline: The corners of that area.
+        transports: The same figures for each transport whose path is known, with its `name`.
         basis: For each figure, `enforced` if the gate passes no stop beyond it, `estimated` if it
             comes from trial stops and allowances, or `unknown`.
         faults: Transports that were left out, or have points with no safe stop.
+        warnings: Transports that fail from some of the places where they may start.
         caveat: Why the floor is not a safety distance, if it is not.
     """
 
@@ -79,17 +84,19 @@ def envelope(
     intrusion: float = 0.0,
     uncertainty: float = 0.0,
 ) -> Bounds:
-    """What `bt-estop envelope` prints, for a tree that is not running. It needs no robot.
+    """Find the worst stop that a tree can make, as `bt-estop envelope` does.
+
+    The tree must not be running. No robot is needed.
 
     Args:
         root: The tree. What is on the blackboard counts as its initial values.
         container: What the arm holds at first.
         settings: The arm and its cell.
-        approach_speed: Of a person.
+        approach_speed: How fast a person may approach.
         margin: Added to the separation distance.
         sensor_delay: Seconds before the tree can know of a person.
-        intrusion: A hand's reach past the sensor.
-        uncertainty: Of both positions, together.
+        intrusion: How far a hand can reach past where the sensor sees the person.
+        uncertainty: The error in the person's position and the arm's, together.
     """
     if not isinstance(root, Behaviour):
         raise InputError(f"root must be a py_trees behaviour, not {root!r}")

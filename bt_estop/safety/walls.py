@@ -9,7 +9,7 @@ from bt_estop.quantities import Array, Direction, Point, require_direction, requ
 
 @dataclass(frozen=True)
 class Wall:
-    """A plane for the centre of the liquid surface: normal · (position − point) ≤ 0.
+    """A plane that the liquid surface's centre must not cross: normal · (position − point) ≤ 0.
 
     Args:
         point: Any point of the plane, in the world frame.

@@ -19,11 +19,11 @@ from bt_estop.quantities import Array, Point, Quantity, require_number, require_
 
 @dataclass(frozen=True)
 class Tool:
-    """What the flange carries that the URDF leaves out, such as a gripper. It is in its frame.
+    """A gripper or other load that the URDF leaves out. Positions are in the flange's frame.
 
     Args:
-        mass: With the heaviest container, when that is full.
-        centre: Of that mass. By default the middle of its shape.
+        mass: Its mass, including the heaviest container when full.
+        centre: The centre of that mass. By default the middle of its shape.
         min_corner: The lowest x, y and z of a box round it.
         max_corner: The highest.
         mesh: Its shape in metres, as well as the box or instead.

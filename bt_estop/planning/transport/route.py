@@ -178,7 +178,7 @@ class Trajectory:
         self.samples()
 
     def samples(self) -> tuple[Array, Array]:
-        """Times from 0, and targets of shape (samples, 4)."""
+        """The times, from 0, and rows of x, y, z and yaw. Raises `InputError` if malformed."""
         try:
             times, positions = np.array(self.times, float), np.array(self.positions, float)
             yaw = np.zeros_like(times) if self.yaw is None else np.array(self.yaw, float)
