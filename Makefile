@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo demo-franka demo-ros demo-ur test lint bench
+.PHONY: demo demo-franka demo-ros demo-ur test lint api bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -58,6 +58,9 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+api: .venv/dev.stamp
+	$(BIN)/python docs/make_api.py
 
 bench: .venv/dev.stamp
 	$(BIN)/python -m benchmarks $(ARGS)
