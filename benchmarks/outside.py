@@ -125,18 +125,18 @@ def _plus(a, factor: float, b):
 
 
 @numba.njit(cache=True)
-def _swing(pull: Array, axis: Array, drag: float = 0.0) -> float:
-    """The peak angle of a spherical pendulum from `axis`, stepped by its angular velocity."""
-    zero, peak = (0.0, 0.0, 0.0), 0.0
+def _swing(pull: Array, axis: Array, drag: float = 0.0) -> Array:
+    """A spherical pendulum's angle from `axis` on each tick, stepped by its angular velocity."""
+    zero, chords = (0.0, 0.0, 0.0), np.zeros(len(pull))
     rod, spin = _plus(zero, 1.0, axis[0]), _plus(zero, 1 / TICK, _cross(axis[0], axis[1]))
     for tick in range(len(pull)):
         x, y, z = _plus(rod, -1.0, axis[tick])
-        peak = max(peak, x * x + y * y + z * z)
+        chords[tick] = math.sqrt(x * x + y * y + z * z)
         spin = _plus(spin, TICK if tick else TICK / 2, _cross(rod, pull[tick]))
         spin = _plus(spin, -drag * TICK, spin)
         x, y, z = _plus(rod, TICK, _cross(spin, _plus(rod, TICK / 2, _cross(spin, rod))))
         rod = _plus(zero, 1 / math.sqrt(x * x + y * y + z * z), (x, y, z))
-    return 2 * math.asin(min(math.sqrt(peak) / 2, 1.0))
+    return 2 * np.arcsin(np.minimum(chords / 2, 1.0))
 
 
 @numba.njit(cache=True)
@@ -262,23 +262,20 @@ class Recording:
         """Peak degrees by the first mode's pendulum, or by five linear modes if those give more."""
         if isinstance(liquid, Tank):
             return self._tank_slosh(liquid, shift)
+        return float(self.waves(liquid, shift).max())
+
+    def waves(self, liquid: Liquid | Modes, shift: Array = _CENTRED) -> Array:
+        """The same on each tick, in a round container."""
         if isinstance(liquid, Liquid):
             radius, fill = liquid
             if fill is None:
-                return math.degrees(_swing(self.felt(0.0, shift) / radius, self.axis))
+                return np.degrees(_swing(self.felt(0.0, shift) / radius, self.axis))
             liquid = _upright_walls(_ROOTS / radius, fill, 2 / (_ROOTS**2 - 1), _damping(radius))
         hinge = liquid.depths[0] - 1 / liquid.wavenumbers[0]
         drag = 2 * liquid.damping * math.sqrt(G * liquid.wavenumbers[0]) * self.damped
         swing = _swing(self.felt(hinge, shift) * liquid.wavenumbers[0], self.axis, drag)
         wall = self._wall(self._plane, liquid, shift)
-        return math.degrees(max(swing, math.atan(np.abs(wall).max())))
-
-    def waves(self, liquid: Liquid) -> Array:
-        """Degrees on each tick in a cylinder, by five linear modes."""
-        radius, fill = liquid
-        assert fill is not None
-        modes = _upright_walls(_ROOTS / radius, fill, 2 / (_ROOTS**2 - 1), _damping(radius))
-        return np.degrees(np.arctan(np.abs(self._wall(self._plane, modes, _CENTRED))))
+        return np.degrees(np.maximum(swing, np.arctan(np.abs(wall))))
 
     def _tank_slosh(self, tank: Tank, shift: Array) -> float:
         """The waves along the two sides meet in a corner."""

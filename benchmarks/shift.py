@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import os
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ from bt_estop.reporting.verdict import headline_figures, judge
 
 _GOALS = (0.55, -0.4, 0.3), (0.45, 0.4, 0.45), (0.6, -0.2, 0.25), (0.4, 0.3, 0.35)
 _CAP_MB = 100.0  # which the stops fill four times over
-_AGREES = 0.5  # degrees; the judge has five modes, and the product sixteen and a pendulum
+_AGREES = 0.5  # degrees; the judge has five modes, and the product sixteen
 
 
 def _resident_mb() -> float:
@@ -80,7 +81,10 @@ def measure(sheet: Sheet) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder, trace = Path(name, "incidents"), Path(name, "whole.csv")
         summary, looks = worked(seconds, stops, folder, trace=trace)
-        waves, kept = Recording.read(trace).waves(Liquid(0.04, 0.1)), sorted(folder.glob("*.csv"))
+        waves, kept = (
+            replace(Recording.read(trace), damped=True).waves(Liquid(0.04, 0.1)),
+            sorted(folder.glob("*.csv")),
+        )
         moving, off, wrong = zip(
             *(opened(it, waves, Path(name, "r.html")) for it in kept), strict=True
         )
@@ -92,10 +96,10 @@ def measure(sheet: Sheet) -> None:
         [[n + 1, f"{memory[n]:.1f} MB", f"{objects[n]:.0f}", f"{sizes[n]:.1f} MB"] for n in picks],
     )
     sheet.text(
-        f"{summary.stops} stops, with {summary.peak_slosh_deg:.2f}° of slosh at most. The folder took "
-        f"at most {max(size, sizes.max()):.1f} MB of {_CAP_MB:g}, and the whole trace {whole / 1e6:.0f} MB. "
-        f"Of {len(kept)} incidents kept, {sum(moving)} begin in motion. Their reports' peak slosh is "
-        f"{min(off):+.2f}° to {max(off):+.2f}° from the outside judge's."
+        f"{summary.stops} stops, with {summary.peak_slosh_deg:.2f}° of slosh at most. The folder "
+        f"took at most {max(size, sizes.max()):.1f} MB of {_CAP_MB:g}, and the whole trace "
+        f"{whole / 1e6:.0f} MB. Of {len(kept)} incidents kept, {sum(moving)} begin in motion. "
+        f"Their reports' peak slosh is {min(off):+.2f}° to {max(off):+.2f}° from the judge's."
     )
     faults = [*summary.faults, *summary.warnings, *(each for some in wrong for each in some)]
     faults += ["the folder is over its cap"] * bool(max(size, sizes.max()) > _CAP_MB)

@@ -75,7 +75,8 @@ class Narrator:
             and not any(child.status is Status.RUNNING for child in node.children)
             and not isinstance(node, SimulatedPerson)
         ]
-        return "running", "; ".join(tips[:_MOST_NAMED])
+        slowed = [f"'{it.name}' is slowed by a warning" for it in self._guards if it._slow_to < 1]
+        return "running", "; ".join(tips[:_MOST_NAMED] + slowed[:1])
 
 
 def _way_on(guard: EmergencyStop) -> str:

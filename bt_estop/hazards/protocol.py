@@ -40,7 +40,7 @@ class Situation:
 
     Attributes:
         time: Robot time.
-        elapsed: Time since the decorator was entered, less any lead-in to a path's start.
+        elapsed: Time since the decorator was entered, less planning and the way to a path's start.
         position: Centre of the resting liquid surface, shape (3,).
         velocity: Its velocity, shape (3,).
         stop_time: How long a stop from here would take, with the reaction and a tick of the tree.

@@ -15,7 +15,7 @@ from bt_estop.quantities import Delay, Duration, Ref, require_choice, require_nu
 
 
 class Elapsed(Quick):
-    """Fires a set time after the decorator was entered.
+    """Fires a set time after the decorator was entered, not counting time spent planning.
 
     Args:
         after: When it fires.

@@ -125,7 +125,11 @@ def _stop_figures(run: Run, stated: Event) -> list[Figure]:
     several = f"longest of {len(rested)}, " * (len(rested) > 1)
     return [
         Figure("Stop time", f"{time:.3f} s", f"{several}from {speed:.2f} m/s"),
-        Figure("Stop distance", f"{1000 * distance:.0f} mm", "along the path, in that stop"),
+        Figure(
+            "Stop distance",
+            f"{1000 * distance:.0f} mm",
+            "in that stop" if several else "along the path",
+        ),
     ]
 
 

@@ -1,6 +1,8 @@
 """Made-up runs whose figures are known in closed form."""
 
 import json
+import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +10,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from benchmarks.browser import chromium
 from bt_estop.arm.franka import FRANKAS
 from bt_estop.arm.geometry import Mount
 from bt_estop.liquid.container import Container
@@ -81,6 +84,14 @@ def _events(end, peak):
         {"t": 0.445, "event": "rest", **stop},
         {"t": end, "event": "summary", "status": "SUCCESS", "faults": [], **stop, **slosh},
     ]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if shutil.which("chromium") is None and "CI" not in os.environ:
+        pytest.skip("chromium is not on PATH")
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture

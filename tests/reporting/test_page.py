@@ -1,26 +1,12 @@
 import json
-import os
 import re
-import shutil
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from bt_estop.reporting.page import write_report
 
 MARKUP = "</script><b>%{x}</b>&lt;$name<!--<img src=x>"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium")
-    if chromium is None and "CI" not in os.environ:
-        pytest.skip("chromium is not on PATH")
-    assert chromium, "CI must install chromium"
-    with sync_playwright() as playwright:
-        flags = [*QUIET, "--enable-unsafe-swiftshader"]  # WebGL without a graphics card
-        yield playwright.chromium.launch(executable_path=chromium, args=flags)
 
 
 @pytest.fixture

@@ -85,3 +85,23 @@ def test_the_peak_counts_the_ring_down_unless_the_trace_is_cut(record, rows, pea
     recording.event("summary")["peak_slosh_deg"] = 4.6
     _keep(recording, slice(rows))
     assert headline_figures(read_run(recording.write()))[2].value == peak
+
+
+@pytest.mark.parametrize(
+    ("status", "words"), [("FAILURE", "failed"), ("INVALID", "did not finish")]
+)
+def test_it_is_not_green_unless_the_tree_succeeded(record, status, words):
+    recording = record()
+    recording.event("summary")["status"] = status
+    verdict = judge(read_run(recording.write()))
+    assert (verdict.level, verdict.headline) == ("warning", f"No spill, but the tree {words}")
+
+
+def test_the_figures_are_the_summarys_though_a_shorter_stop_reacted_later(record):
+    recording = record()
+    recording.add(0.6, "rest", stop_time=0.1, stop_distance=0.2, reaction_ms=21.0)
+    recording.event("summary").update(solve_ms={"p50": 4.2, "p99": 9, "max": 9}, stop_time=0.246)
+    figures = {it.label: it.value for it in headline_figures(read_run(recording.write()))}
+    assert [figures[label] for label in ("Reaction", "Stop time", "Solve time")] == [
+        *["8 ms", "0.246 s", "4.2 ms"]
+    ]

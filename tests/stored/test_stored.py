@@ -11,7 +11,7 @@ import pytest
 import bt_estop as bt
 from bt_estop.reporting.run import read_run
 
-FIRST = Path(__file__).with_name("0.1.0")
+FIRST, SECOND = (Path(__file__).with_name(name) for name in ("0.1.0", "dc3ee5c"))
 
 
 def test_the_first_releases_tree_runs(command):
@@ -23,10 +23,18 @@ def test_the_first_releases_tree_runs(command):
     assert (status, figures["causes"], figures["faults"]) == (0, ["0.3 s elapsed"], [])
 
 
-def test_the_first_releases_trace_and_events_open_whole(tmp_path):
+def test_the_second_releases_tree_runs_with_its_calibration(command):
+    settings = bt.load(SECOND / "tree.yaml").settings
+    assert (settings.calibrated.model, settings.stray, len(settings.obstacles)) == ("fr3", 0.012, 1)
+    status, figures, _ = command("run", SECOND / "tree.yaml", "--json")
+    assert (status, figures["causes"], figures["faults"]) == (0, ["0.4 s elapsed"], [])
+
+
+@pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
+def test_a_releases_trace_and_events_open_whole(tmp_path, release):
     trace = tmp_path / "trace.csv"
-    trace.write_bytes(gzip.decompress((FIRST / "trace.csv.gz").read_bytes()))
-    events = Path(shutil.copy(FIRST / "trace.csv.events.jsonl", tmp_path))
+    trace.write_bytes(gzip.decompress((release / "trace.csv.gz").read_bytes()))
+    events = Path(shutil.copy(release / "trace.csv.events.jsonl", tmp_path))
     run = read_run(trace)
     assert (run.whole, run.warnings, run.arm.name) == (True, [], "FR3")
     rows, motion = np.loadtxt(trace, delimiter=",", skiprows=1), run.motion
@@ -37,3 +45,4 @@ def test_the_first_releases_trace_and_events_open_whole(tmp_path):
     for read, event in zip(run.events.entries, sorted(written, key=lambda e: e["t"]), strict=True):
         assert read == dict.fromkeys(read) | event  # keys that came later read as null
     assert bt.write_report(trace, tmp_path / "run.html") == []
+    assert bt.write_mcap(trace, tmp_path / "run.mcap") == []

@@ -108,7 +108,7 @@ class Recorder:
         self._last_poses = chain.poses(joints[:0])
         # In the newest ticks that were judged, the angle that is nearest to its limit, and that.
         self.slosh = 0.0, problem.liquid.allowed_slosh
-        self._begun = False
+        self._begun = self.listening and not self._traces  # which must be left alone as yet
         self.on_failure: Callable[[str], None] = self._failures.append
 
     @property

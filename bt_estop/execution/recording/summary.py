@@ -32,8 +32,9 @@ class Summary:
         stray: The farthest that any stop left the transport's path, in metres.
         worst_slosh_deg: The largest slosh at any corner of the tolerances, with what real water
             adds to the crest.
-        warnings: Reasons to doubt the liquid's model, and stops that were not tame.
-        worst_cup: Of a tray's, the one that came nearest to its own limit: its `name`,
+        warnings: Reasons to doubt the liquid's model, stops that left their path or sped up, and
+            incidents that could not be saved.
+        worst_cup: On a tray, the cup that came nearest to its own limit: its `name`,
             `peak_slosh_deg` and `max_slosh_deg`.
     """
 

@@ -6,7 +6,7 @@ element("views").style.display = hasWebGl ? "" : "none";
 // Plotly's 3D views swallow the wheel even with zooming off, which would trap the page's scrolling.
 element("views").addEventListener("wheel", (event) => event.stopPropagation(), { capture: true, passive: true });
 
-const FARTHEST = 2; // m from the base, to which the overview widens for people and zones
+const FARTHEST = 1.5; // m from the base, to which the overview widens for people and zones
 const AROUND_ARM = 0.17; // m shown past its joints
 const OVERVIEW_EYE = [0.9, -1.6, 0.62];
 const CLOSEUP_EYE = [0.48, -0.85, 0.44];
@@ -123,7 +123,8 @@ function makeViews(replay, colours, seen = {}) {
   const origins = (replay.joints ?? []).flatMap((joints) =>
     jointFrames(replay.arm, joints).map((frame) => moved(frame, [0, 0, 0])));
   const zones = replay.zones.flatMap(([, each]) => each.flatMap((zone) => zone.corners));
-  const around = [...zones, ...(replay.people ?? []).flat()].map(onFloor)
+  const near = (replay.people ?? []).flat().filter(([x, y]) => Math.hypot(x, y) < FARTHEST);
+  const around = [...zones, ...near].map(onFloor)
     .map((point) => point.map((value) => clamp(value, -FARTHEST, FARTHEST)));
   const everything = [...replay.position, ...origins, ...around];
   const margin = replay.arm ? Math.max(room, AROUND_ARM) : room;

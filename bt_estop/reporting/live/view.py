@@ -71,8 +71,12 @@ def _standing(events: Events, moving: bool, stopping: bool) -> tuple[str, str, s
                 state, text = "running", ""
     if summary := events.summary:
         ended = f"The tree ended with {summary['status']}. " if summary["status"] else ""
-        why = "; ".join(summary["faults"]) or text * (state != "running")
-        return "bad" if summary["faults"] else "unknown", "The run has ended", ended + why
+        why = "; ".join(summary["faults"]) or f"The last stop: {text}" * (state != "running")
+        return (
+            "bad" if summary["faults"] else "unknown",
+            "The run has ended",
+            f"{ended}{why}".strip(),
+        )
     if state == "fault":
         return "bad", "Fault, braking" if moving else "Fault", text
     if state == "running":
