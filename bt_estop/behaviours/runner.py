@@ -53,10 +53,10 @@ def run(
         tree.shutdown()
         raise
     rig.recorder.begin()
-    signals = _Signals()
+    signals, narrator = _Signals(), Narrator(root, robot)
     with handling_signals(signals.handle):
         try:
-            status, reason = _tick(tree, robot, time_limit, on_change, signals)
+            status, reason = _tick(tree, robot, time_limit, on_change, signals, narrator)
         except KeyboardInterrupt:
             reason = signals.caught or "interrupted"
         except Exception as error:
@@ -69,6 +69,7 @@ def run(
             rig.settle(reason)
             if root.status is Status.RUNNING:
                 root.stop(Status.INVALID)
+                narrator.look()
             tree.shutdown()
     return status
 
@@ -79,8 +80,9 @@ def _tick(
     time_limit: float | None,
     on_change: Callable[[Behaviour], None] | None,
     signals: _Signals,
+    narrator: Narrator,
 ) -> tuple[Status, str]:
-    rig, narrator = robot._rig, Narrator(tree.root, robot)
+    rig = robot._rig
     period = max(round(1 / robot.settings.tick_rate / TICK), 1)
     began, due = robot.time, rig.executor.now()
     while not signals.caught:

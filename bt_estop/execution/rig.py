@@ -262,7 +262,7 @@ class Rig:
     def _flush(self) -> None:
         try:
             while not self._closing.wait(FLUSH_EVERY * TICK):
-                self.recorder.flush()
+                self.recorder.flush(self.owner.lost)
         except Exception as error:
             self.owner.fail(f"the recorder failed: {error!r}")
 

@@ -42,6 +42,12 @@ class Events:
         """The events of the given kinds."""
         return [entry for entry in self.entries if entry["event"] in kinds]
 
+    def of_the_tree(self, *kinds: str) -> list[Event]:
+        """Those about the nodes of the last tree. An earlier one had the same ids."""
+        events = self.of("tree", *kinds)
+        trees = [index for index, event in enumerate(events) if event["event"] == "tree"]
+        return events[max(trees, default=-1) + 1 :]
+
     @property
     def summary(self) -> Event | None:
         """The run's last word, if it lived to write one."""
@@ -211,6 +217,8 @@ _EVENTS = {
     "warning": _record(reason=_text, slow_to=_figure),
     "solve": _record(ms=_size, kind=_text),
     "fault": _record(message=_text),
+    "breach": _record(message=_text),
+    "reset": _record(),
     "log": _record(message=_text),
     "summary": _record(
         status=_optional(_text),

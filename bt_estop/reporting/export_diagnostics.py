@@ -38,7 +38,9 @@ def diagnostics(run: Run, stamps: NDArray[np.int64]) -> Iterator[tuple[int, list
             if time <= motion.times[-1] + _LAG
         }
 
-    faulted = by_row([(time, _status("arm", ERROR, message)) for time, message in faults(run)])
+    arms = [(event["t"], _status("arm", OK, "")) for event in run.events.of("reset")]
+    arms += [(time, _status("arm", ERROR, message)) for time, message in faults(run)]
+    faulted = by_row(sorted(arms, key=lambda change: change[0]))
     guards = [by_row(changes) for changes in _guards(run)]
     states = [(stamps - stamps[0]) // _PERIOD, motion.moving, run.held]
     if motion.slosh_deg is not None:
@@ -50,7 +52,8 @@ def diagnostics(run: Run, stamps: NDArray[np.int64]) -> Iterator[tuple[int, list
         fault = faulted.get(row, fault)
         current = [guard.get(row, was) for guard, was in zip(guards, current, strict=True)]
         moving = motion.moving[row]
-        arm = fault or _status("arm", OK, "moving" if moving else "at rest")
+        sound = _status("arm", OK, "moving" if moving else "at rest")
+        arm = fault if fault and fault.level == ERROR else sound
         arm = arm._replace(values={"at_rest": str(not moving).lower()})
         yield int(stamps[row]), [arm, *_slosh(run, row), *current]
 

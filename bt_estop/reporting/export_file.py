@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 from bt_estop.errors import InputError
 from bt_estop.files.text import printable
-from bt_estop.reporting.events import events_path
+from bt_estop.reporting.output import require_no_input
 
 
 @contextlib.contextmanager
@@ -25,10 +25,7 @@ def replacing(path: str | Path, trace_path: str | Path) -> Iterator[BinaryIO]:
     name, target = printable(str(path)), Path(os.path.realpath(path))
     partial = target.parent / f".bt-estop-{uuid.uuid4().hex}.part"
     try:
-        if any(
-            _same_file(target, source) for source in (trace_path, events_path(Path(trace_path)))
-        ):
-            raise InputError(f"the output {name} would overwrite the run: give another name")
+        require_no_input(path, trace_path)
         # A rename would also replace a device, a pipe or a read-only file.
         if os.path.exists(path) and not os.path.isfile(path):
             raise InputError(f"cannot write {name}: it is not a regular file")
@@ -46,9 +43,3 @@ def replacing(path: str | Path, trace_path: str | Path) -> Iterator[BinaryIO]:
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
-
-
-def _same_file(target: Path, source: str | Path) -> bool:
-    if os.path.exists(target) and os.path.exists(source):
-        return target.samefile(source)
-    return target == Path(os.path.realpath(source))

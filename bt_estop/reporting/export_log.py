@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from bt_estop.reporting.events import Event
+from bt_estop.reporting.history import describe
 from bt_estop.reporting.run import Run
 
 INFO, WARN, ERROR = 20, 30, 40
@@ -46,12 +47,10 @@ def _said(event: Event, names: dict[int, str]) -> Iterator[tuple[int, str]]:
             yield WARN, f"Hazard: {event['reason']}"
         case {"event": "warning"}:
             yield WARN, f"Warning: {event['reason']}"
-        case {"event": "rest", "stop_time": float(time), "stop_distance": float(distance)}:
-            yield INFO, f"At rest after {time:.3f} s and {1000 * distance:.0f} mm"
-        case {"event": "rest"}:
-            yield INFO, "At rest"
-        case {"event": "resume"}:
-            yield INFO, "Transport resumes"
+        case {"event": "breach"}:
+            yield ERROR, f"Breach: {event['message']}"
+        case {"event": "rest" | "resume" | "reset"}:
+            yield INFO, describe(event)
         case {"event": "status", "status": "FAILURE", "id": node, "message": message}:
             # Not an error: a failure is also how a tree chooses its next branch.
             name = names.get(node, f"Node {node}")

@@ -12,7 +12,8 @@ from bt_estop.reporting.run import Run
 
 MAX_NODES, MAX_ENTRIES = 40, 300
 _MAX_CHANGES, _MAX_CHARACTERS = 400, 300
-LISTED = ("fault", "hazard", "rest", "resume", "warning", "container", "log")  # by importance
+# In order of importance.
+LISTED = ("fault", "breach", "hazard", "rest", "resume", "reset", "warning", "container", "log")
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,9 @@ def shorten(text: str, length: int = _MAX_CHARACTERS) -> str:
 def lanes(run: Run) -> tuple[list[Lane], int]:
     """The nodes that ran longest, in the tree's order, and how many others there are."""
     changes = defaultdict(list)
-    for event in run.until_end("status"):
-        changes[event["id"]].append(event)
+    for event in run.events.of_the_tree("status"):
+        if event["t"] <= run.motion.times[-1] + run.motion.step:
+            changes[event["id"]].append(event)
     found = []
     for node, depth in depth_first(run.events.of("tree")):
         spans = _spans(changes[node["id"]], float(run.motion.times[-1]))
@@ -116,6 +118,8 @@ def describe(event: Event) -> str:
             return f"At rest after {time:.3f} s and {1000 * distance:.0f} mm"
         case {"event": "rest"}:
             return "At rest"
+        case {"event": "reset"}:
+            return "The fault is reset"
         case {"event": "resume"}:
             return "Transport resumes"
         case {"event": "container", "container": {"cups": cups}}:

@@ -16,15 +16,22 @@ def write_output(path: str | Path, content: bytes, *trace_paths: str | Path) -> 
     Raises:
         InputError: `path` is an input, or cannot be written.
     """
-    name = printable(str(path))
-    sources = [source for trace in trace_paths for source in (trace, events_path(Path(trace)))]
     try:
-        if any(_same_file(path, source) for source in sources):
-            raise InputError(f"the output {name} would overwrite the run: give another name")
+        require_no_input(path, *trace_paths)
         Path(path).write_bytes(content)
     except OSError as error:
-        raise InputError(f"cannot write {name}: {error.strerror}") from None
+        raise InputError(f"cannot write {printable(str(path))}: {error.strerror}") from None
+
+
+def require_no_input(path: str | Path, *trace_paths: str | Path) -> None:
+    """Raise `InputError` if `path` is one of the traces, or where their events belong."""
+    sources = [source for trace in trace_paths for source in (trace, events_path(Path(trace)))]
+    if any(_same_file(path, source) for source in sources):
+        name = printable(str(path))
+        raise InputError(f"the output {name} would overwrite the run: give another name")
 
 
 def _same_file(first: str | Path, second: str | Path) -> bool:
-    return os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second)
+    if os.path.exists(first) and os.path.exists(second):
+        return os.path.samefile(first, second)
+    return os.path.realpath(first) == os.path.realpath(second)

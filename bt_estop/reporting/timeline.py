@@ -29,6 +29,7 @@ _MARKS = {
     "rest": (palette.INK, "square"),
     "resume": (palette.GOOD, "triangle-right"),
     "fault": (palette.LIMIT, "x"),
+    "breach": (palette.LIMIT, "diamond"),
     "warning": (palette.BRAKING, "diamond-open"),
     "log": (palette.MUTED, "circle-open"),
 }

@@ -68,9 +68,9 @@ def judge(run: Run) -> Verdict:
 
 def _tree_status(run: Run) -> str | None:
     """How the tree ended, if it did. An incident only has its root's status to go by."""
-    if run.events.incident:
-        root = [event["status"] for event in run.events.of("status") if event["id"] == 0]
-        return root[-1] if root and root[-1] != "RUNNING" else None
+    if incident := run.events.incident:
+        root = [it for it in run.events.of("status") if it["id"] == 0 and it["t"] >= incident["t"]]
+        return next((it["status"] for it in root if it["status"] != "RUNNING"), None)
     return (run.events.summary or {}).get("status")
 
 

@@ -67,6 +67,7 @@ def test_each_stop_is_a_piece_of_the_whole_trace_with_its_own_figures(tmp_path, 
         assert figures["Reaction"] == f"{rest['reaction_ms']:.0f} ms"
         assert set(run.allowed_slosh_deg) == {5.0}
         assert judge(run).headline.startswith("No spill")
+    assert judge(incidents[-1]).headline == "No spill, but the tree did not finish"
     second = incidents[1]  # begins in motion, and ends while braking for the third
     assert second.motion.moving[0] and second.motion.stops[-1].rest is None
     assert (judge(second).level, second.events.summary["causes"][0]) == ("good", "guest 6.3")
@@ -97,11 +98,16 @@ def test_a_fault_long_after_a_stop_and_a_spill_with_no_stop_are_incidents(tmp_pa
         robot.stop("a guest")
         robot.sleep(1.5)
         robot._rig.owner.fail("a cable")
+        robot.sleep(1)
+        robot.reset()
+        robot.sleep(7)
+        robot._rig.owner.fail("a cable")  # again, though it has not moved
     found = [(run.events.incident["t"], run.events.summary) for run in kept(tmp_path)]
     assert [(time, it["stops"], it["faults"]) for time, it in found] == [
         (1.0, 0, []),  # the patch is gone by the time that it is summed up
         (9.5, 1, ["a cable"]),
         (11.0, 0, ["a cable"]),
+        (19.0, 0, ["a cable"]),
     ]
 
 
@@ -109,7 +115,8 @@ def test_a_lost_robots_incident_is_saved_with_the_rows_that_there_are(bench, tmp
     run = bench(to_and_fro(), incidents=tmp_path / "i")
     run.tick(0.8)
     run.robot._rig.owner.lose("the connection was lost")
-    run.robot.close()
+    run.robot.sleep(0.1)
+    run.robot._rig.recorder.flush(lost=True)
     (incident,) = kept(tmp_path / "i")
     assert judge(incident).reasons == ["the connection was lost"]
 

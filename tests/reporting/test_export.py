@@ -101,9 +101,15 @@ def test_diagnostics_show_a_stop_a_fault_and_one_row_over_the_limit(record):
     run.event("summary")["peak_slosh_deg"] = 5.04
     run.add(0.46, "status", id=0, status="FAILURE", message="latched: a person is near")
     run.add(0.555, "fault", message="bad\ud800")
+    run.add(0.65, "reset")
     topics, _ = export(run.write())
     assert changes(topics, "slosh") == [(0, 0, ""), (333, 2, ""), (334, 0, "")]
-    assert changes(topics, "arm") == [(0, 0, "moving"), (445, 0, "at rest"), (555, 2, r"bad\ud800")]
+    assert changes(topics, "arm") == [
+        (0, 0, "moving"),
+        (445, 0, "at rest"),
+        (555, 2, r"bad\ud800"),
+        (650, 0, "at rest"),
+    ]
     assert changes(topics, "Serve") == [
         (0, 0, "watching"),
         (200, 1, "stopping: a person is near"),

@@ -98,6 +98,25 @@ def test_a_loop_of_the_users_own_shows_its_stops_and_faults(bench, watch):
     assert top(watch(run._path)) == ("good", "Moving", "")
     run.robot.sleep(1.5)
     assert top(watch(run._path)) == ("bad", "Fault", "the tree stalled: no tick for 0.26 s")
+    run.robot.sleep(12)
+    run.robot._rig.note("log", message="much later")
+    run.robot.sleep(0.1)
+    assert top(watch(run._path))[:2] == ("bad", "Fault")
+    run.robot.reset()
+    run.robot.sleep(0.1)
+    assert top(watch(run._path)) == ("good", "At rest", "")
+
+
+def test_a_stop_by_no_decorator_a_spill_and_a_second_tree(record, watch):
+    recording = record(duration=0.3)
+    recording.events = [event for event in recording.events if event["t"] <= 0.2]
+    recording.events.append({"t": 0.21, "event": "doing", "state": "running", "text": "Carry"})
+    assert top(watch(recording.write())) == ("warning", "Braking", "a person is near")
+    recording.events.append({"t": 0.25, "event": "breach", "message": "slosh reached 6°"})
+    recording.events.append(recording.event("tree") | {"t": 0.26})
+    window = watch(recording.write())
+    assert top(window) == ("bad", "Braking", "At 0.2 s, slosh reached 6°. a person is near")
+    assert [status for _, _, status, _ in view.words(window)["tree"]] == ["INVALID"] * 3
 
 
 def test_a_run_that_falls_silent_is_not_shown_as_moving(record, watch, monkeypatch):
@@ -165,6 +184,7 @@ def test_a_port_that_is_taken_is_refused_before_anything_moves(command):
 def test_a_reader_that_freezes_holds_nothing_up_and_is_told_afresh(cup, monkeypatch, watch):
     stand_in = "import time; print('Watch at nowhere', flush=True); time.sleep(60)"
     popen, sent = subprocess.Popen, io.BytesIO()
+    monkeypatch.setattr(live_feed, "_BACKLOG", 1000)
     monkeypatch.setattr(live_feed, "_CLOSE_PATIENCE", 0.01)
     monkeypatch.setattr(
         subprocess, "Popen", lambda _, **k: popen([sys.executable, "-c", stand_in], **k)
@@ -172,7 +192,7 @@ def test_a_reader_that_freezes_holds_nothing_up_and_is_told_afresh(cup, monkeypa
     with bt.Robot(cup, clock="virtual", watch_port=0) as robot:
         feed = robot._rig.recorder.outputs.live
         robot.sleep(6)  # which fills a real pipe
-        assert 0 < len(feed._unsent) < 2000
+        assert 0 < len(feed._unsent) < 5000
         robot.stop("a guest")
         robot.sleep(1)
         feed._unsent = b""

@@ -158,7 +158,11 @@ class Owner:
         self.tell(transitions.lose, message)
 
     def reset(self, failures: int | None = None) -> None:
-        self.tell(transitions.reset, self.motion.failures if failures is None else failures)
+        with self.lock:
+            fault = self.motion.fault
+            self.tell(transitions.reset, self.motion.failures if failures is None else failures)
+            if fault and not self.motion.fault:
+                self._recorder.was_reset(self._executor.now())
 
     def answer(self, epoch: int, answer: Answer) -> None:
         self.tell(transitions.answered, epoch, answer)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -20,7 +19,6 @@ from bt_estop.execution.recording.trace_files import Rows
 BEFORE, AFTER = 5000, 2000
 _LONGEST = 30_000  # from a stop's start, should the arm never come to rest
 _TOGETHER = 100  # after rest, within which a fault is part of that stop
-_SILENCE = 3.0  # s with no rows, after which none are waited for: the robot is lost
 
 
 class Incident(NamedTuple):
@@ -66,8 +64,6 @@ class Incidents:
         self._events = RecentEvents()
         self._open: list[_Open] = []
         self._faults: deque[int] = deque()  # ticks that the rows have yet to reach
-        self._last_breach = -math.inf
-        self._heard = time.monotonic()
 
     @property
     def due(self) -> int:
@@ -82,19 +78,11 @@ class Incidents:
         """Take the newest rows and events, and save whatever is over."""
         for event in events:
             self._events.add(event)
-            if event["event"] == "fault":
+            if event["event"] in ("fault", "breach"):
                 self._faults.append(round(1000 * event["t"]))
-        for rows, findings in spans:
-            self._spans.append((rows, findings))
-            if findings.faults():
-                if rows.first > self._last_breach + AFTER:  # a spill swings on for a long while
-                    self._faults.append(rows.first)
-                self._last_breach = rows.last
         if spans:
-            self._heard = time.monotonic()
+            self._spans += spans
             self._advance(spans[-1][0].last)
-        elif time.monotonic() > self._heard + _SILENCE:
-            self.finish()
 
     def finish(self) -> None:
         """Save those that are open with the rows that there are."""

@@ -15,6 +15,7 @@ from bt_estop.execution.recording.recent import Event, RecentEvents
 from bt_estop.execution.recording.trace_files import RowFormat, Rows, event_line
 
 EVERY = 10  # ticks between the rows that are shown
+_BACKLOG = 1_000_000  # bytes by which the reader may be behind
 _CLOSE_PATIENCE = 3.0  # s
 
 
@@ -46,7 +47,7 @@ class LiveFeed:
                 raise InputError(said.removeprefix("bt-estop: ") or "the live page did not start")
         self.url = said.split()[2]
         os.set_blocking(self._pipe.fileno(), False)
-        self._unsent, self._missed = b"", True
+        self._unsent, self._missed, self._room = b"", True, _BACKLOG
         self._lasting = RecentEvents()
 
     def take(
@@ -55,14 +56,15 @@ class LiveFeed:
         """Send these on. A reader that has missed some is told afresh what is in force."""
         self._lasting.forget(math.inf)
         self._send(b"")
-        if self._unsent:
-            self._missed = True
-        else:
+        self._missed |= len(self._unsent) > self._room
+        if not (self._missed and self._unsent):
             told = [header, *self._lasting.all(), *events] if self._missed else events
             lines = [*map(event_line, told), *[form.header] * self._missed]
             lines += [line for rows in spans for line in form.lines(rows, EVERY)]
+            data = "".join(f"{line}\n" for line in lines).encode()
+            self._room = _BACKLOG + len(data) if self._missed else self._room
             self._missed = False
-            self._send("".join(f"{line}\n" for line in lines).encode())
+            self._send(data)
         for event in events:
             self._lasting.add(event)
 

@@ -10,6 +10,7 @@ Event = dict[str, Any]
 # Each holds until the next of its kind, or for a node's, until the next for that node.
 _LASTING = ("arm", "tree", "container", "cell", "cups", "zones", "people", "doing")
 _OF_A_NODE = ("status", "message")
+_ENDS = {"resume": "hazard", "reset": "fault"}  # the first of those holds until one of these
 
 
 class RecentEvents:
@@ -33,10 +34,10 @@ class RecentEvents:
                 self._lasting = {key: it for key, it in kept if it["event"] not in _OF_A_NODE}
             if kind in _LASTING or kind in _OF_A_NODE:
                 self._lasting[kind, event["id"] if kind in _OF_A_NODE else None] = event
-            elif kind == "hazard":
-                self._lasting.setdefault("stop", event)
-            elif kind == "resume":
-                self._lasting.pop("stop", None)
+            elif kind in _ENDS.values():
+                self._lasting.setdefault(kind, event)
+            elif kind in _ENDS:
+                self._lasting.pop(_ENDS[kind], None)
 
     def all(self) -> list[Event]:
         """In order of time."""

@@ -41,6 +41,7 @@ from bt_estop.quantities import Array
 FLUSH_EVERY = 50  # ticks
 _CUPS_EVERY = 10  # ticks between notes of the surfaces on a tray
 _LONGEST_WAIT = 20_000  # ticks after which writing begins in any case
+_SAME_BREACH = 2000  # ticks; a spill swings on past its limit, and is told once
 _RING_DOWN = 2000  # ticks for which the liquid is followed past the end
 
 
@@ -97,10 +98,10 @@ class Recorder:
         self._called: Halt | None = None  # the newest stop; `_halt` is the one being judged
         self._halt: Halt | None = None
         self._longest: Halt | None = None
-        self._stops = 0
+        self._stops, self._last_breach = 0, -math.inf
         self._causes: deque[str] = deque(maxlen=20)
         self._failures: deque[str] = deque(maxlen=20)
-        self._told: deque[str] = deque(maxlen=20)  # those since the arm last moved on
+        self._told: deque[str] = deque(maxlen=20)  # those since the last reset
         self.failed_transports: deque[str] = deque(maxlen=20)
         self.warnings: deque[str] = deque(maxlen=20)
         self._timings = Timings()
@@ -149,7 +150,6 @@ class Recorder:
 
     def moves_on(self, tick: int) -> None:
         """Note that a motion begins at `tick`."""
-        self._told.clear()
         if self._called:
             self._called = None
             self._marks.append((tick, None))
@@ -173,13 +173,18 @@ class Recorder:
             self._told.append(message)
             self.event(tick, "fault", message=message)
 
+    def was_reset(self, tick: int) -> None:
+        """Note that a fault has been cleared."""
+        self._told.clear()
+        self.event(tick, "reset")
+
     def solved(self, tick: int, milliseconds: float, kind: str) -> None:
         """Note how long a re-plan took."""
         self._timings.add(milliseconds)
         self.event(tick, "solve", ms=round(milliseconds, 3), kind=kind)
 
-    def flush(self) -> None:
-        """Judge and write what has been noted."""
+    def flush(self, lost: bool = False) -> None:
+        """Judge and write what has been noted. From a `lost` robot no more rows are waited for."""
         with self._lock:
             if not self._begun:
                 return
@@ -195,6 +200,8 @@ class Recorder:
                 self._write(file.write, lines)
             if self._incidents:
                 self._incidents.take(spans, events)
+                if lost and not spans:
+                    self._incidents.finish()
 
     def summary(self, estimate: Estimate | None = None) -> Summary:
         """The figures so far. With `estimate`, of an arm at rest, its ring-down counts too."""
@@ -265,6 +272,10 @@ class Recorder:
         for index, trace in self._traces.items():
             self._write(trace.write, both[index])
         self._findings.add(found := self._judge.take())
+        if breaches := found.faults():
+            if first > self._last_breach + _SAME_BREACH:
+                self.event(first - 1, "breach", message="; ".join(breaches))
+            self._last_breach = both[0].last
         return both[0], found
 
     def _see_liquid(self, payload: Payload, poses: Array, response: Array) -> list[Readings]:

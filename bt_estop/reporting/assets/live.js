@@ -73,17 +73,19 @@ async function paced(draw) {
 async function followPictures() {
   for (let drawn = null, turn = 0; ; await sleep(WORDS_EVERY)) {
     if (time === null || time === drawn) continue;
-    const wanted = time;
-    const pictures = await ask("pictures").catch(() => null);
-    if (!pictures) continue;
-    const { replay, timeline } = pictures, frame = replay.t.length - 1;
-    const views = makeViews(replay, colours, seen);
-    showReadings(replay, frame);
-    for (const view of views) await paced(() => view(frame));
-    const config = { staticPlot: true, responsive: true };
-    if (turn++ % 3 === 0 || time === wanted) {
-      await paced(() => Plotly.react(element("timeline"), timeline.data, timeline.layout, config));
-      drawn = wanted;
+    try {
+      const wanted = time, { replay, timeline } = await ask("pictures"), frame = replay.t.length - 1;
+      showReadings(replay, frame);
+      for (const view of makeViews(replay, colours, seen)) await paced(() => view(frame));
+      if (turn++ % 3 === 0 || time === wanted) {
+        const config = { staticPlot: true, responsive: true };
+        await paced(() => Plotly.react(element("timeline"), timeline.data, timeline.layout, config));
+        drawn = wanted;
+      }
+    } catch (error) {
+      element("readout").textContent = "The pictures are out of date";
+      console.warn(error);
+      await sleep(500);
     }
   }
 }

@@ -26,6 +26,9 @@ def words(window: Window) -> dict[str, Any]:
     else:
         stopping = bool(motion.stopping[-1])
         level, headline, detail = _standing(events, bool(motion.moving[-1]), stopping)
+        breaches = [it for it in events.of("breach") if it["t"] > motion.times[-1] - SECONDS]
+        for breach in [] if events.summary else breaches[-1:]:
+            level, detail = "bad", f"At {breach['t']:.1f} s, {breach['message']}. {detail}"
         if not events.summary and window.silence > SILENT:
             last = f"Last seen: {headline.lower()}. {detail}"
             level, headline, detail = "unknown", "No news from the run", last
@@ -58,17 +61,20 @@ def pictures(window: Window) -> dict[str, Any] | None:
 
 def _standing(events: Events, moving: bool, stopping: bool) -> tuple[str, str, str]:
     """The level, the headline and the detail. A hazard counts at once, before the tree says so."""
-    state, text = "stopped" if stopping and events.model is None else "running", ""
-    for event in events.of("doing", "hazard", "fault", "resume"):
+    state, text, cause = "stopped" if stopping and events.model is None else "running", "", ""
+    for event in events.of("doing", "hazard", "fault", "resume", "reset"):
+        cause = event["reason"] if event["event"] == "hazard" else cause
         match event["event"], state:
             case "doing", _:
                 state, text = event["state"], event["text"]
             case "fault", _:
                 state, text = "fault", event["message"]
             case "hazard", "running" | "told":
-                state, text = "told", event["reason"]
-            case "resume", "told" | "fault":
+                state, text = "told", cause
+            case ("resume", "told") | ("reset", "fault"):
                 state, text = "running", ""
+    if state == "running" and stopping and (moving or events.summary):  # no decorator called for it
+        state, text = "told", cause
     if summary := events.summary:
         ended = f"The tree ended with {summary['status']}. " if summary["status"] else ""
         why = "; ".join(summary["faults"]) or f"The last stop: {text}" * (state != "running")
@@ -86,8 +92,8 @@ def _standing(events: Events, moving: bool, stopping: bool) -> tuple[str, str, s
 
 def _tree(events: Events) -> list[list[Any]]:
     """Depth, name, status and feedback. In a large tree, what does not run is folded away."""
-    statuses = {event["id"]: event["status"] for event in events.of("status")}
-    messages = {event["id"]: event["message"] for event in events.of("status", "message")}
+    statuses = {event["id"]: event["status"] for event in events.of_the_tree("status")}
+    messages = {event["id"]: event["message"] for event in events.of_the_tree("status", "message")}
     nodes = list(depth_first(events.of("tree")))
     if len(nodes) > _MOST_NODES:
         nodes = [it for it in nodes if not it[1] or statuses.get(it[0]["parent"]) == "RUNNING"]
