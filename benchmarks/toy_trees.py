@@ -113,8 +113,8 @@ class Sensor:
 
 
 class Guard(bt.EmergencyStop):
-    def _situation(self) -> None:
-        return None
+    def _situation(self) -> SimpleNamespace:
+        return SimpleNamespace(_sights=None)
 
     def _end(self, status: Status) -> None:
         super()._end(status)
@@ -133,7 +133,9 @@ class World:
         self._excused = None  # a plan that the arm holds as it could be told no other
         self.arm = toy_world.Arm(self.random.choice([0, 2]), self._inspect)
         ignore = lambda *_, **__: None  # noqa: E731
-        notes = dict.fromkeys(["begin", "stopped", "brakes", "moves_on", "slowed"], ignore)
+        notes = dict.fromkeys(
+            ["begin", "stopped", "brakes", "moves_on", "was_reset", "slowed"], ignore
+        )
         recorder = SimpleNamespace(**notes, failed=self._failed)
         self.owner = toy_world.ToyOwner(
             self.arm, self.arm, recorder, None, toy_world.PATIENCE, True
@@ -142,7 +144,7 @@ class World:
         self.robot.settings = bt.RobotSettings()
         self.robot._rig = SimpleNamespace(
             owner=self.owner, executor=self.arm, estimate=self.arm.estimate, realtime=True,
-            path_time=0.0, note=ignore, warn=ignore, transport_failed=ignore,
+            path_time=0.0, note=ignore, show=ignore, warn=ignore, transport_failed=ignore,
         )  # fmt: skip
         self.root = self._guarded(self._grow(2)) if seed % 2 else self._grow(3)
         self.nodes = [node for node in self.root.iterate() if isinstance(node, Move | Guard)]

@@ -232,6 +232,7 @@ def test_the_page_draws_the_cell_keeps_text_as_text_and_recovers(
     expect.set_options(timeout=60_000)
     with bt.Robot(cup, clock="virtual", trace=trace, name=MARKUP) as robot:
         bt.run(root, robot, time_limit=1.5)
+        robot.stop(MARKUP)
     server = serve(window := watch(trace))
     page.goto(server.url)
     expect(page.locator("#name")).to_have_text(MARKUP)
