@@ -262,20 +262,21 @@ class Recording:
         """Peak degrees by the first mode's pendulum, or by five linear modes if those give more."""
         if isinstance(liquid, Tank):
             return self._tank_slosh(liquid, shift)
-        return float(self.waves(liquid, shift).max())
+        return float(np.max(self.waves(liquid, shift)))
 
-    def waves(self, liquid: Liquid | Modes, shift: Array = _CENTRED) -> Array:
-        """The same on each tick, in a round container."""
+    def waves(self, liquid: Liquid | Modes, shift: Array = _CENTRED) -> tuple[Array, Array]:
+        """The two on each tick, in a round container."""
         if isinstance(liquid, Liquid):
             radius, fill = liquid
             if fill is None:
-                return np.degrees(_swing(self.felt(0.0, shift) / radius, self.axis))
+                swing = np.degrees(_swing(self.felt(0.0, shift) / radius, self.axis))
+                return swing, 0 * swing
             liquid = _upright_walls(_ROOTS / radius, fill, 2 / (_ROOTS**2 - 1), _damping(radius))
         hinge = liquid.depths[0] - 1 / liquid.wavenumbers[0]
         drag = 2 * liquid.damping * math.sqrt(G * liquid.wavenumbers[0]) * self.damped
         swing = _swing(self.felt(hinge, shift) * liquid.wavenumbers[0], self.axis, drag)
         wall = self._wall(self._plane, liquid, shift)
-        return np.degrees(np.maximum(swing, np.arctan(np.abs(wall))))
+        return np.degrees(swing), np.degrees(np.arctan(np.abs(wall)))
 
     def _tank_slosh(self, tank: Tank, shift: Array) -> float:
         """The waves along the two sides meet in a corner."""

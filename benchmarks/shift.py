@@ -16,6 +16,7 @@ import bt_estop as bt
 from benchmarks._probe import CUP
 from benchmarks.outside import Liquid, Recording
 from benchmarks.sheet import Sheet
+from bt_estop.reporting.events import events_path, read_events
 from bt_estop.reporting.run import read_run
 from bt_estop.reporting.verdict import headline_figures, judge
 
@@ -57,10 +58,12 @@ def worked(seconds: float, stops: int, folder: Path, **robot: object) -> tuple[b
     return arm.summary(), visitors.looks
 
 
-def opened(path: Path, waves: np.ndarray, page: Path) -> tuple[bool, float, list[str]]:
-    """Whether it begins in motion, its report's slosh less the judge's, and what is wrong with it.
+def opened(path: Path, whole: np.ndarray, page: Path) -> tuple[bool, float, float, list[str]]:
+    """Whether it begins in motion, how far two figures are above the judge's, and what is wrong.
 
-    The judge's `waves` have followed the liquid from the start of the run.
+    They are the peak of its surface's slope, and its report's slosh, which also counts a pendulum
+    that is never damped on the simulated arm. For each tick of the `whole` run there is its own
+    slosh, and the judge's pendulum and modes, damped as water is.
     """
     wrong, run = bt.write_report(path, page), read_run(path)
     verdict, times, own = judge(run), run.motion.times, run.events.incident["t"]
@@ -69,26 +72,37 @@ def opened(path: Path, waves: np.ndarray, page: Path) -> tuple[bool, float, list
     spans = times[0] <= max(own - 5, 0) and times[-1] >= rest + 2 - 1e-9
     wrong += [f"it runs from {times[0]} to {times[-1]} s"] * (not spans)
     shown = {figure.label: figure.value for figure in headline_figures(run)}["Peak slosh"]
-    off = float(shown.removesuffix("°")) - waves[round(1000 * times[0]) :][: len(times)].max()
-    wrong += [f"its slosh is off by {off:.2f}°"] * (not abs(off) <= _AGREES)
-    return bool(run.motion.moving[0]), off, wrong
+    own, swing, wall = whole[:, round(1000 * times[0]) :][:, : len(times)]
+    wrong += ["its slosh is not the run's"] * (not np.array_equal(own, run.motion.slosh_deg))
+    wrong += [f"it shows {shown}"] * (not abs(float(shown[:-1]) - own.max()) <= 0.0051)
+    slope = np.degrees(np.arctan(np.hypot(*run.motion.slope.T).max())) - wall.max()
+    above = own.max() - max(swing.max(), wall.max())
+    wrong += [f"its surface is off by {slope:.2f}°"] * (not abs(slope) <= _AGREES)
+    wrong += [f"its slosh is low by {-above:.2f}°"] * (not above >= -_AGREES)
+    return bool(run.motion.moving[0]), slope, above, wrong
 
 
 def measure(sheet: Sheet) -> None:
     """200 stops on the virtual clock. The whole run is traced as well, for the outside judge."""
-    sheet.heading("A shift")
     seconds, stops = (72.0, 4) if sheet.quick else (3600.0, 200)
     with tempfile.TemporaryDirectory() as name:
         folder, trace = Path(name, "incidents"), Path(name, "whole.csv")
-        summary, looks = worked(seconds, stops, folder, trace=trace)
-        waves, kept = (
-            replace(Recording.read(trace), damped=True).waves(Liquid(0.04, 0.1)),
-            sorted(folder.glob("*.csv")),
-        )
-        moving, off, wrong = zip(
-            *(opened(it, waves, Path(name, "r.html")) for it in kept), strict=True
-        )
-        size, whole = sum(it.stat().st_size for it in folder.iterdir()) / 1e6, trace.stat().st_size
+        tabulate(sheet, folder, trace, *worked(seconds, stops, folder, trace=trace))
+
+
+def tabulate(sheet: Sheet, folder: Path, trace: Path, summary: bt.Summary, looks: list) -> None:
+    """What `worked` returned and wrote."""
+    sheet.heading("A shift")
+    judged = replace(Recording.read(trace), damped=True).waves(Liquid(0.04, 0.1))
+    own = np.loadtxt(trace, delimiter=",", skiprows=1, usecols=-3)
+    table, kept = np.array([own, *(it[: len(own)] for it in judged)]), sorted(folder.glob("*.csv"))
+    found = [opened(each, table, trace.with_suffix(".html")) for each in kept]
+    moving, slope, above, wrong = zip(*found, strict=True)
+    size, whole = sum(it.stat().st_size for it in folder.iterdir()) / 1e6, trace.stat().st_size
+    hazards = read_events(events_path(trace))[0].of("hazard")[:-1]  # the last ends the shift
+    needless = [
+        f"{it['t']} s: {it['reason']}" for it in hazards if it["reason"] != "someone passes"
+    ]
     memory, objects, sizes = np.transpose(looks)
     picks = [0, len(looks) // 5, len(looks) // 2, len(looks) - 1]
     sheet.table(
@@ -99,10 +113,11 @@ def measure(sheet: Sheet) -> None:
         f"{summary.stops} stops, with {summary.peak_slosh_deg:.2f}° of slosh at most. The folder "
         f"took at most {max(size, sizes.max()):.1f} MB of {_CAP_MB:g}, and the whole trace "
         f"{whole / 1e6:.0f} MB. Of {len(kept)} incidents kept, {sum(moving)} begin in motion. "
-        f"Their reports' peak slosh is {min(off):+.2f}° to {max(off):+.2f}° from the judge's."
+        f"Their surfaces peak {min(slope):+.2f}° to {max(slope):+.2f}° from the judge's, and their "
+        f"reports' slosh is {min(above):+.2f}° to {max(above):+.2f}° from its."
     )
     faults = [*summary.faults, *summary.warnings, *(each for some in wrong for each in some)]
     faults += ["the folder is over its cap"] * bool(max(size, sizes.max()) > _CAP_MB)
-    faults += [f"{summary.stops} stops"] * (not stops <= summary.stops <= stops + 1)  # and the end
+    faults += needless
     if faults:
         raise RuntimeError("\n".join(faults))
