@@ -1,7 +1,8 @@
 // Asks the server for the words often, and for the pictures as often as this computer can draw them.
 
 const { colours } = JSON.parse(element("data").textContent);
-const WORDS_EVERY = 40, PATIENCE = 2000; // ms
+const WORDS_EVERY = 40, PATIENCE = 2000, TWO_FRAMES = 25; // ms
+const REST = 6;
 const sleep = (ms) => new Promise((done) => setTimeout(done, ms));
 const painted = () => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
 const ask = async (path) => (await fetch(path, { signal: AbortSignal.timeout(PATIENCE) })).json();
@@ -62,26 +63,29 @@ async function followWords() {
   }
 }
 
-/** Draws one thing, then rests for twice as long: the words and the solver come first. */
-async function paced(draw) {
+/** Does one step of drawing, then rests for a multiple of its time: the words and the solver come first. */
+async function paced(work) {
   const began = performance.now();
-  await draw();
+  await work();
   await painted();
-  await sleep(2 * (performance.now() - began));
+  await sleep(REST * (performance.now() - began - TWO_FRAMES));
 }
 
 async function followPictures() {
   for (let drawn = null, turn = 0; ; await sleep(WORDS_EVERY)) {
     if (time === null || time === drawn) continue;
     try {
-      const wanted = time, { replay, timeline } = await ask("pictures"), frame = replay.t.length - 1;
+      const wanted = time, began = performance.now();
+      const { replay, timeline } = await ask("pictures"), frame = replay.t.length - 1;
+      const served = performance.now() - began;
       showReadings(replay, frame);
-      for (const view of makeViews(replay, colours, seen)) await paced(() => view(frame));
+      for (const view of makeViews(replay, colours, seen, 1)) await paced(() => view(frame));
       if (turn++ % 3 === 0 || time === wanted) {
         const config = { staticPlot: true, responsive: true };
         await paced(() => Plotly.react(element("timeline"), timeline.data, timeline.layout, config));
         drawn = wanted;
       }
+      await sleep(REST * served);
     } catch (error) {
       element("readout").textContent = "The pictures are out of date";
       console.warn(error);

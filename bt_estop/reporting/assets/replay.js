@@ -14,7 +14,7 @@ const MATT = { ambient: 0.8, diffuse: 0.3, specular: 0.05, fresnel: 0 };
 const FLAT = { ambient: 1, diffuse: 0, specular: 0, fresnel: 0 };
 
 /** For each view, a function that draws one frame of `replay`. The box `seen` only ever grows. */
-function makeViews(replay, colours, seen = {}) {
+function makeViews(replay, colours, seen = {}, plotGlPixelRatio = 2) {
   if (!hasWebGl) return [];
   element("views").classList.toggle("free", !replay.arm);
   const [overviewElement, closeupElement] = [element("overview"), element("closeup")];
@@ -146,7 +146,7 @@ function makeViews(replay, colours, seen = {}) {
     line("path", route(() => true), colours.series[0], 2),
     line("braking", route((frame) => PHASES[replay.phase[frame]] === "braking"), colours.braking, 6),
   ];
-  const config = { displayModeBar: false, scrollZoom: false, responsive: true };
+  const config = { displayModeBar: false, scrollZoom: false, responsive: true, plotGlPixelRatio };
 
   function overview(frame) {
     const arm = replay.arm ? armTraces(frame) : [], time = replay.t[frame];
