@@ -37,6 +37,11 @@ def mesh(name):
     return URDF.replace('<sphere radius="0.03"/>', f'<mesh filename="{name}"/>', 1)
 
 
+def joined(parent, child):
+    joint = f'<joint name="extra" type="fixed"><parent link="{parent}"/><child link="{child}"/>'
+    return URDF.replace("</robot>", f"{joint}</joint></robot>")
+
+
 @pytest.fixture
 def toy(tmp_path):
     def read(urdf=URDF, limits=YAML, **more):
@@ -87,6 +92,48 @@ def test_the_tighter_limit_holds_and_a_jerk_is_assumed_only_where_none_is_given(
     assert table[1, :5] == pytest.approx([-3, 3, 2, 8, 200])
 
 
+@pytest.mark.parametrize(("merge", "speed"), [
+    ("*slow", 1), ("*through", 1), ("[*slow, *slower]", 1), ("[*slower, *through]", 0.5),
+    ("*slower, max_velocity: 1.5", 1.5), ("&own {<<: *own, max_velocity: 1.5}", 1.5),
+])  # fmt: skip
+def test_a_limit_is_read_through_any_merge(toy, merge, speed):
+    anchors = "a: [&slow {max_velocity: 1}, &slower {max_velocity: 0.5}, &through {<<: *slow}]\n"
+    limits = anchors + YAML.replace("has_a", f"<<: {merge}, has_a", 1)
+    assert toy(limits=limits).limits.table[0, 2] == speed
+
+
+@pytest.mark.parametrize(("deceleration", "expected"), [(-2, 2), (2, 2), (-20, 8)])
+def test_soft_ends_a_deceleration_and_an_effort_are_limits_too(toy, deceleration, expected):
+    soft = '<safety_controller soft_lower_limit="-1" soft_upper_limit="4" k_velocity="0"/>'
+    unset = '<safety_controller k_velocity="10"/>'
+    urdf = URDF.replace('"0 0 1"/>', f'"0 0 1"/>{soft}').replace('"1 0 0"/>', f'"1 0 0"/>{unset}')
+    more = f"max_deceleration: {deceleration}, has_effort_limits: true, max_effort: 20, has_a"
+    model = toy(urdf, YAML.replace("has_a", more, 1))
+    assert model.limits.table[0, :5] == pytest.approx([-1, 3, 2, expected, expected / 0.04])
+    assert model.limits.table[3, :2] == pytest.approx([-3, 3])
+    assert (*model.torque[:2], model.doubts) == (20, 50, ())
+
+
+def test_a_misspelt_limit_is_said(toy):
+    limits = YAML.replace("has_a", "max_velocty: 1, angle_wraparound: true, has_a", 1)
+    assert toy(limits=limits).doubts == ("'max_velocty' of the joint 'j1' in a.yaml is ignored",)
+
+
+def test_a_plugins_variable_makes_no_xacro_and_a_floor_may_be_large(toy):
+    floor = '<collision><geometry><box size="50 50 0.1"/></geometry></collision>'
+    plugin = '<gazebo><plugin filename="${HOME}/$(find a)"/></gazebo>'
+    model = toy(URDF.replace('<link name="l0"/>', f'<link name="l0">{floor}</link>{plugin}'))
+    assert np.ptp(model.parts[0].balls[:, :2], axis=0) == pytest.approx([50, 50], abs=1e-3)
+
+
+@pytest.mark.parametrize("keys", [
+    {"centre": (0, 0, 60)}, {"min_corner": (-4, -4, 0), "max_corner": (4, 4, 60)},
+])  # fmt: skip
+def test_a_tool_in_millimetres_is_refused(keys):
+    with pytest.raises(bt.InputError, match="is 60 m from the flange"):
+        bt.Tool(1.0, **keys)
+
+
 def test_what_the_file_leaves_out_is_said(toy):
     bare = URDF.replace(BALL, "").replace(f"{INERTIAL}</inertial>", "")
     assert toy().doubts == ()
@@ -124,7 +171,26 @@ def test_a_mesh_is_found_in_its_package(toy, tmp_path, monkeypatch, kind):
     (URDF.replace("0 -1 0", "0 nan 0"), YAML, "'j3': xyz of <axis> must be 3 finite numbers"),
     (URDF.replace(LIMIT, "", 1), YAML, "'j1' has no <limit>"),
     (URDF.replace('lower="-3"', 'lower="4"', 1), YAML, "'j1' has no range"),
-    (URDF.replace('parent link="l2"', 'parent link="l9"'), YAML, "j3"),
+    (URDF.replace('parent link="l2"', 'parent link="l9"'), YAML, "'j3' names the link 'l9'"),
+    (URDF.replace('parent link="l2"', "parent"), YAML, "'j3': <parent> names no link"),
+    (joined("l1", "l3"), YAML, "'l3' is the child of both the joints 'j3' and 'extra'"),
+    (joined("l3", "l0"), YAML, "'extra' closes a loop"),
+    (URDF.replace("<link", '<link name="eye"/><link', 1), YAML, "the links 'eye' and 'l0'"),
+    (URDF.replace("0 -1 0", "0 1e-200 0"), YAML, "'j3' has an axis of no length"),
+    (URDF.replace(LIMIT, LIMIT + '<mimic joint="j2" offset="x"/>'), YAML, "'j1': offset of"),
+    (URDF.replace("<origin", '<origin quat_xyzw="1 0 0 0"'), YAML, "'j1': quat_xyzw"),
+    (URDF.replace("0.03", "-0.03"), YAML, "'l1': radius of <sphere> is negative"),
+    (URDF.replace("0.03", "30"), YAML, "geometry of 'l1' reaches 31 m"),
+    (
+        joined("end", "l6").replace('child link="l6"', 'child link="end"', 1)
+        .replace('"fixed">', '"fixed"><origin xyz="0 0 80"/>')
+        .replace("<link", '<link name="end"/><link', 1),
+        YAML, "the flange 'l6' reaches 80 m",
+    ),
+    (mesh(""), YAML, "'l1': <mesh> names no filename"),
+    (mesh("$(find toy)/a.stl"), YAML, "with `xacro "),
+    (mesh("a" * 300 + ".stl"), YAML, "a.stl is missing"),
+    (URDF, YAML.replace("  j2", "\tj2"), "indent with spaces"),
     (URDF.replace("0 0 0.2", "0 0 200"), YAML, "a URDF is in metres"),
     (URDF, YAML.replace("j4", "j9"), "'j4' has no acceleration limit"),
     (URDF, YAML.replace("true", "false", 1), "'j1' has no acceleration limit"),
@@ -132,7 +198,7 @@ def test_a_mesh_is_found_in_its_package(toy, tmp_path, monkeypatch, kind):
     (URDF, YAML.replace("j2", "j1"), "line 3 gives 'j1' again"),
     (URDF, "a: [", "a.yaml, line 1 is not valid YAML"),
     (URDF, "", "a.yaml, there are no acceleration limits"),
-], ids=range(26))  # fmt: skip
+], ids=range(40))  # fmt: skip
 def test_a_description_that_cannot_be_used_is_bad_input(command, tmp_path, urdf, limits, message):
     for name, text in {"a.urdf": urdf, "a.yaml": limits, "t.yaml": TREE, "junk.stl": "no"}.items():
         (tmp_path / name).write_text(text)

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from bt_estop.arm.description.joint_limits import Stated
 from bt_estop.arm.description.meshes import solids_round, wrapped
-from bt_estop.arm.limits import Limits
 from bt_estop.arm.model import POSE_JOINTS, Arm, Load, Part
 from bt_estop.errors import InputError
 from bt_estop.quantities import Array
 
 _TURNING = ("revolute", "continuous")
 _OPENINGS = 5  # positions of a gripper's joints at which its fingers are placed
-_LONGEST = 10.0  # m from one joint to the next
+LONGEST = 10.0  # m from a joint to the next, or to anything that it carries
 
 
 def chain_to(robot: Any, flange: str) -> list[Any]:
@@ -59,7 +59,7 @@ def _depth(robot: Any, link: str) -> int:
 def assembled(
     robot: Any,
     flange: str,
-    limits: Limits,
+    stated: Stated,
     surface_of: Callable[[Any], Array],
     tool: tuple[Load, Array],
 ) -> Arm:
@@ -72,12 +72,13 @@ def assembled(
     joints = chain_to(robot, flange)
     links, masses = np.empty((len(joints), 4, 4)), np.zeros((len(joints), 4, 4))
     solids: dict[tuple[int, str], list[Array]] = {}
-    doubts: list[str] = []
+    doubts = list(stated.doubts)
     flange_frame: Array = np.eye(4)
     past_flange = {each.name for each in robot.links if flange in _parents(robot, each.name)}
     for link, frame, placings in _placed(robot, joints, links):
         if link.name == flange:
             flange_frame = placings[0]
+            _require_near(f"the flange '{flange}'", flange_frame[:3, 3])
         if frame:
             masses[frame - 1] += _second_moments(link.inertial, placings[0])
         if len(placings) > 1 and frame < len(joints):
@@ -86,8 +87,10 @@ def assembled(
         name = "the tool" if link.name in past_flange else f"'{link.name}'"
         for each, placing in itertools.product(link.collisions, placings):
             surface = _moved(placing @ each.origin, surface_of(each.geometry))
+            if frame:  # what is fixed to the base may be a whole room
+                _require_near(f"the collision geometry of '{link.name}'", surface)
             solids.setdefault((frame, name), []).append(surface)
-    if (lengths := np.linalg.norm(links[:, :3, 3], axis=1)).max() > _LONGEST:
+    if (lengths := np.linalg.norm(links[:, :3, 3], axis=1)).max() > LONGEST:
         name, length = joints[lengths.argmax()].name, lengths.max()
         raise InputError(f"the joint '{name}' is {length:.0f} m from the last: a URDF is in metres")
     if len(tool[1]):
@@ -105,8 +108,8 @@ def assembled(
         links=links,
         flange=flange_frame,
         side=np.eye(3)[0],
-        limits=limits,
-        torque=np.array([_effort(joint) for joint in joints]),
+        limits=stated.limits,
+        torque=stated.effort,
         torque_rate=math.inf,
         inertias=(partial(_inertias, masses, flange_frame),),
         load=tool[0],
@@ -124,8 +127,9 @@ def _parents(robot: Any, link: str) -> list[str]:
     return [joint.parent for joint in _path(robot, link)]
 
 
-def _effort(joint: Any) -> float:
-    return joint.limit.effort if joint.limit and joint.limit.effort > 0 else math.inf
+def _require_near(what: str, points: Array) -> None:
+    if (length := np.linalg.norm(points, axis=-1).max()) > LONGEST:
+        raise InputError(f"{what} reaches {length:.0f} m from its joint: a URDF is in metres")
 
 
 def _placed(robot: Any, chain: list[Any], links: Array) -> Iterator[tuple[Any, int, list[Array]]]:

@@ -21,7 +21,7 @@ _KINDS = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
 _KEPT = {
     "robot": ("link", "joint"),
     "link": ("inertial", "collision"),
-    "joint": ("origin", "parent", "child", "axis", "limit", "mimic"),
+    "joint": ("origin", "parent", "child", "axis", "limit", "safety_controller", "mimic"),
     "inertial": ("origin", "mass", "inertia"),
     "collision": ("origin", "geometry"),
     "geometry": ("box", "cylinder", "sphere", "mesh"),
@@ -36,6 +36,10 @@ _NUMBERS: dict[str, dict[str, tuple[int, str | None]]] = {
     "origin": {"xyz": (3, "0 0 0"), "rpy": (3, "0 0 0")},
     "axis": {"xyz": (3, "1 0 0")},
     "limit": dict.fromkeys(("lower", "upper", "effort", "velocity"), (1, "0")),
+    "safety_controller": dict.fromkeys(
+        ("soft_lower_limit", "soft_upper_limit", "k_position", "k_velocity"), (1, "0")
+    ),
+    "mimic": {"multiplier": (1, "1"), "offset": (1, "0")},
     "mass": {"value": (1, None)},
     "inertia": dict.fromkeys(("ixx", "ixy", "ixz", "iyy", "iyz", "izz"), (1, None)),
     "box": {"size": (3, None)},
@@ -43,6 +47,9 @@ _NUMBERS: dict[str, dict[str, tuple[int, str | None]]] = {
     "sphere": {"radius": (1, None)},
     "mesh": {"scale": (3, "1 1 1")},
 }
+_NEVER_NEGATIVE = ("mass", "box", "cylinder", "sphere")
+_NAMES = {"parent": "link", "child": "link", "mimic": "joint", "mesh": "filename"}
+_SHORTEST_AXIS = 1e-6
 _NO_INERTIA = dict.fromkeys(_NUMBERS["inertia"], "0")
 
 
@@ -55,17 +62,19 @@ def read_robot(path: Path) -> Any:
         InputError: Whose message does not name the file.
     """
     root = _parsed(read_source(path, MAX_BYTES))
-    if any(_is_xacro(element) for element in root.iter()):
+    macros = any(element.tag.startswith("xacro:") for element in root.iter())
+    _prune(root)
+    if macros or any(map(_substitutes, root.iter())):
         names = shlex.quote(str(path)), shlex.quote(f"{path.name.partition('.')[0]}_expanded.urdf")
         raise InputError("it is a xacro: expand it with `xacro {} > {}`".format(*names))
     if root.tag != "robot":
         raise InputError(f"it is no URDF: it begins with <{root.tag}>, and not <robot>")
-    _prune(root)
     if not 0 < len(root.findall("link")) <= MAX_LINKS:
         raise InputError(f"it has {len(root.findall('link'))} links, and may have 1 to {MAX_LINKS}")
     root.attrib = {"name": root.get("name") or path.stem}
     for element in root:
         _check(element)
+    _check_tree(root)
     for mesh in root.iter("mesh"):
         mesh.set("filename", quote(mesh.get("filename", ""), safe=""))
 
@@ -96,8 +105,8 @@ def _parsed(text: str) -> Element:
     return builder.close()
 
 
-def _is_xacro(element: Element) -> bool:
-    return element.tag.startswith("xacro:") or any("${" in it for it in element.attrib.values())
+def _substitutes(element: Element) -> bool:
+    return any("${" in value or "$(" in value for value in element.attrib.values())
 
 
 def _prune(element: Element) -> None:
@@ -120,13 +129,17 @@ def _check(part: Element) -> None:
         part.append(inertial := Element("inertial"))
         inertial.extend([Element("mass", value="0"), Element("inertia", _NO_INERTIA)])
     if part.get("type") == "fixed":
-        part[:] = [each for each in part if each.tag not in ("axis", "limit", "mimic")]
+        part[:] = [each for each in part if each.tag in ("origin", "parent", "child")]
     for element in part.iter():
         for tag in _NEEDED.get(element.tag, ()):
             if element.find(tag) is None:
                 raise InputError(f"{name} lacks a <{tag}>")
         if element.tag == "geometry" and len(element) != 1:
             raise InputError(f"a <geometry> of {name} must be one box, cylinder, sphere or mesh")
+        if element.tag in _NAMES and not element.get(_NAMES[element.tag]):
+            raise InputError(f"{name}: <{element.tag}> names no {_NAMES[element.tag]}")
+        if element.tag == "origin" and "quat_xyzw" in element.attrib:
+            raise InputError(f"{name}: quat_xyzw of <origin> is not read, so give it as rpy")
         for key, (count, default) in _NUMBERS.get(element.tag, {}).items():
             given = element.get(key, default or "")
             if (numbers := _numbers(given)) is None or len(numbers) != count:
@@ -134,11 +147,35 @@ def _check(part: Element) -> None:
                     f"{name}: {key} of <{element.tag}> must be {count} finite "
                     f"number{'s' * (count > 1)}, not '{given[:40]}'"
                 )
+            if element.tag in _NEVER_NEGATIVE and min(numbers) < 0:
+                raise InputError(f"{name}: {key} of <{element.tag}> is negative")
+            if element.tag == "axis" and math.hypot(*numbers) < _SHORTEST_AXIS:
+                raise InputError(f"{name} has an axis of no length")
             element.set(key, " ".join(map(repr, numbers)))
-        if element.tag == "axis" and not any(_numbers(element.attrib["xyz"]) or ()):
-            raise InputError(f"{name} has an axis of no length")
-        if element.tag == "mass" and float(element.attrib["value"]) < 0:
-            raise InputError(f"{name} has a negative mass")
+
+
+def _check_tree(robot: Element) -> None:
+    """Check that the joints make one tree of the links. urchin lets a link have two parents."""
+    links = dict.fromkeys(link.attrib["name"] for link in robot.findall("link"))
+    above: dict[str, tuple[str, str]] = {}  # each link's joint and parent
+    for joint in robot.findall("joint"):
+        name = joint.attrib["name"]
+        parent, child = (joint.findall(end)[0].attrib["link"] for end in ("parent", "child"))
+        for link in (parent, child):
+            if link not in links:
+                raise InputError(f"the joint '{name}' names the link '{link}', which is not there")
+        if child in above:
+            raise InputError(
+                f"the link '{child}' is the child of both the joints '{above[child][0]}' and "
+                f"'{name}', and may have only one"
+            )
+        above[child] = name, parent
+        while parent in above and parent != child:
+            parent = above[parent][1]
+        if parent == child:
+            raise InputError(f"the joint '{name}' closes a loop of links")
+    if len(roots := [link for link in links if link not in above]) > 1:
+        raise InputError(f"no joints connect the links '{roots[0]}' and '{roots[1]}'")
 
 
 def _numbers(text: str) -> list[float] | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
@@ -14,18 +14,30 @@ from bt_estop import margins
 from bt_estop.arm.franka import LIMITS
 from bt_estop.arm.limits import Limits
 from bt_estop.errors import InputError
-from bt_estop.files.text import read_source
+from bt_estop.files.text import printable, read_source
+from bt_estop.quantities import Array
 
 ENDLESS = 1e3  # rad either way, which stands for a continuous joint's range
 _MAX_BYTES = 1_000_000
 _DEEPEST = 4  # a ROS 2 parameter file has `joint_limits` below a node and `ros__parameters`
 _UNITS = {"!degrees": math.pi / 180, "!radians": 1.0}  # as in UR's description
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_KINDS = ("position", "velocity", "acceleration", "deceleration", "jerk", "effort")
+_READ = {"min_position", *(key for it in _KINDS for key in (f"has_{it}_limits", f"max_{it}"))}
+_HARMLESS = {"angle_wraparound", "has_soft_limits", "k_position", "k_velocity", "min_velocity"}
 
 Fields = dict[str, yaml.Node]
 
 
-def limits_of(joints: Sequence[Any], path: Path | None) -> Limits:
+class Stated(NamedTuple):
+    """What the two files say of the joints, and what in them was not understood."""
+
+    limits: Limits
+    effort: Array
+    doubts: list[str]
+
+
+def limits_of(joints: Sequence[Any], path: Path | None) -> Stated:
     """For urchin's `joints`. Where both files give a limit, the tighter holds."""
     if path is None:
         raise InputError(
@@ -35,12 +47,19 @@ def limits_of(joints: Sequence[Any], path: Path | None) -> Limits:
     text = read_source(path, _MAX_BYTES)
     try:
         table = _table(text)
-        rows = [_row(joint, _fields(table.get(joint.name))) for joint in joints]
+        entries = [(joint, _fields(table.get(joint.name))) for joint in joints]
+        rows = [_row(*entry) for entry in entries]
     except InputError as error:
         raise InputError(f"with {path}, {error}") from None
-    low, high, velocity, acceleration, jerk = np.transpose(rows)
+    doubts = [
+        printable(f"'{key[:40]}' of the joint '{joint.name}' in {path.name} is ignored")
+        for joint, fields in entries
+        for key in sorted(fields.keys() - _READ - _HARMLESS)
+    ]
+    low, high, velocity, acceleration, jerk, effort = np.transpose(rows)
     # A URDF has no Cartesian limits. Only the paper's methods need some, and take the paper's.
-    return Limits(low, high, velocity, acceleration, jerk, LIMITS["panda"].cartesian)
+    limits = Limits(low, high, velocity, acceleration, jerk, LIMITS["panda"].cartesian)
+    return Stated(limits, effort, doubts)
 
 
 def _table(text: str) -> Fields:
@@ -48,7 +67,9 @@ def _table(text: str) -> Fields:
         level = [yaml.compose(text.replace("\xa0", " ").replace("\t", " "), yaml.BaseLoader)]
     except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
-        raise InputError(f"line {mark.line + 1 if mark else 1} is not valid YAML") from None
+        advice = ": indent with spaces, not tabs" * ("\t" in text)
+        line = mark.line + 1 if mark else 1
+        raise InputError(f"line {line} is not valid YAML{advice}") from None
     for _ in range(_DEEPEST):
         mappings = list(map(_fields, dict.fromkeys(level)))
         for fields in mappings:
@@ -58,13 +79,26 @@ def _table(text: str) -> Fields:
     raise InputError("there are no acceleration limits: it has no `joint_limits`")
 
 
-def _fields(node: yaml.Node | None, merging: bool = True) -> Fields:
-    """A mapping's entries; none for anything else."""
+def _fields(node: yaml.Node | None) -> Fields:
+    """A mapping's entries, with all that `<<` merges into it; none for anything else."""
+    fields: Fields = {}
+    waiting, seen = [node], set()
+    while waiting:
+        if (each := waiting.pop()) not in seen:
+            seen.add(each)
+            own = _entries(each)
+            merged = own.pop("<<", None)
+            waiting += merged.value[::-1] if isinstance(merged, yaml.SequenceNode) else [merged]
+            fields = own | fields
+    return fields
+
+
+def _entries(node: yaml.Node | None) -> Fields:
     fields: Fields = {}
     for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
         if isinstance(key, yaml.ScalarNode) and fields.setdefault(key.value, value) is not value:
             raise InputError(f"line {key.start_mark.line + 1} gives '{key.value}' again")
-    return _fields(fields.pop("<<"), False) | fields if merging and "<<" in fields else fields
+    return fields
 
 
 def _row(joint: Any, fields: Fields) -> list[float]:
@@ -75,9 +109,10 @@ def _row(joint: Any, fields: Fields) -> list[float]:
         wanted = _TRUTH.get(str(flag.value).lower()) if flag else node is not None
         if wanted is None:
             raise InputError(f"has_{kind}_limits of {name} must be true or false")
-        if not wanted or (node is None and kind in ("position", "velocity")):
+        if not wanted or (node is None and kind in ("position", "velocity", "effort")):
             return default
-        number = _number(node)
+        # Pilz's planner writes a deceleration as negative, and ros2_control as positive.
+        number = abs(_number(node)) if kind == "deceleration" else _number(node)
         if not math.isfinite(number) or (kind != "position" and number <= 0):
             sign = "" if kind == "position" else " above zero"
             raise InputError(f"{key} of {name} must be a number{sign}")
@@ -85,6 +120,9 @@ def _row(joint: Any, fields: Fields) -> list[float]:
 
     own = joint.limit
     low, high = (own.lower, own.upper) if joint.joint_type == "revolute" else (-ENDLESS, ENDLESS)
+    soft = joint.safety_controller
+    if soft and soft.soft_lower_limit < soft.soft_upper_limit and joint.joint_type == "revolute":
+        low, high = max(low, soft.soft_lower_limit), min(high, soft.soft_upper_limit)
     low = max(low, given("position", "min_position", -ENDLESS))
     high = min(high, given("position", "max_position", ENDLESS))
     if not low < high:
@@ -98,8 +136,11 @@ def _row(joint: Any, fields: Fields) -> list[float]:
                 f"{name} has no {kind} limit, and none is guessed: give it "
                 f"has_{kind}_limits: true and max_{kind}"
             )
+    acceleration = min(acceleration, given("deceleration", "max_deceleration", math.inf))
+    effort = own.effort if own and own.effort > 0 else math.inf
+    effort = min(effort, given("effort", "max_effort", math.inf))
     jerk = given("jerk", "max_jerk", acceleration / margins.UNKNOWN_RAMP)
-    return [low, high, velocity, acceleration, jerk]
+    return [low, high, velocity, acceleration, jerk, effort]
 
 
 def _number(node: yaml.Node | None) -> float:

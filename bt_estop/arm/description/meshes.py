@@ -57,7 +57,7 @@ def triangles(path: Path, scale: Array | float = 1.0) -> Array:
     kind = path.suffix.lower().lstrip(".")
     if kind not in _KINDS:
         raise InputError(f"the mesh {path} is not one of {', '.join(_KINDS)}")
-    if not path.is_file():
+    if not os.path.isfile(path):  # which, unlike `Path.is_file`, never raises
         raise InputError(f"the mesh {path} is missing")
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"the mesh {path} is larger than the limit of {MAX_BYTES:,} bytes")
@@ -142,12 +142,12 @@ def _hull(points: Array) -> Any:
 def _located(name: str, folder: Path, packages: Mapping[str, Path]) -> Path:
     scheme, _, rest = name.replace("\\", "/").rpartition("://")
     if scheme in ("", "file"):
-        return folder / (rest if (folder / rest).exists() else unquote(rest))
+        return folder / (rest if os.path.exists(folder / rest) else unquote(rest))
     if scheme != "package":
         raise InputError(f"the mesh {name} is not a file, and nothing is fetched")
     package, _, inside = rest.partition("/")
     for root in [packages[package]] if package in packages else _roots(package, folder):
-        if (root / inside).is_file():
+        if os.path.isfile(root / inside):
             return root / inside
     raise InputError(
         f"the mesh {name} is missing: source its workspace, or give its folder as "
@@ -164,4 +164,4 @@ def _roots(package: str, folder: Path) -> Iterator[Path]:
             yield Path(prefix, below, package)
             yield from [Path(prefix)] * (Path(prefix).name == package)
     yield folder
-    yield from (each for each in above if (each / "package.xml").is_file())
+    yield from (each for each in above if os.path.isfile(each / "package.xml"))

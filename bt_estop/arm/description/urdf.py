@@ -44,8 +44,7 @@ class Tool:
 
         surface: list[Array] = [np.empty((0, 3, 3))]
         if self.min_corner is not None or self.max_corner is not None:
-            low = require_vector("the tool's min_corner", self.min_corner)
-            high = require_vector("the tool's max_corner", self.max_corner)
+            low, high = _point("min_corner", self.min_corner), _point("max_corner", self.max_corner)
             if (high <= low).any():
                 raise InputError("the tool's max_corner must be above its min_corner in x, y and z")
             surface.append(wrapped(corners(low, high)))
@@ -57,7 +56,7 @@ class Tool:
     def _load(self) -> Load:
         points = self._surface.reshape(-1, 3) if len(self._surface) else np.zeros((1, 3))
         middle = (points.min(axis=0) + points.max(axis=0)) / 2
-        centre = require_vector("the tool's centre", middle if self.centre is None else self.centre)
+        centre = _point("centre", middle if self.centre is None else self.centre)
         mass = require_number("the tool's mass", self.mass, "non-negative")
         return Load(mass, tuple(centre.tolist()))
 
@@ -109,11 +108,22 @@ class Urdf:
 
         try:
             robot = read_robot(path)
-            limits = limits_of(chain_to(robot, self.flange), moveit)
-            return assembled(robot, self.flange, limits, surface, (tool._load, tool._surface))
+            stated = limits_of(chain_to(robot, self.flange), moveit)
+            return assembled(robot, self.flange, stated, surface, (tool._load, tool._surface))
         except InputError as error:
             named = str(error) if str(error).count(str(path)) else f"{path}: {error}"
             raise InputError(printable(named)) from None
+
+
+def _point(name: str, value: object) -> Array:
+    from bt_estop.arm.description.assembly import LONGEST
+
+    point = require_vector(f"the tool's {name}", value)
+    if (size := np.abs(point).max()) > LONGEST:
+        raise InputError(
+            f"the tool's {name} is {size:g} m from the flange: a bare number is metres"
+        )
+    return point
 
 
 def _path(name: str, value: object) -> Path:
