@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -85,6 +85,11 @@ class Cup:
             return np.array(outline["box"][:2]) / 2, 0.0
         return np.zeros(2), float(np.max(outline["profile"], axis=0)[1])
 
+    @property
+    def _covers(self) -> list[tuple[Array, float]]:
+        """What it takes of the tray, each as `_plan`. A foot may be wider than its cup."""
+        return [self._plan, *([(np.zeros(2), self.foot)] if self.foot else [])]
+
     def _stand(self, friction: float) -> list[float]:
         held, outline, (half, radius) = self.container, self._outline, self._plan
         rim = outline["box"][2] if outline["box"] else outline["profile"][-1][0]
@@ -104,6 +109,14 @@ class Cup:
             grip,
             bool(outline["box"]) and not held.empty,
         ]
+
+
+def _overlaps(one: Cup, other: Cup) -> Iterator[float]:
+    """How deep each part of `one` is in each part of `other`, from above."""
+    for (half, radius), (other_half, other_radius) in product(one._covers, other._covers):
+        apart = np.abs(np.subtract(one.at, other.at)) - half - other_half
+        gap = np.linalg.norm(np.maximum(apart, 0.0)) + min(apart.max(), 0.0)
+        yield radius + other_radius - gap
 
 
 @dataclass(frozen=True)
@@ -142,14 +155,13 @@ class Tray:
         cups = [replace(it, name=it.name or f"cup {n}") for n, it in enumerate(self.cups, 1)]
         object.__setattr__(self, "cups", tuple(cups))
         for cup in cups:
-            if (over := (np.abs(cup.at) + sum(cup._plan) - half).max()) > _FLUSH:
+            over = max((np.abs(cup.at) + sum(it) - half).max() for it in cup._covers)
+            if over > _FLUSH:
                 raise InputError(f"{cup.name} is {1e3 * over:.3g} mm over the tray's edge")
         for one, other in combinations(cups, 2):
             if one.name == other.name:
                 raise InputError(f"two cups are called {one.name}")
-            apart = np.abs(np.subtract(one.at, other.at)) - one._plan[0] - other._plan[0]
-            gap = np.linalg.norm(np.maximum(apart, 0.0)) + min(apart.max(), 0.0)
-            if (shared := one._plan[1] + other._plan[1] - gap) > _FLUSH:
+            if (shared := max(_overlaps(one, other))) > _FLUSH:
                 raise InputError(f"{one.name} and {other.name} overlap by {1e3 * shared:.3g} mm")
 
     @cached_property

@@ -25,6 +25,8 @@ def tray(*cups, friction=0.3):
     ([("tank", (0, 0)), ("cup", (0.058, 0.054))], "overlap by 10 mm"),
     ([("tank", (0, 0.09))], "10 mm over"),
     ([("cup", (0, 0), "tea"), ("cup", (0.1, 0), "tea")], "two cups are called tea"),
+    ([("cup", (0.1, 0), "", 0.06)], "cup 1 is 10 mm over the tray's edge"),
+    ([("cup", (0, 0), "", 0.07), ("tank", (0.1, 0))], "overlap by 10 mm"),
     ([("cup", (0, 0))] * 7, "6 cups at most"),
     ([("rod", (0, 0))], "cannot stand on a tray"),
     ([("cup", (0, math.nan))], "at must"),
