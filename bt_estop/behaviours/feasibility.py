@@ -39,6 +39,8 @@ def can_do(task: Behaviour, robot: Robot) -> Feasibility:
     """
     if not isinstance(task, Behaviour):
         raise InputError(f"task must be a py_trees behaviour, not {task!r}")
+    if not isinstance(robot, Robot):
+        raise InputError(f"robot must be a bt_estop.Robot, not {robot!r}")
     if not robot.at_rest:
         raise InputError("the arm is moving, so where the task would start is not known")
     return _question(task, robot)()
@@ -68,6 +70,8 @@ class CanDo(RobotNode):
         super().__init__(name)
         if not isinstance(task, Behaviour | str):
             raise InputError(f"task must be a node or a node's name, not {task!r}")
+        if reason_key is not None and not (isinstance(reason_key, str) and "." not in reason_key):
+            raise InputError(f"reason_key must be a name without dots, not {reason_key!r}")
         self.task, self.reason_key = task, reason_key
         self._answer: Future[Feasibility] | None = None
         self._asked: list[object] = []
@@ -114,10 +118,13 @@ class CanDo(RobotNode):
     def _task(self) -> Behaviour:
         if isinstance(self.task, Behaviour):
             return self.task
-        root: Behaviour = self
-        while root.parent:
-            root = root.parent
-        found = [node for node in root.iterate() if node.name == self.task]
+        # The nearest counts, so that a subtree that asks about its own task can be used twice.
+        above: Behaviour | None = self
+        found: list[Behaviour] = []
+        while above and not found:
+            found = [node for node in above.iterate() if node.name == self.task]
+            found = [node for node in found if node is not self]
+            above = above.parent
         if len(found) != 1:
             raise InputError(
                 f"{self.name}: its task must be the name of one node, and {len(found)} are called "

@@ -9,7 +9,7 @@ from typing import Any
 
 from bt_estop.cli.figures import warn
 from bt_estop.files.text import printable
-from bt_estop.loading.inspection import cases, doubts, outline
+from bt_estop.loading.inspection import cases, doubts, outline, require_tasks
 from bt_estop.loading.loader import load
 
 
@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     """Print the tree and its warnings. Warnings alone do not fail it."""
     tree = load(arguments.tree)
+    require_tasks(tree)
     warnings = list(dict.fromkeys(doubts(tree)))
     found = cases(tree) if arguments.paths else []
     times: list[dict[str, Any]] = []

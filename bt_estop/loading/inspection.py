@@ -10,6 +10,7 @@ from py_trees.behaviour import Behaviour
 from py_trees.blackboard import Blackboard
 
 from bt_estop.behaviours.emergency_stop import EmergencyStop
+from bt_estop.behaviours.feasibility import CanDo
 from bt_estop.behaviours.payload import SetContainer
 from bt_estop.behaviours.transport import Transport
 from bt_estop.liquid.container import Container
@@ -33,6 +34,13 @@ def outline(tree: TreeFile, node: Behaviour, depth: int = 0) -> Iterator[str]:
     yield "    " * depth + line
     for child in node.children:
         yield from outline(tree, child, depth + 1)
+
+
+def require_tasks(tree: TreeFile) -> None:
+    """Raise `InputError` for a `CanDo` whose task is not in the tree, as setting it up would."""
+    for node in tree.root.iterate():
+        if isinstance(node, CanDo):
+            node._task()
 
 
 def doubts(tree: TreeFile) -> Iterator[str]:

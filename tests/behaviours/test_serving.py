@@ -147,6 +147,48 @@ tree:
     assert "against 'post'" in Blackboard.get("why")
 
 
+@pytest.mark.parametrize(("keys", "message"), [
+    ("task: serve", "0 are called 'serve'"),
+    ("task: Wait", "2 are called 'Wait'"),
+    ("task: Serve, reason_key: order.why", "reason_key must be a name without dots"),
+])  # fmt: skip
+def test_check_finds_a_question_that_cannot_be_asked(tmp_path, command, keys, message):
+    children = f"[CanDo: {{{keys}}}, Success: {{name: Serve}}, Wait: 1, Wait: 1]"
+    (tmp_path / "t.yaml").write_text(f"tree: {{Sequence: {{memory: true, children: {children}}}}}")
+    status, _, error = command("check", tmp_path / "t.yaml")
+    assert status == 2
+    assert message in error
+
+
+def test_asking_needs_a_robot():
+    with pytest.raises(bt.InputError, match="robot must be"):
+        bt.can_do(bt.MoveTo("go", THERE), None)
+
+
+def test_each_use_of_a_subtree_asks_about_its_own_task(tmp_path, command):
+    (tmp_path / "t.yaml").write_text("""
+subtrees:
+  order:
+    parameters: [goal, key]
+    tree:
+      Selector:
+        memory: true
+        children:
+          - Inverter: {CanDo: {task: Serve, reason_key: $key}}
+          - MoveTo: {name: Serve, goal: $goal}
+blackboard: {near: [0.55, 0.2, 0.3], far: [2, 0, 0.3]}
+tree:
+  Sequence:
+    memory: true
+    children:
+      - Subtree: {use: order, with: {goal: {far}, key: first}}
+      - Subtree: {use: order, with: {goal: {near}, key: second}}
+""")
+    assert command("run --json", tmp_path / "t.yaml")[0] == 0
+    assert "unreachable" in Blackboard.get("first")
+    assert Blackboard.get("second") is None
+
+
 def test_the_example_serves_one_and_declines_two():
     bar, waiting, told = orders.BAR, queue.Queue(), []
     bar["camera"](waiting)
