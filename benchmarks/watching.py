@@ -62,7 +62,7 @@ def _turn(browser: Any, case: str, count: int, seed: int, folder: Path) -> dict[
         if case in (OPEN, FILE, FROZEN):
             page = stack.enter_context(contextlib.closing(browser.new_page()))
             stops(1, 0.7, seed, outputs, lambda _: page.goto(f"http://127.0.0.1:{port}"))
-            page.wait_for_selector("#readout:not(:empty)")
+            page.frame_locator("#pictures").locator("#readout:not(:empty)").wait_for()
             page.evaluate(_WITNESS)
 
         def before(robot: Any) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
 from string import Template
@@ -20,6 +20,7 @@ from bt_estop.reporting.run import Run, read_run
 from bt_estop.reporting.timeline import timeline_figure
 from bt_estop.reporting.verdict import headline_figures, judge
 
+DRAWING = "shapes.js", "replay.js"  # the scripts behind the 3D views
 _MAX_REASONS = 8
 
 
@@ -48,7 +49,7 @@ def _render(run: Run) -> str:
     }
     return filled(
         "report.html",
-        "report.js",
+        [*DRAWING, "report.js"],
         data,
         name=_text(run.name),
         about=_text(_about(run)),
@@ -57,14 +58,17 @@ def _render(run: Run) -> str:
         reasons="".join(f"<li>{_text(reason)}</li>" for reason in reasons),
         warnings="".join(f"<li>{html.escape(warning)}</li>" for warning in run.warnings),
         figures="".join(
-            f"<div><dt>{figure.label}</dt><dd>{figure.value}</dd><dd>{figure.note}</dd></div>"
+            f"<div><dt>{_text(figure.label)}</dt><dd>{_text(figure.value)}</dd>"
+            f"<dd>{_text(figure.note)}</dd></div>"
             for figure in headline_figures(run)
         ),
         entries=_entry_rows(listed, unlisted),
     )
 
 
-def filled(template: str, script: str, data: Mapping[str, Any] | None = None, **parts: str) -> str:
+def filled(
+    template: str, scripts: Sequence[str], data: Mapping[str, Any] | None = None, **parts: str
+) -> str:
     """A page with all that it needs inside it. `parts` are markup."""
     colours = {name.lower(): value for name, value in vars(palette).items() if name.isupper()}
     data = {**(data or {}), "colours": colours}
@@ -76,7 +80,7 @@ def filled(template: str, script: str, data: Mapping[str, Any] | None = None, **
         colours="".join(f"--{name}:{v};" for name, v in colours.items() if isinstance(v, str)),
         style=_asset("report.css"),
         plotly=get_plotlyjs(),
-        script="\n".join(map(_asset, ["shapes.js", "replay.js", script])),
+        script="\n".join(map(_asset, scripts)),
     )
 
 

@@ -21,6 +21,8 @@ from bt_estop.reporting.live.sources import Files, follow_pipe
 from bt_estop.reporting.live.window import Window
 
 MARKUP = "</script><b>%{x}</b>&lt;<img src=x>"
+# It holds its thread for longer than a test waits.
+SLOW_DRAWING = "() => { console.log('drawing'); for (let t = Date.now(); Date.now() < t + 9e4;); }"
 
 
 @pytest.fixture
@@ -86,6 +88,7 @@ def test_the_top_says_what_the_arm_does_or_why_it_waits(cup, tmp_path, watch):
     assert ("warning", "Stopped", why) in said[stop:]
     assert ("good", "Moving", "Carry: moving") in said[stop:]
     assert top(watch(trace)) == ("unknown", "The run has ended", "The tree ended with SUCCESS.")
+    assert view.words(watch(trace))["last_stop"] == "Last stop, at 0.9 s: a guest"
     assert view.words(watch(trace))["tree"][:2] == [
         [0, "Guard", "SUCCESS", ""],
         [1, "Carry", "SUCCESS", "arrived"],
@@ -117,6 +120,26 @@ def test_a_stop_by_no_decorator_a_spill_and_a_second_tree(record, watch):
     window = watch(recording.write())
     assert top(window) == ("bad", "Braking", "At 0.2 s, slosh reached 6°. a person is near")
     assert [status for _, _, status, _ in view.words(window)["tree"]] == ["INVALID"] * 3
+
+
+def test_the_last_stop_outlasts_the_list_of_events_and_not_the_run(record, watch):
+    recording = record()
+    recording.add(0.5, "resume")
+    recording.add(0.6, "hazard", reason="a door")
+    recording.add(0.62, "hazard", reason="a guest, during that stop")
+    recording.add(0.7, "resume")
+    for second in range(1, 40):
+        recording.add(second, "log", message="served")
+    assert view.words(watch(recording.write()))["last_stop"] == "Last stop, at 0.6 s: a door"
+    recording.events = recording.events[:4]
+    assert view.words(watch(recording.write()))["last_stop"] == ""
+
+
+def test_rows_that_cannot_be_read_are_not_taken_for_none(record, watch):
+    recording = record()
+    recording.columns["x"][-1] = float("nan")
+    cause = "t.csv has a bad row: 'bt-estop report' says where"
+    assert top(watch(recording.write())) == ("bad", "The run cannot be read", cause)
 
 
 def test_a_run_that_falls_silent_is_not_shown_as_moving(record, watch, monkeypatch):
@@ -237,13 +260,15 @@ def test_the_page_draws_the_cell_keeps_text_as_text_and_recovers(
     page.goto(server.url)
     expect(page.locator("#name")).to_have_text(MARKUP)
     expect(page.locator("#detail")).to_contain_text(MARKUP)
+    expect(page.locator("#last")).to_contain_text(MARKUP)
     expect(page.locator("#tree")).to_contain_text(MARKUP)
     expect(page.locator("#events .hazard").last).to_contain_text(MARKUP)
-    expect(page.locator("#timeline")).to_contain_text("Slosh")
+    frame = page.locator("#pictures").element_handle().content_frame()
+    expect(frame.locator("#timeline")).to_contain_text("Slosh")
     assert page.locator("main img").count() == 0
     replay = view.pictures(window)["replay"]
     assert replay["people"][10] == [[pytest.approx(1.45, abs=0.051), 0, 1]]
-    names = page.evaluate(
+    names = frame.evaluate(
         "(it) => makeViews(it, colours)[0](10).then(() => overview.data.map(({name}) => name))",
         replay,
     )
@@ -256,3 +281,20 @@ def test_the_page_draws_the_cell_keeps_text_as_text_and_recovers(
     expect(page.locator("#headline")).to_have_text("Waiting for a run")
     page.close()
     assert problems == []
+
+
+def test_a_slow_drawing_does_not_hold_the_words_up(browser, record, watch, serve):
+    recording, page = record(duration=0.15), browser.new_page()
+    recording.events = recording.events[:4]
+    expect.set_options(timeout=60_000)
+    page.goto(serve(watch(recording.write())).url)
+    expect(page.locator("#headline")).to_have_text("Moving")
+    frame = page.locator("#pictures").element_handle().content_frame()
+    with page.expect_console_message(lambda it: it.text == "drawing", timeout=60_000):
+        frame.evaluate(f"() => {{ Plotly.react = {SLOW_DRAWING}; }}")
+        watch(record(duration=0.16).write())
+    recording = record(duration=0.3)
+    recording.events = [event for event in recording.events if event["t"] <= 0.2]
+    watch(recording.write())
+    expect(page.locator("#verdict")).to_contain_text("Braking a person is near")
+    page.close()

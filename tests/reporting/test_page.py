@@ -83,7 +83,10 @@ def test_users_text_stays_text_on_a_phone(show, record):
     recording.event("tree")["nodes"][1].update(name=MARKUP[:40], type="<i>Move</i>")
     recording.add(0.1, "fault", message=MARKUP + "\x1b\ud800" + "w" * 200)
     recording.add(0.6, "container", container=None)
+    cup = {"name": "<img src=x>", "peak_slosh_deg": 4.0, "max_slosh_deg": 5.0}
+    recording.event("summary")["worst_cup"] = cup
     page = show(recording.write(), width=360)
+    expect(page.locator("#figures")).to_contain_text("<img src=x>, of 5° allowed")
     expect(page.locator("h1")).to_have_text(MARKUP)
     expect(page.locator("#verdict li")).to_contain_text(MARKUP + r"\x1b\ud800")
     expect(page.locator("#events .hazard span")).to_contain_text(MARKUP)

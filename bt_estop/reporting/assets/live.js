@@ -1,14 +1,14 @@
 // Asks the server for the words often, and for the pictures as often as this computer can draw them.
+// One drawing can hold a thread for seconds, so none is done here. A sandboxed frame does it, to
+// which Chromium gives a process of its own.
 
-const { colours } = JSON.parse(element("data").textContent);
-const WORDS_EVERY = 40, PATIENCE = 2000, TWO_FRAMES = 25; // ms
-const REST = 6;
+const WORDS_EVERY = 40, PATIENCE = 2000; // ms
+const element = (id) => document.getElementById(id);
 const sleep = (ms) => new Promise((done) => setTimeout(done, ms));
-const painted = () => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
 const ask = async (path) => (await fetch(path, { signal: AbortSignal.timeout(PATIENCE) })).json();
 
 let time = null; // the run's; null while there is none to show
-let seen = {}; // the box that the overview has needed so far
+let restarted = false; // since the last picture
 
 function tag(name, text, className = "") {
   return Object.assign(document.createElement(name), { textContent: text, className });
@@ -20,19 +20,19 @@ function list(id, items, row) {
   element(id).replaceChildren(...items.map(row));
 }
 
-function say(level, headline, detail) {
+function say({ level, ...texts }) {
   element("verdict").className = level;
-  for (const [id, text] of Object.entries({ headline, detail })) {
+  for (const [id, text] of Object.entries(texts)) {
     if (element(id).textContent !== text) element(id).textContent = text;
   }
-  document.title = `${headline} · bt-estop`;
+  document.title = `${texts.headline} · bt-estop`;
   document.body.classList.toggle("stale", level === "unknown");
 }
 
 function showWords(words) {
-  if (words.time === null || words.time < time) seen = {};
+  restarted ||= time === null || words.time < time;
   time = words.time;
-  say(words.level, words.headline, words.detail);
+  say({ level: words.level, headline: words.headline, detail: words.detail, last: words.last_stop });
   element("name").textContent = words.name;
   element("clock").textContent = time === null ? "" : `${time.toFixed(0)} s`;
   list("tree", words.tree, ([depth, name, status, message]) => {
@@ -56,43 +56,36 @@ async function followWords() {
       showWords((last = await ask("words")));
     } catch {
       const known = last ? `Last seen: ${last.headline.toLowerCase()}. ${last.detail}` : "";
-      say("unknown", "Not connected", known);
+      say({ level: "unknown", headline: "Not connected", detail: known });
       time = null;
       await sleep(200);
     }
   }
 }
 
-/** Does one step of drawing, then rests for a multiple of its time: the words and the solver come first. */
-async function paced(work) {
-  const began = performance.now();
-  await work();
-  await painted();
-  await sleep(REST * (performance.now() - began - TWO_FRAMES));
+/** Has the frame draw them, and gives whether it could. With null, it says that it is out of date. */
+function draw(pictures) {
+  const { port1, port2 } = new MessageChannel();
+  element("pictures").contentWindow.postMessage(pictures, "*", [port2]);
+  return new Promise((done) => (port1.onmessage = ({ data }) => done(data))).finally(() => port1.close());
 }
 
 async function followPictures() {
-  for (let drawn = null, turn = 0; ; await sleep(WORDS_EVERY)) {
-    if (time === null || time === drawn) continue;
-    try {
-      const wanted = time, began = performance.now();
-      const { replay, timeline } = await ask("pictures"), frame = replay.t.length - 1;
-      const served = performance.now() - began;
-      showReadings(replay, frame);
-      for (const view of makeViews(replay, colours, seen, 1)) await paced(() => view(frame));
-      if (turn++ % 3 === 0 || time === wanted) {
-        const config = { staticPlot: true, responsive: true };
-        await paced(() => Plotly.react(element("timeline"), timeline.data, timeline.layout, config));
-        drawn = wanted;
-      }
-      await sleep(REST * served);
-    } catch (error) {
-      element("readout").textContent = "The pictures are out of date";
-      console.warn(error);
-      await sleep(500);
+  for (let drawn = null, sent = null, turn = 0; ; await sleep(WORDS_EVERY)) {
+    if (time === null || (time === drawn && !restarted)) continue;
+    const wanted = time, began = performance.now(), pictures = await ask("pictures").catch(() => null);
+    const whole = turn++ % 3 === 0 || wanted === sent || restarted;
+    if (pictures) {
+      Object.assign(pictures, { timeline: whole && pictures.timeline, served: performance.now() - began, restarted });
+      [sent, restarted] = [wanted, false];
     }
+    if (await draw(pictures)) drawn = whole ? wanted : null;
+    else await sleep(500);
   }
 }
 
+addEventListener("message", ({ source, data: height }) => {
+  if (source === element("pictures").contentWindow) element("pictures").style.height = `${height}px`;
+});
+addEventListener("load", followPictures);
 followWords();
-followPictures();

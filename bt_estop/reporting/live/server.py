@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import json
 import re
 import socketserver
@@ -12,7 +13,7 @@ from typing import Any
 from bt_estop.errors import InputError
 from bt_estop.reporting.live.view import pictures, words
 from bt_estop.reporting.live.window import Window
-from bt_estop.reporting.page import filled
+from bt_estop.reporting.page import DRAWING, filled
 
 ADDRESS = "127.0.0.1"
 # A site can point a name of its own at this address, and could then read the page. Any port will
@@ -33,7 +34,8 @@ class Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
 
     def __init__(self, window: Window, port: int) -> None:
-        self.window, self.page = window, filled("live.html", "live.js").encode()
+        frame = html.escape(filled("live_pictures.html", [*DRAWING, "live_pictures.js"]))
+        self.window, self.page = window, filled("live.html", ["live.js"], pictures=frame).encode()
         try:
             super().__init__((ADDRESS, port), _Handler)
         except OSError as error:

@@ -17,10 +17,11 @@ _PATH_EVERY = 5  # rows between the points of the path behind the container
 
 
 def words(window: Window) -> dict[str, Any]:
-    """What the arm is doing or why it waits, the tree, and the last events."""
-    (events, listed), motion = window.events(), window.motion(2)
-    if window.problem:
-        level, headline, detail = "bad", "The run cannot be read", window.problem
+    """What the arm is doing or why it waits, its last stop, the tree, and the last events."""
+    had_rows, (events, listed), motion = window.has_rows, window.events(), window.motion(2)
+    if window.problem or (motion is None and had_rows and window.has_rows):
+        cause = window.problem or f"{window.source} has a bad row: 'bt-estop report' says where"
+        level, headline, detail = "bad", "The run cannot be read", cause
     elif motion is None:
         level, headline, detail = "unknown", "Waiting for a run", f"{window.source} has no rows"
     else:
@@ -32,12 +33,14 @@ def words(window: Window) -> dict[str, Any]:
         if not events.summary and window.silence > SILENT:
             last = f"Last seen: {headline.lower()}. {detail}"
             level, headline, detail = "unknown", "No news from the run", last
+    stop = window.last_stop
     return {
         "name": shorten(events.name or window.source),
         "time": motion and float(motion.times[-1]),
         "level": level,
         "headline": headline,
         "detail": shorten(detail, 600),
+        "last_stop": shorten(f"Last stop, at {stop['t']:.1f} s: {stop['reason']}") if stop else "",
         "tree": _tree(events),
         "events": [[it["t"], it["event"], shorten(describe(it))] for it in reversed(listed)],
     }
@@ -77,7 +80,7 @@ def _standing(events: Events, moving: bool, stopping: bool) -> tuple[str, str, s
         state, text = "told", cause
     if summary := events.summary:
         ended = f"The tree ended with {summary['status']}. " if summary["status"] else ""
-        why = "; ".join(summary["faults"]) or f"The last stop: {text}" * (state != "running")
+        why = "; ".join(summary["faults"]) or f"Stopped: {text}" * (state != "running")
         return (
             "bad" if summary["faults"] else "unknown",
             "The run has ended",

@@ -25,6 +25,7 @@ class Window:
 
     Attributes:
         problem: Why the run cannot be read, if it cannot.
+        last_stop: The hazard that began the newest stop, however long ago.
     """
 
     def __init__(self, source: str) -> None:
@@ -46,6 +47,8 @@ class Window:
             self._run: Events | None = None
             self._events = RecentEvents()
             self._listed: deque[Event] = deque(maxlen=_LISTED)
+            self.last_stop: Event | None = None
+            self._stopped = False
 
     def take_rows(self, lines: list[str], age: float = 0.0) -> None:
         """Whole lines of the trace, the newest of which is `age` seconds old.
@@ -70,12 +73,15 @@ class Window:
         for line in lines:
             with self._lock:
                 if event := read_event(line):
-                    self._events.add(event)
-                    self._events.forget(event["t"] - SECONDS - 1)
-                    self._listed.extend([event] * (event["event"] in LISTED))
+                    self._take(event)
                 elif run := read_header(line, self.source):
                     self.restart_events()
                     self._run = run
+
+    @property
+    def has_rows(self) -> bool:
+        """Whether any have come, readable or not."""
+        return bool(self._rows)
 
     @property
     def silence(self) -> float:
@@ -96,3 +102,13 @@ class Window:
             return header.motion(lines) if header and lines else None
         except InputError:
             return None
+
+    def _take(self, event: Event) -> None:
+        self._events.add(event)
+        self._events.forget(event["t"] - SECONDS - 1)
+        if (kind := event["event"]) in LISTED:
+            self._listed.append(event)
+        if kind == "hazard" and not self._stopped:
+            self.last_stop = event
+        if kind in ("hazard", "resume"):
+            self._stopped = kind == "hazard"
