@@ -111,7 +111,8 @@ def describe(event: Event) -> str:
     """One of the `LISTED`, in words."""
     match event:
         case {"event": "hazard", "direction": [x, y, z]}:
-            return f"{event['reason']} (toward {x:.2g}, {y:.2g}, {z:.2g})"
+            toward = ", ".join(f"{round(each, 2) + 0.0:g}" for each in (x, y, z))
+            return f"{event['reason']} (toward {toward})"
         case {"event": "hazard" | "warning"}:
             return event["reason"]
         case {"event": "rest", "stop_time": float(time), "stop_distance": float(distance)}:

@@ -44,3 +44,10 @@ def test_children_come_directly_below_their_parent(record):
     recording.event("tree")["nodes"].append({"id": 3, "parent": 1, "name": "Leg", "type": "Wait"})
     shown, _ = lanes(read_run(recording.write()))
     assert [lane.name for lane in shown] == ["Serve", "Carry", "Leg", "Brake"]
+
+
+def test_a_hazards_direction_is_given_without_noise(record):
+    recording = record()
+    recording.event("hazard")["direction"] = [0.528, -0.849, -3e-7]
+    listed, _ = entries(read_run(recording.write()))
+    assert listed[1].text == "a person is near (toward 0.53, -0.85, 0)"
