@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 
 from bt_estop.errors import InputError
+from bt_estop.execution.recording.trace_files import EVENTS_SUFFIX
 
 
 def require_outputs(arguments: argparse.Namespace, tree: Path | None, *options: str) -> None:
@@ -23,3 +24,8 @@ def require_outputs(arguments: argparse.Namespace, tree: Path | None, *options: 
         if not os.access(path if path.exists() else path.parent, os.W_OK):
             raise InputError(f"cannot write {name}: its folder is missing or not writable")
         taken[path] = flag
+        if option.startswith("trace"):
+            events = Path(f"{name}{EVENTS_SUFFIX}").resolve()
+            if events in taken:
+                raise InputError(f"the events of {flag} would overwrite {taken[events]}: {events}")
+            taken[events] = f"the events of {flag}"

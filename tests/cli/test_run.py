@@ -62,6 +62,7 @@ def test_the_lab_tree_stays_latched(command):
     ("", "", "--robot 127.0.0.1 --clock virtual", "needs the simulated arm"),
     ("", "", "--report missing/r.html", "cannot write missing/r.html"),
     ("", "", "--trace-measured old.csv", "would overwrite --trace"),
+    ("", "", "--trace-measured old.csv.events.jsonl", "would overwrite the events of --trace"),
     ("", "", "--time-limit -1", "time_limit must be positive"),
 ])  # fmt: skip
 def test_bad_input_gets_one_message_and_costs_no_earlier_trace(
