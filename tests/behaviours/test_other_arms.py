@@ -6,7 +6,7 @@ import pytest
 from py_trees.blackboard import Blackboard
 
 import bt_estop as bt
-from benchmarks import any_arm, public_arms
+from benchmarks import any_arm, public_arms, tasks
 from benchmarks.availability import Passers, judged_task
 from benchmarks.outside import Recording
 from bt_estop.execution.single_stop import Scenario
@@ -36,6 +36,13 @@ def test_a_task_arrives_through_hazards(name, seed):
 
 def test_a_replan_on_a_tick_of_high_jerk_is_no_fault():
     assert any_arm._carried(("ur5e", 8))["faults"] == []
+
+
+@pytest.mark.parametrize(("name", "seed", "moves"), [("ur5e", 27, 4), ("xarm6", 12, 5)])
+def test_a_cramped_wrist_or_one_tick_with_no_stop_does_not_halt_the_arm(name, seed, moves):
+    task = any_arm.task_for(name, seed)
+    found = tasks.carry(task | {"moves": task["moves"][:moves]})
+    assert (found["outcome"], found["stops"]) == ("arrived", 0)
 
 
 def test_the_stop_command_takes_a_urdf(command):

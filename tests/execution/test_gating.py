@@ -59,6 +59,21 @@ def test_a_stop_that_is_let_spill_is_reported_as_the_least_bad(bench, method, wa
     assert ("the stop was only the least bad, and may spill" in warnings) == warned
 
 
+def test_a_tick_with_no_stop_is_passed_over(bench, monkeypatch):
+    renew, tried = tasks.renew, []
+
+    def but_one(snapshot, method, committed, horizon):
+        if horizon - committed.origin == 600:
+            tried.append(horizon)
+            return tasks.Objection("the path ahead has no tame stop")
+        return renew(snapshot, method, committed, horizon)
+
+    monkeypatch.setattr(tasks, "renew", but_one)
+    run = bench(bt.MoveTo("Go", FAR))
+    assert run.tick() is Status.SUCCESS
+    assert (len(tried), run.robot.summary().stops) == (5, 0)
+
+
 def moving(run, speed=0.4):
     """The rig, with an estimate of an external motion along y, and the list of what it sends."""
     rig, sent = run.robot._rig, []

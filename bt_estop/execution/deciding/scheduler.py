@@ -36,7 +36,7 @@ _HEAD_START, _BEHIND = 0.75, 0.6
 # until the lead is built up, and a head start of a few is enough.
 _OPENING, _SOLVES_AHEAD = range(BACKUP_EVERY, _LONGEST_HORIZON, BACKUP_EVERY), 2
 _CATCH_UP = 1.25  # solves that the longest stride lasts for
-_ATTEMPTS = 5  # at setting off, each with more of a head start
+_ATTEMPTS = 5  # at a stop from one tick; and at setting off, each with more of a head start
 _SETTLE = 500  # between looks at liquid that must settle
 _BLEND_SHARES = (0.3, 0.6)  # of a solve's time, allowed for a first try at a blend and a second
 WARM_EVERY, _WATCH_EVERY = 40, 2  # between solves for an external motion, and looks at its stop
@@ -226,7 +226,8 @@ class Scheduler:
         if committed.horizon + BACKUP_EVERY - committed.origin in committed.opening:
             stride = BACKUP_EVERY * math.ceil(stride / BACKUP_EVERY)  # to a tick that has a guess
         if objection:
-            stride = BACKUP_EVERY
+            # One tick may have no stop where the next has, so the last tries take turns with that.
+            stride = BACKUP_EVERY * (1 + (objection.tries >= _ATTEMPTS) * (objection.tries % 2))
             committed = replace(committed, guess=objection.nearest or committed.guess)
         committed.reference.slow_to(self._owner.slow_to, committed.time(committed.horizon + 3))
         try:
@@ -234,6 +235,8 @@ class Scheduler:
         except InputError as error:
             answer = Objection(str(error))
         self._timed(now, began, "backup")
+        if objection and isinstance(answer, Objection):
+            answer = replace(answer, tries=objection.tries + 1)
         self._owner.answer(epoch, answer)
         return answer if isinstance(answer, Objection) else None
 

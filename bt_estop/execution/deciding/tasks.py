@@ -111,10 +111,14 @@ class Proposal:
 
 @dataclass(frozen=True, eq=False)
 class Objection:
-    """Why no more can be committed as yet, and the stop from which to search further."""
+    """Why no more can be committed as yet, and the stop from which to search further.
+
+    `tries` counts the renewals in a row that have ended so.
+    """
 
     reason: str
     nearest: Braking | None = None
+    tries: int = 1
 
 
 Answer = Proposal | Objection

@@ -36,6 +36,9 @@ _DEXTERITY = 0.035 / 0.09  # of what the arm has in the middle of its workspace
 _DISCOMFORT = 3.0  # the cost of having no room, or no dexterity
 _WRIST_CHANGE = 0.25  # for each radian; enough to keep the wrist from flipping for a small gain
 _CRAMPED, _SWING = 0.5, 0.006  # the cost of touching if every joint turned by so many radians
+# It is paid for each of these that there is no room for. Some wrists never have room for a fast
+# stop's tilt, and must still have it for a slow one's.
+_TILTS = (TILT, TILT / 4, 0.0)
 _TURNS = np.radians(np.arange(-180, 180, 22.5))
 _SWIVELS = (0.0, 0.8, -0.8)
 _OTHER_WRISTS = tuple(itertools.product((-1.2, 0.0, 1.2), (0.0,), (-2.0, 2.0)))  # rad from one
@@ -130,8 +133,10 @@ class Postures:
         own += discomfort(self.chain, joints)
         own[self.chain.volumes(joints) * self.chain.volumes(self.anchor[None]) < 0] = math.inf
         if self.body:
-            near = self.body.near(joints, _SWING, TILT)
-            own[near] += _CRAMPED
+            near = np.arange(len(joints))
+            for tilt in _TILTS:
+                near = near[self.body.near(joints[near], _SWING, tilt)]
+                own[near] += _CRAMPED
             own[near[self.body.near(joints[near])]] = math.inf
         costs[found] = own
         return costs
