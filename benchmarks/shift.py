@@ -62,7 +62,7 @@ def opened(path: Path, whole: np.ndarray, page: Path) -> tuple[bool, float, floa
     """Whether it begins in motion, how far two figures are above the judge's, and what is wrong.
 
     They are the peak of its surface's slope, and its report's slosh, which also counts a pendulum
-    that is never damped on the simulated arm. For each tick of the `whole` run there is its own
+    that is damped less than water. For each tick of the `whole` run there is its own
     slosh, and the judge's pendulum and modes, damped as water is.
     """
     wrong, run = bt.write_report(path, page), read_run(path)

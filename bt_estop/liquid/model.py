@@ -156,7 +156,7 @@ class LiquidModel(Oscillators):
     def damped(self, state: LiquidState, poses: Array, duration: float) -> LiquidState:
         """`state` after a few milliseconds of drag on the pendulums, given the last two poses.
 
-        Driven by a real arm's jitter, undamped ones would creep up to the limit over a long day.
+        Driven by a real arm's jitter or by stop after stop, undamped ones creep up to the limit.
         """
         state, turning = state.copy(), (poses[1, 3] - poses[0, 3]) / TICK
         drag = 2 * _LEAST_DAMPING * np.sqrt(GRAVITY * self.pendulums[:, :1])

@@ -22,6 +22,9 @@ _DRIFT_CUTOFF = 1.0  # Hz: below any
 _TREMBLING = 4  # times the speeds of rest that a joint's ripple may give an arm that is held still
 _ORDER = 3  # of both filters
 _TRAIL = 30  # ticks
+# Ticks for which the simulated arm's pendulums are undamped, as the paper's is, so that a trace can
+# be judged by that. Over longer they would gather the swing of every stop, which no liquid does.
+_UNDAMPED = 600_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +115,7 @@ class Observer:
         self._error: _LowPass | None = None
         self._drift: _LowPass | None = None
         self._realised = self._drifted = joints[:2]
-        self._standing = 0  # ticks
+        self._standing = self._swinging = 0  # ticks since the arm moved, and the liquid was still
         poses, model, moving = (
             chain.poses(joints),
             payload.estimated,
@@ -148,13 +151,14 @@ class Observer:
             rows = np.vstack([self._realised, joints])
             poses, self._realised = self._chain.poses(rows), rows[-2:]
             liquid, response = last.payload.estimated.run(self._chain, rows, last.liquid)
-            if samples.measured is not samples.commanded:
+            self._swinging += len(joints)
+            if samples.measured is not samples.commanded or self._swinging > _UNDAMPED:
                 liquid = last.payload.estimated.damped(liquid, poses[-2:], len(joints) * TICK)
             self._standing = 0 if (rows != rows[0]).any() else self._standing + len(joints)
             if self._standing * TICK > last.payload.estimated.settling_time:
                 # The real liquid is still by now, though the undamped pendulums never would be.
                 liquid = last.payload.estimated.still(self._chain, joints[-1])
-                self._standing = 0
+                self._standing = self._swinging = 0
             trail = np.concatenate([last.trail, commanded])[-_TRAIL:]
             self.estimate = Estimate(
                 last.tick + len(joints), joints[-1], trail, poses[-2:], last.payload, liquid,
@@ -172,6 +176,7 @@ class Observer:
                 self.estimate = replace(self.estimate, payload=payload)
                 return
             liquid = payload.estimated.still(self._chain, self.estimate.joints)
+            self._swinging = 0
             self.estimate = replace(self.estimate, payload=payload, liquid=liquid, smooth=None)
 
     def _smooth(self, last: Estimate, commanded: Array, error: Array) -> CornerState:
