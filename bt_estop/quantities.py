@@ -63,9 +63,12 @@ class Ref:
 
 def require_number(name: str, value: object, sign: Sign = "any") -> float:
     """Return `value` as a finite float of the given sign, or raise `InputError`."""
-    if isinstance(value, bool) or not isinstance(value, (float, Real)) or not math.isfinite(value):
+    try:
+        number = float(value) if isinstance(value, (float, Real)) else math.nan
+    except OverflowError:
+        number = math.inf
+    if isinstance(value, bool) or not math.isfinite(number):
         raise InputError(f"{name} must be a finite number, not {value!r}")
-    number = float(value)
     if (sign == "positive" and number <= 0) or (sign == "non-negative" and number < 0):
         raise InputError(f"{name} must be {sign}, not {number:g}")
     return number
@@ -75,7 +78,7 @@ def require_vector(name: str, value: object, size: int = 3) -> Array:
     """Return `value` as an array of `size` finite floats, or raise `InputError`."""
     try:
         vector = np.array(value, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         vector = np.empty(0)
     if vector.shape != (size,) or not np.isfinite(vector).all():
         raise InputError(f"{name} must be {size} finite numbers, not {value!r}")

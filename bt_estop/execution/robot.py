@@ -8,7 +8,7 @@ import os
 from typing import TYPE_CHECKING, Literal
 
 from bt_estop.execution.recording.summary import Summary
-from bt_estop.execution.settings import RobotSettings
+from bt_estop.execution.settings import RobotSettings, require_settings
 from bt_estop.liquid.tray import Held, require_held
 from bt_estop.quantities import (
     TICK,
@@ -64,7 +64,7 @@ class Robot:
 
         require_choice("clock", clock, ("wall", "virtual"))
         require_held(container)
-        settings, traces = settings or RobotSettings(), (trace, trace_measured)
+        settings, traces = require_settings(settings), (trace, trace_measured)
         realtime = clock == "wall"
         # First, so that no thread or process of theirs inherits a real arm's priority.
         with contextlib.ExitStack() as undo:

@@ -215,3 +215,10 @@ class RobotSettings:
                 )
             if self.method != "default":
                 raise InputError(f"only the default method can keep a {name}")
+
+
+def require_settings(value: object) -> RobotSettings:
+    """Return `value` as settings, the defaults for None, or raise `InputError`."""
+    if not isinstance(value, RobotSettings | None):
+        raise InputError(f"settings must be a RobotSettings or None, not {value!r}")
+    return value or RobotSettings()

@@ -15,7 +15,7 @@ from bt_estop.behaviours.emergency_stop import EmergencyStop
 from bt_estop.behaviours.rehearsal import explore
 from bt_estop.errors import InputError
 from bt_estop.execution.assembly import outset
-from bt_estop.execution.settings import RobotSettings
+from bt_estop.execution.settings import RobotSettings, require_settings
 from bt_estop.hazards.proximity import WALKING_SPEED
 from bt_estop.hazards.simple import Elapsed, Flag, Heartbeat
 from bt_estop.hazards.touch import Contact
@@ -105,7 +105,7 @@ def envelope(
     for name, value in person.items():
         require_number(name, value, "non-negative")
     # Other processes would import the user's script, which may move a robot.
-    return Surveyed(root, require_held(container), settings or RobotSettings(), 1).bounds(person)
+    return Surveyed(root, require_held(container), require_settings(settings), 1).bounds(person)
 
 
 class Surveyed:

@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -75,6 +76,17 @@ def test_a_move_from_a_singular_wrist_is_refused_by_name(cup):
         goal = robot.position + np.array([0, 0.1, 0.0])
         with pytest.raises(bt.InputError, match="the wrist is singular, with joints 4 and 6"):
             bt.run(bt.MoveTo("away", goal), robot)
+
+
+def test_a_load_that_the_arm_cannot_hold_is_named(cup):
+    heavy = bt.Urdf(**public_arms.files("ur5e") | {"tool": bt.Tool(mass=100)})
+    calibration = Path(__file__).parents[1] / "calibration/through_ros.yaml"
+    settings = bt.RobotSettings(urdf=heavy, joints=DOWN, calibration=calibration)
+    with (
+        bt.Robot(cup, settings, clock="virtual") as robot,
+        pytest.raises(bt.InputError, match=r"limit on torque .* check the mass of the tool"),
+    ):
+        bt.run(bt.MoveTo("Go", (0.5, -0.3, 0.35)), robot)
 
 
 def test_a_person_is_measured_to_its_links(cup, bench):

@@ -122,3 +122,17 @@ def test_timings_give_percentiles_to_one_per_cent():
         timings.add(value)
     expected = [*np.percentile(values, [50, 99]), values.max()]
     assert list(timings.figures().values()) == pytest.approx(expected, rel=0.02)
+
+
+def test_settings_of_another_type_are_bad_input(cup):
+    for use in bt.Robot, lambda *given: bt.envelope(bt.MoveTo("Go", (0.5, 0, 0.3)), *given):
+        with pytest.raises(bt.InputError, match="must be a RobotSettings or None, not 'fr3'"):
+            use(cup, "fr3")
+
+
+@pytest.mark.parametrize("huge", [10**400, np.inf, np.float32("inf"), np.nan])
+def test_a_number_beyond_a_float_is_bad_input(huge):
+    with pytest.raises(bt.InputError, match="must be a finite number"):
+        bt.Cylinder(huge)
+    with pytest.raises(bt.InputError, match="must be 3 finite numbers"):
+        bt.MoveTo("Go", (huge, 0, 0))
