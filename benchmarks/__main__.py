@@ -15,7 +15,7 @@ import traceback
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from benchmarks.sheet import Sheet, machine
+from benchmarks.sheet import Sheet, machine, processor_ticks, withheld
 
 
 def _loading(sheet: Sheet) -> None:
@@ -56,12 +56,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     failed = []
     for name in arguments.names or known:
         sheet, began = Sheet(name, arguments.output, arguments.quick), time.perf_counter()
+        ticks = processor_ticks()
         try:
             known[name](sheet)
         except Exception:
             traceback.print_exc()
             failed.append(name)
             sheet.text("**This benchmark did not finish.**")
+        sheet.text(withheld(ticks, processor_ticks()))
         sheet.save()
         print(f"{name} took {time.perf_counter() - began:.0f} s", file=sys.stderr)
     if failed:

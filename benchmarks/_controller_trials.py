@@ -233,6 +233,8 @@ def main(count: int, command: list[str]) -> None:
             f"\nKilled at {speed:.2f} m/s, it is at rest {len(stop) / 1000:.2f} s later, with "
             f"{recording.slosh(LIQUID):.2f}° of slosh."
         )
+    if any(row[1] != count or row[-1] != "None" for row in rows):
+        raise SystemExit("the arm stopped or faulted with no trial's hazard")
 
 
 if __name__ == "__main__":

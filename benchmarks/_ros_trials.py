@@ -130,6 +130,8 @@ def main(stops: int, seconds: float) -> None:
         f"{after:.1f} MB. Over the whole run: {robot.summary().peak_slosh_deg:.2f}° of slosh, "
         f"and these faults: {'; '.join(robot.summary().faults) or 'none'}."
     )
+    if calm.stops or robot.summary().faults:
+        raise SystemExit("the arm stopped or faulted with no trial's hazard")
 
 
 if __name__ == "__main__":

@@ -9,4 +9,4 @@ from benchmarks.sheet import Sheet
 def measure(sheet: Sheet) -> None:
     """Thirty stops gently and thirty calibrated, and a SIGKILL at full speed."""
     sheet.heading("Through ros2_control")
-    sheet.text(under_loopback("benchmarks._controller_trials", "3" if sheet.quick else "30"))
+    under_loopback(sheet, "benchmarks._controller_trials", "3" if sheet.quick else "30")

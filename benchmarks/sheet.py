@@ -24,6 +24,23 @@ def machine() -> str:
     )
 
 
+def processor_ticks() -> tuple[int, int] | None:
+    """The time for which this machine has worked, and that its host has withheld. Linux only."""
+    with contextlib.suppress(OSError):
+        fields = Path("/proc/stat").read_text(encoding="ascii").split()[1:9]
+        user, nice, system, _, _, hard, soft, stolen = map(int, fields)
+        return user + nice + system + hard + soft, stolen
+    return None
+
+
+def withheld(before: tuple[int, int] | None, after: tuple[int, int] | None) -> str:
+    """One line on what a virtual machine's host did to the timings between two readings."""
+    if before is None or after is None:
+        return "It is not known how much processor time a host withheld."
+    worked, stolen = after[0] - before[0], after[1] - before[1]
+    return f"The host withheld {stolen / max(worked + stolen, 1):.0%} of the processor time wanted."
+
+
 @dataclass
 class Sheet:
     """One benchmark's page. What is added to it is printed at once.

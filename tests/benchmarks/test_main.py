@@ -2,6 +2,7 @@ import pytest
 
 from benchmarks import directions, rod_range
 from benchmarks.__main__ import discover, main
+from benchmarks.sheet import withheld
 
 
 def test_benchmarks_are_found_and_helpers_are_not():
@@ -29,3 +30,8 @@ def test_an_unknown_name_lists_the_known_ones(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["heatmap"])
     assert "there is no benchmark 'heatmap'; choose from " in capsys.readouterr().err
+
+
+def test_the_hosts_share_is_of_the_time_wanted_or_is_said_to_be_unknown():
+    assert "withheld 25%" in withheld((100, 50), (400, 150))
+    assert "not known" in withheld(None, None)
