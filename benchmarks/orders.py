@@ -77,7 +77,7 @@ def standing(count: int, ahead: bool) -> tuple[list[np.ndarray], list[str]]:
         events = [*map(json.loads, Path(f"{trace}.events.jsonl").read_text().splitlines())]
     (tree,) = (each["nodes"] for each in events if each.get("event") == "tree")
     ids = [node["id"] for node in tree if node["name"] in _THEN_ANOTHER]
-    ends = [it["t"] for it in events if it.get("id") in ids and it["status"] == "SUCCESS"]
+    ends = [it["t"] for it in events if it.get("id") in ids and it.get("status") == "SUCCESS"]
     speeds, gaps = 1000 * np.abs(np.diff(recording.joints, axis=0)).max(axis=1), []
     for moving in map(np.flatnonzero, (speeds > _STILL, speeds > _CREEPING, recording.moving)):
         after = np.searchsorted(moving, 1000 * np.array(ends))
