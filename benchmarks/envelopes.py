@@ -8,6 +8,7 @@ import json
 import tempfile
 import time
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from py_trees.common import Status
 from py_trees.trees import BehaviourTree
 
 import bt_estop as bt
+from benchmarks.availability import on_all_cores
 from benchmarks.sheet import Sheet
 from bt_estop.cli.main import main
 
@@ -202,15 +204,24 @@ def trial(seed: int, folder: Path, regions: bool = False) -> tuple[int, dict, St
     return status, bounds, stops
 
 
-def tabulate(sheet: Sheet, trials: list[tuple[int, dict, Stops]]) -> None:
+def _trial_apart(seed: int, regions: bool) -> tuple[int, dict, Stops]:
+    with tempfile.TemporaryDirectory() as name:
+        return trial(seed, Path(name), regions)
+
+
+def compare(sheet: Sheet, seeds: range, regions: bool = False) -> None:
     """Compare each stop with its own transport's bound, and each tree's bound with its worst."""
-    rows, keys = [], ("stop_time", "stop_distance")
+    trials = on_all_cores(partial(_trial_apart, regions=regions), seeds)
+    rows, over, keys = [], [], ("stop_time", "stop_distance")
     for label, kind in (("Made", "made"), ("Held ready", "ready")):
         shares, ratios = [], []
-        for _, bounds, stops in trials:
+        for seed, (_, bounds, stops) in zip(seeds, trials, strict=True):
             own = {row["name"]: [row[key] for key in keys] for row in bounds.get("transports", [])}
             if found := getattr(stops, kind):
-                shares += [np.divide(each, own[name]) for name, each in found.items()]
+                for name, each in found.items():
+                    shares.append(share := np.divide(each, own[name]))
+                    if count := (share > 1).any(axis=1).sum():
+                        over.append([label, seed, name, count, *share.max(axis=0).round(3)])
                 ratios.append(
                     [bounds[key] for key in keys] / np.vstack([*found.values()]).max(axis=0)
                 )
@@ -221,6 +232,8 @@ def tabulate(sheet: Sheet, trials: list[tuple[int, dict, Stops]]) -> None:
         )
     header = "Stops", "Count", "Over their bound", "Most of its time", "Of its distance"
     sheet.table([*header, "Median bound ÷ worst: time", "Distance"], rows)
+    if over:
+        sheet.table(["Stops", "Seed", "Transport", *header[2:]], over)
     statuses = [status for status, _, _ in trials]
     sheet.text(
         f"Of {len(trials)} trees, {statuses.count(2)} were refused and {statuses.count(3)} had a "
@@ -249,11 +262,8 @@ def twenty_transports(folder: Path) -> tuple[float, int]:
 
 def measure(sheet: Sheet) -> None:
     sheet.heading("Envelopes against real stops")
-    with tempfile.TemporaryDirectory() as name:
-        seeds = sheet.progress(range(3 if sheet.quick else 200))
-        tabulate(sheet, [trial(seed, Path(name)) for seed in seeds])
-        if not sheet.quick:
+    compare(sheet, range(3 if sheet.quick else 200))
+    if not sheet.quick:
+        with tempfile.TemporaryDirectory() as name:
             seconds, cases = twenty_transports(Path(name))
-            sheet.text(
-                f"A loop of 19 transports and a fallback has {cases} cases: {seconds:.0f} s."
-            )
+        sheet.text(f"A loop of 19 transports and a fallback has {cases} cases: {seconds:.0f} s.")
