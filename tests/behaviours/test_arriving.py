@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from py_trees.common import Status
 from py_trees.composites import Sequence
 
 import bt_estop as bt
-from benchmarks import availability, outside
+from benchmarks import availability, envelopes, outside
 from bt_estop.execution.assembly import outset
 from bt_estop.liquid.groups import VALUE
 from bt_estop.planning.stop.minimum_time import MinimumTime
@@ -30,6 +31,14 @@ def test_a_search_that_is_stuck_on_too_short_a_stop_tries_a_longer_one():
     """This box's eighth move sets off in swinging liquid, where no stop of 0.5 s exists."""
     found = availability.tasks.carry(availability.tasks.draw(151))
     assert (found["outcome"], found["stops"]) == ("arrived", 0)
+
+
+def test_a_search_that_just_misses_lands_and_leaves_no_slow_stop_along_the_path(tmp_path):
+    """One move in swinging liquid has stops of 0.6 s only just. Along the path they take 0.9 s."""
+    random, file, stops = np.random.default_rng(20), tmp_path / "tree.yaml", envelopes.Stops()
+    file.write_text(yaml.safe_dump(envelopes.random_tree(random, int(random.choice([2, 2, 3])))))
+    envelopes.play(file, 41, stops)
+    assert 0.55 < np.max(stops.ready["move 1"], axis=0)[0] < 0.7
 
 
 def test_a_very_shallow_dish_sets_off_at_full_speed():

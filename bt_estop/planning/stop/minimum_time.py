@@ -8,6 +8,7 @@ after any round, and carried on by the next re-plan.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 
 from bt_estop.planning.qp import Solver, solve_daqp
 from bt_estop.planning.stop.braking import SHORTEST_GUESS, Braking, Start, gentle_braking
@@ -21,6 +22,9 @@ _FIRST_GUESSES = (0.7, 0.35, 1.2, 0.15)  # s
 _ROUNDS = {Effort.QUICK: 3, Effort.PERSISTENT: 6, Effort.THOROUGH: 40}
 # A detour is far from the plain stop, and a few rounds must end on a safe one.
 _DETOUR_DAMPING = 20.0
+# Bold steps can circle a tame stop for ever, each missing it by the error of linearising. A search
+# that ends within this excess is carried on for so many rounds, with steps too short to miss.
+_NEAR_MISS, _LANDING_ROUNDS, _LANDING_DAMPING = 0.25, 4, 50.0
 # A search ends after so many rounds that gain less than this share and leave the duration alone;
 # twice as many while it has nothing tame.
 _PATIENCE, _WORTHWHILE = 5, 0.002
@@ -67,27 +71,32 @@ class MinimumTime:
             # In a slow liquid that spreads the knots thin, so a shorter one is tried after it.
             for each in (time, _RESCUE_TIME) if time > _RESCUE_TIME else (time,):
                 searches.append((gentle_braking(start, each, self.knots), _RESCUE_ROUNDS))
-        best = None
+        missed: list[Stop] = []
+        converge = effort is Effort.THOROUGH or problem.avoid is not None
         for braking, rounds in searches:
-            found = self._search(
-                problem,
-                start,
-                braking,
-                rounds,
-                effort is Effort.THOROUGH or problem.avoid is not None,
-            )
-            best = found if best is None or found.better_than(best) else best
-            if best.tame:
-                break
-        assert best is not None
-        return best
+            hurried_detour = problem.avoid is not None and rounds < _ROUNDS[Effort.THOROUGH]
+            damping = _DETOUR_DAMPING if hurried_detour else 1.0
+            if (found := self._search(problem, start, braking, rounds, damping, converge)).tame:
+                return found
+            missed.append(found)
+        for miss in missed if effort is Effort.PERSISTENT else ():
+            if miss.excess[: Kind.MARGIN].max() < _NEAR_MISS:
+                given = miss.braking, _LANDING_ROUNDS, _LANDING_DAMPING
+                if (found := self._search(problem, start, *given, converge=False)).tame:
+                    return found
+        return reduce(lambda best, other: other if other.better_than(best) else best, missed)
 
     def _search(
-        self, problem: StopProblem, start: Start, guess: Braking, rounds: int, converge: bool
+        self,
+        problem: StopProblem,
+        start: Start,
+        guess: Braking,
+        rounds: int,
+        damping: float,
+        converge: bool,
     ) -> Stop:
         best = current = problem.adopt(start, guess)
-        hurried_detour = problem.avoid is not None and rounds < _ROUNDS[Effort.THOROUGH]
-        damping, gained = _DETOUR_DAMPING if hurried_detour else 1.0, 0
+        gained = 0
         for index in range(rounds):
             # A guess misses the limit only because the state has moved on, so the first step from
             # it is as bold as one from a tame stop.
