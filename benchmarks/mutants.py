@@ -92,7 +92,7 @@ def mutants(module: str) -> Iterator[Mutant]:
                 continue
         except SyntaxError:
             continue
-        pairs = zip(source.splitlines(), variant.splitlines(), strict=False)
+        pairs = zip(*(filter(None, it.splitlines()) for it in (source, variant)), strict=False)
         old, new = next(pair for pair in pairs if pair[0] != pair[1])
         removed = old.lstrip().startswith("@") and not new.lstrip().startswith("@")
         yield Mutant(

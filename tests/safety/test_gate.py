@@ -497,6 +497,25 @@ def test_a_cup_on_a_tray_may_use_nine_tenths_of_its_friction(share, slides):
     assert found == [(Severity.SPILL, 2, "let a cup slide or tip")] * slides
 
 
+@pytest.mark.parametrize(("fall", "thrown"), [(0.745, False), (0.755, True)])
+def test_the_liquid_in_every_cup_on_a_tray_must_stay_seated(fall, thrown):
+    """The tray starts to pitch, so that the far cup falls at `fall` g and the near one rises."""
+    glass = bt.Container(bt.Cylinder(0.03, 0.05), 0.0)
+    tray = bt.Tray(0.5, 0.2, 0.5, [bt.Cup(glass, (-0.1, 0)), bt.Cup(glass, (0.2, 0))])
+    rules = Rules(Chain.free("panda"), Corners.of(tray, 8))
+    rows = along(4, pushed((0, 3), (fall * G / 0.2, 3)))[:-1]
+    found = [it for it in of_cups(rules, rules.chain.poses(rows), 5) if "liquid" in it.text]
+    assert found == [(Severity.SPILL, 3, "throw the liquid out")] * thrown
+
+
+def test_each_cup_on_a_tray_keeps_the_reserves_that_it_would_alone():
+    glass = bt.Container(bt.Cylinder(0.04, 0.12), 0.1, max_slosh=math.radians(5))
+    tray = bt.Tray(0.3, 0.2, 0.5, [bt.Cup(glass, (x, 0)) for x in (-0.1, 0, 0.1)])
+    rules = Rules(ARM, Corners.of(tray, 8, 0.0, bt.Tolerance()))
+    kept = (rules.gauge_limits / rules.full_limits)[len(rules.liquid.whole.pendulums) :]
+    assert kept == pytest.approx([0.94, 0.91, *[1, 0.95] * 8] * 3)
+
+
 def test_the_gate_refuses_a_push_that_would_slide_a_cup():
     glass = bt.Cup(bt.Container(bt.Cylinder(0.03, 0.05), 0.0), (0.1, 0))
     rules = Rules(Chain.free("panda"), Corners.of(bt.Tray(0.3, 0.2, 0.05, [glass]), 8))
