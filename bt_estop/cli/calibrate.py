@@ -50,9 +50,7 @@ def execute(arguments: argparse.Namespace) -> int:
     if not output.name or output.name == "..":
         raise InputError(f"cannot write '{printable(arguments.output)}': it is a folder")
     arguments.plot = arguments.plot or str(output.with_suffix(".png"))
-    tree = load_robot(arguments.tree) if arguments.tree else None
-    require_outputs(arguments, tree and tree[0], "output", "plot")
-    settings = tree[1] if tree else RobotSettings()
+    settings = load_robot(arguments.tree) if arguments.tree else RobotSettings()
     settings = replace(
         settings,
         host=arguments.robot,
@@ -61,6 +59,7 @@ def execute(arguments: argparse.Namespace) -> int:
         urdf=urdf_of(arguments) or settings.urdf,
         controller=arguments.controller or settings.controller,
     )
+    require_outputs(arguments, "output", "plot")
 
     if (measured := _measured(settings, arguments.yes)) is None:
         return 1

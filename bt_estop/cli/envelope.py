@@ -61,7 +61,6 @@ def execute(arguments: argparse.Namespace) -> int:
         if (value := getattr(arguments, name)) is not None:
             require_number(_flag(name), value, "non-negative")
     tree = load(arguments.tree)
-    require_outputs(arguments, tree.path, "plot", "floor")
     calibrated = tree.settings.calibrated or arguments.calibration  # which says how it is driven
     real = "sim" if calibrated else "ros" if tree.settings.urdf else "a robot"
     settings = replace(
@@ -71,6 +70,7 @@ def execute(arguments: argparse.Namespace) -> int:
         ideal=arguments.ideal or tree.settings.ideal,
         calibration=arguments.calibration or tree.settings.calibration,
     )
+    require_outputs(arguments, "plot", "floor")
     with inspection.initial_values(tree):
         surveyed = Surveyed(tree.root, tree.container, settings, os.cpu_count() or 1)
     person = {name: getattr(arguments, name) for name in _INPUTS}

@@ -8,11 +8,15 @@ from pathlib import Path
 
 from bt_estop.errors import InputError
 from bt_estop.execution.recording.trace_files import EVENTS_SUFFIX
+from bt_estop.files.sources import sources
 
 
-def require_outputs(arguments: argparse.Namespace, tree: Path | None, *options: str) -> None:
-    """Raise `InputError` unless each of `options` names a file of its own that can be written."""
-    taken = {tree.resolve(): "the tree"} if tree else {}
+def require_outputs(arguments: argparse.Namespace, *options: str) -> None:
+    """Raise `InputError` unless each of `options` names a file of its own that can be written.
+
+    Call it once the inputs have been read: a tree, and the files that it or the options name.
+    """
+    taken = dict.fromkeys(sources(), "an input")
     for option in options:
         if (name := getattr(arguments, option)) is None:
             continue

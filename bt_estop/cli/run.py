@@ -67,7 +67,7 @@ def execute(arguments: argparse.Namespace) -> int:
     """Run the tree, showing it as it changes, and print the figures."""
     tree = load(arguments.tree)
     settings = _settings(tree.settings, arguments)
-    require_outputs(arguments, tree.path, "trace", "trace_measured", "report", "plot")
+    require_outputs(arguments, "trace", "trace_measured", "report", "plot")
     warn(dict.fromkeys(doubts(tree)))
     if isinstance(tree.root, RosBridge):
         tree.root._arguments = arguments.ros_words

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from bt_estop.errors import InputError
+from bt_estop.files.sources import note_source
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -93,6 +94,7 @@ def _read(path: str | os.PathLike[str], max_bytes: int, padding: str = "") -> tu
         raise
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None
+    note_source(path)
     text, encoding = _decode(content)
     if text is None or "\0" in text.rstrip(padding):
         raise InputError(f"{name} is not text in a known encoding: save it as UTF-8 text")

@@ -76,17 +76,15 @@ def load(tree: str | os.PathLike[str]) -> TreeFile:
     return TreeFile(root, container, settings, path, blackboard, context.origins)
 
 
-def load_robot(tree: str | os.PathLike[str]) -> tuple[Path, RobotSettings]:
-    """A tree's file and its robot, without the calibration, which may have yet to be made."""
+def load_robot(tree: str | os.PathLike[str]) -> RobotSettings:
+    """A tree's robot, without the calibration, which may have yet to be made."""
     path, language = _find(tree), Language()
     sections, context = read_sections(path), Context(language.kinds)
     section = sections.get("robot", Scalar(Location(path, 1, 1), ""))
     fields = language.robot.fields(section, section.at, context)
     fields.pop("calibration", None)
     settings = language.robot.build(fields, section.at, context)
-    return path, with_controller(
-        settings, sections["ros"], context
-    ) if "ros" in sections else settings
+    return with_controller(settings, sections["ros"], context) if "ros" in sections else settings
 
 
 def _find(tree: str | os.PathLike[str]) -> Path:

@@ -14,6 +14,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from bt_estop.errors import InputError
+from bt_estop.files.sources import note_source
 from bt_estop.quantities import Array
 
 MAX_BYTES = 100_000_000
@@ -61,6 +62,7 @@ def triangles(path: Path, scale: Array | float = 1.0) -> Array:
         raise InputError(f"the mesh {path} is missing")
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"the mesh {path} is larger than the limit of {MAX_BYTES:,} bytes")
+    note_source(path)
     logging.getLogger("trimesh").addHandler(logging.NullHandler())  # it warns of absent textures
     try:
         scene = trimesh.load_scene(io.BytesIO(path.read_bytes()), kind, process=False)
