@@ -497,7 +497,7 @@ def test_a_cup_on_a_tray_may_use_nine_tenths_of_its_friction(share, slides):
     assert found == [(Severity.SPILL, 2, "let a cup slide or tip")] * slides
 
 
-@pytest.mark.parametrize(("fall", "thrown"), [(0.745, False), (0.755, True)])
+@pytest.mark.parametrize(("fall", "thrown"), [(0.745, False), (0.755, True), (1.5, True)])
 def test_the_liquid_in_every_cup_on_a_tray_must_stay_seated(fall, thrown):
     """The tray starts to pitch, so that the far cup falls at `fall` g and the near one rises."""
     glass = bt.Container(bt.Cylinder(0.03, 0.05), 0.0)
