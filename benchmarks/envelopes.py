@@ -91,6 +91,13 @@ def random_tree(random: np.random.Generator, transports: int, regions: bool = Fa
     }
 
 
+def tree_file(seed: int, folder: Path, regions: bool = False) -> Path:
+    """Write that seed's `random_tree`, of two or three transports."""
+    random, file = np.random.default_rng(seed), folder / "tree.yaml"
+    file.write_text(yaml.safe_dump(random_tree(random, int(random.choice([2, 2, 3])), regions)))
+    return file
+
+
 def envelope(file: Path) -> tuple[int, dict]:
     """The command's exit status, and its JSON."""
     with contextlib.redirect_stdout(io.StringIO()) as out:
@@ -190,8 +197,7 @@ def _stop(ticker: BehaviourTree, robot: bt.Robot) -> tuple[float, float]:
 
 def trial(seed: int, folder: Path, regions: bool = False) -> tuple[int, dict, Stops]:
     """One random tree's exit status, envelope and stops."""
-    random, file, stops = np.random.default_rng(seed), folder / "tree.yaml", Stops()
-    file.write_text(yaml.safe_dump(random_tree(random, int(random.choice([2, 2, 3])), regions)))
+    file, stops = tree_file(seed, folder, regions), Stops()
     Blackboard.clear()
     status, bounds = envelope(file)
     if bounds:

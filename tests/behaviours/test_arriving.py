@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
 from py_trees.common import Status
 from py_trees.composites import Sequence
 
@@ -35,9 +34,8 @@ def test_a_search_that_is_stuck_on_too_short_a_stop_tries_a_longer_one():
 
 def test_a_search_that_just_misses_lands_and_leaves_no_slow_stop_along_the_path(tmp_path):
     """One move in swinging liquid has stops of 0.6 s only just. Along the path they take 0.9 s."""
-    random, file, stops = np.random.default_rng(20), tmp_path / "tree.yaml", envelopes.Stops()
-    file.write_text(yaml.safe_dump(envelopes.random_tree(random, int(random.choice([2, 2, 3])))))
-    envelopes.play(file, 41, stops)
+    stops = envelopes.Stops()
+    envelopes.play(envelopes.tree_file(20, tmp_path), 41, stops)
     assert 0.55 < np.max(stops.ready["move 1"], axis=0)[0] < 0.7
 
 
