@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bt_estop.errors import InputError
 from bt_estop.execution.recording.trace_files import EVENTS_SUFFIX
+from bt_estop.files.identity import identity
 from bt_estop.files.sources import sources
 
 
@@ -16,20 +17,18 @@ def require_outputs(arguments: argparse.Namespace, *options: str) -> None:
 
     Call it once the inputs have been read: a tree, and the files that it or the options name.
     """
-    taken = dict.fromkeys(sources(), "an input")
+    taken = dict.fromkeys(map(identity, sources()), "an input")
     for option in options:
         if (name := getattr(arguments, option)) is None:
             continue
         path, flag = Path(name).resolve(), f"--{option.replace('_', '-')}"
-        if path in taken:
-            raise InputError(f"{flag} would overwrite {taken[path]}: {name}")
+        written = {flag: name}
+        if option.startswith("trace"):
+            written[f"the events of {flag}"] = f"{name}{EVENTS_SUFFIX}"
+        for what, file in written.items():
+            if (other := taken.setdefault(identity(file), what)) != what:
+                raise InputError(f"{what} would overwrite {other}: {file}")
         if path.is_dir():
             raise InputError(f"cannot write {name}: it is a folder")
         if not os.access(path if path.exists() else path.parent, os.W_OK):
             raise InputError(f"cannot write {name}: its folder is missing or not writable")
-        taken[path] = flag
-        if option.startswith("trace"):
-            events = Path(f"{name}{EVENTS_SUFFIX}").resolve()
-            if events in taken:
-                raise InputError(f"the events of {flag} would overwrite {taken[events]}: {events}")
-            taken[events] = f"the events of {flag}"

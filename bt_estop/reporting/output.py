@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import os
 from pathlib import Path
 
 from bt_estop.errors import InputError
+from bt_estop.files.identity import identity
 from bt_estop.files.text import printable
 from bt_estop.reporting.events import events_path
 
@@ -26,12 +26,6 @@ def write_output(path: str | Path, content: bytes, *trace_paths: str | Path) -> 
 def require_no_input(path: str | Path, *trace_paths: str | Path) -> None:
     """Raise `InputError` if `path` is one of the traces, or where their events belong."""
     sources = [source for trace in trace_paths for source in (trace, events_path(Path(trace)))]
-    if any(_same_file(path, source) for source in sources):
+    if identity(path) in map(identity, sources):
         name = printable(str(path))
         raise InputError(f"the output {name} would overwrite the run: give another name")
-
-
-def _same_file(first: str | Path, second: str | Path) -> bool:
-    if os.path.exists(first) and os.path.exists(second):
-        return os.path.samefile(first, second)
-    return os.path.realpath(first) == os.path.realpath(second)

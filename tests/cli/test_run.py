@@ -79,7 +79,7 @@ def test_bad_input_gets_one_message_and_costs_no_earlier_trace(
 
 
 @pytest.mark.parametrize("words", ["run --trace", "run --report", "envelope --plot"])
-@pytest.mark.parametrize("name", ["tree.yaml", "cell.yaml", "cup.csv", "arm.yaml", "link"])
+@pytest.mark.parametrize("name", ["tree.yaml", "cell.yaml", "cup.csv", "arm.yaml", "link", "hard"])
 def test_no_output_replaces_a_file_that_was_read(command, tmp_path, monkeypatch, words, name):
     monkeypatch.chdir(tmp_path)
     Path("cup.csv").write_text("height,radius\n0,0.03\n0.1,0.04\n")
@@ -87,6 +87,7 @@ def test_no_output_replaces_a_file_that_was_read(command, tmp_path, monkeypatch,
     Path("tree.yaml").write_text("include: cell.yaml\ntree: {MoveTo: {goal: [0.5, 0.1, 0.3]}}")
     Path("arm.yaml").write_bytes((Path(__file__).parents[1] / "calibration/even.yaml").read_bytes())
     Path("link").symlink_to("cup.csv")
+    Path("hard").hardlink_to("cup.csv")
     before = Path(name).read_bytes()
     status, _, error = command(words, name, "tree.yaml --calibration arm.yaml")
     assert (status, Path(name).read_bytes()) == (2, before)
