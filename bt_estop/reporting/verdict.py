@@ -51,7 +51,11 @@ def judge(run: Run) -> Verdict:
         return Verdict("unknown", "No verdict", doubts + notes)
 
     stops = len(run.motion.stops)
+    if summary and run.events.incident:  # its own stop, or a fault with none
+        stops = 1 if summary.get("stops") else 0
     reasons = [f"{stops or 'No'} stop{'s' * (stops > 1)}, and no limit broken.", *notes]
+    if (others := len(run.motion.stops) - stops) > 0:
+        reasons.append(f"The seconds around this incident show {others} more.")
     if status := _tree_status(run):
         reasons.append(f"The tree ended with {status}.")
     if np.isnan(run.allowed_slosh_deg).all():

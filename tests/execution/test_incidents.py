@@ -12,6 +12,8 @@ from py_trees.decorators import Repeat
 import bt_estop as bt
 from bt_estop.execution.recording import incident_folder
 from bt_estop.execution.recording.findings import Findings
+from bt_estop.reporting.live.view import words
+from bt_estop.reporting.live.window import Window
 from bt_estop.reporting.run import read_run
 from bt_estop.reporting.verdict import headline_figures, judge
 
@@ -71,6 +73,10 @@ def test_each_stop_is_a_piece_of_the_whole_trace_with_its_own_figures(tmp_path, 
     second = incidents[1]  # begins in motion, and ends while braking for the third
     assert second.motion.moving[0] and second.motion.stops[-1].rest is None
     assert (judge(second).level, second.events.summary["causes"][0]) == ("good", "guest 6.3")
+    assert judge(second).reasons[:2] == [
+        "1 stop, and no limit broken.",
+        "The seconds around this incident show 2 more.",
+    ]
     assert [event["event"] for event in second.events.entries].count("tree") == 1
 
 
@@ -147,6 +153,21 @@ def test_one_that_is_over_the_cap_costs_no_other(tmp_path):
     summary = stand_and_stop(tmp_path, "second", incidents_cap_mb=0.1)
     assert summary.warnings[0].endswith("it is larger than the cap of 0.1 MB")
     assert len(kept(tmp_path)) == 1
+
+
+def test_a_lost_incident_is_among_the_events_that_the_live_page_lists(tmp_path):
+    trace = tmp_path / "t.csv"
+    with bt.Robot(
+        None, clock="virtual", trace=trace, incidents=tmp_path, incidents_cap_mb=0.1
+    ) as robot:
+        robot._rig.recorder.begin()
+        robot.stop("a guest")
+        robot.sleep(3)
+        window = Window("t.csv")
+        window.take_events(Path(f"{trace}.events.jsonl").read_text().splitlines())
+    time, kind, text = words(window)["events"][0]
+    assert (time, kind) == (pytest.approx(2, abs=0.1), "warning")
+    assert text.startswith("an incident was not kept")
 
 
 def test_a_full_disk_loses_the_incident_and_stops_nothing(tmp_path, cup, monkeypatch, caplog):

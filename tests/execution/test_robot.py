@@ -136,3 +136,12 @@ def test_a_number_beyond_a_float_is_bad_input(huge):
         bt.Cylinder(huge)
     with pytest.raises(bt.InputError, match="must be 3 finite numbers"):
         bt.MoveTo("Go", (huge, 0, 0))
+
+
+@pytest.mark.parametrize("measured", ["t.csv", "hard", "t.csv.events.jsonl"])
+def test_the_two_traces_cannot_share_a_file(tmp_path, measured):
+    (trace := tmp_path / "t.csv").write_text("kept")
+    (tmp_path / "hard").hardlink_to(trace)
+    with pytest.raises(bt.InputError, match="cannot share a file"):
+        bt.Robot(None, clock="virtual", trace=trace, trace_measured=tmp_path / measured)
+    assert trace.read_text() == "kept"

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import logging
 import math
-import os
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -32,6 +31,7 @@ from bt_estop.execution.recording.trace_files import (
     TraceFile,
     event_line,
 )
+from bt_estop.files.identity import identity
 from bt_estop.liquid.estimate import Readings
 from bt_estop.liquid.tray import limits_of
 from bt_estop.planning.stop.corridor import Corridor
@@ -57,8 +57,9 @@ class Recorder:
     ) -> None:
         """`joints` are those at ticks −1 and 0."""
         paths = outputs.trace, outputs.trace_measured
-        if all(paths) and len({os.path.realpath(str(path)) for path in paths}) == 1:
-            raise InputError(f"the commanded and the measured trace cannot both be {paths[0]}")
+        names = [f"{path}{suffix}" for path in paths if path for suffix in ("", EVENTS_SUFFIX)]
+        if len(set(map(identity, names))) < len(names):
+            raise InputError(f"the traces and their events cannot share a file: {', '.join(names)}")
         self._chain = chain = problem.chain
         self._traces: dict[int, TraceFile] = {}
         self._event_files: list[LineFile] = []
@@ -98,7 +99,7 @@ class Recorder:
         self._called: Halt | None = None  # the newest stop; `_halt` is the one being judged
         self._halt: Halt | None = None
         self._longest: Halt | None = None
-        self._stops, self._last_breach = 0, -math.inf
+        self._tick, self._stops, self._last_breach = 0, 0, -math.inf
         self._causes: deque[str] = deque(maxlen=20)
         self._failures: deque[str] = deque(maxlen=20)
         self._told: deque[str] = deque(maxlen=20)  # those since the last reset
@@ -125,6 +126,7 @@ class Recorder:
     def observed(self, observation: Observation) -> None:
         """Note new ticks."""
         self._observations.append(observation)
+        self._tick = observation.samples.start
         self._begun |= observation.samples.start > _LONGEST_WAIT
 
     def event(self, tick: int, name: str, /, **fields: Any) -> None:
@@ -317,8 +319,7 @@ class Recorder:
 
     def _lost_incident(self, message: str) -> None:
         logging.getLogger("bt_estop").warning("%s", message)
-        if message not in self.warnings:
-            self.warnings.append(message)
+        self.warn(self._tick, message)
 
     def _write(self, write: Callable[..., None], *arguments: object) -> None:
         try:
