@@ -25,7 +25,6 @@ WIDER, HIGHER, LATER = 0.05, 0.005, 2  # the default tolerance: a share, metres 
 _SHIFTS = [HIGHER * np.array([*xy, z]) for xy in (*np.eye(2), *-np.eye(2)) for z in (-1, 1)]
 _CENTRED = np.zeros(3)
 _AFTER = 2000  # ticks for which the liquid is followed past the end
-_ROOTS = jnp_zeros(1, 5)
 
 # Franka's data sheets. Joints: ends, then speed, acceleration and jerk.
 _JOINTS = {
@@ -185,6 +184,7 @@ class Recording:
     Attributes:
         arm: The kinematics and limits of one that is no Franka; see `public_arms.Pinocchio`.
         damped: Whether the pendulum is, as the modes are. If not, it keeps every stop's swing.
+        modes: How many a cylinder has.
     """
 
     stopping: NDArray[np.bool_]
@@ -193,6 +193,7 @@ class Recording:
     joints: Array | None
     arm: Any = None
     damped: bool = False
+    modes: int = 5
 
     @classmethod
     def read(cls, path: Path, arm: Any = None) -> Recording:
@@ -271,7 +272,8 @@ class Recording:
             if fill is None:
                 swing = np.degrees(_swing(self.felt(0.0, shift) / radius, self.axis))
                 return swing, 0 * swing
-            liquid = _upright_walls(_ROOTS / radius, fill, 2 / (_ROOTS**2 - 1), _damping(radius))
+            roots = jnp_zeros(1, self.modes)
+            liquid = _upright_walls(roots / radius, fill, 2 / (roots**2 - 1), _damping(radius))
         hinge = liquid.depths[0] - 1 / liquid.wavenumbers[0]
         drag = 2 * liquid.damping * math.sqrt(G * liquid.wavenumbers[0]) * self.damped
         swing = _swing(self.felt(hinge, shift) * liquid.wavenumbers[0], self.axis, drag)

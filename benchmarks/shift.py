@@ -22,7 +22,8 @@ from bt_estop.reporting.verdict import headline_figures, judge
 
 _GOALS = (0.55, -0.4, 0.3), (0.45, 0.4, 0.45), (0.6, -0.2, 0.25), (0.4, 0.3, 0.35)
 _CAP_MB = 100.0  # which the stops fill four times over
-_AGREES = 0.5  # degrees; the judge has five modes, and the product sixteen
+_MODES = 16  # as the product states; five miss half a degree of a sharp stop's surface
+_SAME_SURFACE, _SAME_SLOSH = 0.01, 0.5  # degrees; the two damp their pendulums differently
 
 
 def _resident_mb() -> float:
@@ -59,11 +60,11 @@ def worked(seconds: float, stops: int, folder: Path, **robot: object) -> tuple[b
 
 
 def opened(path: Path, whole: np.ndarray, page: Path) -> tuple[bool, float, float, list[str]]:
-    """Whether it begins in motion, how far two figures are above the judge's, and what is wrong.
+    """Whether it begins in motion, how far two figures are from the judge's, and what is wrong.
 
-    They are the peak of its surface's slope, and its report's slosh, which also counts a pendulum
-    that is damped less than water. For each tick of the `whole` run there is its own
-    slosh, and the judge's pendulum and modes, damped as water is.
+    They are its surface's slope on the row where that differs most, and its report's slosh, which
+    also counts a pendulum that is damped less than water. For each tick of the `whole` run there
+    is its own slosh, and the judge's pendulum and modes, damped as water is.
     """
     wrong, run = bt.write_report(path, page), read_run(path)
     verdict, times, own = judge(run), run.motion.times, run.events.incident["t"]
@@ -75,10 +76,10 @@ def opened(path: Path, whole: np.ndarray, page: Path) -> tuple[bool, float, floa
     own, swing, wall = whole[:, round(1000 * times[0]) :][:, : len(times)]
     wrong += ["its slosh is not the run's"] * (not np.array_equal(own, run.motion.slosh_deg))
     wrong += [f"it shows {shown}"] * (not abs(float(shown[:-1]) - own.max()) <= 0.0051)
-    slope = np.degrees(np.arctan(np.hypot(*run.motion.slope.T).max())) - wall.max()
+    slope = np.abs(np.degrees(np.arctan(np.hypot(*run.motion.slope.T))) - wall).max()
     above = own.max() - max(swing.max(), wall.max())
-    wrong += [f"its surface is off by {slope:.2f}°"] * (not abs(slope) <= _AGREES)
-    wrong += [f"its slosh is low by {-above:.2f}°"] * (not above >= -_AGREES)
+    wrong += [f"its surface is off by {slope:.2f}°"] * (not slope <= _SAME_SURFACE)
+    wrong += [f"its slosh is low by {-above:.2f}°"] * (not above >= -_SAME_SLOSH)
     return bool(run.motion.moving[0]), slope, above, wrong
 
 
@@ -93,7 +94,7 @@ def measure(sheet: Sheet) -> None:
 def tabulate(sheet: Sheet, folder: Path, trace: Path, summary: bt.Summary, looks: list) -> None:
     """What `worked` returned and wrote."""
     sheet.heading("A shift")
-    judged = replace(Recording.read(trace), damped=True).waves(Liquid(0.04, 0.1))
+    judged = replace(Recording.read(trace), damped=True, modes=_MODES).waves(Liquid(0.04, 0.1))
     own = np.loadtxt(trace, delimiter=",", skiprows=1, usecols=-3)
     table, kept = np.array([own, *(it[: len(own)] for it in judged)]), sorted(folder.glob("*.csv"))
     found = [opened(each, table, trace.with_suffix(".html")) for each in kept]
@@ -113,7 +114,7 @@ def tabulate(sheet: Sheet, folder: Path, trace: Path, summary: bt.Summary, looks
         f"{summary.stops} stops, with {summary.peak_slosh_deg:.2f}° of slosh at most. The folder "
         f"took at most {max(size, sizes.max()):.1f} MB of {_CAP_MB:g}, and the whole trace "
         f"{whole / 1e6:.0f} MB. Of {len(kept)} incidents kept, {sum(moving)} begin in motion. "
-        f"Their surfaces peak {min(slope):+.2f}° to {max(slope):+.2f}° from the judge's, and their "
+        f"Their surfaces are within {max(slope):.5f}° of the judge's on every row, and their "
         f"reports' slosh is {min(above):+.2f}° to {max(above):+.2f}° from its."
     )
     faults = [*summary.faults, *summary.warnings, *(each for some in wrong for each in some)]
