@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from bt_estop.errors import InputError
 from bt_estop.hazards.answers import PENDING, UnheardError, failure, interpret
@@ -72,6 +72,10 @@ class Quick(ABC):
             self._host.waiting_for = self._host.waiting_for or awaited
         return alarm and self._signed(alarm)
 
+    def _causes(self, answer: Alarm | None) -> list[Alarm]:
+        """Return every alarm behind `answer`, which is what this hazard's last poll returned."""
+        return [] if answer is None or answer is PENDING else [answer]
+
     def _signed(self, alarm: Alarm | None) -> Alarm | None:
         """`alarm` as this hazard's own, unless it only passes on that of one of its parts."""
         if alarm is None or alarm is PENDING or alarm.source is not None:
@@ -110,6 +114,12 @@ def ask(hazard: Hazard, situation: Situation) -> Alarm | None:
         return interpret(name_of(hazard), hazard.check(situation))
     except Exception as error:
         return failure(name_of(hazard), error)
+
+
+def causes(stand_ins: Sequence[Any], answers: Sequence[Alarm | None]) -> list[Alarm]:
+    """Return every alarm behind the `answers` that a monitor's stand-ins have just given."""
+    answered = zip(stand_ins, answers, strict=True)
+    return [alarm for hazard, answer in answered if answer for alarm in hazard._causes(answer)]
 
 
 def call_hook(hazard: object, hook: str, /, **arguments: object) -> None:

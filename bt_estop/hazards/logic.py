@@ -7,7 +7,7 @@ from functools import partial
 
 from bt_estop.errors import InputError
 from bt_estop.hazards.answers import PENDING, is_stop, severity, worst
-from bt_estop.hazards.base import Host, Notify, Quick, ask, call_hook, name_of, require_text
+from bt_estop.hazards.base import Host, Notify, Quick, ask, call_hook, causes, name_of, require_text
 from bt_estop.hazards.function import require_hazard, require_hazards
 from bt_estop.hazards.protocol import Alarm, Hazard, Situation
 from bt_estop.hazards.reading import TIME_TOLERANCE
@@ -59,8 +59,14 @@ class AnyOf(_Combination):
         hazards: The alternatives.
     """
 
+    _latest: Sequence[Alarm | None] = ()
+
     def _evaluate(self, situation: Situation) -> Alarm | None:
-        return worst(self._ask(situation))
+        self._latest = self._ask(situation)
+        return worst(self._latest)
+
+    def _causes(self, answer: Alarm | None) -> list[Alarm]:
+        return causes(self.hazards, self._latest)
 
     def _early(self, index: int, alarm: Alarm | None) -> Alarm | None:
         return alarm

@@ -11,7 +11,7 @@ from time import monotonic
 
 from bt_estop.hazards.answers import PENDING, is_stop, worst
 from bt_estop.hazards.background import VIRTUAL_PATIENCE, Background
-from bt_estop.hazards.base import Notify, Quick, is_quick
+from bt_estop.hazards.base import Notify, Quick, causes, is_quick
 from bt_estop.hazards.function import require_hazards
 from bt_estop.hazards.protocol import Alarm, Hazard, Situation
 from bt_estop.hazards.relay import Relay
@@ -77,6 +77,10 @@ class HazardMonitor:
     Args:
         hazards: What to watch. A bare callable is wrapped in `Predicate`.
         realtime: Whether the robot runs on the wall clock. If not, `check` waits for every answer.
+
+    Attributes:
+        alarms: Every stop, fault and warning that the last `check` found, in the order of the
+            hazards. Each active part of an `AnyOf` has its own. Any thread may read this.
     """
 
     def __init__(self, hazards: Sequence[Hazard], realtime: bool) -> None:
@@ -86,6 +90,7 @@ class HazardMonitor:
         self._watched: list[Quick] = []
         self._on_alarm: Callable[[Alarm], None] | None = None
         self._announced: deque[Alarm] = deque(maxlen=1)
+        self.alarms: tuple[Alarm, ...] = ()
         self.waiting_for = _FIRST_CHECK  # what has not answered; "" when all have
 
     @property
@@ -118,7 +123,12 @@ class HazardMonitor:
             return Alarm("the hazards are not being watched: set the tree up first", fault=True)
         self._host.waiting_for = ""
         announced = self._announced.pop() if self._announced else None  # only this thread takes
-        alarm = worst([hazard._poll(situation) for hazard in self._watched] + [announced])
+        answers = [hazard._poll(situation) for hazard in self._watched]
+        found = causes(self._watched, answers)
+        if announced and not any(is_stop(it) and it.source == announced.source for it in found):
+            found.append(announced)
+        self.alarms = tuple(found)
+        alarm = worst([*answers, announced])
         self.waiting_for = self._host.waiting_for
         return None if alarm is PENDING else alarm
 
@@ -146,6 +156,7 @@ class HazardMonitor:
         if self._host is not None:
             self._host.ignore_messages()
         self._announced.clear()
+        self.alarms = ()
         self.waiting_for = _FIRST_CHECK
 
     def _announce(self, alarm: Alarm | None) -> None:

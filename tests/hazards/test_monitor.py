@@ -174,3 +174,19 @@ def test_opening_again_repeats_no_old_alarm(watch, at):
     button.clear()
     monitor.open(print)
     assert monitor.check(at()) is None
+
+
+def test_alarms_holds_every_active_alarm_of_the_last_check(watch, at, board):
+    board.update(door=True, sash=True, lid=False)
+    button = Manual()
+    monitor = watch(
+        Flag("door"), AnyOf([Flag("lid"), Flag("sash"), lambda: Alarm("near", slow_to=0.5)]), button
+    )
+    button.trigger("pressed")
+    monitor.check(at())
+    reasons = [alarm.reason for alarm in monitor.alarms]
+    assert reasons == ["'door' is set", "'sash' is set", "near", "pressed"]
+    board.update(door=False, sash=False)
+    button.clear()
+    monitor.check(at())
+    assert monitor.alarms == (Alarm("near", slow_to=0.5),)
