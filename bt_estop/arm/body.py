@@ -17,7 +17,7 @@ from bt_estop.arm.geometry import Mount
 from bt_estop.arm.model import WRIST_JOINTS, Arm, Part
 from bt_estop.arm.obstacles import Obstacle
 from bt_estop.arm.solids import held_solids
-from bt_estop.compiled import Vector, brief, compiled, dot, inlined, load, plain, shifted
+from bt_estop.compiled import Vector, brief, inlined, plain
 from bt_estop.errors import InputError
 from bt_estop.margins import RESTING
 from bt_estop.quantities import Array
@@ -108,6 +108,16 @@ class Body:
         tables = np.vstack(solids), starts, np.array(frames), table, levers, bounds
         return cls(links, tuple(names), parts, own, *tables)
 
+    @cached_property
+    def moving(self) -> range:
+        """The parts that the joints move, which are all but those of the base."""
+        return range(int(np.argmax(self.frames > 0)), self.parts)
+
+    @cached_property
+    def held(self) -> range:
+        """The parts that the hand holds: a container, a tray and its cups, or none."""
+        return range(int((self.frames[: self.parts] < len(self.links)).sum()), self.parts)
+
     def placed(self, joints: Array) -> Array:
         """The arm's balls in the world for each row of `joints`, shape (rows, balls, 4)."""
         out = np.empty((len(joints), self.starts[self.parts], 4))
@@ -119,7 +129,7 @@ class Body:
     def travel(self, joints: Array) -> Array:
         """How far each part gets from where it is in the first row of `joints`, shape (parts,)."""
         out = np.zeros(self.parts)
-        _travel(self.placed(joints), self.starts, out)
+        _travel(self.links, self.balls, self.starts, self.frames, plain(joints), out)
         return out
 
     def reach(self, joints: Array, bearings: Array) -> Array:
@@ -186,15 +196,26 @@ class Stance:
         rows = [self.joints[None], *(stop[::-_STRIDE] for stop in self.stops)]
         return self.body.travel(np.vstack(rows))
 
-    def nearest(self, solids: Array, base_too: bool = True) -> tuple[str, float, float, Vector]:
-        """The part that its stop could bring nearest to any of `solids`, shape (solids, balls, 4).
+    @cached_property
+    def _placed(self) -> Array:
+        return self.body.placed(self.joints[None])[0]
 
-        Returns its name, its gap now, its travel, and the way from it to that solid.
+    def nearest(
+        self, solids: Array, first: int = 0, travel: Array | None = None
+    ) -> tuple[str, float, float, Vector]:
+        """Find the part that its travel could bring nearest to any of `solids`.
+
+        Args:
+            solids: Each is the convex hull of its balls, shape (solids, balls, 4).
+            first: The parts before this one are left out.
+            travel: How far each part may go, shape (parts,). By default, as far as in its stops.
+
+        Returns:
+            The part's name, its gap now, its travel, and the way from it to that solid.
         """
-        placed = self.body.placed(self.joints[None])[0]
-        first = 0 if base_too else int(np.argmax(self.body.frames > 0))
-        part, gap, way = _nearest(placed, self.body.starts, solids, self.travel, first)
-        return self.body.names[part], gap, float(self.travel[part]), way
+        travel = self.travel if travel is None else travel
+        part, gap, way = _nearest(self._placed, self.body.starts, solids, travel, first)
+        return self.body.names[part], gap, float(travel[part]), way
 
 
 @lru_cache(maxsize=8)
@@ -263,15 +284,26 @@ def _place_rows(
 
 
 @brief
-def _travel(placed: Array, starts: Indices, out: Array) -> None:
-    for row in range(1, len(placed)):
+def _travel(
+    links: Array, balls: Array, starts: Indices, frames: Indices, joints: Array, out: Array
+) -> None:
+    """A ball moves by the difference of its two frames, so none has to be placed and stored."""
+    first, change = np.empty((len(links) + 1, 3, 4)), np.empty((len(links) + 1, 3, 4))
+    _chain_at(links, joints[0], first)
+    for row in range(1, len(joints)):
+        _chain_at(links, joints[row], change)
+        change -= first
         for part in range(len(out)):
+            frame, farthest = change[frames[part]], 0.0
             for ball in range(starts[part], starts[part + 1]):
-                moved = shifted(load(placed, row, ball), load(placed, 0, ball), -1.0)
-                out[part] = max(out[part], math.sqrt(dot(moved, moved)))
+                square = 0.0
+                for axis in range(3):
+                    square += _moved(frame, balls, ball, axis) ** 2
+                farthest = max(farthest, square)
+            out[part] = max(out[part], math.sqrt(farthest))
 
 
-@compiled
+@brief
 def _nearest(
     placed: Array, starts: Indices, solids: Array, travel: Array, first: int
 ) -> tuple[int, float, Vector]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import reprlib
 from collections.abc import Iterable
 from dataclasses import replace
@@ -22,7 +23,7 @@ class SensorError(Exception):
 
 
 class UnheardError(Exception):
-    """A topic has had no message yet. The message says what is being waited for."""
+    """A sensor has shown no sign of life yet. The message says what is being waited for."""
 
 
 def is_stop(alarm: Alarm | None) -> TypeGuard[Alarm]:
@@ -80,6 +81,9 @@ def interpret(name: str, answer: object) -> Alarm | None:
         return PENDING
     if isinstance(answer, bool | np.bool_):
         return Alarm(name) if answer else None
+    if inspect.iscoroutine(answer):
+        answer.close()
+        return Alarm(f"{name} returned a coroutine, which nothing awaits", fault=True)
     if not isinstance(answer, Alarm):
         return Alarm(
             f"{name} returned {reprlib.repr(answer)}, not an Alarm, None, True or False", fault=True

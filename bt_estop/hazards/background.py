@@ -105,10 +105,13 @@ class Background(Quick):
                 hooks, self._hooks = self._hooks, []
                 asked_in = self._round
                 self._working = True
-            self._publish(self._ask(hooks, situation), asked_in)
+            try:
+                self._publish(self._ask(hooks, situation), asked_in)
+            except BaseException:  # The answer has been stored, and later ones are still needed.
+                logger.exception("could not pass an answer on at once; the next tick will")
         try:
             call_hook(self._hazard, "shutdown")
-        except Exception as error:
+        except BaseException as error:
             logger.warning("%r at shutdown", failure(self.name, error).reason)
 
     def _ask(self, hooks: list[str], situation: Situation) -> Alarm | None:

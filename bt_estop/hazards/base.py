@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -44,9 +45,12 @@ class Quick(ABC):
     _listener: Listener | None = None  # set by those that read the blackboard, on the wall clock
 
     def check(self, situation: Situation) -> Alarm | None:
-        """Return an alarm while the hazard is active or cannot tell, and None otherwise."""
-        alarm = self._poll(situation)
-        return None if alarm is PENDING else alarm
+        """Return an alarm while the hazard is active or cannot tell, and None otherwise.
+
+        While it waits for its sensor, the alarm says "no answer yet". A hazard of your own that
+        returns this alarm makes the arm wait too, without latching.
+        """
+        return self._poll(situation)
 
     def restart(self) -> None:  # noqa: B027
         """Forget timers and old answers. `EmergencyStop` calls this each time it is entered."""
@@ -125,8 +129,9 @@ def causes(stand_ins: Sequence[Any], answers: Sequence[Alarm | None]) -> list[Al
 def call_hook(hazard: object, hook: str, /, **arguments: object) -> None:
     """Call one of a hazard's optional methods, if it has it."""
     method = getattr(hazard, hook, None)
-    if callable(method):
-        method(**arguments)
+    if callable(method) and inspect.iscoroutine(result := method(**arguments)):
+        result.close()
+        raise InputError(f"{hook} of {name_of(hazard)} returned a coroutine, which nothing awaits")
 
 
 def require_text(name: str, value: object) -> str:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterable
+from functools import partial
 
 from bt_estop.errors import InputError
-from bt_estop.hazards.base import DEFAULT_TIMEOUT, require_text
+from bt_estop.hazards.base import DEFAULT_TIMEOUT, name_of, require_text
 from bt_estop.hazards.protocol import Alarm, Hazard, Situation
 from bt_estop.quantities import Duration, require_number
 
@@ -31,8 +32,10 @@ class Predicate:
         self.function = function
         self.check_timeout = require_number("timeout", timeout, "positive")
         if name is None:
-            name = getattr(function, "__name__", type(function).__name__)
+            named = function.func if isinstance(function, partial) else function
+            name = getattr(named, "__name__", type(named).__name__)
         self.name = require_text("name", name)
+        require_synchronous(self.name, function)
         self._takes_situation = _takes_situation(self.name, function)
 
     def check(self, situation: Situation) -> Alarm | bool | None:
@@ -55,11 +58,25 @@ def _takes_situation(name: str, function: Callable[..., object]) -> bool:
     raise InputError(f"{name} must take the situation or nothing, not {signature}")
 
 
+def require_synchronous(name: str, function: object) -> None:
+    """Raise `InputError` if `function` is async, so that calling it would not run its body."""
+    while isinstance(function, partial):
+        function = function.func
+    for called in (function, type(function).__call__):
+        if inspect.iscoroutinefunction(called) or inspect.isasyncgenfunction(called):
+            raise InputError(
+                f"{name} is async, and nothing awaits a hazard: make it a plain function, or have "
+                "your event loop publish a Reading for a Flag to watch"
+            )
+
+
 def require_hazard(name: str, value: object) -> Hazard:
     """Return `value` as a hazard, wrapping a bare callable, or raise `InputError`."""
     if isinstance(value, type):
         raise InputError(f"{name} must be an instance, not the class {value.__name__}: call it")
     if isinstance(value, Hazard) and callable(value.check):
+        for method in ("check", "setup", "restart", "reset", "shutdown"):
+            require_synchronous(f"{method} of {name_of(value)}", getattr(value, method, None))
         return value
     if callable(value):
         return Predicate(value)

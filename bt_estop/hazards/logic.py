@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from bt_estop.errors import InputError
@@ -148,7 +150,8 @@ class Debounce(_Combination):
 
     Args:
         hazard: The noisy condition.
-        duration: How long it must last. This adds to the reaction time.
+        duration: How long it must last. This adds to the reaction time, and so to the predicted
+            stop that its hazard sees.
     """
 
     def __init__(self, hazard: Hazard, duration: Duration) -> None:
@@ -164,7 +167,7 @@ class Debounce(_Combination):
         self._since, self._meanwhile = None, PENDING
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
-        (alarm,) = self._ask(situation)
+        (alarm,) = self._ask(self._delayed(situation))
         if _fault([alarm]):
             self._meanwhile = PENDING
             return alarm
@@ -176,6 +179,17 @@ class Debounce(_Combination):
         if situation.time - self._since + TIME_TOLERANCE < self.duration:
             return self._meanwhile
         return alarm
+
+    def _delayed(self, situation: Situation) -> Situation:
+        """Return the situation with a predicted stop that begins `duration` later."""
+        if not situation.stop_time:
+            return situation
+        farther = self.duration * math.hypot(*situation.velocity.tolist())
+        return replace(
+            situation,
+            stop_time=situation.stop_time + self.duration,
+            stop_distance=situation.stop_distance + farther,
+        )
 
 
 class Hysteresis(_Combination):

@@ -22,7 +22,7 @@ class Scene:
     """
 
     def __init__(self) -> None:
-        self._standing: dict[Hashable, tuple[float, Any]] = {}
+        self._standing: dict[tuple[str, Hashable], tuple[float, Any]] = {}
 
     def edit(self, markers: Iterable[Any], now: float, usual_lifetime: float) -> list[Any]:
         """Apply one message's markers, and return all that stand at `now`."""
@@ -31,7 +31,8 @@ class Scene:
         for marker in markers:
             name = getattr(marker, "ns", ""), getattr(marker, "id", None)
             if marker.action == _DELETE_ALL:
-                standing.clear()
+                # As in RViz, it clears only its own namespace if it names one.
+                standing = {it: each for it, each in standing.items() if name[0] not in ("", it[0])}
             elif marker.action == _DELETE:
                 standing.pop(name, None)
             else:

@@ -12,8 +12,9 @@ import numpy as np
 
 from bt_estop.hazards.answers import SensorError
 from bt_estop.hazards.markers import ADD, ARROW, LISTS, SOLIDS, Scene, rotated
+from bt_estop.hazards.protocol import Situation
 from bt_estop.hazards.reading import Fresh
-from bt_estop.hazards.sensor import Sensor, require_frame
+from bt_estop.hazards.sensor import Sensor, base_is_world, require_frame
 
 _POINT, _MARKER = "", "marker"
 # Each ROS type that holds people, and its field that leads to them.
@@ -47,21 +48,23 @@ class People:
 
     def __init__(self, key: str, sensor: Sensor | None) -> None:
         self._key, self._sensor, self._scene = key, sensor, Scene()
+        self._base_is_world = False
 
-    def read(self, fresh: Fresh, now: float) -> Positions:
+    def read(self, fresh: Fresh, situation: Situation) -> Positions:
         """Everyone's position in the world frame, as 3 numbers or as x and y.
 
         Raises:
             ValueError: If it is no position or list of them. Also `TypeError`, `AttributeError`.
             SensorError: If it is of another ROS type, or in an unexpected frame.
         """
+        self._base_is_world = base_is_world(situation)
         for message in fresh.values[:-1]:
-            require_frame(self._key, message, self._sensor)
+            require_frame(self._key, message, self._sensor, self._base_is_world)
         markers: list[Any] = []
         coordinates = self._points(fresh.values[-1], markers)
         standing = fresh.markers
         if standing is None:
-            standing = self._scene.edit(markers, now - fresh.age, fresh.timeout)
+            standing = self._scene.edit(markers, situation.time - fresh.age, fresh.timeout)
         coordinates += [point for marker in standing for point in self._drawn(marker)]
         if not coordinates:
             return []
@@ -83,7 +86,7 @@ class People:
         if fields == [_MARKER]:
             markers.append(value)
             return []
-        require_frame(self._key, value, self._sensor)
+        require_frame(self._key, value, self._sensor, self._base_is_world)
         if fields == [_POINT]:
             return [[value.x, value.y, value.z] if hasattr(value, "z") else [value.x, value.y]]
         if not fields:
@@ -106,7 +109,7 @@ class People:
 
     def _drawn(self, marker: Any) -> list[Any]:
         """Where RViz would draw it: at its pose, or at its points, which are relative to that."""
-        require_frame(self._key, marker, self._sensor)
+        require_frame(self._key, marker, self._sensor, self._base_is_world)
         kind, action = marker.type, marker.action
         if action != ADD or kind not in (ARROW, *SOLIDS, *LISTS):
             raise SensorError(f"'{self._key}' has a marker of type {kind} with action {action}")

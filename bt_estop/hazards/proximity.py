@@ -1,7 +1,4 @@
-"""Hazards from the distance of the container, or of the whole arm, to people and zones.
-
-The container's geometry uses plain floats: NumPy's overhead would be most of a tick's cost.
-"""
+"""Hazards from the distance of the container, or of the whole arm, to people and zones."""
 
 from __future__ import annotations
 
@@ -9,7 +6,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -21,6 +18,7 @@ from bt_estop.hazards.protocol import Alarm, Situation
 from bt_estop.hazards.reading import BlackboardHazard, Fresh, require_fresh_state
 from bt_estop.hazards.sensor import Sensor, require_sensor
 from bt_estop.quantities import (
+    Array,
     Delay,
     Direction,
     Distance,
@@ -35,11 +33,8 @@ from bt_estop.quantities import (
     require_vector,
 )
 
-if TYPE_CHECKING:
-    from bt_estop.arm.body import Stance
-
 WALKING_SPEED = 1.6  # m/s, the figure that ISO/TS 15066 uses when a person's speed is not measured
-_TALL = 3.0  # m each way from the base, for someone on a floor plan
+_TALL = 3.0  # m above and below the container, for someone on a floor plan
 
 
 def separation_distance(
@@ -76,6 +71,15 @@ def unit_direction(vector: Sequence[float]) -> Direction | None:
     return (x / length, y / length, z / length) if length else None
 
 
+class _Nearest(NamedTuple):
+    """The part nearest to something: its gap, its travel in a stop, and the way there."""
+
+    part: str
+    gap: float
+    travel: float
+    toward: Sequence[float]
+
+
 @dataclass(frozen=True)
 class _Bands:
     """The distances at which to stop and to slow down, either at once or `gradually`."""
@@ -97,10 +101,9 @@ class _Bands:
             raise InputError(f"{label} ({outer:g} m) must be more than {name} ({stop:g} m)")
         return cls(stop, outer, require_share("slow_to", slow_to), slow_from is not None)
 
-    def judge(
-        self, subject: str, gap: float, toward: Sequence[float], braking: float, part: str = ""
-    ) -> Alarm | None:
-        """The alarm for something `gap` from a part, when a stop uses up `braking` of that."""
+    def judge(self, subject: str, nearest: _Nearest, braking: float) -> Alarm | None:
+        """Return the alarm for `subject`, when a stop uses up `braking` of the gap to it."""
+        part, gap, _, toward = nearest
         left = gap - braking
         if gap <= self.stop + braking:
             distance, slow_to = self.stop, None
@@ -111,13 +114,42 @@ class _Bands:
             return None
         where = f"from {part}" if part else "away"
         reason = f"{subject} is {gap:.2f} m {where}, within {distance + braking:.2f} m"
-        return Alarm(reason, unit_direction(toward), slow_to)
+        return Alarm(reason, unit_direction(toward) if gap else None, slow_to)
 
 
-def _stance(situation: Situation) -> Stance:
-    if situation._stance is None or not np.isfinite(situation._stance.joints).all():
+def _nearest(
+    situation: Situation,
+    solids: Array,
+    parts: Literal["all", "moving", "held"],
+    stopping: bool = True,
+) -> _Nearest:
+    """Find which of the arm's `parts` a stop could bring nearest to any of `solids`.
+
+    With no such parts, as for an empty hand, the distance is from the situation's position.
+
+    Args:
+        situation: It holds the arm's posture and its predicted stop.
+        solids: Boxes along the world's axes with rounded edges, each as the balls at its corners
+            from the lowest to the highest, shape (solids, balls, 4).
+        parts: Which parts count.
+        stopping: If False, the parts are taken to stay where they are.
+    """
+    stance, position = situation._stance, situation.position
+    if stance is None or (parts == "held" and not stance.body.held):
+        ways = position.clip(solids[:, 0, :3], solids[:, -1, :3]) - position
+        gaps = np.linalg.norm(ways, axis=1) - solids[:, 0, 3]
+        gap, way = max(float(gaps.min()), 0.0), ways[gaps.argmin()].tolist()
+        return _Nearest("", gap, stopping * situation.stop_distance, way)
+    if not np.isfinite(stance.joints).all():
         raise SensorError("the arm's posture is not known")
-    return situation._stance
+    body = stance.body
+    travel = stance.travel.copy() if stopping else np.zeros(body.parts)
+    if stopping:
+        # The planned stops leave out any travel before they begin, which `stop_distance` counts.
+        tip = body.held.start if body.held else -1
+        travel[body.moving.start :] += max(situation.stop_distance - travel[tip], 0.0)
+    first = {"all": 0, "moving": body.moving.start, "held": body.held.start}[parts]
+    return _Nearest(*stance.nearest(solids, first, travel))
 
 
 def _whole_arm(to: str) -> bool:
@@ -125,15 +157,14 @@ def _whole_arm(to: str) -> bool:
     return to == "arm"
 
 
-def _position(situation: Situation, timeout: float) -> list[float]:
-    """The container's position, or `SensorError` if it or the predicted stop cannot be trusted."""
+def _require_state(situation: Situation, timeout: float) -> None:
+    """Raise `SensorError` if the container's position or the predicted stop cannot be trusted."""
     position = situation.position.tolist()
     require_fresh_state(situation, timeout, *position, situation.stop_time, situation.stop_distance)
-    return position
 
 
 class Person(BlackboardHazard):
-    """Fires when the nearest person on the blackboard is too close to the container or the arm.
+    """Fires when the nearest person on the blackboard is too close to the arm or what it holds.
 
     Args:
         key: The blackboard key. It holds a position, point, pose or marker, or a list of them,
@@ -145,9 +176,11 @@ class Person(BlackboardHazard):
         slow_to: Share of full speed within `warn_distance`.
         timeout: Fire if the position is older than this. By default its topic's time-out, or 0.5 s.
         sensor: The frame that the positions are in, if it is not the arm's base.
-        horizontal: Ignore heights, as for a tracker that reports people at floor level.
+        horizontal: Ignore heights, since a tracker gives one point of a whole person, such as their
+            feet. Set it to false only if the points are those of every part that can come near.
         to: With `arm`, measure to the nearest part of the arm, the hand or the container, and keep
-            `distance` from wherever that part's own stop would take it.
+            `distance` from wherever that part's own stop would take it. With `container`, measure
+            only to the body of the container, or of a tray and its cups.
         slow_from: Slow gradually, from full speed at this distance to `slow_to` at `distance`.
         sensor_delay: How old a position is already at its stamp, or on arrival if it has none.
         intrusion: How far a hand can reach past where the sensor sees the person.
@@ -163,8 +196,8 @@ class Person(BlackboardHazard):
         slow_to: Ratio = 0.3,
         timeout: Duration | None = None,
         sensor: Sensor | None = None,
-        horizontal: bool = False,
-        to: Literal["container", "arm"] = "container",
+        horizontal: bool = True,
+        to: Literal["container", "arm"] = "arm",
         slow_from: Size | None = None,
         sensor_delay: Delay = 0.0,
         intrusion: Distance = 0.0,
@@ -192,29 +225,28 @@ class Person(BlackboardHazard):
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
         fresh = self._read(situation)
-        position = _position(situation, self.timeout or DEFAULT_TIMEOUT)
-        people = self._people(fresh, situation.time)
+        _require_state(situation, self.timeout or DEFAULT_TIMEOUT)
+        people = self._people(fresh, situation)
         situation._show("people", people)
         if not people:
             return None
-        if self._whole_arm:
-            ends = [[[*[*each, z][:3], 0.0] for z in (-_TALL, _TALL)] for each in people]
-            part, gap, travel, way = _stance(situation).nearest(np.array(ends))
-        else:
-            # Someone on a floor plan is taken to be at the container's height.
-            people = [[*person, position[2]][:3] for person in people]
-            x, y, z = min(people, key=lambda person: math.dist(person, position))
-            part, way = "", (x - position[0], y - position[1], z - position[2])
-            gap, travel = math.hypot(*way), situation.stop_distance if self.approach_speed else 0.0
+        # Each person is a line between two ends, which are the same point if the height counts.
+        ends, on_floor_plan = np.zeros((len(people), 2, 4)), len(people[0]) == 2
+        ends[:, :, 2] = situation.position[2] - _TALL, situation.position[2] + _TALL
+        ends[:, :, : len(people[0])] = np.array(people)[:, None]
+        stopping = self._whole_arm or self.approach_speed is not None
+        nearest = _nearest(situation, ends, "all" if self._whole_arm else "held", stopping)
+        if on_floor_plan:
+            nearest = nearest._replace(toward=(*nearest.toward[:2], 0.0))
         braking = separation_distance(
-            situation.stop_time, travel, self.approach_speed or 0.0, 0.0,
+            situation.stop_time, nearest.travel, self.approach_speed or 0.0, 0.0,
             self.sensor_delay + fresh.age, self.intrusion, self.uncertainty,
         )  # fmt: skip
-        return self._bands.judge("a person", gap, way, braking, part)
+        return self._bands.judge("a person", nearest, braking)
 
-    def _people(self, fresh: Fresh, now: float) -> Positions:
+    def _people(self, fresh: Fresh, situation: Situation) -> Positions:
         try:
-            people = self._reader.read(fresh, now)
+            people = self._reader.read(fresh, situation)
         except (AttributeError, TypeError, ValueError):
             expected = "a position of 2 or 3 finite numbers, a point, a pose, or a list of them"
             raise self._refuse(fresh.values[-1], expected) from None
@@ -229,12 +261,13 @@ class KeepOut(Quick):
         max_corner: The box's highest x, y and z.
         centre: The sphere's centre, in the world frame.
         radius: The sphere's radius.
-        margin: Distance to keep from the zone once at rest. Include the container's own size.
+        margin: Distance to keep from the zone once at rest.
         warn_distance: Slow down when a stop could end within this distance of the zone.
         slow_to: Share of full speed within `warn_distance`.
         name: What alarms call the zone.
         timeout: Fire if the robot's state is older than this.
-        to: With `arm`, guard every moving part of the arm, the hand and the container's body.
+        to: With `container`, guard the whole body of the container, or of a tray and its cups. With
+            `arm`, guard the hand and every moving part of the arm too.
         slow_from: Slow gradually, from full speed at this distance to `slow_to` at `margin`.
     """
 
@@ -255,37 +288,31 @@ class KeepOut(Quick):
         # Both shapes are the points within a radius of a box: one has no radius, the other no size.
         given = [value is not None for value in (min_corner, max_corner, centre, radius)]
         if given == [True, True, False, False]:
-            self._low = require_vector("min_corner", min_corner).tolist()
-            self._high = require_vector("max_corner", max_corner).tolist()
-            self._radius = 0.0
+            lows = require_vector("min_corner", min_corner).tolist()
+            highs = require_vector("max_corner", max_corner).tolist()
+            rounding = 0.0
         elif given == [False, False, True, True]:
-            self._low = self._high = require_vector("centre", centre).tolist()
-            self._radius = require_number("radius", radius, "positive")
+            lows = highs = require_vector("centre", centre).tolist()
+            rounding = require_number("radius", radius, "positive")
         else:
             raise InputError(
                 "a keep-out zone needs either min_corner and max_corner, or centre and radius"
             )
-        for axis, low, high in zip("xyz", self._low, self._high, strict=True):
+        for axis, low, high in zip("xyz", lows, highs, strict=True):
             if low > high:
                 raise InputError(f"min_corner is above max_corner in {axis}: {low:g} > {high:g}")
         self._bands = _Bands.checked("margin", margin, warn_distance, slow_to, slow_from)
-        corners = [*itertools.product(*zip(self._low, self._high, strict=True))]
-        self._solid = (
-            np.array([[(*it, self._radius) for it in corners]]) if _whole_arm(to) else None
-        )
+        corners = [*itertools.product(*zip(lows, highs, strict=True))]
+        self._solid = np.array([[(*corner, rounding) for corner in corners]])
+        self._whole_arm = _whole_arm(to)
         self.name = require_text("name", name)
-        corners = corners[:1] if self._radius else corners
-        self._drawn = [{"name": name, "corners": corners, "radius": self._radius}]
+        corners = corners[:1] if rounding else corners
+        self._drawn = [{"name": name, "corners": corners, "radius": rounding}]
         self.timeout = require_number("timeout", timeout, "positive")
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
         situation._show("zones", self._drawn)
-        position = _position(situation, self.timeout)
-        if self._solid is not None:
-            part, gap, travel, way = _stance(situation).nearest(self._solid, base_too=False)
-            return self._bands.judge(self.name, gap, way, travel, part)
-        axes = zip(position, self._low, self._high, strict=True)
-        toward = [min(max(here, low), high) - here for here, low, high in axes]
-        gap = max(math.hypot(*toward) - self._radius, 0.0)
+        _require_state(situation, self.timeout)
+        nearest = _nearest(situation, self._solid, "moving" if self._whole_arm else "held")
         # A spill-free stop curves away from the velocity, so count it in every direction.
-        return self._bands.judge(self.name, gap, toward, situation.stop_distance)
+        return self._bands.judge(self.name, nearest, nearest.travel)

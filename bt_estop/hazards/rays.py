@@ -100,6 +100,11 @@ class Polygon:
         corners = np.array([require_vector("a corner of polygon", each, 2) for each in polygon])
         if len(corners) < 3 or np.linalg.matrix_rank(corners - corners[0]) < 2:
             raise InputError("polygon needs at least 3 corners that are not on one line")
+        if _edges_cross(corners) or _windings(corners) not in ({1}, {-1}):
+            raise InputError(
+                "polygon crosses itself, so part of the zone would go unwatched: "
+                "list its corners in order, once round the zone"
+            )
         self._corners = corners
         self.area = max(abs(float(_twice_the_areas(corners).sum())) / 2, 1e-9)
 
@@ -113,6 +118,37 @@ class Polygon:
         end_side = np.roll(side, -1, axis=1)
         ranges = _twice_the_areas(corners) / (end_side - side)
         return np.where((side > 0) != (end_side > 0), ranges, np.nan)
+
+
+def _edges_cross(corners: Array) -> bool:
+    """Whether two edges of a polygon cross between their ends. Edges that only touch do not."""
+
+    def straddles(start: Array, end: Array) -> Any:
+        """Which edges have their ends on opposite sides of the line from `start` to `end`."""
+        x, y = end - start
+        sides = np.sign(((corners - start) @ [-y, x]).round(12))
+        return sides * np.roll(sides, -1) < 0
+
+    straddling = np.array([*map(straddles, corners, np.roll(corners, -1, axis=0))])
+    return bool((straddling & straddling.T).any())
+
+
+def _windings(corners: Array) -> set[int]:
+    """How many times an outline goes round each area that it encloses, signed by its direction.
+
+    This finds an outline that crosses itself at a corner, or goes round twice. Its edges must not
+    cross between their ends, so that one line between each two corners' heights meets every area.
+    """
+    (x, y), (end_x, end_y) = corners.T, np.roll(corners, -1, axis=0).T
+    heights, found = np.unique(y), set()
+    for height in (heights[:-1] + heights[1:]) / 2:
+        met = (y > height) != (end_y > height)
+        rises = (end_y - y)[met]
+        places = x[met] + (end_x - x)[met] * (height - y[met]) / rises
+        order = places.argsort()
+        turns = np.sign(rises[order]).cumsum()[:-1]
+        found |= {int(each) for each in turns[np.diff(places[order]) > 1e-9]}
+    return found - {0}
 
 
 def _twice_the_areas(corners: Array) -> Array:

@@ -186,8 +186,6 @@ def require_fresh_state(situation: Situation, timeout: float, *values: float) ->
 class BlackboardHazard(Quick):
     """A hazard that watches one blackboard key, and fires when its value is missing or stale."""
 
-    _usual_timeout: float | None = DEFAULT_TIMEOUT  # where neither it nor a topic is given one
-
     def __init__(self, key: str | Ref, timeout: float | None = None) -> None:
         self.key = require_key(key)
         self.timeout = None if timeout is None else require_number("timeout", timeout, "positive")
@@ -207,6 +205,10 @@ class BlackboardHazard(Quick):
 
         self._listener = Listener(react) if host.realtime else None
 
+    def _usual_timeout(self, reading: Reading | None, topic: Topic | None) -> float | None:
+        """Return how old this value may get if the hazard has no time-out. None is for ever."""
+        return (topic.timeout if topic else None) or DEFAULT_TIMEOUT
+
     def _read(self, situation: Situation) -> Fresh:
         """Return what the key holds, or raise `SensorError`."""
         try:
@@ -214,13 +216,13 @@ class BlackboardHazard(Quick):
         except KeyError:
             values, reading = [None], None
         topic = _require_heard(reading, self._listener)
+        timeout, age = self.timeout or self._usual_timeout(reading, topic) or math.inf, 0.0
+        # A `Reading` of None goes stale too: its sensor may have died since it found nothing.
+        if timeout < math.inf and (reading is not None or values[-1] is not None):
+            age, ahead = self._age(values, reading, situation.time)
+            _require_fresh(self.key, topic, age, ahead, timeout)
         if values[-1] is None:
             raise MissingError(f"'{self.key}' is missing from the blackboard")
-        timeout = self.timeout or (topic.timeout if topic else None) or self._usual_timeout
-        if timeout is None:
-            return Fresh(values, 0.0, math.inf)
-        age, ahead = self._age(values, reading, situation.time)
-        _require_fresh(self.key, topic, age, ahead, timeout)
         whole = reading is not None and any(
             values[-1] is each for each in (reading.value, getattr(reading, "markers", None))
         )

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 from queue import SimpleQueue
 
 from bt_estop.hazards.base import Notify
 from bt_estop.hazards.protocol import Alarm
+
+logger = logging.getLogger(__name__)
 
 
 class Relay:
@@ -29,7 +32,7 @@ class Relay:
     def send(self, notify: Notify, alarm: Alarm) -> None:
         """Have `notify` called with `alarm` at once."""
         if threading.get_ident() != threading.main_thread().ident:
-            notify(alarm)
+            _deliver(notify, alarm)
             return
         delivered = threading.Lock()
         delivered.acquire()
@@ -42,5 +45,12 @@ class Relay:
 
     def _work(self) -> None:
         for notify, alarm, delivered in iter(self._queue.get, None):
-            notify(alarm)
+            _deliver(notify, alarm)
             delivered.release()
+
+
+def _deliver(notify: Notify, alarm: Alarm) -> None:
+    try:
+        notify(alarm)
+    except BaseException:  # The thread must go on, and other decorators must still be told.
+        logger.exception("could not pass an alarm on at once; the next tick will")

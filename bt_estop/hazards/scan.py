@@ -11,13 +11,13 @@ import numpy as np
 
 from bt_estop.errors import InputError
 from bt_estop.files.text import printable
-from bt_estop.hazards.answers import SensorError, require_share
+from bt_estop.hazards.answers import SensorError, UnheardError, require_share
 from bt_estop.hazards.base import require_text
 from bt_estop.hazards.protocol import Alarm, Situation
 from bt_estop.hazards.proximity import unit_direction
 from bt_estop.hazards.rays import Circle, Polygon, Rays, Sweep
 from bt_estop.hazards.reading import BlackboardHazard
-from bt_estop.hazards.sensor import Sensor, require_frame, require_sensor
+from bt_estop.hazards.sensor import Sensor, base_is_world, require_frame, require_sensor
 from bt_estop.quantities import (
     Array,
     Coordinate,
@@ -54,7 +54,9 @@ class Scan(BlackboardHazard):
         timeout: Fire if the scan is older than this. By default its topic's time-out, or 0.5 s.
         no_echo: What the driver reports for open space. +inf, and `range_max` or more, always are.
         max_blind: Fire if a larger share of the rays to the zone is invalid or blocked short of it.
-        min_echoes: Fire if the whole scan has fewer echoes. By default, if it loses them all.
+        min_echoes: Fire if the whole scan has fewer echoes. By default, nothing moves until the
+            scanner has shown an echo, and it fires if they are all lost. Give 0 for a scanner that
+            faces open space.
     """
 
     def __init__(
@@ -96,14 +98,15 @@ class Scan(BlackboardHazard):
         self.no_echo, self.max_blind, self.min_echoes = no_echo, max_blind, min_echoes
         self._rays: Rays | None = None
         # These outlast `restart`: a laser that died during a pause is still dead.
-        self._echoes: tuple[int, int] | None = None  # the fewest and the most outside the zone
-        self._said_hidden = 0.0
+        # The fewest and the most echoes outside the zone, or None until there has been any echo.
+        self._echoes: tuple[int, int] | None = None
+        self._said_hidden, self._said_waiting = 0.0, False
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
         situation._show("zones", self._drawn)
         messages = self._read(situation).values
         for message in messages:
-            require_frame(self.key, message, self.sensor)
+            require_frame(self.key, message, self.sensor, base_is_world(situation))
         sweep, ranges = self._unpack(messages[-1])
         rays = self._rays
         if rays is None or rays.sweep != sweep:
@@ -180,12 +183,17 @@ class Scan(BlackboardHazard):
             )
         if outside := count - in_zone:
             self._echoes = min(fewest or outside, outside), max(most, outside)
-        elif not count and self._echoes is None:
-            self._echoes = 0, 0
-            logger.warning(
-                "'%s' has no echo at all, so a dead laser would look the same: if it should "
-                "always see something, set 'min_echoes'", printable(self.key),
-            )  # fmt: skip
+        elif count:
+            self._echoes = fewest, most
+        elif self._echoes is None:
+            awaited = (
+                f"a first echo in '{self.key}', since a dead laser has none either; "
+                "if it faces open space, set 'min_echoes' to 0"
+            )
+            if not self._said_waiting:
+                self._said_waiting = True
+                logger.warning("waiting for %s", printable(awaited))
+            raise UnheardError(awaited)
 
     def _tell_hidden(self, share: float) -> None:
         if share >= self._said_hidden + _WORTH_SAYING:

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-import logging
 import math
-import re
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
+from bt_estop.arm.franka import FRANKAS
 from bt_estop.errors import InputError
 from bt_estop.hazards.answers import SensorError
 from bt_estop.hazards.base import require_text
+from bt_estop.hazards.protocol import Situation
 from bt_estop.quantities import Angle, Array, Point, require_vector
 
-# Franka's names for the arm's base. `world` and `base_link` are often somewhere else.
-_BASE_FRAME = re.compile(r"(?P<prefix>[\w/-]+[_/])?(panda|fer|fr3|fr3v2|fr3v2_1)_link0", re.ASCII)
-
-logger = logging.getLogger(__name__)
+# Franka's names for the arm's base. `world` and `base_link` are often somewhere else, and a name
+# with a prefix, such as `left_fr3_link0`, may be that of another arm.
+_BASE_FRAMES = {f"{model}_link0" for model in ("panda", "fer", "fr3", "fr3v2", "fr3v2_1")}
+_FIRST_JOINT = FRANKAS["panda"].links[0]
 
 
 @dataclass(frozen=True)
@@ -60,27 +60,30 @@ def require_sensor(value: object) -> Sensor:
     return value
 
 
-def require_frame(key: str, message: object, sensor: Sensor | None) -> None:
-    """Raise `SensorError` if `message` has a header that names another frame than expected."""
+def base_is_world(situation: Situation) -> bool:
+    """Whether the arm's first joint is where a Franka's is when its base frame is the world frame.
+
+    It is not for a tilted base, or for a URDF that mounts the arm away from its root.
+    """
+    stance = situation._stance
+    return stance is None or bool(abs(stance.body.links[0] - _FIRST_JOINT).max() < 1e-4)
+
+
+def require_frame(key: str, message: object, sensor: Sensor | None, base_too: bool) -> None:
+    """Raise `SensorError` if `message` has a header that names another frame than expected.
+
+    With no `sensor`, the header may name no frame, or a Franka's base if `base_too` is true.
+    """
     frame = getattr(getattr(message, "header", None), "frame_id", None)
     if frame is None:
         return
-    if sensor is None and not _is_base(frame.lstrip("/")):
+    name = frame.lstrip("/")
+    if sensor is None and name and not (base_too and name in _BASE_FRAMES):
+        sure = base_too and not name.endswith("_link0")
+        expected = "the arm's base" if sure else "known to be the world frame"
         raise SensorError(
-            f"'{key}' is in the frame '{frame}', not the arm's base: "
+            f"'{key}' is in the frame '{frame}', not {expected}: "
             "give that frame and its pose as the hazard's 'sensor'"
         )
-    if sensor is not None and frame.lstrip("/") != sensor.frame.lstrip("/"):
+    if sensor is not None and name != sensor.frame.lstrip("/"):
         raise SensorError(f"'{key}' is in the frame '{frame}', but its sensor is '{sensor.frame}'")
-
-
-@lru_cache(maxsize=64)
-def _is_base(frame: str) -> bool:
-    """Whether it is empty or a Franka's base. A prefix may be another arm's, which is said once."""
-    found = _BASE_FRAME.fullmatch(frame)
-    if found and found["prefix"]:
-        logger.warning(
-            "the frame '%s' is taken for this arm's base. If it is another arm's, give its pose "
-            "as the hazard's 'sensor'", frame,
-        )  # fmt: skip
-    return bool(found or not frame)

@@ -8,9 +8,10 @@ from typing import Literal
 
 import numpy as np
 
-from bt_estop.hazards.base import Quick, require_text
+from bt_estop.hazards.base import DEFAULT_TIMEOUT, Quick, require_text
 from bt_estop.hazards.protocol import Alarm, Situation
-from bt_estop.hazards.reading import TIME_TOLERANCE, BlackboardHazard, MissingError
+from bt_estop.hazards.reading import TIME_TOLERANCE, BlackboardHazard, MissingError, Reading
+from bt_estop.hazards.topics import Topic
 from bt_estop.quantities import Delay, Duration, Ref, require_choice, require_number
 
 
@@ -48,11 +49,10 @@ class Flag(BlackboardHazard):
     Args:
         key: The blackboard key.
         missing: What a key that is absent, or holds None, means.
-        timeout: Fire if the value is older than this. By default its topic's time-out, or never.
+        timeout: Fire if the value is older than this. By default its topic's time-out, 0.5 s for
+            any other `Reading`, and never for a plain value.
         reason: What the alarm says.
     """
-
-    _usual_timeout = None
 
     def __init__(
         self,
@@ -65,6 +65,12 @@ class Flag(BlackboardHazard):
         require_choice("missing", missing, ("fire", "clear"))
         self.missing = missing
         self.reason = f"'{self.key}' is set" if reason is None else require_text("reason", reason)
+
+    def _usual_timeout(self, reading: Reading | None, topic: Topic | None) -> float | None:
+        # A plain value is a setting, and a topic with no time-out is sent only when it changes.
+        if topic is not None:
+            return topic.timeout
+        return None if reading is None else DEFAULT_TIMEOUT
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
         try:

@@ -18,7 +18,6 @@ from bt_estop.execution.assembly import outset
 from bt_estop.execution.settings import RobotSettings, require_settings
 from bt_estop.hazards.proximity import WALKING_SPEED
 from bt_estop.hazards.simple import Elapsed, Flag, Heartbeat
-from bt_estop.hazards.touch import Contact
 from bt_estop.liquid.tray import Held, require_held
 from bt_estop.quantities import Array, require_number
 from bt_estop.reporting.envelope import Approach, Envelope, area, envelopes, outline
@@ -37,8 +36,10 @@ class Bounds:
         stray: How far a stop may leave the path.
         peak_slosh_deg: The largest slosh, for the container as stated.
         worst_slosh_deg: The largest slosh anywhere within the tolerance.
-        separation_distance: How near to the container a person may be when the stop must begin.
-        arm_separation_distance: The same, measured to the nearest part of the arm.
+        separation_distance: How near to the container's body a person may be when the stop must
+            begin, as `Person` measures with `to="container"`.
+        arm_separation_distance: The same, measured to the nearest part of the arm, as `Person`
+            measures by default.
         floor_area: The area of floor that a sensor must cover, in m².
         floor_outline: The corners of that area.
         transports: The same figures for each transport whose path is known, with its `name`.
@@ -184,7 +185,7 @@ def _may_bend(root: Behaviour) -> bool:
     """Whether a hazard may give a direction."""
     guards = [node for node in root.iterate() if isinstance(node, EmergencyStop)]
     hazards = [hazard for guard in guards for hazard in guard.hazards]
-    return not all(isinstance(hazard, Elapsed | Flag | Heartbeat | Contact) for hazard in hazards)
+    return not all(isinstance(hazard, Elapsed | Flag | Heartbeat) for hazard in hazards)
 
 
 def _figures(cases: Sequence[Envelope], approach: Approach) -> dict[str, Any]:

@@ -57,6 +57,7 @@ class Envelope:
     Attributes:
         times: The points, in seconds along the transport. The arrays have a row for each.
         travel: How far each part of the body may get, shape (points, parts).
+        held: The columns of `travel` that are the container, or a tray and its cups.
         footprint: How far each part reaches at the hazard, shape (points, parts, bearings).
         unsafe: The times from which no safe stop was found. A run would slow down there.
     """
@@ -69,6 +70,7 @@ class Envelope:
     worst_slosh_deg: Array
     stray: Array
     travel: Array
+    held: range
     footprint: Array
     limit_deg: float | None
     unsafe: list[float]
@@ -112,14 +114,17 @@ class Envelope:
             slosh("worst_slosh"),
             np.maximum(column("stray"), rehearsal.problem.stray),
             farther * column("travel") + (extra + 2 * BEND_DISTANCE)[:, None],
+            cell.body.held,
             column("footprint"),
             None if math.isinf(limit) else math.degrees(limit),
             [round(probe.tick * TICK, 3) for probe in probes if not probe.safe],
         )
 
     def separation(self, approach: Approach) -> float:
-        """The largest separation from the container that any point needs, in metres."""
-        travel = self.stop_distance + approach.delay * self.speed
+        """The largest separation from the container's body that any point needs, in metres."""
+        # As it tilts or turns, a rim or a tray's corner may go farther than the centre.
+        farthest = np.column_stack([self.stop_distance, self.travel[:, self.held]]).max(axis=1)
+        travel = farthest + approach.delay * self.speed
         return float(approach.separation(self.stop_time, travel).max())
 
     def arm_separation(self, approach: Approach) -> Array:

@@ -163,8 +163,10 @@ class RosBridge(Decorator, RobotNode):
             self.robot.stop(reason)
 
     def _fail(self, reason: str) -> None:
-        self._stop_arm(reason)
-        self._failure = reason
+        try:
+            self._stop_arm(reason)
+        finally:  # Even if that raises, the next tick ends the child, which stops the arm.
+            self._failure = reason
 
     def _serve_stop(self, _: object, response: Any) -> Any:
         self._stop_arm("the ROS stop service was called")

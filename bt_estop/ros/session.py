@@ -78,9 +78,11 @@ def _repeating(
         try:
             while not ending.is_set():
                 step()
-        except Exception as error:
-            on_failure(f"the ROS bridge failed: {describe_error(error)}")
-            logger.exception("the ROS bridge failed")
+        except BaseException as error:  # Even `sys.exit()` must not end this thread unnoticed.
+            try:
+                on_failure(f"the ROS bridge failed: {describe_error(error)}")
+            finally:
+                logger.exception("the ROS bridge failed")
 
     thread = threading.Thread(target=repeat, name=f"bt-estop ROS {name}", daemon=True)
     thread.start()

@@ -136,6 +136,13 @@ BAD = {
     "a marker within its lifetime": (PERSON, [marker(NEAR, life=2), *[markers()] * 9], "!a person"),
     "a marker of no known type": (PERSON, [marker(FAR, kind=99)], "of type 99"),
     "a marker in another frame": (PERSON, [markers(marker(FAR, frame="map"))], "frame 'map'"),
+    "another namespace cleared": (
+        PERSON,
+        [marker(NEAR, ns="people"), marker(NEAR, id=1), marker(FAR, ns="labels", action=3)],
+        "!a person",
+    ),
+    "someone's feet": (PERSON, [poses((0.2, 0.1, -0.9))], "!a person is 0.22 m"),
+    "perhaps another arm's base": (PERSON, [poses(frame="left_fr3_link0")], "not known to be"),
     "nobody in another frame": (PERSON, [poses(frame="map")], "frame 'map'"),
     "an empty field beside a full one": (
         PERSON,
@@ -210,7 +217,7 @@ HEALTHY = {
     **{f"someone far as {name}": (PERSON, [way(FAR)]) for name, way in EVERY_WAY.items()},
     **{
         f"the base {it}": (PERSON, [poses(FAR, frame=f"{it}_link0")])
-        for it in ("panda", "/fer", "fr3v2", "left_fr3")
+        for it in ("panda", "/fer", "fr3v2")
     },
     "nobody": (PERSON, [poses(), [], np.empty((0, 3)), markers(), marker(NEAR, kind=7)]),
     "a deleted marker": (PERSON, [marker(NEAR, action=2, frame="any"), marker(NEAR, action=3)]),
@@ -226,7 +233,10 @@ HEALTHY = {
     "a pedestal": (ZONE, [scan(sector(-10, 20, 0.4))]),
     "a wide pedestal that is expected": (zone(max_blind=0.8), [scan(sector(-45, 10, 0.4))]),
     "a zone half out of view": (ZONE, [scan(4.0, angle_min=0.0, ranges=[4.0] * 90)]),
-    "an open hall": (ZONE, [scan(INF, INF)] * 3),
+    "a prefixed base that is named": (
+        bt.Person("seen", sensor=bt.Sensor("left_fr3_link0")),
+        [poses(FAR, frame="left_fr3_link0")],
+    ),
     "someone leaves an open hall": (
         ZONE,
         [scan(sector(60, 60 + n, 9, INF), INF) for n in (9, 4, 1, -1)],
@@ -276,6 +286,8 @@ def test_healthy_data_never_stops_the_arm(answers, name):
         (PERSON, [marker(NEAR), marker(FAR)]),
         (PERSON, [marker(NEAR), marker(FAR, action=2)]),
         (PERSON, [markers(marker(NEAR, life=9)), markers(marker(FAR, id=5, action=3))]),
+        (PERSON, [marker(NEAR, ns="people"), marker(FAR, ns="people", id=5, action=3)]),
+        (PERSON, [marker(NEAR, ns="people"), marker(FAR, ns="", action=3)]),
         (PERSON, [marker(NEAR), *[marker(FAR, id=1)] * 6]),
         (ZONE, [scan(0.06), WALLS]),
         (ZONE, [scan(sector(-20, 20, 1.5, INF), INF), scan(INF, INF)]),
@@ -285,6 +297,27 @@ def test_healthy_data_never_stops_the_arm(answers, name):
 def test_it_clears_when_the_evidence_returns(answers, hazard, values):
     *_, before, after = answers(hazard, values)
     assert before and not after
+
+
+@pytest.mark.parametrize(
+    ("hazard", "nothing"),
+    [
+        (ZONE, INF), (ZONE, 12), (zone(no_echo="zero"), 0), (zone(slow_to=0.5), INF),
+        (bt.Debounce(ZONE, 0.1), INF), (zone().check, INF),
+    ],
+)  # fmt: skip
+def test_nothing_moves_until_a_scanner_has_shown_an_echo(watch, at, board, hazard, nothing):
+    monitor = watch(hazard)
+    for step, (value, ready) in enumerate([(scan(nothing, nothing), False)] * 2 + [(WALLS, True)]):
+        board["seen"] = bt.Reading(value)
+        assert (monitor.check(at(0.1 * step)), monitor.ready) == (None, ready)
+
+
+def test_a_scanner_that_faces_open_space_is_not_waited_for(watch, at, board):
+    board["seen"], monitors = bt.Reading(scan(INF, INF)), [watch(ZONE), watch(zone(min_echoes=0))]
+    assert [monitor.check(at()) for monitor in monitors] == [None, None]
+    assert "set 'min_echoes' to 0" in monitors[0].waiting_for
+    assert monitors[1].ready
 
 
 FEELING = {
@@ -312,7 +345,7 @@ def test_a_timer_without_a_time_is_a_fault(watch, at):
         (WALLS, None),
         (scan(4.0, angle_min=0.0, ranges=[4.0] * 90), "cannot see 49 % of the scanner's zone"),
         (scan(sector(-10, 9, 0.4)), "cannot see 26 %"),  # (2² − 1²) tan 10° of 2 m²
-        (scan(INF, INF), "no echo at all"),
+        (scan(INF, INF), "waiting for a first echo"),
     ],
 )
 def test_what_a_scanner_cannot_see_is_said_once(answers, caplog, seen, said):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bt_estop.errors import InputError
+from bt_estop.hazards.logic import Debounce
 from bt_estop.hazards.protocol import Alarm
 from bt_estop.hazards.proximity import KeepOut, Person, separation_distance
 from bt_estop.hazards.reading import Reading
@@ -27,14 +28,17 @@ def test_separation_distance():
 
 def test_the_nearest_person_gives_the_reason_and_direction(at, board):
     board["people"] = [(3, 0, 0), (1, 0.24, 0.32), (1, -0.45, 0)]
-    alarm = Person("people").check(at(position=(1, 0, 0)))
+    alarm = Person("people", horizontal=False).check(at(position=(1, 0, 0)))
     assert alarm.reason == "a person is 0.40 m away, within 0.50 m"
     assert alarm.direction == pytest.approx((0, 0.6, 0.8))
 
 
-def test_a_floor_position_ignores_height(at, board):
-    board["people"] = (0.4, 0)
-    assert Person("people").check(at(position=(0, 0, 2))).direction == (1, 0, 0)
+@pytest.mark.parametrize(
+    ("place", "options"), [((0.4, 0), {"horizontal": False}), ((0.4, 0, -1), {})]
+)
+def test_height_is_ignored_by_default_and_for_a_floor_position(at, board, place, options):
+    board["people"] = place
+    assert Person("people", **options).check(at(position=(0, 0, 2))).direction == (1, 0, 0)
 
 
 def test_a_person_on_the_container_has_no_direction(at, board):
@@ -57,6 +61,14 @@ def test_both_zones_grow_with_the_stop_and_the_readings_age(at, board, gap, shar
     alarm = Person("people", 0.5, 1.6, warn_distance=1.0, slow_to=0.2).check(moving)
     assert (alarm.slow_to if alarm else 1) == share
     assert Person("people", 0.5).check(moving) is None
+
+
+@pytest.mark.parametrize(("gap", "fires"), [(1.65, True), (1.67, False)])
+def test_a_debounce_adds_its_duration_to_the_predicted_stop(at, board, gap, fires):
+    board["people"] = (gap, 0, 0)  # 0.5 + 1.6 (0.4 + 0.2) + 0.1 + 0.5 × 0.2 = 1.66
+    hazard = Debounce(Person("people", 0.5, 1.6, timeout=9), 0.2)
+    moving = {"stop_time": 0.4, "stop_distance": 0.1, "velocity": (0, 0.5, 0)}
+    assert bool(hazard.check(at(0, **moving))) == fires
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,14 @@ from bt_estop.hazards.scan import Scan
 from bt_estop.hazards.sensor import Sensor
 
 BOX = [(1, -0.5), (2, -0.5), (2, 0.5), (1, 0.5)]
+CROSSED = [
+    [(1, -1), (2, -1), (1, 1), (2, 1)],  # row by row
+    [(1, -1), (2, -1), (1.5, 0), (1, 1), (2, 1), (1.5, 0)],  # the same, through a corner
+    [(1, -1), (2, -1), (1.5, 0), (1, 1), (2, 1)],  # the same, with a corner on the other edge
+    [(math.cos(0.8 * math.pi * n), math.sin(0.8 * math.pi * n)) for n in range(5)],
+    BOX * 2,
+    BOX + BOX[::-1],
+]
 
 
 def scan(ranges, frame="panda_link0", start=-0.1, step=0.1):
@@ -39,6 +47,21 @@ def test_hits_are_those_of_a_point_in_zone_test(at, board, seed):
         assert f"({inside.sum()} rays)" in alarm.reason
         nearest = min(points[inside], key=np.linalg.norm)
         assert alarm.direction == pytest.approx([*nearest / np.linalg.norm(nearest), 0])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    "corners",
+    [
+        [*BOX, BOX[0]],  # closed, as drawing tools write it
+        [BOX[0], BOX[0], (1.3, -0.5), *BOX[1:]],
+        [*BOX, (1, 0.1), (1.2, 0), (1, -0.1)],
+        [*BOX, BOX[0], (1.1, -0.4), (1.1, -0.3), (1.3, -0.3), (1.1, -0.4)],  # with a hole
+    ],
+)
+def test_a_polygon_that_only_touches_itself_is_watched(at, board, corners, order):
+    board["scan"] = scan([1.5, 1.5, 5])
+    assert "(2 rays)" in Scan("scan", corners[::order]).check(at()).reason
 
 
 def test_min_points_and_a_slow_zone(at, board):
@@ -80,6 +103,7 @@ def test_a_scan_that_cannot_tell_is_a_fault(at, board, value, cause):
         ({}, "either polygon or radius"),
         ({"polygon": BOX, "radius": 1}, "either polygon or radius"),
         ({"polygon": [(0, 0), (1, 1), (2, 2)]}, "not on one line"),
+        *[({"polygon": corners}, "polygon crosses itself") for corners in CROSSED],
         ({"radius": 1, "max_blind": 50}, "must be below 1"),
         ({"radius": 1, "no_echo": "far"}, "no_echo"),
         ({"radius": 1, "sensor": "laser"}, "sensor must be a Sensor"),

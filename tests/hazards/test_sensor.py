@@ -29,10 +29,10 @@ def stamped(frame="camera", **fields):
 )
 def test_points_and_poses_are_moved_into_the_world_frame(at, board, key, message):
     board["seen"] = Reading(message)
-    alarm = Person(key, 0.6, sensor=CAMERA).check(at())
+    alarm = Person(key, 0.6, sensor=CAMERA, horizontal=False).check(at())
     assert alarm.reason == "a person is 0.50 m away, within 0.60 m"
     assert alarm.direction == pytest.approx((0, 0.6, 0.8))
-    assert "0.30 m away" in Person(key, sensor=CAMERA, horizontal=True).check(at()).reason
+    assert "0.30 m away" in Person(key, sensor=CAMERA).check(at()).reason
 
 
 @pytest.mark.parametrize("sensor", [None, CAMERA])

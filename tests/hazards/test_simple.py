@@ -1,12 +1,14 @@
 import math
+from time import monotonic
 
 import numpy as np
 import pytest
 
 from bt_estop.errors import InputError
 from bt_estop.hazards.protocol import Alarm
-from bt_estop.hazards.reading import Reading
+from bt_estop.hazards.reading import Delivery, Reading
 from bt_estop.hazards.simple import Elapsed, Flag, Heartbeat
+from bt_estop.hazards.topics import Topic
 from bt_estop.quantities import Ref
 
 
@@ -27,11 +29,29 @@ def test_a_set_flag_fires(at, board, value):
     assert Flag(Ref("door")).check(at()) == Alarm("'door' is set")
 
 
-@pytest.mark.parametrize("value", [False, np.False_, 0, Reading(False, time=0)])
-def test_a_flag_without_a_time_out_stays_clear(at, board, value):
+@pytest.mark.parametrize("value", [False, np.False_, 0])
+def test_a_plain_flag_without_a_time_out_stays_clear(at, board, value):
     board["door"] = value
     hazard = Flag("door")
     assert [hazard.check(at(t)) for t in (0, 999)] == [None, None]
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("door", Reading(False)), ("door", Reading(None, 0)), ("door.open", Reading({"open": 0}, 0))],
+)
+def test_a_flag_that_is_fed_a_reading_goes_stale(at, board, key, value):
+    board["door"] = value
+    usual, patient = Flag(key, "clear"), Flag(key, "clear", timeout=1)
+    assert [usual.check(at(0)), usual.check(at(0.5)), patient.check(at(0.6))] == [None] * 3
+    stale = Alarm(f"'{key}' is stale: 0.6 s old, time-out 0.5 s", fault=True)
+    assert usual.check(at(0.6)) == stale
+
+
+@pytest.mark.parametrize(("timeout", "stale"), [(None, False), (100, False), (30, True)])
+def test_a_flag_on_a_topic_has_its_time_out_or_none(at, board, timeout, stale):
+    board["door"] = Delivery(False, _made=monotonic() - 60, _topic=Topic("/door", timeout))
+    assert bool(Flag("door").check(at())) == stale
 
 
 @pytest.mark.parametrize("value", [math.nan, "false", "", []])
