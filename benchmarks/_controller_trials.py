@@ -32,6 +32,7 @@ from benchmarks.outside import Liquid, Recording
 from benchmarks.stand_in.process import ROOT, Process, Truth, stand_in
 from bt_estop.arm.servo import smoothed
 from bt_estop.cli.main import main as command_line
+from bt_estop.files.kinds import events_path
 
 START = (0.0, -np.pi / 2, np.pi / 2, -np.pi / 2, -np.pi / 2, 0.0)
 JOINTS = public_arms.ARMS["ur5e"].joints
@@ -163,7 +164,7 @@ def _stops(command: list[str], folder: Path, count: int, calibration: Path | Non
         with bt.Robot(CUP, settings(calibration=calibration), trace=trace) as robot:
             bt.run(to_and_fro(strikes := Strikes(count, robot)), robot, time_limit=20.0 * count)
         truth = controller.truth()
-    events = map(json.loads, Path(f"{trace}.events.jsonl").read_text().splitlines())
+    events = map(json.loads, events_path(trace).read_text().splitlines())
     rests = [each for each in events if each.get("event") == "rest" and each["reaction_ms"]]
     summary = robot.summary()
     if not (rests and strikes.speeds):

@@ -110,7 +110,7 @@ def _loses_packets(scene: Scene) -> None:
 
 def _fills_the_disk(scene: Scene) -> None:
     with open("/dev/full", "wb") as full:
-        os.dup2(full.fileno(), scene.robot._rig.recorder._traces[0].file._file.fileno())
+        os.dup2(full.fileno(), scene.robot._rig.recorder.outputs.traces[0]._rows.file.fileno())
 
 
 # Each fault, and a pattern for the cause that must be reported.

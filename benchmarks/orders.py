@@ -19,6 +19,7 @@ import bt_estop as bt
 from benchmarks.availability import Passers, on_all_cores
 from benchmarks.outside import Recording
 from benchmarks.sheet import Sheet
+from bt_estop.files.kinds import events_path
 
 BAR = runpy.run_path(str(Path(__file__).parents[1] / "examples/bar/bar.py"))
 _STILL, _CREEPING = 1e-6, 1e-3  # rad/s
@@ -74,7 +75,7 @@ def standing(count: int, ahead: bool) -> tuple[list[np.ndarray], list[str]]:
     with tempfile.TemporaryDirectory() as name, contextlib.nullcontext() if ahead else unaware:
         found = served(2, count, False, clock="wall", trace=(trace := Path(name, "trace.csv")))
         recording = Recording.read(trace)
-        events = [*map(json.loads, Path(f"{trace}.events.jsonl").read_text().splitlines())]
+        events = [*map(json.loads, events_path(trace).read_text().splitlines())]
     (tree,) = (each["nodes"] for each in events if each.get("event") == "tree")
     ids = [node["id"] for node in tree if node["name"] in _THEN_ANOTHER]
     ends = [it["t"] for it in events if it.get("id") in ids and it.get("status") == "SUCCESS"]

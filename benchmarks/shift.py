@@ -16,7 +16,8 @@ import bt_estop as bt
 from benchmarks._probe import CUP
 from benchmarks.outside import Liquid, Recording
 from benchmarks.sheet import Sheet
-from bt_estop.reporting.events import events_path, read_events
+from bt_estop.files.kinds import events_path
+from bt_estop.reporting.events import read_events
 from bt_estop.reporting.run import read_run
 from bt_estop.reporting.verdict import headline_figures, judge
 
@@ -69,7 +70,7 @@ def opened(path: Path, whole: np.ndarray, page: Path) -> tuple[bool, float, floa
     wrong, run = bt.write_report(path, page), read_run(path)
     verdict, times, own = judge(run), run.motion.times, run.events.incident["t"]
     wrong += [f"{verdict}"] * (not verdict.headline.startswith("No spill"))
-    rest = own + run.events.summary["stop_time"]
+    rest = max(it["t"] for it in run.events.of("rest") if it["t"] >= own)
     spans = times[0] <= max(own - 5, 0) and times[-1] >= rest + 2 - 1e-9
     wrong += [f"it runs from {times[0]} to {times[-1]} s"] * (not spans)
     shown = {figure.label: figure.value for figure in headline_figures(run)}["Peak slosh"]

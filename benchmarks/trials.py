@@ -20,8 +20,8 @@ import bt_estop
 from benchmarks import openfoam
 from benchmarks.outside import LIMB_GAIN, SPEED_GAIN, STRAY, Liquid, Recording
 from bt_estop import Container, Cylinder, RobotSettings, Rod, Summary
-from bt_estop.execution.recording.trace_files import EVENTS_SUFFIX
 from bt_estop.execution.single_stop import Scenario, simulate
+from bt_estop.files.kinds import events_path
 from bt_estop.liquid.estimate import ESTIMATE_MODES, readings
 from bt_estop.liquid.model import LiquidModel
 from bt_estop.planning.methods import Method
@@ -86,7 +86,7 @@ class Trial:
 
     def solves(self, kind: str) -> list[float]:
         """Milliseconds taken by each re-plan of a kind, `stop` or `backup`."""
-        lines = Path(f"{self.trace}{EVENTS_SUFFIX}").read_text(encoding="utf-8").splitlines()
+        lines = events_path(self.trace).read_text(encoding="utf-8").splitlines()
         events = (json.loads(line) for line in lines)
         return [each["ms"] for each in events if "ms" in each and each.get("kind") == kind]
 

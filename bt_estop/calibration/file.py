@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 import math
 import os
@@ -18,6 +17,8 @@ from bt_estop.arm.franka import FRANKAS
 from bt_estop.arm.model import POSE_JOINTS, Arm, Load
 from bt_estop.arm.servo import Servo
 from bt_estop.errors import InputError
+from bt_estop.files.kinds import CALIBRATION
+from bt_estop.files.output import write_output
 from bt_estop.files.text import printable, read_text
 from bt_estop.quantities import Array
 
@@ -98,16 +99,7 @@ class Calibration:
         lines = [f"format: {FORMAT}", f"version: {1 + self.ros}", f"model: {model}"]
         lines += [f"{name}: {row}  # {table[name][3]}" for name, row in rows.items()]
         lines += [f"checksum: {_checksum(rows)}", ""]
-        target = path.resolve()
-        draft = target.with_name(f".{target.name}.{os.getpid()}")
-        try:
-            draft.write_text("\n".join(lines), encoding="utf-8")
-            draft.replace(target)
-        except OSError as error:
-            raise InputError(f"cannot write {printable(str(path))}: {error.strerror}") from None
-        finally:
-            with contextlib.suppress(OSError):
-                draft.unlink()
+        write_output(path, "\n".join(lines).encode(), CALIBRATION)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Calibration:

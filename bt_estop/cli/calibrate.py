@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING
 
 from bt_estop.arm.franka import FRANKAS
 from bt_estop.cli.arms import add_urdf_arguments, urdf_of
-from bt_estop.cli.outputs import require_outputs
+from bt_estop.cli.figures import tell_about
 from bt_estop.errors import InputError
 from bt_estop.execution.process import handling_signals
 from bt_estop.execution.settings import RobotSettings
+from bt_estop.files.kinds import CALIBRATION, PLOT
+from bt_estop.files.output import is_stream, require_outputs
 from bt_estop.files.text import printable
 from bt_estop.loading.loader import load_robot
 
@@ -47,9 +49,8 @@ def execute(arguments: argparse.Namespace) -> int:
     if arguments.robot in ("sim", ""):
         raise InputError("the simulated arm has nothing to measure: give a robot's address")
     output = Path(arguments.output)
-    if not output.name or output.name == "..":
-        raise InputError(f"cannot write '{printable(arguments.output)}': it is a folder")
-    arguments.plot = arguments.plot or str(output.with_suffix(".png"))
+    require_outputs({"--output": (arguments.output, CALIBRATION)})  # The plot is named after it.
+    plot = arguments.plot or (None if is_stream(output) else str(output.with_suffix(".png")))
     settings = load_robot(arguments.tree) if arguments.tree else RobotSettings()
     settings = replace(
         settings,
@@ -59,7 +60,7 @@ def execute(arguments: argparse.Namespace) -> int:
         urdf=urdf_of(arguments) or settings.urdf,
         controller=arguments.controller or settings.controller,
     )
-    require_outputs(arguments, "output", "plot")
+    require_outputs({"--output": (output, CALIBRATION), "--plot": (plot, PLOT)})
 
     if (measured := _measured(settings, arguments.yes)) is None:
         return 1
@@ -67,10 +68,14 @@ def execute(arguments: argparse.Namespace) -> int:
     findings.calibration.save(output)
     from bt_estop.reporting.calibration import account, save_calibration_plot
 
-    save_calibration_plot(findings.calibration, findings.fitted, findings.checked, arguments.plot)
-    print(f"Saved {printable(str(output))} and {printable(arguments.plot)}.")
-    print(*account(findings.calibration, settings), sep="\n")
-    print(f"To use it, pass --calibration {printable(str(output))}, or set robot.calibration.")
+    if plot:
+        save_calibration_plot(findings.calibration, findings.fitted, findings.checked, plot)
+    lines = [
+        f"Saved {output} and {plot}." if plot else f"Saved {output}.",
+        *account(findings.calibration, settings),
+        f"To use it, pass --calibration {output}, or set robot.calibration.",
+    ]
+    tell_about(output, *lines)
     return 0
 
 

@@ -11,7 +11,8 @@ from typing import Any
 
 from bt_estop.arm.franka import FRANKAS
 from bt_estop.cli.figures import warn
-from bt_estop.cli.outputs import require_outputs
+from bt_estop.files.kinds import PLOT
+from bt_estop.files.output import require_outputs
 from bt_estop.files.text import printable
 from bt_estop.hazards.proximity import WALKING_SPEED
 from bt_estop.loading import inspection
@@ -70,7 +71,7 @@ def execute(arguments: argparse.Namespace) -> int:
         ideal=arguments.ideal or tree.settings.ideal,
         calibration=arguments.calibration or tree.settings.calibration,
     )
-    require_outputs(arguments, "plot", "floor")
+    require_outputs({"--plot": (arguments.plot, PLOT), "--floor": (arguments.floor, PLOT)})
     with inspection.initial_values(tree):
         surveyed = Surveyed(tree.root, tree.container, settings, os.cpu_count() or 1)
     person = {name: getattr(arguments, name) for name in _INPUTS}
@@ -105,12 +106,16 @@ def execute(arguments: argparse.Namespace) -> int:
         from bt_estop.reporting.envelope_plot import save_envelope_plot
 
         save_envelope_plot(surveyed.named, arguments.plot)
+    elif arguments.plot:
+        warn([f"{arguments.plot} was not written, since no transport was surveyed"])
     if arguments.floor and whole:
         from bt_estop.reporting.envelope_plot import save_floor_plan
 
         floors = surveyed.floor(surveyed.approach(person)), surveyed.floor(None)
         paths = [case.problem.chain.poses(case.joints[::20])[:, 0] for case in surveyed.found]
         save_floor_plan(*floors, paths, settings.obstacles, arguments.floor, bounds.caveat)
+    elif arguments.floor:
+        warn([f"{arguments.floor} was not written, since the floor to cover is unknown"])
     return 3 if faults else 0
 
 

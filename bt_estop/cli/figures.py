@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from bt_estop.execution.recording.summary import Summary
+from bt_estop.files.output import FilePath, is_stream
 from bt_estop.files.text import printable
 
 
@@ -16,6 +17,11 @@ def warn(warnings: Iterable[str]) -> None:
     """Log each warning, which `main` prints once."""
     for warning in warnings:
         logging.getLogger("bt_estop").warning("%s", printable(warning))
+
+
+def tell_about(output: FilePath, *lines: str) -> None:
+    """Print lines about an output, on standard error if they could otherwise end up inside it."""
+    print(*map(printable, lines), sep="\n", file=sys.stderr if is_stream(output) else sys.stdout)
 
 
 def show(summary: Summary, as_json: bool, **more: Any) -> int:

@@ -14,7 +14,6 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from bt_estop.errors import EstopError, InputError
-from bt_estop.files.sources import noting_sources
 from bt_estop.files.text import printable
 
 # Each is a module here with `add_arguments(parser)` and `execute(arguments) -> exit status`.
@@ -134,5 +133,4 @@ def _execute(words: list[str]) -> int:
             subparser.set_defaults(execute=module.execute)
     words, ros_words = _without_ros_arguments(words) if words[:1] == ["run"] else (words, [])
     arguments = parser.parse_args(words, argparse.Namespace(ros_words=ros_words))
-    with noting_sources():
-        return int(arguments.execute(arguments))
+    return int(arguments.execute(arguments))

@@ -5,8 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from bt_estop.cli.figures import warn
-from bt_estop.files.text import printable
+from bt_estop.cli.figures import tell_about, warn
 from bt_estop.reporting.page import write_report
 
 
@@ -19,5 +18,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     warn(write_report(arguments.trace, arguments.output))
-    print(f"Wrote {printable(str(arguments.output))}")
+    tell_about(arguments.output, f"Wrote {arguments.output}")
     return 0

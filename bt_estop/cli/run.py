@@ -15,12 +15,13 @@ from bt_estop.behaviours.display import status_lines
 from bt_estop.behaviours.runner import run
 from bt_estop.behaviours.transport import Transport
 from bt_estop.cli.figures import show, warn
-from bt_estop.cli.outputs import require_outputs
-from bt_estop.errors import InputError
+from bt_estop.errors import EstopError, InputError
 from bt_estop.execution.process import handling_signals
 from bt_estop.execution.recording.outputs import WATCH_PORT, require_port
 from bt_estop.execution.robot import INCIDENTS_CAP_MB, Robot
 from bt_estop.execution.settings import METHODS, RobotSettings
+from bt_estop.files.kinds import PLOT, REPORT, TRACE
+from bt_estop.files.output import is_stream, require_outputs
 from bt_estop.files.text import printable
 from bt_estop.loading.inspection import doubts
 from bt_estop.loading.loader import TreeFile, load
@@ -53,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--incidents", metavar="FOLDER", help="keep each stop or fault there as a trace")
     add(
         "--incidents-cap-mb", type=float, default=INCIDENTS_CAP_MB, metavar="MB",
-        help="the most that they take, %(default)g by default; the oldest are removed",
+        help="the most that they take, %(default)g by default; faults are removed last",
     )  # fmt: skip
     add("--watch", action="store_true", help="serve a live page of the run on this computer")
     add("--port", type=int, metavar="N", help=f"for --watch; {WATCH_PORT} by default, 0 for any")
@@ -67,7 +68,17 @@ def execute(arguments: argparse.Namespace) -> int:
     """Run the tree, showing it as it changes, and print the figures."""
     tree = load(arguments.tree)
     settings = _settings(tree.settings, arguments)
-    require_outputs(arguments, "trace", "trace_measured", "report", "plot")
+    require_outputs(
+        {
+            "--trace": (arguments.trace, TRACE),
+            "--trace-measured": (arguments.trace_measured, TRACE),
+            "--report": (arguments.report, REPORT),
+            "--plot": (arguments.plot, PLOT),
+        }
+    )
+    drawn = arguments.report or arguments.plot
+    if drawn and arguments.trace and is_stream(arguments.trace):
+        raise InputError("--report and --plot read the trace back, so --trace must be a file")
     warn(dict.fromkeys(doubts(tree)))
     if isinstance(tree.root, RosBridge):
         tree.root._arguments = arguments.ros_words
@@ -80,7 +91,6 @@ def execute(arguments: argparse.Namespace) -> int:
     port = require_port("--port", WATCH_PORT if arguments.port is None else arguments.port)
     cap = require_number("--incidents-cap-mb", arguments.incidents_cap_mb, "positive")
     with tempfile.TemporaryDirectory() as scratch:
-        drawn = arguments.report or arguments.plot
         trace = arguments.trace or (Path(scratch, "trace.csv") if drawn else None)
         robot = Robot(
             tree.container, settings, clock=clock, trace=trace,
@@ -101,7 +111,7 @@ def execute(arguments: argparse.Namespace) -> int:
             why = f"{tip.feedback_message}{tip._place if isinstance(tip, Transport) else ''}"
             print(printable(f"bt-estop: '{tip.name}': {why}"), file=sys.stderr)
         if trace and drawn:
-            _draw(Path(trace), arguments)
+            _draw(Path(trace), robot, arguments)
     return exit_status or int(status != "SUCCESS")
 
 
@@ -118,7 +128,6 @@ def _run(tree: TreeFile, robot: Robot, arguments: argparse.Namespace) -> str:
             return run(tree.root, robot, time_limit=arguments.time_limit, on_change=on_change).name
     except Exception as error:
         if robot._rig.status is None:  # it never ticked
-            robot._rig.recorder.close()
             cause = error if isinstance(error, InputError) else f"setting the tree up: {error!r}"
             raise InputError(printable(str(cause))) from None
         print(printable(f"bt-estop: the tree raised {error!r}"), file=sys.stderr)
@@ -139,12 +148,19 @@ def _settings(settings: RobotSettings, arguments: argparse.Namespace) -> RobotSe
     )
 
 
-def _draw(trace: Path, arguments: argparse.Namespace) -> None:
-    if arguments.plot:
-        from bt_estop.reporting.plot import save_plot
+def _draw(trace: Path, robot: Robot, arguments: argparse.Namespace) -> None:
+    """Write the plot and the report. The arm has run, so a failure here is not bad input."""
+    writer = robot._rig.recorder.outputs.traces[0]
+    if not (writer and writer.has_rows):  # The file at `trace` may then be an earlier run's.
+        raise EstopError("nothing was drawn, since no row of the trace was written")
+    try:
+        if arguments.plot:
+            from bt_estop.reporting.plot import save_plot
 
-        save_plot(trace, arguments.plot)
-    if arguments.report:
-        from bt_estop.reporting.page import write_report
+            save_plot(trace, arguments.plot)
+        if arguments.report:
+            from bt_estop.reporting.page import write_report
 
-        warn(write_report(trace, arguments.report))
+            warn(write_report(trace, arguments.report))
+    except InputError as error:
+        raise EstopError(str(error)) from None

@@ -7,6 +7,7 @@ import contextlib
 import os
 from typing import TYPE_CHECKING, Literal
 
+from bt_estop.errors import InputError
 from bt_estop.execution.recording.summary import Summary
 from bt_estop.execution.settings import RobotSettings, require_settings
 from bt_estop.liquid.tray import Held, require_held
@@ -37,11 +38,14 @@ class Robot:
         clock: `wall` runs in real time. `virtual` is repeatable and passes only in `sleep`, which
             `run` calls; it needs the simulated arm.
         connection: A `franky.Robot` of your own, to use in place of `settings.host`.
-        trace: A CSV file for the commanded motion.
+        trace: A CSV file for the commanded motion. It may replace an earlier trace, but neither an
+            input nor any other kind of file.
         trace_measured: A CSV file for the measured motion.
         name: A title for the run's report.
-        incidents: A folder in which to keep each stop or fault as a trace of its own.
-        incidents_cap_mb: The megabytes that those may take. The oldest are removed to make room.
+        incidents: A folder in which to keep the seconds around each stop or fault as a trace.
+            Stops that come close together share one.
+        incidents_cap_mb: The megabytes that those may take. The oldest are removed to make room,
+            and those with a fault or a spill last of all.
         watch_port: Serve a live page of the run at http://127.0.0.1:PORT.
     """
 
@@ -81,7 +85,9 @@ class Robot:
     def __enter__(self) -> Robot:
         return self
 
-    def __exit__(self, *error: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, InputError):
+            self._rig.recorder.refused()
         self.close()
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
 from dataclasses import dataclass, replace
@@ -13,10 +14,11 @@ from bt_estop.arm.geometry import POSITION, X_AXIS, Z_AXIS, Mount
 from bt_estop.errors import InputError
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.simulated import SimulatedArm
-from bt_estop.execution.recording.outputs import FilePath, Outputs
+from bt_estop.execution.recording.outputs import Outputs, open_traces
 from bt_estop.execution.recording.summary import Summary
 from bt_estop.execution.rig import Rig
 from bt_estop.execution.settings import RobotSettings
+from bt_estop.files.output import FilePath
 from bt_estop.liquid.tray import Held
 from bt_estop.planning.methods import Method
 from bt_estop.planning.stop.braking import Start
@@ -117,7 +119,7 @@ def _first_plan(method: Method, problem: StopProblem, start: Start, stray: float
 
 
 def simulate(
-    scenario: Scenario, trace: FilePath = None, method: Method | None = None
+    scenario: Scenario, trace: FilePath | None = None, method: Method | None = None
 ) -> tuple[Summary, float]:
     """Run the stop. Also returns the milliseconds spent on the plan that is ready at the start."""
     problem, payload, coasting = scenario.posed()
@@ -129,8 +131,11 @@ def simulate(
         "method": settings.method,
         "arm": scenario.arm,
     }
-    arm, outputs = SimulatedArm(coasting, realtime=False), Outputs(trace)
-    rig = Rig(arm, problem, payload, method, settings.tick_timeout, outputs, header, coasting)
+    arm = SimulatedArm(coasting, realtime=False)
+    with contextlib.ExitStack() as undo:
+        outputs = Outputs(open_traces(trace, None, undo))
+        rig = Rig(arm, problem, payload, method, settings.tick_timeout, outputs, header, coasting)
+        undo.pop_all()
     owner = rig.owner
     rig.start()
     try:

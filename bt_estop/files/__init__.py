@@ -1,1 +1,1 @@
-"""Reading text and tables as people really save them."""
+"""Reading text and tables as people really save them, and writing outputs without losing data."""

@@ -1,32 +1,52 @@
-"""Which files a command has read, so that it writes over none of them."""
+"""Remembers which files this process has read as inputs, so that no output replaces one."""
 
 from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Iterator
-from contextvars import ContextVar
-from pathlib import Path
+from collections.abc import Hashable, Iterator
 
-_READ: ContextVar[frozenset[Path] | None] = ContextVar("sources", default=None)
+from bt_estop.errors import InputError
 
-
-@contextlib.contextmanager
-def noting_sources() -> Iterator[None]:
-    """Keep count of the files that this thread reads meanwhile."""
-    before = _READ.set(frozenset())
-    try:
-        yield
-    finally:
-        _READ.reset(before)
+_read: set[Hashable] = set()
+_reserved: list[Hashable] = []
 
 
 def note_source(path: str | os.PathLike[str]) -> None:
-    """Count `path` as read, if count is being kept."""
-    if (read := _READ.get()) is not None:
-        _READ.set(read | {Path(path).resolve()})
+    """Count the file at `path` as an input.
+
+    Raises:
+        InputError: An open robot is about to replace this file with its trace.
+    """
+    if (version := _version(path)) is None:
+        return
+    _read.add(version)
+    if version in _reserved:
+        raise InputError(
+            f"the robot's trace would overwrite an input: {os.fspath(path)!r}. "
+            "Give the trace another name"
+        )
 
 
-def sources() -> frozenset[Path]:
-    """The files that have been read within `noting_sources`, with their links followed."""
-    return _READ.get() or frozenset()
+def is_source(path: str | os.PathLike[str]) -> bool:
+    """Return whether the file at `path` was read, under any name, and has not changed since."""
+    return _version(path) in _read
+
+
+@contextlib.contextmanager
+def reserved(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Refuse meanwhile to take the file at `path` as an input, since it is about to be replaced."""
+    _reserved.append(version := _version(path))
+    try:
+        yield
+    finally:
+        _reserved.remove(version)
+
+
+def _version(path: str | os.PathLike[str]) -> Hashable | None:
+    """Identify a file's present content. Its time is included since inode numbers are reused."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size

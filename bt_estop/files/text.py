@@ -41,12 +41,15 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
     Raises:
         InputError: If the file cannot be read, is larger than `max_bytes`, or is not text.
     """
-    return _read(path, max_bytes)[0]
+    text = _read(path, max_bytes)[0]
+    note_source(path)
+    return text
 
 
 def read_source(path: str | os.PathLike[str], max_bytes: int) -> str:
     """`read_text` for a file that holds names. Warns if their letters had to be guessed."""
     text, encoding = _read(path, max_bytes)
+    note_source(path)
     if encoding == _FALLBACK:
         for number, line in enumerate(text.split("\n"), 1):
             # The degree sign is the same byte in the other Windows alphabets.
@@ -64,6 +67,8 @@ def read_recording(path: str | os.PathLike[str], max_bytes: int) -> tuple[str, b
     """`read_text` for a file that a run appends to, and whether its end was lost.
 
     After a power cut, a file system may leave zero bytes in place of the last writes.
+    The file does not count as an input, since the next run may replace a trace that has been
+    reported on. No other output can, as it is of another kind.
     """
     text = _read(path, max_bytes, padding="\0")[0]
     return text.rstrip("\0"), text.endswith("\0")
@@ -94,7 +99,6 @@ def _read(path: str | os.PathLike[str], max_bytes: int, padding: str = "") -> tu
         raise
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None
-    note_source(path)
     text, encoding = _decode(content)
     if text is None or "\0" in text.rstrip(padding):
         raise InputError(f"{name} is not text in a known encoding: save it as UTF-8 text")

@@ -16,6 +16,8 @@ from bt_estop.execution.adapting import adapted
 from bt_estop.execution.assembly import outset
 from bt_estop.execution.playing.real_arm import CONTROLLER, FRANKY, RealArm
 from bt_estop.execution.settings import RobotSettings
+from bt_estop.files.kinds import PLOT
+from bt_estop.files.output import write_output
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.shapes import Cylinder
 from bt_estop.planning.stop.braking import Start
@@ -24,7 +26,6 @@ from bt_estop.planning.stop.minimum_time import MinimumTime
 from bt_estop.planning.stop.problem import Effort, StopProblem
 from bt_estop.quantities import TICK, Array
 from bt_estop.reporting import palette
-from bt_estop.reporting.output import write_output
 
 _SPEED = 0.45  # m/s
 
@@ -104,4 +105,4 @@ def save_calibration_plot(
     axes.grid(color=palette.GRID)
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=110)
-    write_output(path, picture.getvalue())
+    write_output(path, picture.getvalue(), PLOT)

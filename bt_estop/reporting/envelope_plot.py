@@ -10,11 +10,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bt_estop.arm.obstacles import Obstacle
+from bt_estop.files.kinds import PLOT
+from bt_estop.files.output import write_output
 from bt_estop.files.text import printable
 from bt_estop.quantities import Array
 from bt_estop.reporting import palette
 from bt_estop.reporting.envelope import Envelope, area
-from bt_estop.reporting.output import write_output
 
 
 def save_envelope_plot(
@@ -87,4 +88,4 @@ def save_floor_plan(
 def _save(figure: Figure, path: str | Path) -> None:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=110)
-    write_output(path, picture.getvalue())
+    write_output(path, picture.getvalue(), PLOT)

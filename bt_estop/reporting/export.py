@@ -7,16 +7,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import repeat
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
+from bt_estop.files.kinds import EXPORT
+from bt_estop.files.output import replacing
 from bt_estop.files.text import printable
 from bt_estop.quantities import Array
 from bt_estop.reporting import export_messages as messages
 from bt_estop.reporting.export_clock import Clock
 from bt_estop.reporting.export_diagnostics import NODE, diagnostics
-from bt_estop.reporting.export_file import replacing
 from bt_estop.reporting.export_log import log_lines
 from bt_estop.reporting.run import Run, read_run
 
@@ -38,7 +39,7 @@ def write_mcap(trace_path: str | Path, output_path: str | Path) -> list[str]:
     Raises:
         InputError: The trace is unusable, or the file cannot be written.
     """
-    with replacing(output_path, trace_path) as file:
+    with replacing(output_path, EXPORT) as file:
         run = read_run(trace_path)
         clock = Clock(run.motion.times)
         topics = [*_row_topics(run, clock), *_cup_topics(run, clock), *_text_topics(run, clock)]
@@ -51,7 +52,7 @@ def write_mcap(trace_path: str | Path, output_path: str | Path) -> list[str]:
     return run.warnings + [shifted] * bool(clock.offset)
 
 
-def _write(file: BinaryIO, topics: list[_Topic], about: dict[str, str]) -> None:
+def _write(file: IO[bytes], topics: list[_Topic], about: dict[str, str]) -> None:
     from mcap.writer import Writer  # loaded only to export
 
     writer = Writer(file)

@@ -43,8 +43,8 @@ def diagnostics(run: Run, stamps: NDArray[np.int64]) -> Iterator[tuple[int, list
     faulted = by_row(sorted(arms, key=lambda change: change[0]))
     guards = [by_row(changes) for changes in _guards(run)]
     states = [(stamps - stamps[0]) // _PERIOD, motion.moving, run.held]
-    if motion.slosh_deg is not None:
-        states.append(motion.slosh_deg > run.allowed_slosh_deg + SLOSH_TOLERANCE_DEG)
+    if run.slosh_deg is not None:
+        states.append(run.slosh_deg > run.allowed_slosh_deg + SLOSH_TOLERANCE_DEG)
     changed = {int(row) + 1 for state in states for row in np.flatnonzero(np.diff(state))}
 
     fault, current = None, [guard[0] for guard in guards]
@@ -59,9 +59,9 @@ def diagnostics(run: Run, stamps: NDArray[np.int64]) -> Iterator[tuple[int, list
 
 
 def _slosh(run: Run, row: int) -> list[Status]:
-    if run.motion.slosh_deg is None:
+    if run.slosh_deg is None:
         return []
-    angle, limit = run.motion.slosh_deg[row], run.allowed_slosh_deg[row]
+    angle, limit = run.slosh_deg[row], run.allowed_slosh_deg[row]
     if run.held[row] < 0:
         message = f"{angle:.1f} degrees, limit unknown"
         return [_status("slosh", STALE, message, slosh_deg=f"{angle:.2f}")]

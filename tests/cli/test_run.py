@@ -4,6 +4,7 @@ import pytest
 from oracle import Trace, while_held
 
 LISSAJOUS = (Path(__file__).parents[2] / "trees" / "lissajous.yaml").read_text()
+EARLIER = "t,stopping,x,y,z,qw,qx,qy,qz\n0,0,0,0,0,1,0,0,0\n"
 
 
 def test_the_lissajous_tree(command, tmp_path):
@@ -70,12 +71,12 @@ def test_bad_input_gets_one_message_and_costs_no_earlier_trace(
 ):
     monkeypatch.chdir(tmp_path)
     Path("tree.yaml").write_text(LISSAJOUS.replace(old, new))
-    Path("old.csv").write_text("kept")
+    Path("old.csv").write_text(EARLIER)
     status, out, error = command("run tree.yaml --trace old.csv", options)
     assert (status, out) == (2, "")
     assert message in error
     assert error.count("\n") == 1
-    assert Path("old.csv").read_text() == "kept"
+    assert Path("old.csv").read_text() == EARLIER
 
 
 @pytest.mark.parametrize("words", ["run --trace", "run --report", "envelope --plot"])

@@ -11,7 +11,7 @@ from bt_estop.calibration.file import Calibration
 from bt_estop.execution.playing import measuring
 
 pytestmark = real_time
-EARLIER = "an earlier calibration"
+EARLIER = "format: bt-estop calibration  # an earlier one"
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """Exports, read back with the reference reader, which shares no code with our encoders."""
 
 import errno
-import os
 from collections import defaultdict
 
 import numpy as np
@@ -211,12 +210,11 @@ def test_the_command_exports_a_single_row(record, command, tmp_path):
 @pytest.mark.parametrize(
     ("trace", "output", "cause"),
     [
-        ("t.csv", "t.csv", "would overwrite the run"),
-        ("t.csv", "link", "would overwrite the run"),
-        ("t.csv", "t.csv.events.jsonl", "would overwrite the run"),
+        ("t.csv", "t.csv", "another kind of file"),
+        ("t.csv", "link", "another kind of file"),
+        ("t.csv", "t.csv.events.jsonl", "kept for the events"),
         ("t.csv", "missing/o.mcap", "No such file"),
-        ("t.csv", "pipe", "not a regular file"),
-        ("t.csv", ".", "not a regular file"),
+        ("t.csv", ".", "it is a directory"),
         ("missing.csv", "o.mcap", "cannot read"),
         ("t.csv.events.jsonl", "o.mcap", "lacks the columns"),
         ("ages.csv", "o.mcap", "68 years"),
@@ -226,8 +224,7 @@ def test_bad_input_is_one_message_and_harms_nothing(
     record, command, tmp_path, trace, output, cause
 ):
     (tmp_path / "link").symlink_to(record().write())
-    os.mkfifo(tmp_path / "pipe")
-    (tmp_path / "o.mcap").write_text("earlier")
+    bt.write_mcap(tmp_path / "t.csv", tmp_path / "o.mcap")
     ages = record(duration=0.001, name="ages.csv")
     ages.columns["t"][1] = 3e9
     ages.write_bare()
@@ -250,8 +247,9 @@ def test_a_failed_write_keeps_the_earlier_output(record, tmp_path, monkeypatch, 
         raise error
 
     trace, output = record().write(), tmp_path / "o.mcap"
-    output.write_text("earlier")
+    bt.write_mcap(trace, output)
+    earlier = output.read_bytes()
     monkeypatch.setattr(Writer, "finish", fail)
     with pytest.raises(raised):
         bt.write_mcap(trace, output)
-    assert output.read_text() == "earlier" and len(list(tmp_path.iterdir())) == 3
+    assert output.read_bytes() == earlier and len(list(tmp_path.iterdir())) == 3

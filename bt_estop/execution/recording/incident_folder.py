@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-import contextlib
-import json
+import logging
 import os
 import queue
-import re
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
 
 from bt_estop.arm.chain import Chain
 from bt_estop.errors import InputError
-from bt_estop.execution.recording.incidents import Incident
-from bt_estop.execution.recording.trace_files import EVENTS_SUFFIX, FORMAT, RowFormat, event_line
+from bt_estop.execution.recording.incidents import AFTER, BEFORE, LONGEST_SPAN, Incident
+from bt_estop.execution.recording.retention import NAME, files_to_remove
+from bt_estop.execution.recording.trace_files import RowFormat, event_line
+from bt_estop.files.kinds import EVENTS, TRACE, events_path
+from bt_estop.files.output import OutputError, replacing, write_output
 from bt_estop.files.text import printable
+from bt_estop.files.trace_writer import encode_lines
 
-_NAME = "incident-%Y%m%dT%H%M%S.%fZ.csv"
-_OURS = re.compile(rf"(incident-\d{{8}}T\d{{6}}\.\d{{6}}Z\.csv){re.escape(EVENTS_SUFFIX)}")
-_PARTIAL = ".part"
-_WAITING = 32  # incidents that a slow disk may be behind by
+_BYTES_PER_TICK = 400  # about what a row of seven joints takes, with its share of the events
+_WAITING = 32  # incidents that a slow disk may be behind by, and as many more that have faults
 _PAUSE = 0.005  # s between two spans of rows, for which the solver has Python to itself
 _CLOSE_PATIENCE = 30.0  # s
 
@@ -57,11 +57,17 @@ class IncidentFolder:
         else:
             self._hurried.set()
 
+    @property
+    def longest_span(self) -> int:
+        """The ticks over which stops may join one incident, so that it fits the cap with ease."""
+        half_the_cap = round(self._cap / 2 / _BYTES_PER_TICK) - BEFORE - AFTER
+        return min(max(half_the_cap, AFTER), LONGEST_SPAN)
+
     def save(self, incident: Incident, chain: Chain) -> None:
         """Write it, or have it written."""
         if not self._thread.is_alive():
             self._keep(incident, chain)
-        elif self._waiting.qsize() < _WAITING:
+        elif self._waiting.qsize() < _WAITING * (2 if _has_fault(incident) else 1):
             self._waiting.put((incident, chain))
         else:
             self._lose("the disk is too slow")
@@ -80,72 +86,53 @@ class IncidentFolder:
             self._keep(*task)
 
     def _keep(self, incident: Incident, chain: Chain) -> None:
+        """Write the incident, or else say why it is lost. No error escapes to end the thread."""
         try:
             rows = RowFormat(chain)
-            pieces = [_encoded([rows.header])]
+            pieces = [encode_lines([rows.header])]
             for span in incident.rows:
-                pieces.append(_encoded(rows.lines(span)))
+                pieces.append(encode_lines(rows.lines(span)))
                 self._hurried.wait(0.0 if self._waiting.qsize() else _PAUSE)
-            trace, events = b"".join(pieces), _encoded(map(event_line, incident.events))
-            if len(trace) + len(events) > self._cap:
+            trace, events = b"".join(pieces), encode_lines(map(event_line, incident.events))
+            if (room := self._cap - len(trace) - len(events)) < 0:
                 return self._lose(f"it is larger than the cap of {self._cap / 1e6:g} MB")
             self._path.mkdir(parents=True, exist_ok=True)  # someone may have cleared it away
-            self._make_room(len(trace) + len(events))
-            self._write(self._free_name(incident.noticed), trace, events)
+            if (old := files_to_remove(self._path, room, _has_fault(incident))) is None:
+                return self._lose("the folder is full of faults and spills, which are kept first")
+            self._write(self._free_path(incident.noticed), trace, events, old)
+        except OutputError as error:
+            self._lose(error.cause)
         except Exception as error:
             self._lose(getattr(error, "strerror", None) or repr(error))
 
     def _lose(self, cause: str) -> None:
-        self.on_loss(printable(f"an incident was not kept in {self._path}: {cause}"))
-
-    def _free_name(self, noticed: datetime) -> str:
-        while any(map(os.path.lexists, self._files(noticed.strftime(_NAME)))):
-            noticed += timedelta(microseconds=1)
-        return noticed.strftime(_NAME)
-
-    def _files(self, name: str) -> list[Path]:
-        """The events, which mark the rest as ours, come last."""
-        return [self._path / f"{name}{suffix}" for suffix in ("", _PARTIAL, EVENTS_SUFFIX)]
-
-    def _write(self, name: str, trace: bytes, events: bytes) -> None:
-        """The trace only gets its name once both files are whole."""
-        whole, partial, beside = self._files(name)
+        message = printable(f"an incident was not kept in {self._path}: {cause}")
         try:
-            beside.write_bytes(events)
-            partial.write_bytes(trace)
-            partial.rename(whole)
-        except OSError:
-            self._remove(name)
+            self.on_loss(message)
+        except Exception:
+            logging.getLogger(__name__).exception("%s", message)
+
+    def _free_path(self, noticed: datetime) -> Path:
+        while True:
+            path = self._path / noticed.strftime(NAME)
+            if not (os.path.lexists(path) or os.path.lexists(events_path(path))):
+                return path
+            noticed += timedelta(microseconds=1)
+
+    def _write(self, path: Path, trace: bytes, events: bytes, old: list[Path]) -> None:
+        """Write both files, and only then remove the `old` ones and give the trace its name."""
+        # The events come first, since they mark whatever a killed process leaves here as ours.
+        write_output(events_path(path), events, EVENTS)
+        try:
+            with replacing(path, TRACE) as file:
+                file.write(trace)
+                file.flush()
+                for each in old:
+                    each.unlink(missing_ok=True)
+        except BaseException:
+            events_path(path).unlink(missing_ok=True)
             raise
 
-    def _make_room(self, size: int) -> None:
-        matches = map(_OURS.fullmatch, sorted(os.listdir(self._path)))
-        sizes = {it[1]: self._size(it[1]) for it in matches if it and self._is_ours(it[1])}
-        excess = sum(sizes.values()) + size - self._cap
-        for name, taken in sizes.items():
-            if excess <= 0:
-                return
-            self._remove(name)
-            excess -= taken
 
-    def _is_ours(self, name: str) -> bool:
-        """Its name is not enough: its events must begin with an incident's header."""
-        files = self._files(name)
-        if any(it.is_symlink() or (it.exists() and not it.is_file()) for it in files):
-            return False
-        with contextlib.suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
-            with files[-1].open("rb") as events:
-                header = json.loads(events.readline(1_000_000))
-            return bool(header["format"] == FORMAT["format"] and header["incident"])
-        return False
-
-    def _size(self, name: str) -> int:
-        return sum(each.stat().st_size for each in self._files(name) if each.exists())
-
-    def _remove(self, name: str) -> None:
-        for path in self._files(name):
-            path.unlink(missing_ok=True)
-
-
-def _encoded(lines: Iterable[str]) -> bytes:
-    return "".join(f"{line}\n" for line in lines).encode()
+def _has_fault(incident: Incident) -> bool:
+    return bool(incident.events[-1]["faults"])

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
-import os
-from collections.abc import Iterable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,53 +10,11 @@ import numpy as np
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.geometry import POSITION
 from bt_estop.arm.model import Arm
-from bt_estop.errors import InputError
+from bt_estop.files.trace_writer import TraceWriter
 from bt_estop.liquid.estimate import Readings
 from bt_estop.quantities import Array
 
 FORMAT = {"format": "bt-estop-run", "version": 1}
-EVENTS_SUFFIX = ".events.jsonl"
-
-
-class LineFile:
-    """A text file that only holds whole lines, and is left alone until the first is written."""
-
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
-        self._size = 0
-        self._created = not self.path.exists()
-        try:
-            self._file = self.path.open("ab", buffering=0)
-        except OSError as error:
-            raise InputError(f"cannot write {self.path}: {error.strerror}") from None
-
-    def write(self, lines: Iterable[str]) -> None:
-        """Append `lines`. After an `OSError` the file keeps what it had, and takes no more."""
-        data = "".join(f"{line}\n" for line in lines).encode()
-        if self._file.closed or not data:
-            return
-        self._created = False
-        if not self._size:
-            self._cut()
-        try:
-            written = 0
-            while written < len(data):
-                written += self._file.write(data[written:])
-        except OSError as error:
-            self._cut()
-            self._file.close()
-            raise OSError(error.errno, error.strerror, str(self.path)) from None
-        self._size += written
-
-    def close(self) -> None:
-        """Close it, leaving nothing behind if it was never written to."""
-        self._file.close()
-        if self._created:
-            self.path.unlink(missing_ok=True)
-
-    def _cut(self) -> None:
-        with contextlib.suppress(OSError):  # pipes and devices cannot be cut
-            self._file.truncate(self._size)
 
 
 class Rows(NamedTuple):
@@ -109,15 +63,15 @@ class RowFormat:
         ]
 
 
-class TraceFile:
-    """One row for every tick."""
+class TraceRows:
+    """Writes one row of a trace for every tick."""
 
-    def __init__(self, path: str | os.PathLike[str], chain: Chain) -> None:
-        self.file, self._form = LineFile(path), RowFormat(chain)
+    def __init__(self, writer: TraceWriter, chain: Chain) -> None:
+        self._writer, self._form = writer, RowFormat(chain)
 
     def write(self, rows: Rows) -> None:
-        """Append them."""
-        self.file.write([self._form.header] * (rows.first == 0) + self._form.lines(rows))
+        """Append the rows, after the header if they are the first. Raises `OSError`."""
+        self._writer.write_rows([self._form.header] * (rows.first == 0) + self._form.lines(rows))
 
 
 def described(model: Arm) -> dict[str, Any]:
