@@ -69,7 +69,7 @@ class Move(bt.Transport):
 class Sensor:
     """A hazard and its monitor in one. It is `owed` a wait or a reset before anything moves."""
 
-    waiting_for, ready = "", True
+    waiting_for, ready, alarms = "", True, ()
 
     def __init__(self, world: World) -> None:
         self.world, self.active, self.live, self.owed = world, False, False, False
@@ -134,7 +134,7 @@ class World:
         self.arm = toy_world.Arm(self.random.choice([0, 2]), self._inspect)
         ignore = lambda *_, **__: None  # noqa: E731
         notes = dict.fromkeys(
-            ["begin", "stopped", "brakes", "moves_on", "was_reset", "slowed"], ignore
+            ["begin", "stopped", "brakes", "moves_on", "was_reset", "slowed", "was_clear"], ignore
         )
         recorder = SimpleNamespace(**notes, failed=self._failed)
         self.owner = toy_world.ToyOwner(
@@ -145,6 +145,7 @@ class World:
         self.robot._rig = SimpleNamespace(
             owner=self.owner, executor=self.arm, estimate=self.arm.estimate, realtime=True,
             path_time=0.0, note=ignore, show=ignore, warn=ignore, transport_failed=ignore,
+            recorder=recorder, holds={},
         )  # fmt: skip
         self.root = self._guarded(self._grow(2)) if seed % 2 else self._grow(3)
         self.nodes = [node for node in self.root.iterate() if isinstance(node, Move | Guard)]

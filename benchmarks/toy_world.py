@@ -94,7 +94,11 @@ class Arm:
     def report(self) -> None:
         still = not self.plan.at(self.tick) and not self.external
         self.estimate = SimpleNamespace(
-            tick=self.tick, still=still, joints=np.zeros(1), position=np.zeros(3)
+            tick=self.tick,
+            still=still,
+            joints=np.zeros(1),
+            position=np.zeros(3),
+            payload=SimpleNamespace(cell=None),
         )
 
     def submit(self, plan: Plan, parts_at: int) -> bool:

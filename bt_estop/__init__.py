@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bt_estop.behaviours.feasibility import CanDo, Feasibility, can_do
     from bt_estop.behaviours.gripper import Grasp, OpenGripper
     from bt_estop.behaviours.moves import FollowPath, Lissajous, MoveJoints, MoveThrough, MoveTo
+    from bt_estop.behaviours.pausable import Pausable
     from bt_estop.behaviours.payload import SetContainer, SetObstacle
     from bt_estop.behaviours.person import SimulatedPerson
     from bt_estop.behaviours.region import Region
@@ -66,6 +67,7 @@ _MODULES = {
     "behaviours.feasibility": "CanDo Feasibility can_do",
     "behaviours.gripper": "Grasp OpenGripper",
     "behaviours.moves": "FollowPath Lissajous MoveJoints MoveThrough MoveTo",
+    "behaviours.pausable": "Pausable",
     "behaviours.payload": "SetContainer SetObstacle",
     "behaviours.person": "SimulatedPerson",
     "behaviours.region": "Region",

@@ -10,6 +10,7 @@ from py_trees.common import Status
 from py_trees.decorators import Decorator
 
 from bt_estop.behaviours.node import RobotNode
+from bt_estop.behaviours.pausable import Pausable
 from bt_estop.execution.robot import Robot
 from bt_estop.files.text import printable
 from bt_estop.quantities import Delay, Duration, require_number
@@ -43,8 +44,8 @@ class Log(Behaviour):
         return Status.SUCCESS
 
 
-class Wait(RobotNode):
-    """Stay RUNNING for a while, then succeed.
+class Wait(Pausable, RobotNode):
+    """Stay RUNNING for a while, then succeed. After a stop it carries on with the time left.
 
     Args:
         name: The node's name.
@@ -58,6 +59,14 @@ class Wait(RobotNode):
     def initialise(self) -> None:
         """Start counting."""
         self._until = self.robot.time + self.duration
+
+    def pause(self) -> None:
+        """Remember how much time is left."""
+        self._left = self._until - self.robot.time
+
+    def resume(self) -> None:
+        """Count the time that was left from now."""
+        self._until = self.robot.time + self._left
 
     def update(self) -> Status:
         """Succeed once the time is up."""

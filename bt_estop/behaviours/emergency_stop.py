@@ -15,7 +15,9 @@ from py_trees.decorators import Decorator
 
 from bt_estop.behaviours import guard
 from bt_estop.behaviours.guard import Do, Guard, Incident, Presence, State
+from bt_estop.behaviours.holds import Hold
 from bt_estop.behaviours.node import RobotNode
+from bt_estop.behaviours.pausable import Pausable
 from bt_estop.behaviours.transport import Transport
 from bt_estop.execution.deciding.machine import Machine
 from bt_estop.files.text import printable
@@ -24,7 +26,7 @@ from bt_estop.hazards.function import require_hazards
 from bt_estop.hazards.monitor import HazardMonitor
 from bt_estop.hazards.protocol import Alarm, Hazard, Situation
 from bt_estop.hazards.reading import read_entry, read_value, require_key
-from bt_estop.quantities import Delay, require_direction, require_number
+from bt_estop.quantities import TICK, Delay, require_direction, require_number
 
 logger = logging.getLogger("bt_estop")
 _SHOW_EVERY = 0.05  # s between notes of the people and zones that its hazards see
@@ -42,7 +44,7 @@ class MpcStop(RobotNode):
             self.feedback_message = printable(self.robot.fault or "")
             return Status.FAILURE
         at_rest = self.robot.at_rest
-        self.feedback_message = f"{'at rest' if at_rest else 'braking'}: {self.reason}"
+        self.feedback_message = "at rest" if at_rest else f"braking: {self.reason}"
         return Status.SUCCESS if at_rest else Status.RUNNING
 
 
@@ -85,6 +87,7 @@ class EmergencyStop(Decorator, RobotNode):
         self._monitor = HazardMonitor(self.hazards, realtime=False)
         self._chores: list[Callable[[], None]] = []  # the hazards' code, to run outside the lock
         self._ticked: Behaviour | None = None
+        self._hold = Hold()
         self._flag_was, self._entered = True, 0.0
         self._failures = 0  # those of the robot that a reset can have answered
 
@@ -130,6 +133,8 @@ class EmergencyStop(Decorator, RobotNode):
     def shutdown(self) -> None:
         """Let go of the hazards. If this branch was running, the arm is at rest by now."""
         self._monitor.close()
+        if self._robot is not None:
+            self._hold.end(self._rig)
 
     def tick(self) -> Iterator[Behaviour]:
         """Hazards first, then either the child or the stop."""
@@ -143,6 +148,7 @@ class EmergencyStop(Decorator, RobotNode):
             status = yield from self._tick_stop()
         if status is not Status.RUNNING:
             self.stop(status)
+        self._note_hold()
         self.status = status
         yield self
 
@@ -182,11 +188,17 @@ class EmergencyStop(Decorator, RobotNode):
             self._owner.watch(self, False)
             self._rig.show(self, {})
             self._machine.feed(guard.left)
+            self._note_hold()
+
+    def _note_hold(self) -> None:
+        """Record why the decorator holds the arm now, for the pages."""
+        self._hold.note(self._rig, self.name, self._machine.state, self.reset_key)
 
     def _watch(self, calm: bool) -> Incident | None:
         """Take in resets and failures, and check the hazards."""
         machine, monitor, owner = self._machine, self._monitor, self._owner
         owner.watch(self)
+        last_check = self._looked if machine.state.presence is Presence.TICKED else None
         edge, unreadable = self._reset_edge(self.reset_key) if self.reset_key else (False, None)
         if edge or not calm:
             self._entered = self._entered if self._engaged else self._rig.path_time
@@ -199,9 +211,13 @@ class EmergencyStop(Decorator, RobotNode):
         if (sights := situation._sights) is not None:
             people = [[round(x, 2) for x in each] for each in sights.get("people", ())]
             self._rig.show(self, {"people": people, "zones": [*sights.get("zones", ())]})
+        self._hold.checked((unreadable, *monitor.alarms), monitor.waiting_for)
         alarm = unreadable or alarm
         if alarm is not None and alarm.slow_to is None:
+            first = machine.state.incident is None
             machine.feed(guard.alarmed, alarm)
+            if first and last_check is not None:
+                self._rig.recorder.was_clear(round(last_check / TICK))
         elif (alarm or not calm) and monitor.ready:
             machine.feed(guard.cleared, self.robot.time, alarm)
         return machine.state.incident
@@ -224,7 +240,7 @@ class EmergencyStop(Decorator, RobotNode):
         # A hazard may arise just after this look. A user's own loop may tick slower than stated.
         last, self._looked = self._looked, now
         since = now - last if 0 < now - last < settings.tick_timeout else 0.0
-        time, distance, stance = rig.stop_ahead(max(since, 1 / settings.tick_rate))
+        time, distance, stance = rig.stop_ahead(max(since, rig.owner.tick_gaps.expected))
         estimate = rig.estimate
         shown = rig.recorder.listening and (now // _SHOW_EVERY > last // _SHOW_EVERY or not since)
         return Situation(
@@ -247,9 +263,7 @@ class EmergencyStop(Decorator, RobotNode):
         try:
             yield from self.decorated.tick()
         except Exception as error:
-            logger.exception("a node below %r raised", self.name)
-            alarm = Alarm(f"the child raised {type(error).__name__}: {error}", fault=True)
-            self._machine.feed(guard.broke, alarm, False)
+            self._child_raised(error)
         if fault := self._owner.motion.fault:
             self._machine.feed(guard.broke, Alarm(fault, fault=True), True)
         state, status = self._machine.state, self.decorated.status
@@ -259,12 +273,19 @@ class EmergencyStop(Decorator, RobotNode):
         self._ticked = self.decorated
         return status
 
+    def _child_raised(self, error: Exception) -> None:
+        logger.exception("a node below %r raised", self.name)
+        alarm = Alarm(f"the child raised {type(error).__name__}: {error}", fault=True)
+        self._machine.feed(guard.broke, alarm, False)
+
     def _tick_stop(self) -> Generator[Behaviour, None, Status]:
-        state = self._machine.state
+        if self._machine.state.state is State.STOPPING and self._machine.state.may_resume:
+            self._pause_child()
+        state = self._machine.state  # a node that fails to pause makes it latch
         assert state.incident is not None
         reason = self._braking.reason = printable(state.incident.alarm.reason)
-        if state.state is State.STOPPING:
-            self._preempt(state.may_resume)
+        if state.state is State.STOPPING and not state.may_resume:
+            self._invalidate_child()
         if state.state is not State.LATCHED:  # once latched, any motion is another branch's
             yield from self._braking.tick()
             moving = self._braking.status is Status.RUNNING
@@ -272,21 +293,40 @@ class EmergencyStop(Decorator, RobotNode):
             if moving:
                 self._ticked, self.feedback_message = self._braking, f"stopping: {reason}"
                 return Status.RUNNING
-        standing = "waiting to resume" if state.may_resume else "latched"
-        self.feedback_message = f"{standing}: {reason}"
-        return Status.RUNNING if state.may_resume else Status.FAILURE
+        if not state.may_resume:
+            self.feedback_message = f"latched: {reason}"
+            return Status.FAILURE
+        causes = printable("; ".join(self._hold.causes)) or "no hazard is active"
+        self.feedback_message = f"waiting to resume: {causes}"
+        return Status.RUNNING
 
-    def _preempt(self, to_resume: bool) -> None:
-        """Invalidate the child; or, to resume later, only its leaves, so composites keep their
-        place. Transports are paused by the owner, and keep theirs too."""
-        if not to_resume and self.decorated.status is not Status.INVALID:
+    def _invalidate_child(self) -> None:
+        """End the child and every node below it, for a stop after which nothing carries on."""
+        if self.decorated.status is not Status.INVALID:
             self.decorated.stop(Status.INVALID)
         for node in self.decorated.iterate():
-            if isinstance(node, RobotNode) and not to_resume:
+            if isinstance(node, RobotNode):
                 node._end(Status.INVALID)  # entered in a tick that an exception cut short
-            elif isinstance(node, EmergencyStop):
-                node._machine.feed(guard.overlooked)
-            elif isinstance(node, Transport):
-                node.feedback_message = "paused" if node.status is Status.RUNNING else ""
             elif node.status is Status.RUNNING and not node.children:
                 node.stop(Status.INVALID)
+
+    def _pause_child(self) -> None:
+        """Pause the nodes that can carry on, and invalidate the other running leaves.
+
+        Composites keep their place. Transports keep theirs too, since the owner pauses them.
+        """
+        try:
+            for node in self.decorated.iterate():
+                if isinstance(node, Pausable):
+                    node._pause_once()
+                if isinstance(node, EmergencyStop):
+                    node._machine.feed(guard.overlooked)
+                    node._note_hold()
+                elif isinstance(node, Transport):
+                    node.feedback_message = "paused" if node.status is Status.RUNNING else ""
+                elif node.status is Status.RUNNING and not (
+                    node.children or isinstance(node, Pausable)
+                ):
+                    node.stop(Status.INVALID)
+        except Exception as error:
+            self._child_raised(error)

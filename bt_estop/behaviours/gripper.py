@@ -9,6 +9,7 @@ from py_trees.common import Status
 
 from bt_estop.arm.grip import WIDEST, Grip
 from bt_estop.behaviours.node import Resolve, RobotNode, resolved
+from bt_estop.behaviours.pausable import Pausable
 from bt_estop.errors import InputError
 from bt_estop.files.text import printable
 from bt_estop.quantities import Distance, Force, Ref, require_number
@@ -18,8 +19,11 @@ _WEAKEST, _STRONGEST = 30.0, 140.0  # N
 logger = logging.getLogger(__name__)
 
 
-class _Grip(RobotNode):
-    """Waits for the arm to be at rest, then moves the fingers without blocking the tree."""
+class _Grip(Pausable, RobotNode):
+    """Waits for the arm to be at rest, then moves the fingers without blocking the tree.
+
+    A command that has been sent runs to its end during a stop, and is not sent again after it.
+    """
 
     _needs = "the Franka Hand"
 

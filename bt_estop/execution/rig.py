@@ -38,6 +38,7 @@ from bt_estop.safety.plan import Plan
 
 _VIRTUAL_STEP = 5  # ticks
 _TRACE_TAIL = 100  # ticks of rest at the end of a trace
+_REAL_TAIL = 400  # the same for a real arm, whose joints may still be settling and raising waves
 _SETTLE_PATIENCE, _TAIL_PATIENCE = 20.0, 4.0  # s, real
 _ROUGHLY = 60  # ticks by which franky's position modes may trail a stop
 _GENTLE_PACE = 0.55
@@ -64,7 +65,8 @@ class Rig:
         joints = (plan or Plan(0, executor.initial_joints[None])).between(-1, 1)
         self.executor, self.realtime = executor, executor.realtime
         self.observer = Observer(problem.chain, payload, joints)
-        self.recorder = Recorder(problem, joints, outputs, header)
+        limits = payload.cell.limits if payload.cell else (math.inf, math.inf)
+        self.recorder = Recorder(problem, joints, outputs, header, limits)
         self.owner = Owner(
             executor, self.observer, self.recorder, problem, tick_timeout, method.guarded, plan
         )
@@ -77,6 +79,7 @@ class Rig:
         self._stop_time = 0.0
         self._sights: dict[object, Mapping[str, list[Any]]] = {}
         self._shown: dict[str, list[Any]] = {"people": [], "zones": []}
+        self.holds: dict[object, dict[str, Any]] = {}  # each decorator that holds the arm, and why
         self._closing = threading.Event()
         self._flusher = threading.Thread(target=self._flush, name="bt-estop recorder", daemon=True)
         self._process = os.getpid()
@@ -164,17 +167,25 @@ class Rig:
         return time, distance, Stance(cell.body, estimate.joints, rows) if cell else None
 
     def change(self, change: Change) -> bool:
-        """Change what the arm holds, or its cell. False, with nothing changed, while it moves."""
+        """Change what the arm holds. Return False, with nothing changed, while it moves."""
         before = self.estimate
         payload = change(before.payload)
         payload.require_fit(before.payload, before.joints)
-        if not self.owner.load(payload):
-            return False
-        if payload.planned is before.payload.planned:
-            self.note_cell()
-        else:
+        if loaded := self.owner.load(payload):
             self._note_payload(payload)
-        return True
+        return loaded
+
+    def change_obstacles(self, change: Change) -> None:
+        """Change the obstacles at once. An arm that is heading into a new one stops."""
+        before = self.estimate
+        payload = change(before.payload)
+        assert payload.cell and before.payload.cell
+        if set(payload.cell.obstacles) == set(before.payload.cell.obstacles):
+            return
+        if self.owner.at_rest:
+            payload.require_fit(before.payload, before.joints)
+        self.owner.place(payload)
+        self.note_cell()
 
     def note_cell(self) -> None:
         """Record what a report needs to draw the cell."""
@@ -226,7 +237,8 @@ class Rig:
             return
         self.owner.hold(self, "the robot was closed")
         self.settle("the robot was closed")
-        tail, deadline = self.executor.now() + _TRACE_TAIL, time.monotonic() + _TAIL_PATIENCE
+        tail = self.executor.now() + (_REAL_TAIL if self.owner.abilities.real else _TRACE_TAIL)
+        deadline = time.monotonic() + _TAIL_PATIENCE
         while self.estimate.tick < max(tail, self.recorder.due + 2) and not self.owner.lost:
             self.sleep(_VIRTUAL_STEP)
             if self.realtime and time.monotonic() > deadline:
@@ -260,11 +272,8 @@ class Rig:
             self.recorder.observed(observation)
 
     def _flush(self) -> None:
-        try:
-            while not self._closing.wait(FLUSH_EVERY * TICK):
-                self.recorder.flush(self.owner.lost)
-        except Exception as error:
-            self.owner.fail(f"the recorder failed: {error!r}")
+        while not self._closing.wait(FLUSH_EVERY * TICK):
+            self.recorder.flush(self.owner.lost)
 
     def _note_payload(self, payload: Payload) -> None:
         outline = payload.container.outline() if payload.container else None

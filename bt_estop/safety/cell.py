@@ -13,6 +13,7 @@ from bt_estop.arm.chain import Chain
 from bt_estop.arm.obstacles import Obstacle
 
 STOP_LIMITS = ("max_stop_time", "max_stop_distance")
+_ALIKE_UNSEEN = 0.02  # s within which the jitter of the tree's ticks is no reason to plan again
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class Cell:
     Attributes:
         chain: The arm.
         limits: The most seconds and metres from a hazard to rest, as `STOP_LIMITS` names them.
-        unseen: Seconds for which a hazard may go unseen: a tick of the tree.
+        unseen: Seconds for which a hazard may go unseen: the gap between the tree's ticks.
         delay: Seconds that the arm takes to follow a new plan.
         outline: The container's, or None for an empty hand.
         vetted: The planner's cache of transports that it has tried here. The gate never reads it.
@@ -45,7 +46,7 @@ class Cell:
     @cached_property
     def setting(self) -> Hashable:
         """What can change as a tree runs."""
-        return repr(self.outline), self.surface_depth, self.obstacles
+        return repr(self.outline), self.surface_depth, self.obstacles, self.unseen // _ALIKE_UNSEEN
 
     @property
     def reaction(self) -> float:

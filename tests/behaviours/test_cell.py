@@ -104,7 +104,7 @@ def test_a_stop_limit_holds_even_if_the_trial_misses_it(bench, monkeypatch):
 
 
 @pytest.mark.parametrize(("make", "message"), [
-    (lambda to: bt.Person("guest", 0.15, to=to), r"a person is 0.1"),
+    (lambda to: bt.Person("guest", 0.15, to=to, horizontal=False), r"a person is 0.1"),
     (lambda to: bt.Person("guest", 0.15, to=to, horizontal=True), r"a person is 0."),
     (lambda to: bt.KeepOut(centre=ELBOW + 0.25 * UP, radius=0.05, margin=0.15, to=to),
      "zone is 0.1"),

@@ -216,7 +216,7 @@ def test_the_next_goal_is_found_round_a_loop_and_in_a_list():
 def test_a_move_that_was_planned_ahead_is_only_used_if_nothing_has_changed(
     bench, cup, change, monkeypatch
 ):
-    Blackboard.set("o", {"goal": THERE, "cup": cup, "post": None})
+    Blackboard.set("o", {"goal": THERE, "cup": cup, "post": "none"})
     first, used = bt.MoveTo("first", HERE), []
     changes = bt.SetContainer("take", Ref("o.cup")), bt.SetObstacle("set", "post", Ref("o.post"))
     run = bench(steps(first, *changes, bt.MoveTo("second", Ref("o.goal"))))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 import time
 from collections.abc import Callable
@@ -11,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from bt_estop.execution.adapting import adapted
-from bt_estop.execution.deciding import transitions
+from bt_estop.execution.deciding import obstruction, transitions
 from bt_estop.execution.deciding.machine import Machine
 from bt_estop.execution.deciding.states import Braking, Carrying, Idle, Lost, Motion, Preparing
 from bt_estop.execution.deciding.tasks import Answer, Proposal, Queued, Snapshot
+from bt_estop.execution.deciding.tick_gaps import TickGaps
 from bt_estop.execution.deciding.transitions import Do, Moment
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Executor, External
@@ -24,10 +26,13 @@ from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.planning.transport.planner import LayOut
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.breaches import Severity
+from bt_estop.safety.cell import Cell
 from bt_estop.safety.gate import Checked
 from bt_estop.safety.plan import Plan
 
 _MOVED = 0.05  # rad from the end of our last plan, which is more than any servo drifts
+
+logger = logging.getLogger(__name__)
 
 
 class Owner:
@@ -42,6 +47,7 @@ class Owner:
         problem: What every stop must respect.
         slow_to: The share of full speed that warnings allow the transport that has the arm.
         led_in: Ticks that transports have spent planning, and getting to their paths.
+        tick_gaps: How long the tree really takes between its ticks of a transport.
     """
 
     def __init__(
@@ -67,6 +73,9 @@ class Owner:
         self._anchor = executor.initial_joints
         self._driven = self._supervised = 0
         self._eased = 1.0
+        cell = observer.estimate.payload.cell
+        self.tick_gaps = TickGaps(cell.unseen if cell else 0.0)
+        self._changed_cell: Cell | None = None  # if the obstacles have changed in this motion
         self._watched: dict[object, int] = {}
         self._gap, self._awake = 0.0, time.monotonic()
         handlers: dict[Do, Callable[..., object]] = {
@@ -97,6 +106,12 @@ class Owner:
         return isinstance(self.motion.activity, Lost)
 
     @property
+    def awaits_tick_gaps(self) -> bool:
+        """Whether a transport cannot be timed yet, as its stop limits depend on the tick rate."""
+        cell = self._observer.estimate.payload.cell
+        return bool(cell and cell.limited) and not self.tick_gaps.known
+
+    @property
     def anchor(self) -> Array:
         """For an arm at rest, the posture in which its heading was last chosen.
 
@@ -122,8 +137,10 @@ class Owner:
         with self.lock:
             if self.motion.mover is None:
                 self.tell(transitions.ask, key, lay_out)
+            elif self.motion.mover is key:
+                self._allow_for_gap(self._now - self._driven)
             if self.motion.mover is key:
-                self._driven, self.slow_to = self._executor.now(), min(slow_to, self._eased)
+                self._driven, self.slow_to = self._now, min(slow_to, self._eased)
 
     def ease(self, share: float) -> None:
         """Hold the transport that has the arm to `share` of its speed, until it next starts."""
@@ -135,7 +152,7 @@ class Owner:
     def watch(self, guard: object, watching: bool = True) -> None:
         """A decorator answers for the user's own motion for another tick, or does so no more."""
         if watching:
-            self._watched[guard] = self._executor.now()
+            self._watched[guard] = self._now
         else:
             self._watched.pop(guard, None)
 
@@ -152,7 +169,11 @@ class Owner:
         self.tell(transitions.interrupt, reason, external_only)
 
     def fail(self, message: str) -> None:
-        self.tell(transitions.fail, message)
+        """Stop for a failure. This raises nothing, since threads call it as their last resort."""
+        try:
+            self.tell(transitions.fail, message)
+        except Exception:  # the fault is set, and the arm plays the stop that it holds
+            logger.exception("no sooner stop could be handed over after a failure")
 
     def lose(self, message: str) -> None:
         self.tell(transitions.lose, message)
@@ -162,10 +183,18 @@ class Owner:
             fault = self.motion.fault
             self.tell(transitions.reset, self.motion.failures if failures is None else failures)
             if fault and not self.motion.fault:
-                self._recorder.was_reset(self._executor.now())
+                self._recorder.was_reset(self._now)
 
     def answer(self, epoch: int, answer: Answer) -> None:
-        self.tell(transitions.answered, epoch, answer)
+        """Take the solver's answer, unless it runs into an obstacle that came while it worked."""
+        with self.lock:
+            cell, motion = self._changed_cell, self.motion
+            if cell and isinstance(answer, Proposal) and epoch == motion.epoch:
+                starting = answer.committed if isinstance(motion.activity, Preparing) else None
+                if contact := obstruction.ahead(cell, self._now, [answer.plan], starting):
+                    self.tell(transitions.obstructed, contact)
+                    return
+            self.tell(transitions.answered, epoch, answer)
 
     def take_over(self, external: External, queued: Queued | None) -> None:
         """Preempt the user's own motion. With no stop for it, the robot's own must do."""
@@ -174,7 +203,7 @@ class Owner:
             self.fail("no stop could be worked out, so the robot's own was used, which may spill")
             return
         external.take_over(queued.plan, queued.tick, self.problem.chain)
-        self._recorder.brakes(max(queued.tick, self._executor.now()), queued.stop.corridor)
+        self._recorder.brakes(max(queued.tick, self._now), queued.stop.corridor)
         self._report(queued.plan)
 
     def load(self, payload: Payload) -> bool:
@@ -184,6 +213,24 @@ class Owner:
                 self._observer.hold(payload)
                 self.problem = replace(self.problem, liquid=payload.planned)
             return at_rest
+
+    def place(self, payload: Payload) -> None:
+        """Take `payload`, which differs only in its obstacles, and stop if one is in the way.
+
+        It is a fault if the arm holds no stop that keeps clear of them.
+        """
+        cell = payload.cell
+        assert cell is not None
+        _ = cell.body  # built outside the lock, for which a hazard may be waiting
+        with self.lock:
+            self._observer.hold(payload)
+            self._changed_cell = cell
+            if isinstance(activity := self.motion.activity, Carrying):
+                plans = [self._plan, *(it.plan for it in activity.backups if it.tick >= self._now)]
+                if contact := obstruction.ahead(cell, self._now, plans, activity.committed):
+                    self.tell(transitions.obstructed, contact)
+            if isinstance(self.motion.activity, Braking) and (contact := self._contact(self._plan)):
+                self.fail(f"an obstacle came too late to stop for: the stop brings {contact}")
 
     def supervise(self, tick: int) -> None:
         """Notice what has happened by `tick` without anyone asking for it."""
@@ -213,6 +260,22 @@ class Owner:
             estimate = self._observer.estimate
             return Snapshot(problem, self._plan, estimate, self._anchor, not self._prompt)
 
+    @property
+    def _now(self) -> int:
+        return self._executor.now()
+
+    def _contact(self, plan: Plan) -> str | None:
+        """Name what the rest of `plan` touches, if the obstacles have changed in this motion."""
+        cell = self._changed_cell
+        return obstruction.ahead(cell, self._now, [plan]) if cell else None
+
+    def _allow_for_gap(self, ticks: int) -> None:
+        """Have the stop limits allow for the gaps that the tree really leaves between its ticks."""
+        self.tick_gaps.add(ticks)
+        payload, unseen = self._observer.estimate.payload, self.tick_gaps.expected
+        if (cell := payload.cell) and cell.limited and cell.unseen != unseen:
+            self._observer.hold(replace(payload, cell=replace(cell, unseen=unseen)))
+
     def _moment(self) -> Moment:
         executor, estimate, end = self._executor, self._observer.estimate, self._plan.end
         played = estimate.tick > end + self.abilities.settling or end == 0
@@ -222,7 +285,7 @@ class Owner:
     def _begin(self) -> None:
         self._anchor = self.anchor
         self._plan, self._gap = Plan(0, self._observer.estimate.joints[None]), 0.0
-        self._eased = 1.0
+        self._eased, self._changed_cell = 1.0, None
         self._recorder.begin()
 
     def _hand(self, proposal: Proposal) -> bool:
@@ -237,8 +300,14 @@ class Owner:
         return taken
 
     def _switch(self, backups: list[Queued]) -> None:
-        reach = self._executor.now() + self.abilities.lead
-        any(self._hand(each.proposal) for each in backups if each.tick >= reach)
+        """Hand over the first stop that is in time and clear of new obstacles.
+
+        If none is clear, and the one that the arm holds is not either, the first is the least bad.
+        """
+        in_time = [each for each in backups if each.tick >= self._now + self.abilities.lead]
+        clear = (each for each in in_time if not self._contact(each.plan))
+        if not any(self._hand(each.proposal) for each in clear) and self._contact(self._plan):
+            any(self._hand(each.proposal) for each in in_time)
 
     def _report(self, plan: Checked) -> None:
         for breach in plan.breaches:
@@ -246,4 +315,4 @@ class Owner:
             if breach.severity is Severity.COLLISION:  # the recorder sees the others happen
                 self.fail(message)
             else:
-                self._recorder.warn(self._executor.now(), message)
+                self._recorder.warn(self._now, message)

@@ -86,7 +86,7 @@ class Scheduler:
             try:
                 if not self._closing and (task := self._next_task()):
                     task()
-            except Exception as error:
+            except BaseException as error:  # a user's trajectory may even call sys.exit
                 refused = isinstance(error, Refused)
                 kind = "the gate refused its answer" if refused else type(error).__name__
                 self._owner.fail(f"the solver failed: {kind}: {error}")
@@ -103,6 +103,8 @@ class Scheduler:
             if not isinstance(activity, states.Guarding | states.TakingOver):
                 self.warm = None
             match activity:
+                case states.Preparing() if self._owner.awaits_tick_gaps:
+                    self._due, self._charge = now + _WATCH_EVERY, 0
                 case states.Preparing(key):
                     task, self._next = None if fresh else self._next, None
                     return task or partial(self._prepare, epoch, snapshot(), motion.claims[key])

@@ -193,6 +193,14 @@ def refused(motion: Motion, moment: Moment, epoch: int, reason: str) -> Step:
     return stopped.with_claim(motion.mover, phase=Phase.CANCELLED), commands
 
 
+def obstructed(motion: Motion, moment: Moment, contact: str) -> Step:
+    """A new obstacle is in the way. The transport is paused, to be planned afresh from rest."""
+    if motion.mover is None:
+        return motion, []
+    name = motion.claims[motion.mover].name
+    return _brake(motion, moment, f"{name}: a new obstacle is in the way, and would put {contact}")
+
+
 def settling(motion: Motion, moment: Moment, epoch: int) -> Step:
     """The transport that had the arm in `epoch` must wait for the liquid."""
     if epoch != motion.epoch or not isinstance(motion.activity, Preparing):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,10 @@ from bt_estop.liquid.estimate import Readings
 from bt_estop.planning.stop.corridor import Corridor, off_path
 from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.quantities import REST_SPEED, REST_SPIN, TICK, Array
+from bt_estop.safety.cell import STOP_LIMITS
 from bt_estop.safety.grip import grip_use
+
+_REMEMBERED = 60_000  # ticks of travel, which is more than any tree leaves between two checks
 
 
 @dataclass
@@ -30,6 +34,8 @@ class Halt:
         rest: The tick from which the container has been at rest so far.
         distance: Metres travelled up to `rest`.
         travelled: Metres travelled so far.
+        unseen: Ticks before `tick` since the hazards were last found clear.
+        too_long: Whether the stop has been reported for breaking a stop limit.
     """
 
     tick: int
@@ -39,6 +45,8 @@ class Halt:
     rest: int = 0
     distance: float = 0.0
     travelled: float = 0.0
+    unseen: int = 0
+    too_long: bool = False
 
     @property
     def duration(self) -> float:
@@ -65,10 +73,22 @@ class Halt:
 class Judge:
     """Keeps the worst of what it is shown, until that is taken."""
 
-    def __init__(self, problem: StopProblem, joints: Array) -> None:
-        """`joints` are those at ticks −1 and 0."""
+    def __init__(
+        self,
+        problem: StopProblem,
+        joints: Array,
+        stop_limits: tuple[float, float],
+        on_too_long: Callable[[str], None],
+    ) -> None:
+        """`joints` are those at ticks −1 and 0.
+
+        `on_too_long` gets a message for each stop that breaks one of the `stop_limits`, which are
+        in seconds and metres.
+        """
         self._chain, self._walls = problem.chain, problem.walls
-        self._recent = joints
+        self._stop_limits, self._on_too_long = stop_limits, on_too_long
+        self._odometer = deque([0.0], _REMEMBERED)  # metres travelled by each recent tick
+        self._recent, self._next = joints, 1
         self._trusted = 0
         self._found = Findings()
 
@@ -81,7 +101,9 @@ class Judge:
         self, first: int, joints: Array, halt_at: Callable[[int], Halt | None], ours: bool
     ) -> None:
         """Look at commanded `joints` from the tick `first` on. Limits count only if `ours`."""
-        rows = np.vstack([self._recent, joints])
+        if first != self._next:  # ticks were lost to a failure, and the gap is no motion
+            self._recent, ours = np.tile(joints[0], (3, 1)), False
+        rows, self._next = np.vstack([self._recent, joints]), first + len(joints)
         poses, before = self._chain.poses(rows), len(self._recent)
         self._recent = rows[-3:]
         self._trusted = (
@@ -93,6 +115,7 @@ class Judge:
         self._found.intrusion = max([0.0, *beyond])
         speeds, _, spins, _ = np.linalg.norm(rates(poses[before - 2 :]), axis=2).T.tolist()
         for tick, (speed, spin) in enumerate(zip(speeds, spins, strict=True), start=first - 1):
+            self._odometer.append(self._odometer[-1] + speed * TICK)
             if halt := halt_at(tick):
                 halt.travelled += speed * TICK
                 if speed >= REST_SPEED or spin >= REST_SPIN:
@@ -100,6 +123,23 @@ class Judge:
                     self._see_corridor(
                         halt, tick, poses[before + tick - first + 1, POSITION], speed
                     )
+                    self._see_stop_limits(halt)
+
+    def _see_stop_limits(self, halt: Halt) -> None:
+        """Measure a stop that is still moving from the earliest moment that its hazard may have
+        arisen, since nothing tells when it really did."""
+        ticks = halt.rest - halt.tick + halt.unseen
+        then = self._odometer[-min(ticks + 1, len(self._odometer))]
+        taken = ticks * TICK, self._odometer[-1] - then
+        for name, so_far, limit, unit in zip(
+            STOP_LIMITS, taken, self._stop_limits, "sm", strict=True
+        ):
+            if so_far > limit and not halt.too_long:
+                halt.too_long = True
+                late = f", as its hazard may have gone unseen for {halt.unseen * TICK:g} s"
+                self._on_too_long(
+                    f"a stop exceeded {name} of {limit:g} {unit}{late if halt.unseen else ''}"
+                )
 
     def _see_corridor(self, halt: Halt, tick: int, position: Array, speed: float) -> None:
         if halt.corridor and halt.braking_from is not None and tick >= halt.braking_from:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import logging
 import math
 import threading
@@ -14,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from bt_estop.errors import InputError
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.observer import Estimate, Observation
 from bt_estop.execution.recording.findings import Findings
@@ -22,16 +20,7 @@ from bt_estop.execution.recording.incidents import Incidents
 from bt_estop.execution.recording.judge import Halt, Judge
 from bt_estop.execution.recording.outputs import Outputs
 from bt_estop.execution.recording.summary import Summary, Timings, summary_of
-from bt_estop.execution.recording.trace_files import (
-    EVENTS_SUFFIX,
-    FORMAT,
-    LineFile,
-    RowFormat,
-    Rows,
-    TraceFile,
-    event_line,
-)
-from bt_estop.files.identity import identity
+from bt_estop.execution.recording.trace_files import FORMAT, RowFormat, Rows, TraceRows, event_line
 from bt_estop.liquid.estimate import Readings
 from bt_estop.liquid.tray import limits_of
 from bt_estop.planning.stop.corridor import Corridor
@@ -41,8 +30,10 @@ from bt_estop.quantities import Array
 FLUSH_EVERY = 50  # ticks
 _CUPS_EVERY = 10  # ticks between notes of the surfaces on a tray
 _LONGEST_WAIT = 20_000  # ticks after which writing begins in any case
-_SAME_BREACH = 2000  # ticks; a spill swings on past its limit, and is told once
+_SAME_BREACH = 2000  # ticks; a spill swings on past its limit, and is only told again if it grows
 _RING_DOWN = 2000  # ticks for which the liquid is followed past the end
+
+logger = logging.getLogger("bt_estop")
 
 
 class Recorder:
@@ -53,27 +44,19 @@ class Recorder:
     """
 
     def __init__(
-        self, problem: StopProblem, joints: Array, outputs: Outputs, header: dict[str, Any]
+        self,
+        problem: StopProblem,
+        joints: Array,
+        outputs: Outputs,
+        header: dict[str, Any],
+        stop_limits: tuple[float, float] = (math.inf, math.inf),
     ) -> None:
-        """`joints` are those at ticks −1 and 0."""
-        paths = outputs.trace, outputs.trace_measured
-        names = [f"{path}{suffix}" for path in paths if path for suffix in ("", EVENTS_SUFFIX)]
-        if len(set(map(identity, names))) < len(names):
-            raise InputError(f"the traces and their events cannot share a file: {', '.join(names)}")
+        """`joints` are those at ticks −1 and 0, and `stop_limits` are as in `Cell.limits`."""
         self._chain = chain = problem.chain
-        self._traces: dict[int, TraceFile] = {}
-        self._event_files: list[LineFile] = []
-        with contextlib.ExitStack() as files:
-            for index, path in enumerate(paths):
-                if path is None:
-                    continue
-                trace = self._traces[index] = TraceFile(path, chain)
-                files.callback(trace.file.close)
-                if trace.file.path.is_file():
-                    self._event_files.append(LineFile(f"{trace.file.path}{EVENTS_SUFFIX}"))
-                    files.callback(self._event_files[-1].close)
-            files.callback(outputs.close)
-            self.close = files.pop_all().close
+        writers = {index: writer for index, writer in enumerate(outputs.traces) if writer}
+        self._traces = {index: TraceRows(writer, chain) for index, writer in writers.items()}
+        self._event_files = [writer for writer in writers.values() if writer.has_events]
+        self.close = outputs.close
         self.outputs, self._header, self._live_form = outputs, FORMAT | header, RowFormat(chain)
         self.listening = bool(self._event_files or outputs.incidents or outputs.live)
         self._incidents = None
@@ -84,9 +67,10 @@ class Recorder:
                 problem.stray,
                 lambda: [*self.warnings],
                 partial(folder.save, chain=chain),
+                folder.longest_span,
             )
         self._judge, self._findings, self._most_stray = (
-            Judge(problem, joints[:2]),
+            Judge(problem, joints[:2], stop_limits, lambda message: self.on_failure(message)),
             Findings(),
             problem.stray,
         )
@@ -100,13 +84,15 @@ class Recorder:
         self._halt: Halt | None = None
         self._longest: Halt | None = None
         self._tick, self._stops, self._last_breach = 0, 0, -math.inf
+        self._breach, self._breach_told = Findings(), list[str]()  # the one that is going on
+        self._breach_since = 0
         self._causes: deque[str] = deque(maxlen=20)
         self._failures: deque[str] = deque(maxlen=20)
         self._told: deque[str] = deque(maxlen=20)  # those since the last reset
         self.failed_transports: deque[str] = deque(maxlen=20)
         self.warnings: deque[str] = deque(maxlen=20)
         self._timings = Timings()
-        self._surfaces: list[list[float]] = []
+        self._surfaces: dict[str, list[Any]] = {}
         self._last_poses = chain.poses(joints[:0])
         # In the newest ticks that were judged, the angle that is nearest to its limit, and that.
         self.slosh = 0.0, problem.liquid.allowed_slosh
@@ -123,6 +109,12 @@ class Recorder:
         """Start writing. Until then the files keep what they held, in case the run is refused."""
         self._begun = True
 
+    def refused(self) -> None:
+        """Leave the earlier traces as they were, if the run is refused before it has begun."""
+        with self._lock:
+            if not self._begun:
+                self.outputs.close_traces()
+
     def observed(self, observation: Observation) -> None:
         """Note new ticks."""
         self._observations.append(observation)
@@ -136,6 +128,7 @@ class Recorder:
 
     def stopped(self, tick: int, reason: str, direction: Array | None) -> None:
         """Note a reason to stop. The first since the arm last moved on begins a stop."""
+        self.begin()
         if self._called is None:
             self._called = Halt(tick)
             self._marks.append((tick, self._called))
@@ -145,6 +138,11 @@ class Recorder:
         toward = None if direction is None else direction.tolist()
         self.event(tick, "hazard", reason=reason, direction=toward)
 
+    def was_clear(self, tick: int) -> None:
+        """Note that the newest stop's hazard may have arisen at any time after `tick`."""
+        if halt := self._called:
+            halt.unseen = max(halt.unseen, halt.tick - tick)
+
     def brakes(self, tick: int, corridor: Corridor) -> None:
         """Note that the stop's commands begin after `tick`, unless they do sooner."""
         if (halt := self._called) and (halt.braking_from is None or tick < halt.braking_from):
@@ -152,6 +150,7 @@ class Recorder:
 
     def moves_on(self, tick: int) -> None:
         """Note that a motion begins at `tick`."""
+        self.begin()
         if self._called:
             self._called = None
             self._marks.append((tick, None))
@@ -186,24 +185,19 @@ class Recorder:
         self.event(tick, "solve", ms=round(milliseconds, 3), kind=kind)
 
     def flush(self, lost: bool = False) -> None:
-        """Judge and write what has been noted. From a `lost` robot no more rows are waited for."""
+        """Judge and write what has been noted. From a `lost` robot no more rows are waited for.
+
+        An exception is a fault of the robot, and the next call starts afresh. So an error that
+        lasts faults the robot again after each reset, and the arm never moves unjudged.
+        """
         with self._lock:
-            if not self._begun:
-                return
-            taken = [self._observations.popleft() for _ in range(len(self._observations))]
-            groups = groupby(taken, key=lambda observation: observation.payload)
-            spans = [self._record(list(group)) for _, group in groups]
-            events = [self._events.popleft() for _ in range(len(self._events))]
-            if live := self.outputs.live:
-                live.take(self._header, self._live_form, [rows for rows, _ in spans], events)
-            if self._event_files:
-                lines, self._unwritten = [*self._unwritten, *map(event_line, events)], []
-            for file in self._event_files:
-                self._write(file.write, lines)
-            if self._incidents:
-                self._incidents.take(spans, events)
-                if lost and not spans:
-                    self._incidents.finish()
+            try:
+                if self._begun:
+                    self._flush(lost)
+            except Exception as error:
+                if (message := f"the recorder failed: {error!r}") not in self._failures:
+                    logger.exception("the recorder failed")
+                self.on_failure(message)
 
     def summary(self, estimate: Estimate | None = None) -> Summary:
         """The figures so far. With `estimate`, of an arm at rest, its ring-down counts too."""
@@ -244,6 +238,22 @@ class Recorder:
             )
             self.flush()
 
+    def _flush(self, lost: bool) -> None:
+        taken = [self._observations.popleft() for _ in range(len(self._observations))]
+        groups = groupby(taken, key=lambda observation: observation.payload)
+        spans = [self._record(list(group)) for _, group in groups]
+        events = [self._events.popleft() for _ in range(len(self._events))]
+        if self._event_files:
+            lines, self._unwritten = [*self._unwritten, *map(event_line, events)], []
+        for file in self._event_files:
+            self._write(file.write_events, lines)
+        if live := self.outputs.live:
+            live.take(self._header, self._live_form, [rows for rows, _ in spans], events)
+        if self._incidents:
+            self._incidents.take(spans, events)
+            if lost and not spans:
+                self._incidents.finish()
+
     def _record(self, group: list[Observation]) -> tuple[Rows, Findings]:
         payload, first = group[0].payload, group[0].samples.start
         commanded = np.vstack([observation.samples.commanded for observation in group])
@@ -274,11 +284,20 @@ class Recorder:
         for index, trace in self._traces.items():
             self._write(trace.write, both[index])
         self._findings.add(found := self._judge.take())
-        if breaches := found.faults():
-            if first > self._last_breach + _SAME_BREACH:
-                self.event(first - 1, "breach", message="; ".join(breaches))
-            self._last_breach = both[0].last
+        if found.faults():
+            self._see_breach(both[0], found)
         return both[0], found
+
+    def _see_breach(self, rows: Rows, found: Findings) -> None:
+        """Write a `breach` event for these rows, unless they only repeat the one going on."""
+        if rows.first >= self._last_breach + _SAME_BREACH:
+            self._breach, self._breach_told, self._breach_since = Findings(), [], rows.first
+        self._last_breach = rows.last
+        self._breach.add(found)
+        if (breaches := self._breach.faults()) != self._breach_told:
+            self._breach_told = breaches
+            since = self._breach_since / 1000
+            self.event(rows.first, "breach", message="; ".join(breaches), since=since)
 
     def _see_liquid(self, payload: Payload, poses: Array, response: Array) -> list[Readings]:
         """Each cup's. An empty one's are zero."""
@@ -297,10 +316,15 @@ class Recorder:
         """Note each cup's surface from the tick `first`. Returns the highest wave on each tick."""
         self._judge.see_cups(stands, np.concatenate([self._last_poses, poses]))
         angles, slopes = np.array([it.angle for it in cups]), np.array([it.slope for it in cups])
-        for row in range(-first % _CUPS_EVERY, len(poses), _CUPS_EVERY):
-            if (surfaces := (slopes[:, row].round(3) + 0.0).tolist()) != self._surfaces:
+        starts = range(0, len(poses), _CUPS_EVERY)
+        for row, peaks in zip(starts, np.maximum.reduceat(angles, starts, axis=1).T, strict=True):
+            surfaces = {
+                "slopes": (slopes[:, row].round(3) + 0.0).tolist(),
+                "angles": np.degrees(peaks).round(2).tolist(),
+            }
+            if surfaces != self._surfaces:
                 self._surfaces = surfaces
-                self.event(first + row, "cups", slopes=surfaces)
+                self.event(first + row, "cups", **surfaces)
         highest = angles.argmax(axis=0), np.arange(len(poses))
         return Readings(angles[highest], slopes[highest], cups[0].seating)
 
@@ -318,7 +342,7 @@ class Recorder:
         return max(halts, key=lambda each: each.duration, default=None)
 
     def _lost_incident(self, message: str) -> None:
-        logging.getLogger("bt_estop").warning("%s", message)
+        logger.warning("%s", message)
         self.warn(self._tick, message)
 
     def _write(self, write: Callable[..., None], *arguments: object) -> None:

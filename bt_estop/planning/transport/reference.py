@@ -141,6 +141,10 @@ class RouteReference:
         joined = self._off is None or time >= _UNNOTICED.duration
         return bool(arrived) and joined and time >= self.lead_in.duration
 
+    def unslowed(self, time: float) -> float:
+        """The time by which the reference would have come as far, had no warning slowed it."""
+        return min(time, float(self._clock(np.array([time]))[0]) + self.sets_off)
+
     def progress(self, time: float) -> float:
         """The time on the route that was asked for."""
         row = round(float(self._clock(np.array([time]))[0]) / SPACING)

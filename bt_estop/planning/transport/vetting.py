@@ -114,7 +114,8 @@ def _faults(planner: Tracker, cell: Cell, stop: Stop, gap: float) -> list[tuple[
     if contact := cell.body.contact(stop.joints, gap):
         return [(1.3, "room to stop", f"brings {contact[1]}")]
     factors = (_taken(cell, stop) / (_USABLE[planner.stirred] * cell.limits)) ** (1 / _GROWTH)
+    ticking = f"with {cell.unseen:g} s between the tree's ticks"
     return [
-        (float(factor), name, f"exceeds {name} of {limit:g} {unit}")
+        (float(factor), name, f"exceeds {name} of {limit:g} {unit}, {ticking}")
         for factor, name, limit, unit in zip(factors, STOP_LIMITS, cell.limits, "sm", strict=True)
     ]
