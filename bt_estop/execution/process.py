@@ -24,7 +24,10 @@ _forking = threading.local()
 
 
 def tune(user: object, wanted: bool) -> None:
-    """Keep the solver from being held up, for as long as any `user` wants that."""
+    """Keep the solver from being held up, and signals from cutting a motion off.
+
+    Both last for as long as any `user` wants them.
+    """
     with _lock:
         if wanted and not _users:
             _tuning.callback(sys.setswitchinterval, sys.getswitchinterval())
@@ -32,9 +35,31 @@ def tune(user: object, wanted: bool) -> None:
             if gc.get_freeze_count() < _IMMORTALS:  # otherwise the program has frozen its own
                 _tuning.callback(gc.unfreeze)
             gc.freeze()  # a full collection of the libraries' objects stops Python for 0.15 s
+            _exit_on_signals()
         (_users.add if wanted else _users.discard)(user)
         if not _users:
             _tuning.close()
+
+
+def _exit_on_signals() -> None:
+    """Turn each signal that would kill Python outright into `SystemExit`, which closes the robot.
+
+    A program's own handlers are left alone. Only the main thread can set or restore one.
+    """
+    caught: list[int] = []
+
+    def leave(number: int, frame: object) -> None:
+        caught.append(number)
+        if len(caught) == 1:  # a second signal must not cut the stop short
+            sys.exit(128 + number)
+
+    def replace(old: object, new: Any) -> None:
+        for number in _SIGNALS if threading.current_thread() is threading.main_thread() else ():
+            if signal.getsignal(number) is old:
+                signal.signal(number, new)
+
+    replace(signal.SIG_DFL, leave)
+    _tuning.callback(replace, leave, signal.SIG_DFL)
 
 
 @contextlib.contextmanager
@@ -63,7 +88,7 @@ def _in_child() -> None:
     global _lock
     _lock = threading.RLock()
     _users.clear()
-    for changes in (_tuning, *reversed(_handlers)):
+    for changes in (*reversed(_handlers), _tuning):
         changes.close()
     _in_parent()
 

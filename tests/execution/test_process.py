@@ -64,3 +64,30 @@ def test_a_forked_worker_inherits_nothing_and_cannot_close_the_robot(cup, tmp_pa
         assert bt.run(Success("Done"), robot, on_change=start_workers) is Status.SUCCESS
     assert codes == [0, -signal.SIGTERM]
     assert settings() == before
+
+
+def test_sigterm_in_a_users_own_loop_ends_in_a_stop(bench):
+    run = bench(bt.MoveTo("Go", (0.5, -0.4, 0.3)))
+    with pytest.raises(SystemExit) as caught, run.robot:
+        run.tick(0.7)
+        run.robot._rig.sleep = interrupted(run.robot._rig.sleep)
+        signal.raise_signal(signal.SIGTERM)
+    assert caught.value.code == 128 + signal.SIGTERM
+    assert run.robot.summary().causes == ("the robot was closed",)
+    run.trace().assert_safe()
+
+
+def interrupted(sleep):
+    """The same function, with another SIGTERM in its first call."""
+    again = [signal.SIGTERM]
+    return lambda ticks: (again and signal.raise_signal(again.pop()), sleep(ticks))
+
+
+def test_a_programs_own_handler_is_left_alone(cup):
+    before = signal.signal(signal.SIGTERM, own := lambda *_: None)
+    try:
+        with bt.Robot(cup, clock="virtual"):
+            assert signal.getsignal(signal.SIGTERM) is own
+        assert signal.getsignal(signal.SIGTERM) is own
+    finally:
+        signal.signal(signal.SIGTERM, before)
