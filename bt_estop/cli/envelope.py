@@ -19,7 +19,12 @@ from bt_estop.loading import inspection
 from bt_estop.loading.loader import load
 from bt_estop.quantities import require_number
 
-_GATES = {"stop_time": "s", "stop_distance": "m", "separation_distance": "m"}
+_GATES = {
+    "stop_time": "s",
+    "stop_distance": "m",
+    "separation_distance": "m",
+    "arm_separation_distance": "m",
+}
 _INPUTS = ("approach_speed", "margin", "sensor_delay", "intrusion", "uncertainty")
 # Each figure's heading, and how the table writes it.
 _COLUMNS = {
@@ -96,6 +101,10 @@ def execute(arguments: argparse.Namespace) -> int:
                 f"\nEnforced by the gate: {', '.join(enforced) or 'none'}. The rest are estimates."
             )
         if whole:
+            print(
+                f"A person must be seen {bounds.arm_separation_distance:.2f} m from the arm, which "
+                "is what 'person' measures by default. 'Separation' is for 'to: container'."
+            )
             print(f"A sensor must cover {bounds.floor_area:.1f} m² of floor.")
         if whole and bounds.caveat:
             print(bounds.caveat)

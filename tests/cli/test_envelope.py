@@ -101,3 +101,11 @@ def test_the_work_can_be_shared_among_processes(command, monkeypatch, tmp_path):
     monkeypatch.setattr("bt_estop.reporting.envelope._WORTH_SHARING", 0)
     monkeypatch.setattr("os.cpu_count", lambda: 2)
     assert command("envelope --json", tmp_path / "t.yaml")[:2] == (0, alone[1])
+
+
+def test_the_distance_from_the_arm_is_told_and_can_be_gated(command, tmp_path):
+    (tmp_path / "t.yaml").write_text(CUP + "tree: {MoveTo: {goal: [0.6, 0.19, 0.3]}}")
+    status, out, error = command("envelope --max-arm-separation-distance 0.01", tmp_path / "t.yaml")
+    from_arm = next(line for line in out.splitlines() if line.startswith("Worst")).split()[-2]
+    assert f"A person must be seen {from_arm} m from the arm" in out
+    assert (status, "arm separation distance is" in error) == (3, True)
