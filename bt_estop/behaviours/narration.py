@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from py_trees.behaviour import Behaviour
 from py_trees.common import Status
@@ -63,11 +64,10 @@ class Narrator:
         """`fault`, `stopped` or `running`, and a sentence."""
         if fault := self._robot.fault:
             return "fault", fault
-        alarmed = [(guard, alarm) for guard in self._guards if (alarm := guard.alarm)]
-        for guard, alarm in sorted(alarmed, key=lambda it: it[0].status is not Status.RUNNING):
-            # A latch holds no other branch back.
-            if guard.status is Status.RUNNING or (guard.state == "latched" and self._robot.at_rest):
-                return "stopped", f"{alarm.reason}. {_way_on(guard)}"
+        # A latch holds no other branch back.
+        holds = [it for it in self._rig.holds.values() if not it["latched"] or self._robot.at_rest]
+        if holds:
+            return "stopped", " ".join(f"{_in_words(hold)}." for hold in holds)
         tips = [
             f"{node.name}: {node.feedback_message}" if node.feedback_message else node.name
             for node in self._nodes
@@ -79,9 +79,5 @@ class Narrator:
         return "running", "; ".join(tips[:_MOST_NAMED] + slowed[:1])
 
 
-def _way_on(guard: EmergencyStop) -> str:
-    if guard._machine.state.may_resume and guard.resume_after is not None:
-        return (
-            f"'{guard.name}' resumes once its hazards have been clear for {guard.resume_after:g} s"
-        )
-    return f"'{guard.name}' needs a reset"
+def _in_words(hold: dict[str, Any]) -> str:
+    return ". ".join(filter(None, ["; ".join(hold["causes"]), hold["release"]]))

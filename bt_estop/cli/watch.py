@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import io
 import os
 import sys
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 from bt_estop.errors import InputError
@@ -42,15 +42,25 @@ def execute(arguments: argparse.Namespace) -> int:
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
     with Server(window, port) as server, contextlib.suppress(KeyboardInterrupt):
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+        follow = partial(_follow_pipe, server) if piped else partial(_follow_files, files)
+        threading.Thread(target=follow, args=[window], daemon=True).start()
         print(f"Watch at {server.url}", flush=True)
-        if piped:
-            follow_pipe(io.TextIOWrapper(sys.stdin.buffer, "utf-8", "replace"), window)
-            time.sleep(_LINGER)
-        while not piped:
-            time.sleep(_LOOK_EVERY)
-            try:
-                files.look()
-            except InputError as error:
-                window.problem = str(error)
+        server.serve_forever(_LOOK_EVERY)  # on this thread, so that its failure ends the command
     return 0
+
+
+def _follow_files(files: Files, window: Window) -> None:
+    while True:
+        time.sleep(_LOOK_EVERY)
+        with window.showing_errors():
+            files.look()
+
+
+def _follow_pipe(server: Server, window: Window) -> None:
+    try:
+        # Python cannot exit while a thread waits on `sys.stdin`, so this one has its own file.
+        with open(sys.stdin.fileno(), encoding="utf-8", errors="replace", closefd=False) as lines:
+            follow_pipe(lines, window)
+        time.sleep(_LINGER)
+    finally:
+        server.shutdown()

@@ -14,12 +14,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
 from bt_estop.errors import InputError
+from bt_estop.files.kinds import ANIMATION
+from bt_estop.files.output import write_output
 from bt_estop.files.text import printable
 from bt_estop.quantities import SLOSH_TOLERANCE_DEG, Array
 from bt_estop.reporting import palette
 from bt_estop.reporting.cup import cup_of
 from bt_estop.reporting.history import shorten
-from bt_estop.reporting.output import write_output
 from bt_estop.reporting.run import read_run
 
 _FPS, _SLOW_DOWN, _DPI = 20, 5, 80
@@ -33,7 +34,8 @@ def save_animation(traces: Mapping[str, str | Path], output_path: str | Path) ->
     """Write a GIF of the first stop of each trace, under its title, with the hazards aligned.
 
     Raises:
-        InputError: A trace lacks a stop, its slosh or its container, or the GIF cannot be written.
+        InputError: A trace lacks a stop, its slosh or its container, or is of a tray; or the
+            GIF cannot be written.
     """
     views = [SideView(path) for path in traces.values()]
     figure = Figure(figsize=(4.2 * len(views), 4.2))
@@ -66,7 +68,7 @@ def save_animation(traces: Mapping[str, str | Path], output_path: str | Path) ->
                 writer.grab_frame()
             for _ in range(round(_HOLD * _FPS)):
                 writer.grab_frame()
-        write_output(output_path, gif.read_bytes(), *traces.values())
+        write_output(output_path, gif.read_bytes(), ANIMATION)
 
 
 class SideView:
@@ -85,6 +87,8 @@ class SideView:
             or np.isnan(run.allowed_slosh_deg[first])
         ):
             raise InputError(f"{name} needs slosh columns, and a container in the events beside it")
+        if any(cup.name for cup in run.cups):
+            raise InputError(f"{name} is of a tray, and an animation shows only a single container")
         self._first, self._last = first, last
         self._slosh, self._slope = motion.slosh_deg, motion.slope
         self._cup = cup_of(run.containers[run.held[first]])

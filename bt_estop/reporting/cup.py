@@ -61,3 +61,9 @@ def cup_of(event: Event | None) -> Cup:
     surface = -((event and event["surface_depth"]) or 0.0)
     allowed = described.get("allowed_slosh_deg")
     return Cup(outline, heights - fill + surface, radii, surface, allowed, to_scale)
+
+
+def cup_on_tray(event: Event, cup: Event) -> Cup:
+    """The shape for one of the `cups` of a tray's `container` event, at its height on the tray."""
+    depth = (event["surface_depth"] or 0.0) - cup["bottom_thickness"] - cup["fill_height"]
+    return cup_of({"container": cup, "surface_depth": depth})

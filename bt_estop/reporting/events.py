@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from bt_estop.errors import InputError
-from bt_estop.execution.recording.trace_files import EVENTS_SUFFIX, FORMAT
+from bt_estop.execution.recording.trace_files import FORMAT
 from bt_estop.files.text import printable, read_recording
 
 _NAME, _VERSION = FORMAT["format"], FORMAT["version"]
@@ -27,7 +27,8 @@ class Events:
     Attributes:
         entries: The known events in order of time, each with every key that reports use.
         damaged: Whether lines that could not be read were left out.
-        incident: For a piece of a run, the `t` of its stop or fault, and the `time` in UTC.
+        incident: For a piece of a run, the `t` of its first stop or fault, that `time` in UTC, and
+            `until`, when its last stop or fault began.
     """
 
     name: str = ""
@@ -52,11 +53,6 @@ class Events:
     def summary(self) -> Event | None:
         """The run's last word, if it lived to write one."""
         return next(reversed(self.of("summary")), None)
-
-
-def events_path(trace_path: Path) -> Path:
-    """Where the events of the trace at `trace_path` are kept."""
-    return Path(f"{trace_path}{EVENTS_SUFFIX}")
 
 
 def read_events(path: Path) -> tuple[Events, list[str]]:
@@ -112,6 +108,18 @@ def read_event(line: str) -> Event | None:
     return entry if sound else None
 
 
+def merge_breaches(events: Iterable[Event]) -> list[Event]:
+    """Return `events` with each breach told once: at its start, but with its newest figures."""
+    merged: dict[object, Event] = {}
+    for index, event in enumerate(events):
+        if event["event"] == "breach":
+            began = event["t"] if event["since"] is None else event["since"]
+            merged["breach", began] = event | {"t": began}
+        else:
+            merged[index] = event
+    return list(merged.values())
+
+
 def _parse(line: str) -> Event:
     try:
         value = json.loads(line)
@@ -134,6 +142,10 @@ def _size(value: Any) -> bool:
 
 def _text(value: Any) -> bool:
     return isinstance(value, str)
+
+
+def _flag(value: Any) -> bool:
+    return isinstance(value, bool)
 
 
 def _optional(check: _Check) -> _Check:
@@ -161,8 +173,8 @@ _HEADER = _record(
     name=_text,
     model=_text,
     method=_text,
-    arm=lambda value: isinstance(value, bool),
-    incident=_optional(_record(t=_number, time=_text)),
+    arm=_flag,
+    incident=_optional(_record(t=_number, time=_text, until=_figure)),
 )
 _ANY_EVENT = _record(t=_number, event=_text)
 _POINT = _list_of(_number, 3)
@@ -193,10 +205,12 @@ def _place(value: Any) -> bool:
 
 
 _ZONE = _record(corners=lambda value: bool(value) and _list_of(_place)(value), radius=_size)
+_HOLD = _record(causes=_list_of(_text), release=_text, latched=_flag)
 _EVENTS = {
     "people": _record(people=_list_of(_place)),
     "zones": _record(zones=_list_of(_ZONE)),
     "doing": _record(state=_text, text=_text),
+    "holds": _record(holds=_list_of(_HOLD)),
     "message": _record(id=_integer, message=_text),
     "tree": _record(nodes=_list_of(_NODE)),
     "status": _record(id=_integer, status=_text, message=_optional(_text)),
@@ -210,14 +224,14 @@ _EVENTS = {
         limits=_list_of(_list_of(_number, 5)),
         parts=_list_of(_record(name=_text, joint=_integer, balls=_list_of(_list_of(_number, 4)))),
     ),
-    "cups": _record(slopes=_list_of(_list_of(_number, 2))),
+    "cups": _record(slopes=_list_of(_list_of(_number, 2)), angles=_optional(_list_of(_size))),
     "hazard": _record(reason=_text, direction=_optional(_list_of(_number, 3))),
     "rest": _record(stop_time=_figure, stop_distance=_figure, reaction_ms=_figure),
     "resume": _record(),
     "warning": _record(reason=_text, slow_to=_figure),
     "solve": _record(ms=_size, kind=_text),
     "fault": _record(message=_text),
-    "breach": _record(message=_text),
+    "breach": _record(message=_text, since=_figure),
     "reset": _record(),
     "log": _record(message=_text),
     "summary": _record(

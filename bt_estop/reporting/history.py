@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from bt_estop.files.text import printable
-from bt_estop.reporting.events import Event
+from bt_estop.reporting.events import Event, merge_breaches
+from bt_estop.reporting.incident import is_own
 from bt_estop.reporting.run import Run
 
 MAX_NODES, MAX_ENTRIES = 40, 300
@@ -38,11 +39,12 @@ class Lane:
 
 @dataclass(frozen=True)
 class Entry:
-    """One line of the page's list of events."""
+    """One line of the page's list of events. It is `own` if an incident is about it."""
 
     time: float
     kind: str
     text: str
+    own: bool = False
 
 
 def shorten(text: str, length: int = _MAX_CHARACTERS) -> str:
@@ -72,10 +74,10 @@ def lanes(run: Run) -> tuple[list[Lane], int]:
 
 def entries(run: Run) -> tuple[list[Entry], int]:
     """The most important events, in order of time, and how many others there are."""
-    events = run.until_end(*LISTED)
+    events = merge_breaches(run.until_end(*LISTED))
     ranked = sorted(enumerate(events), key=lambda pair: LISTED.index(pair[1]["event"]))
     kept = [event for _, event in sorted(ranked[:MAX_ENTRIES])]
-    listed = [Entry(event["t"], event["event"], shorten(describe(event))) for event in kept]
+    listed = [Entry(it["t"], it["event"], shorten(describe(it)), is_own(run, it)) for it in kept]
     return listed, len(events) - len(kept)
 
 
@@ -124,7 +126,7 @@ def describe(event: Event) -> str:
         case {"event": "resume"}:
             return "Transport resumes"
         case {"event": "container", "container": {"cups": cups}}:
-            return f"Carrying: a tray with {', '.join(cup['name'] for cup in cups) or 'no cups'}"
+            return f"Carrying: a tray with {', '.join(map(_cup_and_limit, cups)) or 'no cups'}"
         case {"event": "container", "container": {"shape": shape, "allowed_slosh_deg": None}}:
             return f"Carrying: {shape}, empty"
         case {"event": "container", "container": {"shape": shape, "allowed_slosh_deg": allowed}}:
@@ -132,3 +134,8 @@ def describe(event: Event) -> str:
         case {"event": "container"}:
             return "Carrying no liquid"
     return event["message"]
+
+
+def _cup_and_limit(cup: Event) -> str:
+    allowed = cup["allowed_slosh_deg"]
+    return f"{cup['name']} ({f'{allowed:.3g}° allowed' if allowed else 'empty'})"

@@ -12,9 +12,11 @@ from typing import Any
 
 from plotly.offline import get_plotlyjs
 
+from bt_estop.files.kinds import REPORT
+from bt_estop.files.output import write_output
 from bt_estop.reporting import palette
 from bt_estop.reporting.history import Entry, entries, shorten
-from bt_estop.reporting.output import write_output
+from bt_estop.reporting.incident import causes
 from bt_estop.reporting.replay import replay_data
 from bt_estop.reporting.run import Run, read_run
 from bt_estop.reporting.timeline import timeline_figure
@@ -31,20 +33,17 @@ def write_report(trace_path: str | Path, output_path: str | Path) -> list[str]:
         InputError: The trace is unusable, or the page cannot be written.
     """
     run = read_run(trace_path)
-    write_output(output_path, _render(run).encode(), trace_path)
+    write_output(output_path, _render(run).encode(), REPORT)
     return run.warnings
 
 
 def _render(run: Run) -> str:
     verdict = judge(run)
-    reasons = verdict.reasons[:_MAX_REASONS]
-    if more := len(verdict.reasons) - len(reasons):
-        reasons.append(f"And {more} more.")
     listed, unlisted = entries(run)
     data = {
         "replay": replay_data(run),
         "timeline": timeline_figure(run, listed),
-        "stops": [[stop.start, stop.braked_until] for stop in run.motion.stops],
+        "stops": [[stop.start, stop.braked_until] for stop in run.own_stops + run.other_stops],
         "opensAt": run.events.incident and run.events.incident["t"],
     }
     return filled(
@@ -55,7 +54,9 @@ def _render(run: Run) -> str:
         about=_text(_about(run)),
         level=verdict.level,
         headline=verdict.headline,
-        reasons="".join(f"<li>{_text(reason)}</li>" for reason in reasons),
+        reasons=_items(verdict.reasons),
+        causes=_items(causes(run)),
+        others=" Grey stops are not this incident's own." * bool(run.other_stops),
         warnings="".join(f"<li>{html.escape(warning)}</li>" for warning in run.warnings),
         figures="".join(
             f"<div><dt>{_text(figure.label)}</dt><dd>{_text(figure.value)}</dd>"
@@ -97,10 +98,19 @@ def _about(run: Run) -> str:
     return " · ".join(filter(None, parts))
 
 
+def _items(sentences: list[str]) -> str:
+    shown = sentences[:_MAX_REASONS]
+    if more := len(sentences) - len(shown):
+        shown.append(f"And {more} more.")
+    return "".join(f"<li>{_text(sentence)}</li>" for sentence in shown)
+
+
 def _entry_rows(listed: list[Entry], unlisted: int) -> str:
     rows = [
-        f'<li class="{entry.kind}"><button data-time="{entry.time}">{entry.time:.3f} s</button>'
-        f"<b>{entry.kind}</b><span>{html.escape(entry.text)}</span></li>"
+        f'<li class="{entry.kind}{" own" * entry.own}">'
+        f'<button data-time="{entry.time}">{entry.time:.3f} s</button>'
+        f"<b>{entry.kind}</b><span>{html.escape(entry.text)}</span>"
+        f"{'<mark>This incident</mark>' * entry.own}</li>"
         for entry in listed
     ]
     if unlisted:

@@ -11,9 +11,8 @@ from scipy.spatial import ConvexHull
 
 from bt_estop.quantities import SLOSH_TOLERANCE_DEG, Array
 from bt_estop.reporting.arm import RecordedArm
-from bt_estop.reporting.cup import Cup, cup_of
+from bt_estop.reporting.cup import Cup, cup_of, cup_on_tray
 from bt_estop.reporting.events import Event
-from bt_estop.reporting.motion import Motion
 from bt_estop.reporting.run import Run
 from bt_estop.reporting.thinning import Rows, evenly, extremes
 
@@ -23,7 +22,7 @@ _EVEN_FRAMES, _BRAKING_FRAMES, _PEAK_BUCKETS = 6000, 3000, 300
 def replay_data(run: Run) -> dict[str, Any]:
     """What assets/replay.js needs, ready for JSON: a list for each measure, an item a frame."""
     motion = run.motion
-    rows = _frame_rows(motion)
+    rows = _frame_rows(run)
     held, cup_index = np.unique(run.held[rows], return_inverse=True)
     events = [run.containers[index] if index >= 0 else None for index in held]
     cells, surfaces = run.events.of("cell") or [{"t": 0.0}], run.events.of("cups")
@@ -40,6 +39,7 @@ def replay_data(run: Run) -> dict[str, Any]:
         "speed": sampled(motion.speed, 2),
         "tilt": sampled(motion.tilt_deg, 1),
         "slosh": sampled(motion.slosh_deg, 2),
+        "cupSlosh": _cup_slosh(run, rows),
         "tolerance": SLOSH_TOLERANCE_DEG,
         "phase": (2 * motion.stopping + motion.moving)[rows].tolist(),
         "joints": sampled(motion.joints, 3) if arm else None,
@@ -62,6 +62,21 @@ def _surfaces(events: list[Event], times: Array) -> list[Any]:
     return [events[max(index, 0)]["slopes"] for index in noted]
 
 
+def _cup_slosh(run: Run, rows: Rows) -> list[list[list[Any]]] | None:
+    """For each frame, the name, slosh and limit of each cup on the tray that holds liquid."""
+    cups = [cup for cup in run.cups if cup.name]
+    frames: list[list[list[Any]]] = [[] for _ in rows]
+    for cup in cups:
+        _, shown, own = np.intersect1d(rows, cup.rows, return_indices=True)
+        angles, limits = (
+            cup.angle_deg[own].round(2).tolist(),
+            cup.allowed_deg[own].round(3).tolist(),
+        )
+        for frame, angle, allowed in zip(shown, angles, limits, strict=True):
+            frames[frame].append([cup.name, angle, allowed])
+    return frames if cups else None
+
+
 def _people(events: list[Event], times: Array) -> list[Any] | None:
     """Where they were last seen at each of `times`."""
     noted = np.searchsorted([event["t"] for event in events], times, side="right")
@@ -76,11 +91,11 @@ def _held_data(event: Event | None) -> dict[str, Any]:
     """A container, or a tray and what it `carries`."""
     data = _cup_data(cup_of(event))
     if event and "cups" in event["container"]:
-        data["carries"] = []
-        for cup in event["container"]["cups"]:
-            depth = -data["surface"] - cup["bottom_thickness"] - cup["fill_height"]
-            standing = cup_of({"container": cup, "surface_depth": depth})
-            data["carries"].append(_cup_data(standing) | {"at": cup["at"]})
+        data["allowed"] = None  # each cup has its own limit
+        data["carries"] = [
+            _cup_data(cup_on_tray(event, cup)) | {"at": cup["at"], "name": cup["name"]}
+            for cup in event["container"]["cups"]
+        ]
     return data
 
 
@@ -112,16 +127,17 @@ def _hull(rows: tuple[tuple[float, ...], ...]) -> dict[str, Any]:
     }
 
 
-def _frame_rows(motion: Motion) -> Rows:
+def _frame_rows(run: Run) -> Rows:
     """Even frames, with more where the arm brakes and one at every peak of slosh."""
+    motion = run.motion
     count = len(motion.times)
     picks = [
         evenly(np.arange(count), _EVEN_FRAMES),
         evenly(np.flatnonzero(motion.stopping & motion.moving), _BRAKING_FRAMES),
         np.array([count - 1]),
     ]
-    if motion.slosh_deg is not None:
-        picks.append(extremes(motion.slosh_deg, _PEAK_BUCKETS))
+    buckets = max(_PEAK_BUCKETS // (len(run.cups) or 1), 1)
+    picks += [cup.rows[extremes(cup.angle_deg, buckets)] for cup in run.cups]
     return np.unique(np.concatenate(picks))
 
 

@@ -9,11 +9,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from bt_estop.files.kinds import events_path
 from bt_estop.files.text import printable
 from bt_estop.quantities import Array
 from bt_estop.reporting.arm import RecordedArm, recorded_arm
-from bt_estop.reporting.events import Event, Events, events_path, read_events
-from bt_estop.reporting.motion import Motion
+from bt_estop.reporting.events import Event, Events, read_events
+from bt_estop.reporting.motion import Motion, Stop
+from bt_estop.reporting.slosh import CupSlosh, nearest_to_limit, slosh_by_cup
 from bt_estop.reporting.trace import read_trace
 
 _LAG = 0.1  # s by which an event's time may differ from that of the row it describes
@@ -59,11 +61,47 @@ class Run:
         return np.searchsorted(starts, self.motion.times, side="right") - 1
 
     @cached_property
+    def cups(self) -> list[CupSlosh]:
+        """The slosh of each cup that holds liquid, with that cup's own limit."""
+        return slosh_by_cup(self.motion, self.containers, self.held, self.events.of("cups"))
+
+    @property
+    def slosh_deg(self) -> Array | None:
+        """On each row, the slosh of the cup that is nearest to its limit. None in a bare trace."""
+        return None if self.motion.slosh_deg is None else self._nearest[0]
+
+    @cached_property
     def allowed_slosh_deg(self) -> Array:
-        """The limit at each row: NaN where there is no liquid, or the container is unknown."""
+        """The limit of that cup: NaN where there is no liquid, or the container is unknown."""
+        if self.motion.slosh_deg is not None:
+            return self._nearest[1]
         outlines = [event["container"] for event in self.containers]
         limits = [(outline and outline["allowed_slosh_deg"]) or np.nan for outline in outlines]
         return np.array([*limits, np.nan])[self.held]
+
+    @cached_property
+    def own_until(self) -> float:
+        """When an incident's last own stop or fault began. A whole run has no such end."""
+        incident = self.events.incident
+        return (incident["until"] or incident["t"]) if incident else np.inf
+
+    @cached_property
+    def own_stops(self) -> list[Stop]:
+        """The stops that an incident is about, without its neighbours'; or all of a whole run's."""
+        incident, half_step = self.events.incident, self.motion.step / 2
+        since = incident["t"] if incident else -np.inf
+        stops = self.motion.stops
+        return [it for it in stops if since - half_step <= it.start <= self.own_until + half_step]
+
+    @property
+    def other_stops(self) -> list[Stop]:
+        """The stops in the seconds around an incident that are not its own."""
+        own = set(self.own_stops)
+        return [stop for stop in self.motion.stops if stop not in own]
+
+    @cached_property
+    def _nearest(self) -> tuple[Array, Array]:
+        return nearest_to_limit(self.cups, len(self.motion.times))
 
     def until_end(self, *kinds: str) -> list[Event]:
         """The events of the given kinds that fall within the trace."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 import textwrap
 from dataclasses import dataclass
 from typing import Any
@@ -13,12 +14,14 @@ from bt_estop.quantities import Array
 from bt_estop.reporting import palette
 from bt_estop.reporting.history import Entry, Lane, lanes, shorten
 from bt_estop.reporting.run import Run
+from bt_estop.reporting.slosh import worth_drawing
 from bt_estop.reporting.thinning import evenly, extremes
 
 Json = dict[str, Any]
 
 _BUCKETS, _BRAKING_BUCKETS, _SOLVE_MARKERS = 3000, 1000, 800
 _PLOT_HEIGHT, _LANE_HEIGHT, _TITLE_HEIGHT, _LINE_HEIGHT, _AXIS_HEIGHT = 88, 30, 36, 17, 46  # pixels
+_CUP_HEIGHT = 56  # pixels
 _STATUS_STYLES = {
     "RUNNING": (palette.LIQUID, "line-ns"),
     "SUCCESS": (palette.GOOD, "circle"),
@@ -55,7 +58,7 @@ def timeline_figure(run: Run, entries: list[Entry]) -> Json:
         _marks_panel(entries),
         _speed_panel(run),
         _Panel("<b>Tilt</b> (°)", [_line(run, motion.tilt_deg, "tilt", palette.INK)]),
-        _slosh_panel(run),
+        *_slosh_panels(run),
         _limits_panel(run),
         _solve_panel(run),
         _tree_panel(run),
@@ -65,7 +68,7 @@ def timeline_figure(run: Run, entries: list[Entry]) -> Json:
 
 def live_figure(run: Run, seconds: float) -> Json:
     """The panels that still mean something with rows left out, over the last `seconds`."""
-    figure = _stacked(run, [_speed_panel(run), _slosh_panel(run), _solve_panel(run)])
+    figure = _stacked(run, [_speed_panel(run), *_slosh_panels(run), _solve_panel(run)])
     now = float(run.motion.times[-1])
     figure["layout"]["xaxis"]["range"] = [now - seconds, now]
     return figure
@@ -97,24 +100,14 @@ def _stacked(run: Run, candidates: list[_Panel | None]) -> Json:
 def _frame(run: Run, panels: int, height: int) -> Json:
     first, last = run.motion.times[[0, -1]].tolist()
     margin = 0.01 * (last - first) or run.motion.step
-    stops = run.motion.stops
-    shades = {
-        0.17: "".join(f"M{s.start},0V1H{s.braked_until}V0Z" for s in stops),
-        0.06: "".join(f"M{s.braked_until},0V1H{s.end}V0Z" for s in stops),
-    }
-    shade = {"type": "path", "yref": "paper", "layer": "below", "line": {"width": 0}}
     return {
         "height": height + _AXIS_HEIGHT,
         "margin": {"l": 38, "r": 8, "t": 0, "b": _AXIS_HEIGHT},
         "font": {"family": "system-ui, sans-serif", "size": 11, "color": palette.MUTED},
         "showlegend": False,
         "hovermode": "closest",
-        "annotations": [],
-        "shapes": [
-            shade | {"path": path, "fillcolor": palette.BRAKING, "opacity": opacity}
-            for opacity, path in shades.items()
-            if path
-        ],
+        "annotations": _own_stop_label(run),
+        "shapes": _shades(run),
         "xaxis": {
             "anchor": f"y{panels}",
             "range": [first - margin, last + margin],
@@ -123,6 +116,28 @@ def _frame(run: Run, panels: int, height: int) -> Json:
             "zeroline": False,
         },
     }
+
+
+def _shades(run: Run) -> list[Json]:
+    """The stops, darker while braking. In an incident, those that are not its own are grey."""
+    shade = {"type": "path", "yref": "paper", "layer": "below", "line": {"width": 0}}
+    return [
+        shade | {"path": path, "fillcolor": colour, "opacity": opacity}
+        for stops, colour in ((run.own_stops, palette.BRAKING), (run.other_stops, palette.MUTED))
+        for path, opacity in (
+            ("".join(f"M{it.start},0V1H{it.braked_until}V0Z" for it in stops), 0.17),
+            ("".join(f"M{it.braked_until},0V1H{it.end}V0Z" for it in stops), 0.06),
+        )
+        if path
+    ]
+
+
+def _own_stop_label(run: Run) -> list[Json]:
+    """Points at the start of an incident, from just above the first panel."""
+    if not (incident := run.events.incident):
+        return []
+    label = _label("<b>▼ This incident</b>", "paper", 1.0, 12)
+    return [label | {"xref": "x", "x": incident["t"], "xshift": -6, "yanchor": "top"}]
 
 
 def _label(markup: str, reference: str, y: float, size: int) -> Json:
@@ -159,11 +174,12 @@ def _key(colours: dict[str, str]) -> str:
 def _line(run: Run, values: Array, name: str, colour: str) -> Json:
     # A stop is a few pixels of a long run, and the first thing that anyone zooms in on.
     braking = np.flatnonzero(run.motion.stopping & run.motion.moving)
-    detail = braking[extremes(values[braking], _BRAKING_BUCKETS)]
-    rows = np.union1d(extremes(values, _BUCKETS), detail)
+    known = np.nan_to_num(values, nan=-1.0)
+    detail = braking[extremes(known[braking], _BRAKING_BUCKETS)]
+    rows = np.union1d(extremes(known, _BUCKETS), detail)
     return {
         "x": run.motion.times[rows].round(6).tolist(),
-        "y": values[rows].round(3).tolist(),
+        "y": _with_gaps(values[rows].round(3)),
         "name": name,
         "mode": "lines",
         "line": {"color": colour, "width": 1.5},
@@ -176,7 +192,7 @@ def _bound(times: Array, values: Array) -> Json:
     rows = np.unique(np.concatenate([[0, len(times) - 1], changes, changes + 1]))
     return {
         "x": times[rows].tolist(),
-        "y": [None if np.isnan(value) else value for value in values[rows].tolist()],
+        "y": _with_gaps(values[rows]),
         "name": "limit",
         "mode": "lines",
         "line": {"color": palette.LIMIT, "width": 1.2, "dash": "dash"},
@@ -184,19 +200,32 @@ def _bound(times: Array, values: Array) -> Json:
     }
 
 
+def _with_gaps(values: Array) -> list[float | None]:
+    """JSON has no NaN, and plotly breaks a line at null."""
+    return [None if math.isnan(value) else value for value in values.tolist()]
+
+
 def _speed_panel(run: Run) -> _Panel:
     return _Panel("<b>Speed</b> (m/s)", [_line(run, run.motion.speed, "speed", palette.INK)])
 
 
-def _slosh_panel(run: Run) -> _Panel | None:
-    if run.motion.slosh_deg is None:
-        return None
-    title = "<b>Slosh</b> (°)"
-    traces = [_line(run, run.motion.slosh_deg, "slosh", palette.LIQUID)]
-    if not np.isnan(run.allowed_slosh_deg).all():
-        title += "  " + _key({"– – allowed": palette.LIMIT})
-        traces.append(_bound(run.motion.times, run.allowed_slosh_deg))
-    return _Panel(title, traces)
+def _slosh_panels(run: Run) -> list[_Panel]:
+    """One panel for each cup, so that each curve is seen against its own limit."""
+    panels, cups = [], worth_drawing(run.cups)
+    for cup in cups:
+        angle, allowed = cup.on_every_row(len(run.motion.times))
+        name = _literal(shorten(cup.name, 24))
+        title = f"<b>Slosh{f' in {name}' * bool(name)}</b> (°)"
+        traces = [_line(run, angle, "slosh", palette.LIQUID)]
+        if not np.isnan(allowed).all():
+            title += "  " + _key({"– – allowed": palette.LIMIT})
+            traces.append(_bound(run.motion.times, allowed))
+        if name:
+            title += "<br>" + _key({cup.label: palette.LIMIT if cup.spilled else palette.MUTED})
+        if cup is cups[-1] and (left_out := len(run.cups) - len(cups)):
+            title += f"<br>Not drawn: {left_out} more, further from their limits"
+        panels.append(_Panel(title, traces, height=_CUP_HEIGHT if name else _PLOT_HEIGHT))
+    return panels
 
 
 def _limits_panel(run: Run) -> _Panel | None:
@@ -206,7 +235,8 @@ def _limits_panel(run: Run) -> _Panel | None:
     traces = [_line(run, 100 * use, name, colours[name]) for name, use in run.limit_use.items()]
     traces.append(_bound(run.motion.times[[0, -1]], np.full(2, 100.0)))
     kind = "Cartesian" if run.motion.joints is None else "Joint"
-    title = f"<b>{kind} limits</b> (% used)<br>{_key(colours)}"
+    assumed = "" if run.events.model else ", if a Panda"
+    title = f"<b>{kind} limits</b> (% used{assumed})<br>{_key(colours)}"
     return _Panel(title, traces[::-1])
 
 

@@ -8,8 +8,7 @@ from typing import Literal
 import numpy as np
 
 from bt_estop.liquid.validity import MODELLED_SLOSH
-from bt_estop.quantities import SLOSH_TOLERANCE_DEG
-from bt_estop.reporting.events import Event
+from bt_estop.reporting.events import Event, merge_breaches
 from bt_estop.reporting.history import shorten
 from bt_estop.reporting.run import Run
 
@@ -39,28 +38,28 @@ def judge(run: Run) -> Verdict:
     """A fault needs one witness. "No spill" needs the run's own word and a trace that agrees."""
     summary = run.events.summary
     faults = [event["message"] for event in run.events.of("fault")]
-    faults = list(dict.fromkeys(faults + (summary["faults"] if summary else [])))
+    # A run that was killed has no summary, but it has told of each broken limit as it went.
+    breaches = [event["message"] for event in merge_breaches(run.events.of("breach"))]
+    faults = list(dict.fromkeys(faults + (summary["faults"] if summary else breaches)))
     notes = [f"Failed: {each}" for each in (summary and summary["failed_transports"]) or ()]
     warnings = (summary and summary["warnings"]) or []
     notes += [f"Warning: {each}" for each in warnings]
-    if overshoot := _overshoot(run):
-        return Verdict("bad", "Slosh over the limit", [overshoot, *faults, *notes])
+    if spills := _spills(run):
+        return Verdict("bad", "Slosh over the limit", [*spills, *faults, *notes])
     if faults:
         return Verdict("bad", "Fault", faults + notes)
     if doubts := _doubts(run):
         return Verdict("unknown", "No verdict", doubts + notes)
 
-    stops = len(run.motion.stops)
-    if summary and run.events.incident:  # its own stop, or a fault with none
-        stops = 1 if summary.get("stops") else 0
+    stops = len(run.own_stops)
     reasons = [f"{stops or 'No'} stop{'s' * (stops > 1)}, and no limit broken.", *notes]
-    if (others := len(run.motion.stops) - stops) > 0:
+    if others := len(run.other_stops):
         reasons.append(f"The seconds around this incident show {others} more.")
     if status := _tree_status(run):
         reasons.append(f"The tree ended with {status}.")
     if np.isnan(run.allowed_slosh_deg).all():
         headline, reasons = "No fault", [*reasons, "No liquid was carried."]
-    elif np.nanmax(run.allowed_slosh_deg) > np.degrees(MODELLED_SLOSH) + 1e-3:
+    elif any((cup.allowed_deg > np.degrees(MODELLED_SLOSH) + 1e-3).any() for cup in run.cups):
         return Verdict("unknown", "Within a limit that is past the model", reasons)
     else:
         headline = "No spill"
@@ -85,17 +84,15 @@ def headline_figures(run: Run) -> list[Figure]:
     figures = _stop_figures(run, stated)
     if summary.get("stray") is not None:
         figures.append(Figure("Off the path", f"{1000 * summary['stray']:.1f} mm", "in any stop"))
-    figures += _slosh_figures(run)
+    figures += _slosh_figures(run, stated)
     if worst := summary.get("worst_slosh_deg"):
-        figures.append(Figure("Worst slosh", f"{worst:.2f}°", "over the tolerances"))
-    if cup := summary.get("worst_cup"):
-        note = f"{shorten(cup['name'], 40)}, of {cup['max_slosh_deg']:.3g}° allowed"
-        figures.append(Figure("Worst cup", f"{cup['peak_slosh_deg']:.2f}°", note))
+        note = "over the tolerances" + ", in any cup" * any(cup.name for cup in run.cups)
+        figures.append(Figure("Worst slosh", f"{worst:.2f}°", note))
 
     rests = [stated] if stated else run.until_end("rest")
     longest = max(rests, key=lambda rest: rest["stop_time"] or 0.0, default=None)
     if longest and longest["reaction_ms"] is not None:
-        note = "hazard to braking" + ", in that stop" * (len(motion.stops) > 1)
+        note = "hazard to braking" + ", in that stop" * (len(run.own_stops) > 1)
         figures.append(Figure("Reaction", f"{longest['reaction_ms']:.0f} ms", note))
     figures.append(Figure("Peak tilt", f"{motion.tilt_deg.max():.1f}°", "from the vertical"))
     name, share = _most_used_limit(run)
@@ -111,14 +108,9 @@ def headline_figures(run: Run) -> list[Figure]:
 
 
 def _stop_figures(run: Run, stated: Event) -> list[Figure]:
-    """Those of the longest stop, or of an incident's own."""
-    motion, incident = run.motion, run.events.incident
-    rested = [stop for stop in motion.stops if stop.rest is not None]
-    if incident:
-        rested = [stop for stop in rested if stop.start <= incident["t"] + motion.step < stop.end][
-            :1
-        ]
-        rested *= stated.get("stop_time", 0.0) is not None
+    """Those of the longest stop. In an incident, only its own stops count."""
+    motion = run.motion
+    rested = [stop for stop in run.own_stops if stop.rest is not None]
     if not rested:
         return [Figure("Top speed", f"{motion.speed.max():.2f} m/s", "no finished stop")]
     stop = max(rested, key=lambda stop: stop.braked_until - stop.start)
@@ -137,34 +129,43 @@ def _stop_figures(run: Run, stated: Event) -> list[Figure]:
     ]
 
 
-def _slosh_figures(run: Run) -> list[Figure]:
-    slosh, summary = run.motion.slosh_deg, run.events.summary
+def _slosh_figures(run: Run, stated: Event) -> list[Figure]:
+    """The slosh that came nearest to its own limit: in a container, and among a tray's cups.
+
+    Unlike the trace, a summary follows the liquid on after the last row, so its figures come first.
+    """
     if run.containers and np.isnan(run.allowed_slosh_deg).all():
         return []
-    if summary and summary["peak_slosh_deg"] is not None and run.whole:
-        # Unlike the trace, the summary follows the liquid on after the last row.
-        peak, allowed = summary["peak_slosh_deg"], summary["max_slosh_deg"] or np.nan
-    elif slosh is not None:
-        # With several containers, the peak that matters is the one nearest its own limit.
-        row = np.nan_to_num(slosh / run.allowed_slosh_deg, nan=-1.0).argmax()
-        allowed = run.allowed_slosh_deg[row]
-        peak = slosh.max() if np.isnan(allowed) else slosh[row]
-    else:
-        return []
-    note = "limit unknown" if np.isnan(allowed) else f"of {allowed:.3g}° allowed"
-    return [Figure("Peak slosh", f"{peak:.2f}°", note)]
+    figures, on_trays = [], [cup for cup in run.cups if cup.name]
+    for cup in (cup for cup in run.cups if not cup.name):
+        _, peak, allowed = cup.peak
+        highest, limit = stated.get("peak_slosh_deg"), stated.get("max_slosh_deg") or np.nan
+        # The summary has the highest slosh of all, which may be that of a more lenient container.
+        if highest is not None and not on_trays and not highest / limit < peak / allowed - 1e-3:
+            peak, allowed = highest, limit
+        note = "limit unknown" if np.isnan(allowed) else f"of {allowed:.3g}° allowed"
+        figures.append(Figure("Peak slosh", f"{peak:.2f}°", note))
+    peaks = [(cup.name, *cup.peak[1:]) for cup in on_trays]
+    if worst := stated.get("worst_cup"):
+        peaks = [(worst["name"], worst["peak_slosh_deg"], worst["max_slosh_deg"])]
+    if peaks:
+        name, peak, allowed = max(peaks, key=lambda each: each[1] / (each[2] or np.inf))
+        note = f"{shorten(name, 40)}, of {allowed:.3g}° allowed"
+        figures.append(Figure("Worst cup", f"{peak:.2f}°", note))
+    return figures
 
 
-def _overshoot(run: Run) -> str | None:
-    slosh, allowed = run.motion.slosh_deg, run.allowed_slosh_deg
-    if slosh is None:
-        return None
-    excess = np.nan_to_num(slosh - allowed)
-    row = excess.argmax()
-    if excess[row] <= SLOSH_TOLERANCE_DEG:
-        return None
-    time = run.motion.times[row]
-    return f"Slosh reaches {slosh[row]:.2f}° at {time:.3f} s; {allowed[row]:.3g}° is allowed."
+def _spills(run: Run) -> list[str]:
+    """A sentence for each cup whose slosh passes its own limit, the worst first."""
+    found = []
+    for cup in sorted(run.cups, key=lambda cup: -cup.share.max()):
+        if cup.spilled:
+            (row, angle, allowed), where = cup.peak, f" in {cup.name}" * bool(cup.name)
+            found.append(
+                f"Slosh{where} reaches {angle:.2f}° at {run.motion.times[row]:.3f} s; "
+                f"{allowed:.3g}° is allowed."
+            )
+    return found
 
 
 def _doubts(run: Run) -> list[str]:
@@ -172,7 +173,7 @@ def _doubts(run: Run) -> list[str]:
         return ["Without the run's events, the container and its slosh limit are unknown."]
     name, share = _most_used_limit(run)
     # A later stop, which the end of an incident may cut, has an incident of its own.
-    until = run.events.incident["t"] + run.motion.step if run.events.incident else np.inf
+    until = run.own_until + run.motion.step
     doubts = {
         "The run left no summary, so how it ended is unknown.": run.events.summary is None,
         "The events do not describe this arm, so its limits are unknown.": run.arm is None,

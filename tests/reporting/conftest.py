@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import threading
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +16,11 @@ from bt_estop.arm.franka import FRANKAS
 from bt_estop.arm.geometry import Mount
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.shapes import Cylinder
+from bt_estop.reporting.live import view
+from bt_estop.reporting.live.server import Server
+from bt_estop.reporting.live.sources import Files
+from bt_estop.reporting.live.window import Window
+from bt_estop.reporting.page import write_report
 
 
 @dataclass
@@ -124,5 +130,87 @@ def record(tmp_path):
         header = {"format": "bt-estop-run", "version": 1, "name": "tea", "model": "panda"}
         header |= {"method": "default", "arm": arm}
         return Recording(tmp_path / name, columns, header, _events(times[-1], peak))
+
+    return make
+
+
+@pytest.fixture
+def watch(monkeypatch):
+    """Looks at a trace, and gives the window. A slow test is not taken for a silent run."""
+    monkeypatch.setattr(view, "SILENT", 1e3)
+    watched = {}
+
+    def look(path):
+        window = Window(path.name)
+        window, files = watched.setdefault(path, (window, Files(path, window)))
+        files.look()
+        return window
+
+    return look
+
+
+@pytest.fixture
+def serve():
+    servers = []
+
+    def start(window):
+        servers.append(Server(window, 0))
+        threading.Thread(target=servers[-1].serve_forever, args=[0.01], daemon=True).start()
+        return servers[-1]
+
+    yield start
+    for server in servers:
+        server.shutdown()
+        server.server_close()
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a trace's report offline. Any request or error on the page fails the test."""
+    problems, output = [], tmp_path / "report.html"
+    page = browser.new_page(offline=True)
+    page.set_default_timeout(60_000)
+
+    def refuse(route):
+        problems.append(f"requested {route.request.url}")
+        route.abort()
+
+    page.route(lambda url: url != output.as_uri(), refuse)
+    page.on("pageerror", lambda error: problems.append(str(error)))
+    page.on("console", lambda line: line.type == "error" and problems.append(line.text))
+
+    def open_report(trace, width):
+        write_report(trace, output)
+        page.set_viewport_size({"width": width, "height": 900})
+        page.goto(output.as_uri())
+        page.wait_for_selector("#clock:not(:empty)")
+        return page
+
+    yield open_report
+    page.close()
+    assert problems == []
+
+
+@pytest.fixture
+def record_tray(record):
+    """Makes that run with a tray: the wave is in a mug that allows 9°, and a share of it in an
+    espresso that allows 3°. Without `angles`, the events are as earlier releases wrote them."""
+
+    def make(peak, share, angles=True):
+        recording = record(peak=peak)
+        cup = recording.event("container")["container"]
+        cups = [
+            cup | {"name": name, "at": [x, 0], "allowed_slosh_deg": limit}
+            for name, x, limit in [("mug", -0.06, 9.0), ("espresso", 0.06, 3.0)]
+        ]
+        tray = {"shape": "tray", "profile": None, "box": [0.3, 0.2, 0.01], "fill_height": 0.01}
+        recording.event("container")["container"] = tray | {"allowed_slosh_deg": 9.0, "cups": cups}
+        recording.event("summary")["max_slosh_deg"] = 9.0
+        wave = recording.columns["slosh_deg"]
+        for row in range(0, len(wave), 10):
+            slopes = np.tan(np.radians(np.outer([1, share], [wave[row], 0]))).round(3).tolist()
+            peaks = (np.array([1, share]) * wave[row : row + 10].max()).round(2).tolist()
+            recording.add(row / 1000, "cups", slopes=slopes, **{"angles": peaks} if angles else {})
+        return recording
 
     return make

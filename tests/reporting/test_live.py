@@ -4,7 +4,6 @@ import json
 import socket
 import subprocess
 import sys
-import threading
 import time
 
 import pytest
@@ -16,43 +15,12 @@ from py_trees.composites import Parallel
 import bt_estop as bt
 from bt_estop.execution.recording import live_feed
 from bt_estop.reporting.live import sources, view
-from bt_estop.reporting.live.server import Server
-from bt_estop.reporting.live.sources import Files, follow_pipe
+from bt_estop.reporting.live.sources import follow_pipe
 from bt_estop.reporting.live.window import Window
 
 MARKUP = "</script><b>%{x}</b>&lt;<img src=x>"
 # It holds its thread for longer than a test waits.
 SLOW_DRAWING = "() => { console.log('drawing'); for (let t = Date.now(); Date.now() < t + 9e4;); }"
-
-
-@pytest.fixture
-def watch(monkeypatch):
-    """Looks at a trace, and gives the window. A slow test is not taken for a silent run."""
-    monkeypatch.setattr(view, "SILENT", 1e3)
-    watched = {}
-
-    def look(path):
-        window = Window(path.name)
-        window, files = watched.setdefault(path, (window, Files(path, window)))
-        files.look()
-        return window
-
-    return look
-
-
-@pytest.fixture
-def serve():
-    servers = []
-
-    def start(window):
-        servers.append(Server(window, 0))
-        threading.Thread(target=servers[-1].serve_forever, args=[0.01], daemon=True).start()
-        return servers[-1]
-
-    yield start
-    for server in servers:
-        server.shutdown()
-        server.server_close()
 
 
 def top(window):
@@ -86,6 +54,7 @@ def test_the_top_says_what_the_arm_does_or_why_it_waits(cup, tmp_path, watch):
     stop = said.index(("warning", "Braking", why))
     assert said[stop - 1] == ("good", "Moving", "Carry: moving")
     assert ("warning", "Stopped", why) in said[stop:]
+    assert ("warning", "Stopped", why.removeprefix("a guest. ")) in said[stop:]
     assert ("good", "Moving", "Carry: moving") in said[stop:]
     assert top(watch(trace)) == ("unknown", "The run has ended", "The tree ended with SUCCESS.")
     assert view.words(watch(trace))["last_stop"] == "Last stop, at 0.9 s: a guest"
@@ -100,7 +69,8 @@ def test_a_loop_of_the_users_own_shows_its_stops_and_faults(bench, watch):
     run.tick(0.8)
     assert top(watch(run._path)) == ("good", "Moving", "")
     run.robot.sleep(1.5)
-    assert top(watch(run._path)) == ("bad", "Fault", "the tree stalled: no tick for 0.26 s")
+    why = "the tree stalled: no tick for 0.26 s\nIt needs a reset, or a new Robot if the robot is"
+    assert top(watch(run._path)) == ("bad", "Fault", f"{why} lost")
     run.robot.sleep(12)
     run.robot._rig.note("log", message="much later")
     run.robot.sleep(0.1)
@@ -118,7 +88,7 @@ def test_a_stop_by_no_decorator_a_spill_and_a_second_tree(record, watch):
     recording.events.append({"t": 0.25, "event": "breach", "message": "slosh reached 6°"})
     recording.events.append(recording.event("tree") | {"t": 0.26})
     window = watch(recording.write())
-    assert top(window) == ("bad", "Braking", "At 0.2 s, slosh reached 6°. a person is near")
+    assert top(window) == ("bad", "Braking", "At 0.2 s: slosh reached 6°\na person is near")
     assert [status for _, _, status, _ in view.words(window)["tree"]] == ["INVALID"] * 3
 
 
@@ -148,7 +118,7 @@ def test_a_run_that_falls_silent_is_not_shown_as_moving(record, watch, monkeypat
     window = watch(recording.write())
     assert top(window)[1] == "Moving"
     monkeypatch.setattr(view, "SILENT", -1.0)
-    assert top(window) == ("unknown", "No news from the run", "Last seen: moving. ")
+    assert top(window) == ("unknown", "No news from the run", "Last seen: moving.")
 
 
 @pytest.mark.parametrize("duration", [0.5, 0.7, 2.0])
@@ -227,6 +197,39 @@ def test_a_reader_that_freezes_holds_nothing_up_and_is_told_afresh(cup, monkeypa
     assert view.pictures(window)["replay"]["cups"][0]["allowed"] == 5
 
 
+def test_a_reader_that_is_behind_at_the_end_is_still_told_how_the_run_ended(
+    cup, monkeypatch, tmp_path
+):
+    go, kept = tmp_path / "go", tmp_path / "kept"
+    stand_in = (
+        "import os, sys, time; print('Watch at nowhere', flush=True)\n"
+        f"while not os.path.exists({str(go)!r}): time.sleep(0.01)\n"
+        f"open({str(kept)!r}, 'w').write(sys.stdin.read())"
+    )
+    popen, close = subprocess.Popen, live_feed.LiveFeed.close
+    monkeypatch.setattr(live_feed, "_BACKLOG", 1000)
+    monkeypatch.setattr(live_feed, "_CLOSE_PATIENCE", 60)
+    monkeypatch.setattr(live_feed.LiveFeed, "close", lambda feed: (go.touch(), close(feed)))
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda _, **k: popen([sys.executable, "-c", stand_in], **k)
+    )
+    with bt.Robot(cup, clock="virtual", watch_port=0) as robot:
+        robot.sleep(6)
+        robot._rig.owner.fail("a failure")
+    follow_pipe(io.StringIO(kept.read_text()), window := Window("the run"))
+    assert top(window) == ("bad", "The run has ended, after a fault", "a failure")
+
+
+def test_a_server_that_dies_is_told_of_once(cup, caplog):
+    with bt.Robot(cup, clock="virtual", watch_port=0) as robot:
+        process = robot._rig.recorder.outputs.live._process
+        process.kill()
+        process.wait()
+        robot.sleep(0.3)
+    assert caplog.text.count("the live page's server has ended") == 1
+    assert robot.summary().faults == ()
+
+
 @real_time
 def test_a_robot_serves_its_page_from_another_process(cup):
     with bt.Robot(cup, watch_port=0, name="tea") as robot:
@@ -274,6 +277,8 @@ def test_the_page_draws_the_cell_keeps_text_as_text_and_recovers(
     )
     assert [names.count(name) for name in ("arm", "surface", "people", "zone")] == [1, 1, 1, 2]
 
+    window.restart_events()
+    expect(page.locator("#headline")).to_have_text("Stopped")
     page.route("**/words", lambda route: route.abort())
     expect(page.locator("#headline")).to_have_text("Not connected")
     window.restart_rows()

@@ -1,39 +1,15 @@
 import json
 import re
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from bt_estop.reporting import palette
 from bt_estop.reporting.page import write_report
+from bt_estop.reporting.run import read_run
 
 MARKUP = "</script><b>%{x}</b>&lt;$name<!--<img src=x>"
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    """Opens a trace's report offline. Any request or error on the page fails the test."""
-    problems, output = [], tmp_path / "report.html"
-    page = browser.new_page(offline=True)
-    page.set_default_timeout(60_000)
-
-    def refuse(route):
-        problems.append(f"requested {route.request.url}")
-        route.abort()
-
-    page.route(lambda url: url != output.as_uri(), refuse)
-    page.on("pageerror", lambda error: problems.append(str(error)))
-    page.on("console", lambda line: line.type == "error" and problems.append(line.text))
-
-    def open_report(trace, width):
-        write_report(trace, output)
-        page.set_viewport_size({"width": width, "height": 900})
-        page.goto(output.as_uri())
-        page.wait_for_selector("#clock:not(:empty)")
-        return page
-
-    yield open_report
-    page.close()
-    assert problems == []
 
 
 def scrub(page, time):
@@ -126,3 +102,52 @@ def test_a_trace_cut_to_its_first_rows_is_still_reported(record, tmp_path, rows,
     (warning,) = write_report(recording.write(), tmp_path / "r.html")
     assert "cut short" in warning
     assert len(page_data(tmp_path / "r.html")["replay"]["t"]) == rows
+
+
+@pytest.mark.parametrize(("angles", "shown"), [(True, "4.62°"), (False, "4.59°")])
+def test_each_cup_of_a_tray_is_judged_against_its_own_limit(show, record_tray, angles, shown):
+    page = show(record_tray(peak=6.16, share=0.75, angles=angles).write(), width=1280)
+    expect(page.locator("#verdict h2")).to_have_text("Slosh over the limit")
+    expect(page.locator("#verdict li")).to_contain_text([f"Slosh in espresso reaches {shown}"])
+    expect(page.locator("#figures")).to_contain_text(f"{shown}espresso, of 3° allowed")
+    expect(page.locator("#figures")).not_to_contain_text("9°")
+    scrub(page, 0.3)
+    expect(page.locator("#readout .over")).to_have_text([f"espresso: {shown} of 3°"])
+    limits = page.evaluate("plot.data.filter((it) => it.name === 'limit').map((it) => it.y[0])")
+    colours = page.evaluate(
+        "closeup.data.filter((it) => it.name === 'surface').map((it) => it.color)"
+    )
+    assert (limits[:2], colours) == ([9, 3], [palette.LIQUID, palette.LIMIT])
+
+
+def test_a_real_spill_is_told_once_with_its_peak(show, command, tmp_path):
+    command("stop --method baseline --trace", tmp_path / "t.csv")
+    peak = read_run(tmp_path / "t.csv").motion.slosh_deg.max()
+    page = show(tmp_path / "t.csv", width=1280)
+    assert peak > 15
+    expect(page.locator("#events .breach span")).to_contain_text([f"slosh reached {peak:.2f}°"])
+    expect(page.locator("#events .breach")).to_have_count(1)
+
+
+def test_an_incident_gives_its_causes_at_the_top_and_marks_its_own_stops(show, record):
+    recording = record(duration=3)
+    times = recording.columns["t"]
+    recording.columns["stopping"] = (times >= 0.2) & (np.round(1000 * times) % 600 >= 200)
+    for time, reason in [(0.8, "a door"), (0.9, MARKUP), (1.4, "a door"), (2.0, "a cat")]:
+        recording.add(time, "hazard", reason=reason)
+    recording.header["incident"] = {"t": 0.8, "until": 1.4, "time": "2026-03-01T09:15:00+00:00"}
+    page = show(recording.write(), width=1280)
+    expect(page.locator("#causes li")).to_have_text(
+        ["Stopped 2 times, first at 0.800 s: a door", f"Stopped at 0.900 s: {MARKUP}"]
+    )
+    assert (
+        page.locator("#causes").bounding_box()["y"] < page.locator("#verdict").bounding_box()["y"]
+    )
+    expect(page.locator("#verdict")).to_contain_text("2 stops, and no limit broken.")
+    expect(page.locator("#events .own button")).to_have_text(["0.800 s", "0.900 s", "1.400 s"])
+    expect(page.locator("#timeline")).to_contain_text("This incident")
+    shades = page.evaluate("plot.layout.shapes.map((it) => [it.fillcolor, it.path])")
+    starts = {colour: re.findall(r"M([\d.]+)", path) for colour, path in reversed(shades)}
+    assert starts == {palette.BRAKING: ["0.8", "1.4"], palette.MUTED: ["0.2", "2.0", "2.6"]}
+    page.locator("#next-stop").click()
+    expect(page.locator("#clock")).to_have_text("0.800 s")

@@ -105,3 +105,28 @@ def test_the_figures_are_the_summarys_though_a_shorter_stop_reacted_later(record
     assert [figures[label] for label in ("Reaction", "Stop time", "Solve time")] == [
         *["8 ms", "0.246 s", "4.2 ms"]
     ]
+
+
+@pytest.mark.parametrize("angles", [True, False])
+@pytest.mark.parametrize("peak", [5.95, 6.0, 6.04])
+def test_a_cup_at_its_limit_is_no_spill_however_its_slope_was_rounded(record_tray, angles, peak):
+    recording = record_tray(peak=peak, share=0.5, angles=angles)
+    assert judge(read_run(recording.write())).headline == "No spill"
+
+
+def test_the_peak_is_that_of_the_container_nearest_to_its_limit(record):
+    recording = record(peak=4.0)
+    recording.event("container")["container"]["allowed_slosh_deg"] = 9
+    recording.event("summary")["max_slosh_deg"] = 9
+    strict = recording.event("container")["container"] | {"allowed_slosh_deg": 1}
+    recording.add(0.55, "container", container=strict)
+    figure = headline_figures(read_run(recording.write()))[2]
+    highest = recording.columns["slosh_deg"][550:].max()
+    assert (figure.value, figure.note) == (f"{highest:.2f}°", "of 1° allowed")
+
+
+def test_a_limit_broken_before_the_run_was_killed_is_a_fault(record):
+    recording = record()
+    recording.events[-1] = {"t": 0.3, "event": "breach", "message": "a wall was crossed by 9 mm"}
+    verdict = judge(read_run(recording.write()))
+    assert (verdict.level, verdict.reasons) == ("bad", ["a wall was crossed by 9 mm"])

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import math
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
 from bt_estop.errors import InputError
-from bt_estop.execution.recording.recent import Event, RecentEvents
+from bt_estop.execution.recording.recent import OUTCOMES, Event, RecentEvents
 from bt_estop.execution.recording.trace_files import RowFormat, Rows, event_line
 
 EVERY = 10  # ticks between the rows that are shown
@@ -38,6 +40,8 @@ class LiveFeed:
         )
         assert self._process.stdin and self._process.stdout
         self._pipe, said = self._process.stdin, ""
+        self._unsent, self._missed, self._room = b"", True, _BACKLOG
+        self._lasting, self._gone = RecentEvents(also=OUTCOMES), False
         with self._process.stdout as output:
             for line in output:
                 if (said := line.decode(errors="replace").strip()).startswith("Watch at "):
@@ -47,13 +51,16 @@ class LiveFeed:
                 raise InputError(said.removeprefix("bt-estop: ") or "the live page did not start")
         self.url = said.split()[2]
         os.set_blocking(self._pipe.fileno(), False)
-        self._unsent, self._missed, self._room = b"", True, _BACKLOG
-        self._lasting = RecentEvents()
 
     def take(
         self, header: Event, form: RowFormat, spans: Sequence[Rows], events: Sequence[Event]
     ) -> None:
         """Send these on. A reader that has missed some is told afresh what is in force."""
+        if not self._gone and (status := self._process.poll()) is not None:
+            self._gone = True
+            logging.getLogger("bt_estop").warning(
+                "the live page's server has ended with status %d; the run goes on", status
+            )
         self._lasting.forget(math.inf)
         self._send(b"")
         self._missed |= len(self._unsent) > self._room
@@ -69,10 +76,18 @@ class LiveFeed:
             self._lasting.add(event)
 
     def close(self) -> None:
-        """End the process, which first shows how the run ended."""
+        """End the process, which first shows how the run ended, even if it had fallen behind."""
+        deadline = time.monotonic() + _CLOSE_PATIENCE
+        if self._missed:
+            last = [event for event in self._lasting.all() if event["event"] == "summary"]
+            self._unsent += "".join(f"{event_line(event)}\n" for event in last).encode()
+        while self._unsent and self._process.poll() is None and time.monotonic() < deadline:
+            self._send(b"")
+            time.sleep(0.001)
+        self._unsent, self._missed = b"", False
         self._pipe.close()
         try:
-            self._process.wait(_CLOSE_PATIENCE)
+            self._process.wait(max(deadline - time.monotonic(), _CLOSE_PATIENCE / 3))
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()

@@ -8,15 +8,21 @@ from typing import Any
 Event = dict[str, Any]
 
 # Each holds until the next of its kind, or for a node's, until the next for that node.
-_LASTING = ("arm", "tree", "container", "cell", "cups", "zones", "people", "doing")
+_LASTING = ("arm", "tree", "container", "cell", "cups", "zones", "people", "doing", "holds")
+OUTCOMES = ("breach", "summary")  # the live page shows the last of each for the rest of the run
 _OF_A_NODE = ("status", "message")
 _ENDS = {"resume": "hazard", "reset": "fault"}  # the first of those holds until one of these
 
 
 class RecentEvents:
-    """Its memory does not grow with the run."""
+    """Keeps a run's newest events, in memory that does not grow with the run.
 
-    def __init__(self) -> None:
+    Args:
+        also: More kinds of event of which the last is kept, however old it is.
+    """
+
+    def __init__(self, also: tuple[str, ...] = ()) -> None:
+        self._kinds = (*_LASTING, *also)
         self._lasting: dict[object, Event] = {}
         self._recent: deque[Event] = deque()
 
@@ -32,7 +38,7 @@ class RecentEvents:
             if kind == "tree":
                 kept = self._lasting.items()
                 self._lasting = {key: it for key, it in kept if it["event"] not in _OF_A_NODE}
-            if kind in _LASTING or kind in _OF_A_NODE:
+            if kind in self._kinds or kind in _OF_A_NODE:
                 self._lasting[kind, event["id"] if kind in _OF_A_NODE else None] = event
             elif kind in _ENDS.values():
                 self._lasting.setdefault(kind, event)

@@ -1,40 +1,38 @@
 // Draws what the live page sends to this frame, and says when it is ready for more.
 
 const { colours } = JSON.parse(element("data").textContent);
-const TWO_FRAMES = 25, LONGEST_REST = 2000; // ms; the first drawing takes seconds, but comes only once
-const REST = 6;
-const sleep = (ms) => new Promise((done) => setTimeout(done, ms));
+const TWO_FRAMES = 25; // ms
 const painted = () => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
 
 let seen = {}; // the box that the overview has needed so far
 
-/** Does one step of drawing, then rests for a multiple of its time: the solver comes first. */
-async function paced(work) {
-  const began = performance.now();
-  await work();
-  await painted();
-  await sleep(Math.min(REST * (performance.now() - began - TWO_FRAMES), LONGEST_REST));
+/** Each heading changes only once its picture has, so that no picture is older than its heading. */
+async function draw({ replay, timeline }) {
+  const frame = replay.t.length - 1, time = `${replay.t[frame].toFixed(1)} s`;
+  await Promise.all(makeViews(replay, colours, seen, 1).map((view) => view(frame)));
+  element("moment").textContent = `At ${time}`;
+  showReadings(replay, frame);
+  if (!timeline) return;
+  await Plotly.react(element("timeline"), timeline.data, timeline.layout, { staticPlot: true, responsive: true });
+  element("span").textContent = `The ten seconds up to ${time}`;
 }
 
-async function draw({ replay, timeline, served, restarted }) {
-  const frame = replay.t.length - 1, config = { staticPlot: true, responsive: true };
-  if (restarted) seen = {};
-  element("moment").textContent = `At ${replay.t[frame].toFixed(1)} s`;
-  showReadings(replay, frame);
-  if (timeline) await paced(() => Plotly.react(element("timeline"), timeline.data, timeline.layout, config));
-  for (const view of makeViews(replay, colours, seen, 1)) await paced(() => view(frame));
-  await sleep(Math.min(REST * served, LONGEST_REST));
+/** Leaves nothing of the last run. */
+function wipe() {
+  seen = {};
+  for (const id of ["overview", "closeup", "timeline"]) Plotly.purge(element(id));
+  for (const id of ["moment", "phase", "readout", "caption", "span"]) element(id).textContent = "";
 }
 
 addEventListener("message", async ({ source, data, ports: [answer] }) => {
   if (source !== parent) return;
+  const began = performance.now();
   try {
-    await draw(data);
-    answer.postMessage(true);
+    await (data ? draw(data) : wipe());
+    await painted();
+    answer.postMessage({ error: "", spent: Math.max(performance.now() - began - TWO_FRAMES, 0) });
   } catch (error) {
-    element("readout").textContent = "The pictures are out of date";
-    if (data) console.warn(error);
-    answer.postMessage(false);
+    answer.postMessage({ error: `The pictures are out of date: ${error}`, spent: 0 });
   }
 });
 

@@ -32,10 +32,10 @@ function makeViews(replay, colours, seen = {}, plotGlPixelRatio = 2) {
     const held = replay.cups[replay.cup[frame]];
     if (!held) return [];
     const place = (point) => add(origin, rotate(replay.quaternion[frame], point));
-    if (!held.carries) return vesselTraces(held, place, replay.slope?.[frame], isOver(replay, frame));
+    if (!held.carries) return vesselTraces(held, place, replay.slope?.[frame], sloshes(replay, frame)[0]?.over);
     return vesselTraces(held, place).concat(held.carries.flatMap((cup, index) => {
       const slope = cup.allowed ? replay.surfaces?.[frame][index] ?? [0, 0] : null;
-      const over = slope && Math.atan(Math.hypot(...slope)) * 180 / Math.PI > cup.allowed + replay.tolerance;
+      const over = sloshes(replay, frame).some((each) => each.name === cup.name && each.over);
       return vesselTraces(cup, (point) => place(add(point, [...cup.at, 0])), slope, over);
     }));
   }
@@ -173,9 +173,12 @@ const onFloor = ([x, y, z = 0]) => [x, y, z];
 /** Indexed by twice "stopping" plus "moving". */
 const PHASES = ["at rest", "moving", "stopped", "braking"];
 
-function isOver(replay, frame) {
-  const allowed = replay.cups[replay.cup[frame]]?.allowed;
-  return Boolean(allowed) && replay.slosh?.[frame] > allowed + replay.tolerance;
+/** The slosh in the container that is held, or in each cup on a tray, against its own limit. */
+function sloshes(replay, frame) {
+  const held = replay.cups[replay.cup[frame]];
+  if (!held || !replay.slosh) return [];
+  const found = held.carries ? replay.cupSlosh?.[frame] ?? [] : [["", replay.slosh[frame], held.allowed]];
+  return found.map(([name, angle, allowed]) => ({ name, angle, allowed, over: Boolean(allowed) && angle > allowed + replay.tolerance }));
 }
 
 function caption(replay, cup) {
@@ -184,7 +187,7 @@ function caption(replay, cup) {
   return [
     "Drag a view to turn it.",
     !replay.slope && "This trace has no estimate of the liquid.",
-    replay.slope && cup.allowed && "The red ring marks the highest wave allowed.",
+    replay.slope && (cup.carries ?? [cup]).some((each) => each.allowed) && "A red ring marks the highest wave allowed.",
     !cup.toScale && "The container's size is not recorded: a stand-in is drawn.",
   ].filter(Boolean).join(" ");
 }
@@ -192,13 +195,12 @@ function caption(replay, cup) {
 /** The words beside the views. */
 function showReadings(replay, frame) {
   const cup = replay.cups[replay.cup[frame]], phase = PHASES[replay.phase[frame]];
-  const readings = [`Speed ${replay.speed[frame].toFixed(2)} m/s`, `Tilt ${replay.tilt[frame].toFixed(1)}°`];
-  if (cup && replay.slosh) {
-    const limit = cup.allowed ? ` of ${Number(cup.allowed.toPrecision(3))}°` : "";
-    readings.push(`Slosh ${replay.slosh[frame].toFixed(2)}°${limit}`);
-  }
-  element("readout").textContent = readings.join(" · ");
-  element("readout").classList.toggle("over", isOver(replay, frame));
+  const motion = `Speed ${replay.speed[frame].toFixed(2)} m/s · Tilt ${replay.tilt[frame].toFixed(1)}°`;
+  element("readout").replaceChildren(motion, ...sloshes(replay, frame).flatMap(({ name, angle, allowed, over }) => {
+    const limit = allowed ? ` of ${Number(allowed.toPrecision(3))}°` : "";
+    const textContent = `${name ? `${name}:` : "Slosh"} ${angle.toFixed(2)}°${limit}`;
+    return [" · ", Object.assign(document.createElement("span"), { textContent, className: over ? "over" : "" })];
+  }));
   element("phase").textContent = phase;
   element("phase").classList.toggle("braking", phase === "braking");
   element("caption").textContent = caption(replay, cup);

@@ -6,12 +6,14 @@ import html
 import json
 import re
 import socketserver
+from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any
 
 from bt_estop.errors import InputError
-from bt_estop.reporting.live.view import pictures, words
+from bt_estop.files.text import printable
+from bt_estop.reporting.live.view import ending, pictures, words
 from bt_estop.reporting.live.window import Window
 from bt_estop.reporting.page import DRAWING, filled
 
@@ -19,6 +21,11 @@ ADDRESS = "127.0.0.1"
 # A site can point a name of its own at this address, and could then read the page. Any port will
 # do, as an SSH tunnel may change it.
 _OUR_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?", re.IGNORECASE)
+_VIEWS: dict[str, Callable[[Window], object]] = {
+    "/words": words,
+    "/ending": ending,
+    "/pictures": pictures,
+}
 _HEADERS = {
     "Cache-Control": "no-store",
     "X-Content-Type-Options": "nosniff",
@@ -58,8 +65,13 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_error(HTTPStatus.FORBIDDEN, f"Open {self.server.url}")
         elif path == "/":
             self._answer("text/html; charset=utf-8", self.server.page)
-        elif view := {"/words": words, "/pictures": pictures}.get(path):
-            content = json.dumps(view(self.server.window), separators=(",", ":"), allow_nan=False)
+        elif view := _VIEWS.get(path):
+            try:
+                content = json.dumps(
+                    view(self.server.window), separators=(",", ":"), allow_nan=False
+                )
+            except Exception as error:
+                content = json.dumps({"error": printable(f"the page's server failed: {error!r}")})
             self._answer("application/json", content.encode())
         else:
             self.send_error(HTTPStatus.NOT_FOUND)

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from bt_estop.errors import InputError
 from bt_estop.execution.recording.live_feed import EVERY
+from bt_estop.files.kinds import events_path
 from bt_estop.files.text import printable
-from bt_estop.reporting.events import events_path
 from bt_estop.reporting.live.window import Window
 
 _BLOCK = 4_000_000  # bytes; over ten seconds of a trace
@@ -95,7 +95,8 @@ class Files:
 def follow_pipe(lines: Iterable[str], window: Window) -> None:
     """Take in the lines of a trace and its events, mixed, until they end."""
     for line in itertools.takewhile(lambda it: it.endswith("\n"), lines):
-        if line.startswith("{"):
-            window.take_events([line])
-        else:
-            window.take_rows([line[:-1]])
+        with window.showing_errors():
+            if line.startswith("{"):
+                window.take_events([line])
+            else:
+                window.take_rows([line[:-1]])

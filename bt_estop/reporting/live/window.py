@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import threading
 import time
+import uuid
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from bt_estop.errors import InputError
-from bt_estop.execution.recording.recent import RecentEvents
-from bt_estop.reporting.events import Event, Events, read_event, read_header
+from bt_estop.execution.recording.recent import OUTCOMES, RecentEvents
+from bt_estop.reporting.events import Event, Events, merge_breaches, read_event, read_header
 from bt_estop.reporting.history import LISTED
 from bt_estop.reporting.motion import Motion
 from bt_estop.reporting.trace import Header, find_header
@@ -26,11 +28,14 @@ class Window:
     Attributes:
         problem: Why the run cannot be read, if it cannot.
         last_stop: The hazard that began the newest stop, however long ago.
+        run: Changes whenever the rows or the events begin anew, and differs between servers.
+        ended: Set from when the run's summary comes until another run begins.
     """
 
     def __init__(self, source: str) -> None:
         self.source, self.problem = source, ""
         self._lock = threading.RLock()
+        self.ended = threading.Event()
         self.restart_rows()
         self.restart_events()
 
@@ -40,15 +45,18 @@ class Window:
             self._header: Header | None = None
             self._rows: deque[str] = deque(maxlen=_ROWS)
             self._heard, self.problem = -math.inf, ""
+            self.run = uuid.uuid4().hex
 
     def restart_events(self) -> None:
         """Forget the events."""
         with self._lock:
             self._run: Events | None = None
-            self._events = RecentEvents()
+            self._events = RecentEvents(also=OUTCOMES)
             self._listed: deque[Event] = deque(maxlen=_LISTED)
             self.last_stop: Event | None = None
             self._stopped = False
+            self.run = uuid.uuid4().hex
+            self.ended.clear()
 
     def take_rows(self, lines: list[str], age: float = 0.0) -> None:
         """Whole lines of the trace, the newest of which is `age` seconds old.
@@ -77,6 +85,16 @@ class Window:
                 elif run := read_header(line, self.source):
                     self.restart_events()
                     self._run = run
+
+    @contextlib.contextmanager
+    def showing_errors(self) -> Iterator[None]:
+        """Put any exception on the page, so that the thread which reads the run carries on."""
+        try:
+            yield
+        except InputError as error:
+            self.problem = str(error)
+        except Exception as error:
+            self.problem = f"the page's server failed, and may have missed something: {error!r}"
 
     @property
     def has_rows(self) -> bool:
@@ -107,7 +125,9 @@ class Window:
         self._events.add(event)
         self._events.forget(event["t"] - SECONDS - 1)
         if (kind := event["event"]) in LISTED:
-            self._listed.append(event)
+            self._listed = deque(merge_breaches([*self._listed, event]), _LISTED)
+        if kind == "summary":
+            self.ended.set()
         if kind == "hazard" and not self._stopped:
             self.last_stop = event
         if kind in ("hazard", "resume"):
