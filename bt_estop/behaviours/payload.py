@@ -55,7 +55,8 @@ class SetContainer(Changing):
     """Say that a container was picked up, filled or set down. It waits for the arm to be at rest.
 
     The liquid in a container that an empty hand picks up is taken to be still. Otherwise the waves
-    are kept.
+    are kept. If the fill, the shape or `surface_depth` differs, they keep their size and are taken
+    to be at the worst phase.
 
     Args:
         name: The node's name.

@@ -173,7 +173,7 @@ class _Stage:
             return Outcome(unsure([state._replace(place=_NOWHERE)]), here, here)
         alike = [_likeness(payload) == _likeness(new) for payload in self._payloads]
         self._payloads += [] if any(alike) else [new]
-        stirred = state.stirred and new.planned is before.planned
+        stirred = state.stirred and bool(before.planned.gauges and new.planned.gauges)
         changed = state._replace(payload=[*alike, True].index(True), stirred=stirred)
         return Outcome(frozenset([changed]), running=here)
 

@@ -55,9 +55,10 @@ class Forethought:
         def plan() -> Ahead | None:
             payload, joints = snapshot.estimate.payload, running.trial[-1]
             try:
+                still = not payload.planned.gauges  # only an empty hand ends the waves
                 for change in changes:
                     payload = change(payload)
-                still = payload.planned is not snapshot.problem.liquid
+                    still |= not payload.planned.gauges
                 problem = replace(snapshot.problem, liquid=payload.planned)
                 anchor = joints if snapshot.anchor is None else snapshot.anchor
                 planner = payload.planner(problem, joints, anchor, 1.0 if still else STIRRED - 0.01)
