@@ -57,8 +57,6 @@ tree:
           hazards:
             - person:
                 key: guest
-                to: arm
-                horizontal: true
                 distance: 0.25 m
                 approach_speed: 0.7 m/s
                 slow_from: 1.2 m

@@ -37,7 +37,7 @@ tree:
             - EmergencyStop:
                 name: Carry
                 hazards:
-                  - person: {key: guest, distance: 0.25 m, approach_speed: 1 m/s, to: arm}
+                  - person: {key: guest, distance: 0.25 m, approach_speed: 1 m/s}
                   - force: {limit: 20 N}
                 resume_after: 0.5 s
                 child:

@@ -22,7 +22,7 @@ tree:
           pauses: [0, 0.5 s, 0]
       - EmergencyStop:
           hazards:
-            - person: {key: guest, distance: 0.25 m, approach_speed: 1 m/s, to: arm}
+            - person: {key: guest, distance: 0.25 m, approach_speed: 1 m/s}
           resume_after: 0.5 s
           child:
             MoveTo: {name: To the table, goal: [50 cm, -40 cm, 25 cm]}

@@ -17,7 +17,6 @@ tree:
           key: people
           distance: 0.8 m
           sensor: {frame: camera, position: [2, 0, 1.5], rpy: [0, 0, 180 deg]}
-          horizontal: true
       - scan:
           key: scan
           sensor: {frame: laser, position: [0.2, 0, -0.6]}

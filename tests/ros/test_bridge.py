@@ -87,3 +87,18 @@ def test_the_wait_tells_of_a_publisher_of_another_type(cell, caplog):
     assert not cell.working
     other.destroy_node()
     context.shutdown()
+
+
+@pytest.mark.parametrize("error", [ValueError("broken"), SystemExit("broken")])
+def test_an_error_on_the_bridges_thread_fails_the_tree_and_says_why(cell, monkeypatch, error):
+    def review(*_):
+        raise error
+
+    publisher = cell.node.create_publisher(Bool, "/estop", 10)
+    cell.start(bt.Flag("seen.data"), BUTTON, resume_after=0)
+    cell.until(lambda: cell.working, lambda: publisher.publish(Bool()))
+    monkeypatch.setattr("bt_estop.ros.inlet.Inlet.review", review)
+    cell.until(lambda: cell.tree.root.status.name == "FAILURE")
+    said = f"the ROS bridge failed: {type(error).__name__}: broken"
+    assert cell.tree.root.feedback_message == said
+    cell.assert_idle()

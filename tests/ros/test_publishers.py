@@ -109,7 +109,7 @@ def test_a_person_as_a_marker_stops_the_arm(cell):
     marker.pose.position.x = 0.6
     cell.start(bt.Person("seen"), bt.Subscription("/people", "visualization_msgs/Marker"))
     alarm = cell.until(lambda: cell.guard.alarm, lambda: tracker.publish(marker))
-    assert alarm.reason.startswith("a person is 0.36 m away")
+    assert alarm.reason.startswith("a person is 0.09 m from the hand")
 
 
 def test_a_marker_stands_though_it_came_in_a_burst_before_any_tick(cell):
@@ -128,7 +128,7 @@ def test_a_marker_stands_though_it_came_in_a_burst_before_any_tick(cell):
     for number in range(1, 41):
         send(number, 0.6 if number == 3 else 9.0)
     cell.until(lambda: newest() == 40, ticking=False)
-    assert cell.until(cell.reason).startswith("a person is 0.36 m away")
+    assert cell.until(cell.reason).startswith("a person is 0.09 m from the hand")
 
 
 def test_a_latched_button_may_restart_before_its_guard_is_entered(cell):
