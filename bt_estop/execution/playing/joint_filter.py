@@ -1,0 +1,51 @@
+"""What a real arm's joints did, without the noise of its encoders."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bt_estop.quantities import Array
+
+DELAY = 20  # ticks on either side of the one that is smoothed
+
+
+def _weights() -> Array:
+    """Return the weights of a local parabolic fit. Its gain is within 1 % of one up to 12 Hz."""
+    offsets = np.arange(-DELAY, DELAY + 1) / (DELAY + 1)
+    root_of_window = 1 - offsets**2
+    fit = np.linalg.pinv(root_of_window[:, None] * np.vander(offsets, 3))
+    return fit[-1] * root_of_window
+
+
+_WEIGHTS = _weights()
+
+
+class JointFilter:
+    """Adds the smoothed tracking error to the command of the same tick.
+
+    Differencing the measured joints twice would blow their noise up, so the error is smoothed. A
+    causal filter would make it late, and the waves that the error raises would then be added to
+    the command's at the wrong phase: 14 ms is 17° in a cup, and 40° in a vial. This filter is
+    symmetric, so it shifts nothing, but it knows a tick's motion only `DELAY` ticks later.
+    """
+
+    def __init__(self, joints: Array) -> None:
+        """The arm has been at rest at `joints`, shape (joints,)."""
+        self._commanded = np.tile(joints, (DELAY + 2, 1))
+        self._errors = np.zeros((2 * DELAY + 2, len(joints)))
+
+    def feed(self, commanded: Array, errors: Array) -> tuple[Array, Array]:
+        """Take in the commands and the tracking errors of new ticks, shape (ticks, joints).
+
+        Returns:
+            The joint positions on as many ticks, `DELAY` earlier, and then a forecast for the last
+            `DELAY` ticks in which the error keeps its rate. Each begins with the two rows that
+            come before it.
+        """
+        commanded = np.vstack([self._commanded, commanded])
+        errors = np.vstack([self._errors, errors])
+        self._commanded, self._errors = commanded[-DELAY - 2 :], errors[-2 * DELAY - 2 :]
+        smoothed = sliding_window_view(errors, len(_WEIGHTS), axis=0) @ _WEIGHTS
+        continued = smoothed[-2] + np.outer(np.arange(DELAY + 2), smoothed[-1] - smoothed[-2])
+        return commanded[:-DELAY] + smoothed, self._commanded + continued
