@@ -85,9 +85,9 @@ def connected(
             "correct the setting, or leave it out"
         )
     settings = replace(settings, model=str(found))  # type: ignore[arg-type]
-    base = Chain.arm(settings.model, settings.mount, settings.base_tilt).base
+    chain = Chain.arm(settings.model, settings.mount, settings.base_tilt)
     reflex = settings.reflex or Reflex()
-    return FrankaArm(connection, settings.model, settings.calibrated, base, reflex), settings
+    return FrankaArm(connection, settings.model, settings.calibrated, chain, reflex), settings
 
 
 def _unreported(settings: RobotSettings) -> str:

@@ -1,5 +1,7 @@
 """Against a stand-in with the habits that libfranka's users report, which franky-sim lacks."""
 
+from unittest import mock
+
 import franky
 import pytest
 
@@ -50,3 +52,13 @@ def test_a_force_that_the_hand_cannot_apply_gets_a_warning(caplog):
     assert bt.Grasp("Plain", 0.07).force == 30 and not caplog.text
     bt.Grasp("Soft", 0.07, 10)
     assert "'Soft' asks for 10 N, but the Franka Hand grips with 30" in caplog.text
+
+
+@pytest.mark.parametrize("error", [franky.NetworkException("cut"), SystemExit(3)])
+def test_any_exception_fails_that_command_and_leaves_the_hand_usable(monkeypatch, error):
+    working, broken = Gripper(), mock.Mock(**{"homing.side_effect": [error, True]}, max_width=0.08)
+    monkeypatch.setattr(franky, "Gripper", mock.Mock(side_effect=[broken, working]))
+    hand = Hand("")
+    assert hand.grip(Grip(0.08, home=True)).exception(10) is error
+    assert hand.grip(Grip(0.08, home=True)).result(10)
+    assert (working.max_width > 0) == isinstance(error, franky.NetworkException)  # a new connection

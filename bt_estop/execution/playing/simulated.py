@@ -11,9 +11,11 @@ from concurrent.futures import Future
 import numpy as np
 
 from bt_estop.arm.grip import Grip
+from bt_estop.errors import RobotError
 from bt_estop.execution.playing.executor import Abilities, Samples
 from bt_estop.execution.playing.real_arm import RealArm
 from bt_estop.execution.playing.simulated_servo import SimulatedServo
+from bt_estop.execution.playing.threads import reporting_thread
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.gate import Checked
 from bt_estop.safety.plan import Plan
@@ -43,7 +45,7 @@ class SimulatedArm:
         self._epoch = math.inf
         self._lock = threading.RLock()  # a signal handler may call for a stop
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._play, name="bt-estop executor", daemon=True)
+        self._thread = reporting_thread("executor", self._play, self._give_up)
         self._width = 0.08
         self._grips: list[tuple[int, Future[bool]]] = []
 
@@ -107,12 +109,18 @@ class SimulatedArm:
             self._thread.join(2.0)
 
     def _play(self) -> None:
-        try:
-            while not self._closing.wait(_REPORT_EVERY * TICK):
-                self._report()
+        while not self._closing.wait(_REPORT_EVERY * TICK):
             self._report()
-        except Exception as error:
-            self._on_fault(f"the executor failed: {error!r}")
+        self._report()
+
+    def _give_up(self, error: BaseException) -> None:
+        """Report the arm as lost, and fail the grips that nothing is left to finish."""
+        cause = f"the executor failed: {error!r}"
+        self._on_fault(cause)
+        with self._lock:
+            unfinished, self._grips = self._grips, []
+        for _, future in unfinished:
+            future.set_exception(RobotError(cause))
 
     def _report(self) -> None:
         with self._lock:

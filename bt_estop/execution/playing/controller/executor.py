@@ -26,6 +26,7 @@ from bt_estop.execution.playing.controller.readings import SILENCE, Readings
 from bt_estop.execution.playing.controller.stream import COPY_AFTER, Knots, Stream
 from bt_estop.execution.playing.executor import Abilities, Samples
 from bt_estop.execution.playing.real_arm import RealArm
+from bt_estop.execution.playing.threads import reporting_thread
 from bt_estop.files.text import printable
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.gate import Checked
@@ -66,7 +67,7 @@ class ControlledArm:
         self._epoch, self._origin = math.inf, 0
         self._lock = threading.RLock()
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._watch, name="bt-estop executor", daemon=True)
+        self._thread = reporting_thread("executor", self._watch, self._give_up)
 
     def abilities(self) -> Abilities:
         """With the lead that the delays of late call for."""
@@ -119,7 +120,7 @@ class ControlledArm:
 
     def close(self) -> None:
         """Let the running plan finish, then leave ROS."""
-        if self._thread.is_alive():
+        if self._thread.ident is not None:  # it was started, though it may have failed since
             self.sleep(max(self._stream.end + self._arm.driver.settling - self.now(), 0))
             self._closing.set()
             self._thread.join(2.0)
@@ -217,20 +218,23 @@ class ControlledArm:
 
     def _watch(self) -> None:
         looks, told = 0, False
-        try:
-            while not self._closing.wait(COPY_AFTER * TICK):
-                looks += 1
-                with self._lock:
-                    self._send()
-                    samples = None if looks % _LOOKS_A_REPORT else self._report(looks)
-                if self._lost and not told:
-                    told = True
-                    self._on_fault(self._lost)
-                if samples:
-                    self._on_samples(samples)
-        except Exception as error:
-            self._lose(f"the executor failed: {error!r}")
-            self._on_fault(str(self._lost))
+        while not self._closing.wait(COPY_AFTER * TICK):
+            looks += 1
+            with self._lock:
+                self._send()
+                samples = None if looks % _LOOKS_A_REPORT else self._report(looks)
+            if self._lost and not told:
+                told = True
+                self._on_fault(self._lost)
+            if samples:
+                self._on_samples(samples)
+
+    def _give_up(self, error: BaseException) -> None:
+        """Report the arm as lost. The controller plays the stop that it already holds."""
+        cause = f"the executor failed: {error!r}"
+        with self._lock:
+            self._lose(cause)
+        self._on_fault(cause)
 
     def _report(self, looks: int) -> Samples | None:
         link, readings, stream, now = self._link, self._readings, self._stream, self.now()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import threading
 import time
@@ -12,6 +13,7 @@ from dataclasses import replace
 import franky
 import numpy as np
 
+from bt_estop.arm.chain import Chain
 from bt_estop.arm.dynamics import Dynamics
 from bt_estop.arm.franka import FRANKAS
 from bt_estop.arm.grip import Grip
@@ -31,6 +33,8 @@ from bt_estop.execution.playing.franka.limits import SharedLimits
 from bt_estop.execution.playing.franka.session import Session
 from bt_estop.execution.playing.franka.takeover import UsersMotion
 from bt_estop.execution.playing.real_arm import RealArm
+from bt_estop.execution.playing.threads import reporting_thread
+from bt_estop.execution.playing.trim import Trim
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.gate import Checked
 
@@ -60,10 +64,10 @@ class FrankaArm:
         connection: franky.Robot,
         model: str,
         calibration: Calibration | None,
-        base: Array,
+        chain: Chain,
         reflex: Reflex,
     ) -> None:
-        """`base` is the rotation from the base's frame to the world's."""
+        """`chain` says how the base stands, and where the container is held."""
         self._connection, self._model, self.calibration = connection, model, calibration
         self._limits = SharedLimits(connection, limits_of(connection, model))
         state = self._fresh_state()
@@ -72,12 +76,12 @@ class FrankaArm:
         self.external: UsersMotion | None = None
         self._users = UsersMotion(connection, self.now)
         self._failure: str | None = None
-        self._feed = Feed(self.initial_joints, base, CONTACT_SHARE * reflex.force)
+        self._feed = Feed(self.initial_joints, chain.base, CONTACT_SHARE * reflex.force)
         self._hand = Hand(connection.fci_hostname)
         self._session: Session | None = None
         self._last: Session | None = None
         self._following: Following | None = None
-        self._offset = np.zeros(7)
+        self._chain, self._trim, self._offset = chain, Trim(chain), np.zeros(7)
         self._users_factor: franky.RelativeDynamicsFactor | None = None
         self._lock = threading.RLock()
         self._known: tuple[object, ...] = ()
@@ -85,7 +89,7 @@ class FrankaArm:
         self._arm = self.arm
         self._undo = [priority.yield_to_loop()]
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._watch, name="bt-estop executor", daemon=True)
+        self._thread = reporting_thread("executor", self._watch, self._give_up)
 
     @property
     def arm(self) -> RealArm:
@@ -130,7 +134,9 @@ class FrankaArm:
                 raise InputError("the arm's limits or its load changed while the move was planned")
             self._limits.hold()
             self._following = Following(arm.calibration.scatter) if arm.calibration else None
-            session = Session(self._connection, self._epoch, arm.limits, Drive(arm), self._hasten)
+            self._trim = Trim(self._chain)
+            drive = Drive(arm, self._trim)
+            session = Session(self._connection, self._epoch, arm.limits, drive, self._hasten)
             self._session, last, self._last = session, self._last, session
         session.begin()
         if last:
@@ -184,28 +190,44 @@ class FrankaArm:
         deadline = time.monotonic() + _CLOSE_PATIENCE
         if session := self._session:
             session.finish()
-        while self._session is not None:
-            if not self._thread.is_alive() or time.monotonic() > deadline:
+        # If the watching thread has failed, the queued stop may still be running. Letting go of the
+        # connection then would make the robot brake hard.
+        while self._session and (self._thread.is_alive() or self._connection.is_in_control):
+            if time.monotonic() > deadline:
                 raise RobotError("the arm's last motion did not end")
             time.sleep(_REPORT_EVERY)
 
     def _watch(self) -> None:
         # Looks are counted rather than seconds, so that a frozen Python is not taken for silence.
         silent = 0
-        try:
-            while not self._closing.wait(_REPORT_EVERY / 4 if self.external else _REPORT_EVERY):
-                session = self._session
-                reports = self._take(session, silent) if session else self._poll()
-                samples = self._feed.samples(reports, self.external is not None, self._arm.delay)
-                silent = 0 if samples else silent + 1
-                if samples:
-                    self._on_samples(self._checked(samples, session))
-                if silent > _SILENCE * (4 if self.external else 1):
-                    raise RobotError("the robot has stopped answering")
-        except (franky.NetworkException, franky.ProtocolException) as error:
-            self._on_fault(f"the connection to the robot was lost: {error}")
-        except Exception as error:
-            self._on_fault(f"robot error: {' '.join(str(error).split())}")
+        while not self._closing.wait(_REPORT_EVERY / 4 if self.external else _REPORT_EVERY):
+            session = self._session
+            reports = self._take(session, silent) if session else self._poll()
+            samples = self._feed.samples(reports, self.external is not None, self._arm.delay)
+            silent = 0 if samples else silent + 1
+            if samples:
+                self._on_samples(self._checked(samples, session))
+            if silent > _SILENCE * (4 if self.external else 1):
+                raise RobotError("the robot has stopped answering")
+
+    def _give_up(self, error: BaseException) -> None:
+        """Report the robot as lost, and see that it comes to rest with nothing watching it.
+
+        A plan of ours ends in a stop, and is left to run out. The user's own motion has none, and
+        none can be planned without the arm's state, so the robot's own stop has to end it.
+        """
+        if isinstance(error, franky.NetworkException | franky.ProtocolException):
+            cause = f"the connection to the robot was lost: {error}"
+        elif isinstance(error, RobotError | franky.Exception):
+            cause = f"robot error: {' '.join(str(error).split())}"
+        else:
+            cause = f"the executor failed: {error!r}"
+        self._on_fault(cause)
+        # The connection may be the very thing that has failed, and then the robot stops by itself.
+        with contextlib.suppress(franky.Exception):
+            if self._session is None and self._connection.is_in_control:
+                self._on_fault(f"{cause}; the robot's own stop ended your motion, and may spill")
+                self._users.abort()
 
     def _checked(self, samples: Samples, session: Session | None) -> Samples:
         """`samples`, with whatever is now known to be wrong with our own motion."""
@@ -216,14 +238,15 @@ class FrankaArm:
         if session is None:
             self._offset = samples.measured[-1] - samples.expected[-1]
             return samples
-        session.drive.see(samples.start, samples.measured - samples.expected - self._offset)
+        strays = samples.measured - samples.expected - self._offset
+        self._trim.see(samples.start, strays, samples.contact)
         if (least := min(self._limits.factors)) < 1:
             # franky applies it at once, even to the stop that is queued.
             self._users_factor = self._connection.relative_dynamics_factor
             self._connection.relative_dynamics_factor = 1.0
             why = f"the robot's relative_dynamics_factor was set to {least:g} during a transport"
             return replace(samples, failure=why)
-        following, trim = self._following, session.drive.trim
+        following, trim = self._following, self._trim.wanted
         if following and (gap := following.complaint(samples.expected, samples.measured, trim)):
             self._following = self.calibration = None
             return replace(samples, setback=_SETBACK.format(gap))
@@ -235,6 +258,8 @@ class FrankaArm:
 
     def _take(self, session: Session, silent: int) -> list[Report]:
         reports = [session.reports.popleft() for _ in range(len(session.reports))]
+        if session.error:
+            raise session.error
         if session.missed_switch():
             raise RobotError("too many packets were lost, and the arm has made its queued stop")
         # After a freeze, control may be long over while its reports still queue for Python.

@@ -10,6 +10,7 @@ import franky
 from bt_estop.arm.grip import Grip
 from bt_estop.errors import RobotError
 from bt_estop.execution.playing.franka import priority
+from bt_estop.execution.playing.threads import reporting_thread
 
 _SPEED = 0.1  # m/s
 _ANY_WIDTH = 0.1  # m
@@ -28,15 +29,16 @@ class Hand:
         future: Future[bool] = Future()
 
         def work() -> None:
-            try:
-                with self._turn:
-                    self._gripper = self._gripper or franky.Gripper(self._host)
+            with self._turn:
+                self._gripper = self._gripper or franky.Gripper(self._host)
+                try:
                     future.set_result(_done(self._gripper, grip))
-            except Exception as error:
-                future.set_exception(error)
+                except franky.NetworkException:
+                    self._gripper = None  # so that the next command connects again
+                    raise
 
         with priority.inherited(priority.WORKERS):
-            threading.Thread(target=work, name="bt-estop gripper", daemon=True).start()
+            reporting_thread("gripper", work, future.set_exception).start()
         return future
 
     def close(self) -> None:

@@ -72,6 +72,8 @@ class Session:
         reports: What franky has told of each tick, for the executor to take.
         newest: The tick of the last of them.
         ends: The tick on which the last plan that was accepted is at rest.
+        error: The first exception in a callback, for the executor to raise. franky would only
+            print it, and drop that tick's report.
     """
 
     def __init__(
@@ -83,10 +85,11 @@ class Session:
         on_first_report: Callable[[], None],
     ) -> None:
         """`epoch` is the robot's clock at tick 0, in milliseconds."""
-        self.drive, self._on_first_report = drive, on_first_report
+        self._drive, self._on_first_report = drive, on_first_report
         self.reports: deque[Report] = deque()
         self.newest = self.ends = -1
         self.heard = time.monotonic()
+        self.error: BaseException | None = None
         self._connection, self._epoch, self._limits = connection, epoch, limits
         self._began: int | None = None
         self._switches = [self._switch(0, standing_motion(_STANDBY), None)]
@@ -103,7 +106,7 @@ class Session:
 
     def submit(self, plan: Plan, parts_at: int) -> bool:
         """Line `plan` up to take over after `parts_at`. False if it is too late for that."""
-        commands = self.drive.commands(plan, parts_at)
+        commands = self._drive.commands(plan, parts_at)
         motion = joint_velocity_motion(commands.velocities, self._limits)
         switch = self._switch(parts_at + 1, motion, plan)
         assert self._began is not None
@@ -125,7 +128,7 @@ class Session:
             if not switch.fired:
                 return False
         self._switches = [*kept, switch]
-        self.drive.sent(commands)
+        self._drive.sent(commands)
         self._links, self.ends = self._links + 1, plan.end
         if self._links > _LONGEST_CHAIN and parts_at > self.newest + 4 * _WINDOW:
             self._start_afresh(plan)
@@ -154,12 +157,14 @@ class Session:
     def _start_afresh(self, plan: Plan) -> None:
         """Preempt with the same plan, if the tick can be met. Else a later call will."""
         tick = self._exact_tick() + _AFRESH_LEAD
-        velocities = self.drive.commands(plan, tick).velocities
-        switch = self._switch(tick + 1, joint_velocity_motion(velocities, self._limits), plan)
+        commands = self._drive.commands(plan, tick)
+        motion = joint_velocity_motion(commands.velocities, self._limits)
+        switch = self._switch(tick + 1, motion, plan)
         head, deadline = self._head(switch), time.monotonic() + 2 * _AFRESH_LEAD * TICK
         while (asked := time.monotonic()) < deadline and (now := self._exact_tick()) <= tick:
             if now == tick and time.monotonic() - asked < TICK / 2:
                 self._connection.move(head, asynchronous=True)
+                self._drive.sent(commands)
                 self._switches, self._links = [switch], 1
                 # franky keeps a session's first head, and has not yet left the last chain.
                 del self._chains[1:-2]
@@ -181,12 +186,15 @@ class Session:
     def _report(
         self, playing: _Playing, state: Any, step: Any, own: Any, since: Any, command: Any
     ) -> None:
-        if self._began is None:
-            self._on_first_report()
-        tick = state.time.to_msec() - self._epoch
-        self._began = tick - since.to_msec()
-        self.reports.append(Report(tick, state, playing.plan))
-        playing.fired, self.newest, self.heard = True, tick, time.monotonic()
+        try:
+            if self._began is None:
+                self._on_first_report()
+            tick = state.time.to_msec() - self._epoch
+            self._began = tick - since.to_msec()
+            self.reports.append(Report(tick, state, playing.plan))
+            playing.fired, self.newest, self.heard = True, tick, time.monotonic()
+        except BaseException as error:
+            self.error = self.error or error
 
     def _exact_tick(self) -> int:
         """Reports queue up while Python is busy; the robot's state does not."""
