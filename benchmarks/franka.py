@@ -100,17 +100,11 @@ def interrupted(after: float) -> bt_estop.EmergencyStop:
 
 
 @contextlib.contextmanager
-def pushed(arm: StrictArm, hazard, side: np.ndarray, **settings) -> Iterator[Run]:
-    """Something on the `side` of a moving cup presses on it, with 25 N after half a second."""
-    begun = []
-
-    def presses(now: bt_estop.Situation) -> bool:
-        if now.elapsed > 0.5 and not begun:
-            begun.append(arm.order("push", force=(-25 * side).tolist(), rise=0.5))
-        return False
-
+def pushed(arm: StrictArm, hazard, side: np.ndarray, after=0.5, **settings) -> Iterator[Run]:
+    """Press on the `side` of a cup that has moved for `after` seconds, up to 25 N in 0.5 s."""
+    arm.order("push", force=(-25 * side).tolist(), rise=0.5, after=after)
     move = bt_estop.MoveTo("Carry", (0.6, -0.4, 0.3), speed=0.4)
-    with run_on(arm, bt_estop.EmergencyStop("Guard", move, [presses, hazard]), **settings) as run:
+    with run_on(arm, bt_estop.EmergencyStop("Guard", move, [hazard]), **settings) as run:
         yield run
 
 

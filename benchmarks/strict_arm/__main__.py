@@ -18,6 +18,8 @@ from franky_sim.mujoco_simulator import MujocoSimulator
 from benchmarks.strict_arm.server import StrictServer
 from benchmarks.strict_arm.servos import TICK, Even, Lagging, Physics
 
+_UNDER_WAY = 0.01  # rad/s commanded of any joint
+
 
 class Process:
     """Its public methods, but for `run`, are the orders."""
@@ -59,9 +61,14 @@ class Process:
     def carry(self, mass: float) -> None:
         self._server.physics.carry(mass)
 
-    def push(self, force, rise: float) -> None:
-        """From now on, a force on the fingertips that is reached in `rise` seconds."""
-        self._force, self._rise, self._risen = np.array(force, dtype=float), max(rise, TICK), 0.0
+    def push(self, force, rise: float, after: float | None = None) -> None:
+        """Press on the fingertips with a force that is reached in `rise` seconds.
+
+        The push begins at once, or when the arm has been under way for `after` seconds of its own
+        clock. That is the same place in a move however busy the machine is.
+        """
+        self._force, self._rise = np.array(force, dtype=float), max(rise, TICK)
+        self._pushed_for, self._push_waits = -(after or 0.0), after is not None
 
     def drop(self, packets: int) -> None:
         self._server.dropping = packets
@@ -87,8 +94,9 @@ class Process:
                 print(json.dumps(getattr(self, name)(**arguments)), flush=True)
                 continue
             due = max(due, time.monotonic() - self._tick / 4) + self._tick
-            self._risen = min(self._risen + TICK / self._rise, 1.0)
-            server.push = self._risen * self._force
+            self._push_waits &= np.abs(server.velocity).max() < _UNDER_WAY
+            self._pushed_for += 0.0 if self._push_waits else TICK
+            server.push = np.clip(self._pushed_for / self._rise, 0.0, 1.0) * self._force
             server.process_commands()
             if server.error and server.error != error:
                 self._reflexes.append(server.error)

@@ -72,16 +72,19 @@ def test_an_arm_that_leaves_its_calibration_turns_gentle(arm, calibrations):
         assert run.speed < 0.4
 
 
-@pytest.mark.parametrize(("hazard", "cause"), [
-    (bt.Contact, "reports contact"), (lambda: bt.ExternalForce(30), "above 20 N")
+@pytest.mark.parametrize(("hazard", "after", "cause"), [
+    (bt.Contact, 0.5, "reports contact"),
+    (lambda: bt.ExternalForce(30), 0.5, "above 20 N"),
+    (lambda: bt.ExternalForce(30), 1.5, "above 20 N"),  # as the move slows down for its goal
 ])  # fmt: skip
-def test_a_push_ends_in_our_stop_which_does_not_move_toward_it(arm, hazard, cause):
+def test_a_push_ends_in_our_stop_which_does_not_move_toward_it(arm, hazard, after, cause):
     side = np.array([1.0, 0.0, 0.0])
-    with pushed(arm, hazard(), side) as run:
+    with pushed(arm, hazard(), side, after) as run:
         true = Trace(run.true.trace)
         assert (run.reflexes, run.truth.push[-1, 0]) == ([], -25)
         assert cause in run.true.summary.causes[0]
         assert true.cup_slosh() <= 5
+        assert run.true.summary.peak_slosh_deg == pytest.approx(true.cup_slosh(), abs=0.3)
         assert (true.position[-1] - true.position[true.hazard]) @ side <= 0.001
 
 
