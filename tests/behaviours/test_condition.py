@@ -2,6 +2,7 @@ from operator import eq
 from types import SimpleNamespace
 
 import pytest
+from py_trees.behaviour import Behaviour
 from py_trees.behaviours import CheckBlackboardVariableValue, Failure, Running, StatusQueue, Success
 from py_trees.blackboard import Blackboard
 from py_trees.common import ComparisonExpression, Status
@@ -74,3 +75,36 @@ def test_a_stock_check_reads_a_field_through_its_reading_and_a_lacking_one_is_a_
         bench(guard).tick(0.05)
         reasons.append((guard.alarm.reason.split(":")[0], guard.alarm.fault))
     assert reasons == [("Open", False), ("cannot read 'door.date'", True)]
+
+
+@pytest.mark.parametrize(
+    ("value", "reason"),
+    [
+        (None, "'door.data' is missing"),
+        (bt.Reading(SimpleNamespace(data=False)), "'door.data' is stale"),
+        (SimpleNamespace(data=False), None),
+        (SimpleNamespace(data=None), None),
+    ],
+)
+def test_a_compared_value_that_is_absent_or_stale_is_a_fault(bench, value, reason):
+    if value is not None:
+        Blackboard.set("door", value)
+    check = CheckBlackboardVariableValue("Open", ComparisonExpression("door.data", True, eq))
+    unreached = CheckBlackboardVariableValue("Other", ComparisonExpression("absent", True, eq))
+    condition = bt.Condition(Sequence("Both", False, [check, unreached]))
+    guard = bt.EmergencyStop("Guard", Running("Task"), [condition])
+    bench(guard).tick(0.6)
+    if reason is None:
+        assert guard.alarm is None
+    else:
+        assert guard.alarm.fault
+        assert guard.alarm.reason.startswith(reason)
+
+
+def test_an_async_condition_is_refused():
+    class Door(Behaviour):
+        async def update(self):
+            return Status.FAILURE
+
+    with pytest.raises(InputError, match="update of 'door' is async"):
+        Condition(Sequence("both", False, [Door("door")]))

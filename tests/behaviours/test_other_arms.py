@@ -90,7 +90,7 @@ def test_a_load_that_the_arm_cannot_hold_is_named(cup):
 
 
 def test_a_person_is_measured_to_its_links(cup, bench):
-    hazard = bt.Person("people", 0.1, to="arm")
+    hazard = bt.Person("people", 0.1, horizontal=False)
     guard = bt.EmergencyStop("Guard", bt.Wait("wait", 1.0), [hazard])
     run = bench(guard, settings=ur())
     for place, fired in (((-1.0, 0.0, 0.55), False), ((-0.12, 0.0, 0.55), True)):
