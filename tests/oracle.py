@@ -22,13 +22,11 @@ JOINT_LIMITS = {
 }
 
 
-def cylinder_pendulum(radius, fill):
-    """Rod length and hinge depth of the first mode, from the closed forms."""
-    root = 1.84118
-    depth = root * fill / radius
-    return radius / root / math.tanh(depth), radius / root * (math.cosh(depth) - 2) / math.sinh(
-        depth
-    )
+def cylinder_pendulum(radius, fill, tension=0.0):
+    """Rod length and hinge depth of the first mode, from the closed forms. `tension` is in N/m."""
+    k = 1.84118 / radius
+    rod = 1 / (k * math.tanh(k * fill) * (1 + tension * k**2 / (1000 * G)))
+    return rod, (math.cosh(k * fill) - 2) / (k * math.sinh(k * fill))
 
 
 def while_held(trace, cut):

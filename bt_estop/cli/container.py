@@ -10,14 +10,18 @@ from typing import Any
 
 from bt_estop.cli.figures import warn
 from bt_estop.errors import InputError
+from bt_estop.files.kinds import PLOT
+from bt_estop.files.output import replacing
 from bt_estop.files.text import printable
 from bt_estop.liquid.container import DEFAULT_MARGIN, Container, require_margin
+from bt_estop.liquid.modes import WATER_TENSION
 from bt_estop.liquid.presets import PRESETS
 from bt_estop.liquid.shapes import Box, Cylinder, Profile
 from bt_estop.liquid.validity import doubts
 from bt_estop.quantities import GRAVITY
 
 _LISTED_MODES = 5
+_OF_SLOWEST_MODE = ("frequency_hz", "frequency_with_tension_hz", "rod_length", "hinge_depth")
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -107,18 +111,18 @@ def _limit(
 
 def _facts(shape: Cylinder | Box | Profile, level: float) -> dict[str, Any]:
     modes = shape.modes(level, _LISTED_MODES)
+    columns = modes.rod_length, modes.depth, modes.share, modes.frequencies(WATER_TENSION)
     listed = [
         {
             "axis": "xy"[axis] if modes.turns else "any",
             "frequency_hz": math.sqrt(GRAVITY / rod) / math.tau,
+            "frequency_with_tension_hz": stiffened / math.tau,
             "rod_length": rod,
             "hinge_depth": depth - rod,
             "share": share,
         }
         for axis in range(1 + modes.turns)
-        for rod, depth, share in zip(
-            modes.rod_length[axis], modes.depth[axis], modes.share[axis], strict=True
-        )
+        for rod, depth, share, stiffened in zip(*(column[axis] for column in columns), strict=True)
     ]
     listed.sort(key=lambda mode: mode["frequency_hz"])
     return {
@@ -126,7 +130,7 @@ def _facts(shape: Cylinder | Box | Profile, level: float) -> dict[str, Any]:
         "fill_height": level,
         "fill_volume": shape.volume(level),
         "rim_height": shape.rim,
-        **{key: listed[0][key] for key in ("frequency_hz", "rod_length", "hinge_depth")},
+        **{key: listed[0][key] for key in _OF_SLOWEST_MODE},
         "damping": modes.damping,
         "modes": listed,
     }
@@ -147,6 +151,7 @@ def _as_text(facts: dict[str, Any]) -> str:
         f"Shape          {facts['shape']}",
         f"Fill           {fill}",
         f"Frequency      {facts['frequency_hz']:.3f} Hz",
+        f"With tension   {facts['frequency_with_tension_hz']:.3f} Hz, at water's surface tension",
         f"Rod length     {facts['rod_length'] * 1e3:.1f} mm",
         f"Allowed slosh  {limit}",
         "",
@@ -174,7 +179,5 @@ def _draw(
     figure = Figure(figsize=(5, 5), layout="constrained")
     draw_section(figure.subplots(), shape, level, allowed_slosh)
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
-    try:
-        figure.savefig(path, dpi=120)
-    except OSError as error:
-        raise InputError(f"cannot write {name}: {error.strerror}") from None
+    with replacing(path, PLOT) as file:
+        figure.savefig(file, format=path.suffix.lower()[1:], dpi=120)

@@ -122,27 +122,27 @@ class Container:
             fillings.append(replace(modes, depth=modes.depth + drop, surface_depth=drop))
         return tuple(fillings)
 
-    def pendulums(self, width: float = 1.0) -> tuple[Pendulum, ...]:
-        """A pendulum for the lowest mode of each fill, then pendulums that span `rod_range`.
+    def pendulums(self, width: float = 1.0, tension: float = 0.0) -> tuple[Pendulum, ...]:
+        """A pendulum for the lowest mode of each fill, at a surface `tension` in N/m.
 
-        `width` is a factor on the container's width. It also scales the length of a `Rod`.
+        `width` is a factor on the container's width. It also scales the length of a `Rod`, whose
+        frequency is otherwise as it was given.
         """
         if isinstance(self.shape, Box) or self.empty:
             return ()
         if isinstance(self.shape, Rod):
-            pendulums = [Pendulum(width * self.shape.rod_length)]
-        else:
-            firsts = [
-                (each.rod_length.item(0), each.depth.item(0)) for each in self.modes(1, width)
-            ]
-            pendulums = [Pendulum(rod, depth - rod) for rod, depth in firsts]
-        if self.rod_range:
-            ends = width * np.array(self.rod_range)
-            fast, slow = np.sqrt(GRAVITY / ends)
-            rods = GRAVITY / np.linspace(fast, slow, _grid_size(fast - slow, _MAX_RODS)) ** 2
-            rods[[0, -1]] = ends
-            pendulums += [Pendulum(rod, pendulums[0].hinge_depth) for rod in rods.tolist()]
-        return tuple(pendulums)
+            return (Pendulum(width * self.shape.rod_length),)
+        return tuple(filling.pendulum(tension) for filling in self.modes(1, width))
+
+    def range_pendulums(self, width: float = 1.0) -> tuple[Pendulum, ...]:
+        """Pendulums that span `rod_range` times `width`, hinged where the nominal one is."""
+        if not self.rod_range or self.empty:
+            return ()
+        nominal, ends = self.pendulums(width)[0], width * np.array(self.rod_range)
+        fast, slow = np.sqrt(GRAVITY / ends)
+        rods = GRAVITY / np.linspace(fast, slow, _grid_size(fast - slow, _MAX_RODS)) ** 2
+        rods[[0, -1]] = ends
+        return tuple(replace(nominal, rod_length=rod) for rod in rods.tolist())
 
     def warnings(self) -> list[str]:
         """Reasons to doubt that the model holds for this container."""

@@ -19,7 +19,8 @@ class Readings:
     """The estimate for consecutive ticks.
 
     Attributes:
-        angle: The worst slosh angle among the linear models, shape (ticks,).
+        angle: The worst slosh angle among the linear models, shape (ticks,). A wave of unknown
+            phase counts at its worst.
         slope: The nominal model's surface along the container's x and y axes, shape (ticks, 2).
         seating: Acceleration plus gravity along the container's axis, in g, shape (ticks,).
     """
@@ -39,7 +40,10 @@ def readings(model: LiquidModel, poses: Array, out: Array) -> Readings:
         yaw = np.exp(1j * np.arctan2(poses[:, 2, 0], poses[:, 1, 0]))
         turned = (slope[:, 0] + 1j * slope[:, 1]) * yaw
         slope = np.column_stack([turned.real, turned.imag])
-    angle = model.angles(out[:, 1 : 1 + model.gauges, :2]).max(axis=1, initial=0.0)
+    # The crest is left out by giving each short series only what is added to the whole one.
+    gauges, count = out[:, 1 : 1 + model.gauges].copy(), len(model.pendulums)
+    gauges[:, count::2, 2] = gauges[:, count + 1 :: 2, 2]
+    angle = model.angles(gauges).max(axis=1, initial=0.0)
     # A gauge points along the surface's normal, which leans away from where the liquid rises.
     return Readings(angle, -slope, out[:, 0, 0])
 

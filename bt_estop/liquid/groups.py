@@ -21,8 +21,9 @@ VALUE, RATE = 0, 1
 # What `past` holds for each of the two sides: the first mode's slope and rate, the slope of a
 # liquid that followed the force at once, and the short and the whole series.
 SLOPE, SLOPE_RATE, INSTANT, SHORT, WHOLE = range(0, 10, 2)
-# And once: the force along the axis, one over that at the surface, and what is added to a gauge.
-AXIAL, COMPLIANCE, CREST, OFF_AXIS, PAST = range(10, 15)
+# And once: the force along the axis, one over that at the surface, what is added to the length of
+# the short series' gauge, and what is added to that of every gauge.
+AXIAL, COMPLIANCE, CREST, ADDED, PAST = range(10, 15)
 
 Group = tuple[int, int]  # the first row of a table, and the row after the last; at most four
 
@@ -35,12 +36,14 @@ class LiquidState(NamedTuple):
         slopes: The modes', shape (fillings, 2 sides, modes, 2).
         crests: The second-order waves', shape (fillings or 0, 3, 2).
         shifts: Z of `off_axis`, shape (pendulums + fillings, 4, 2).
+        unphased: The swings of `unphased`, with the same shape.
     """
 
     swings: Array
     slopes: Array
     crests: Array
     shifts: Array
+    unphased: Array
 
     def copy(self) -> LiquidState:
         """A state that the integrator may overwrite."""
@@ -55,7 +58,8 @@ class Oscillators(NamedTuple):
     """What the equations of motion take of a `LiquidModel`.
 
     Attributes:
-        pendulums: 1 / rod length and hinge depth, shape (pendulums, 2).
+        pendulums: 1 / rod length, hinge depth, and the drag 2 ζ ω of the liquid that each stands
+            for, shape (pendulums, 3). That drag acts only on a wave of unknown phase.
         waves: The modes, shape (fillings, 2 sides, modes, 5).
         crests: `crest_table` for each filling, or for none if the liquid is taken as linear.
         turning: For each filling, 1 if its modes turn with the container, and else 0.

@@ -11,12 +11,12 @@ from bt_estop.compiled import plain
 from bt_estop.liquid.container import Container
 from bt_estop.liquid.crest import crest_table
 from bt_estop.liquid.groups import DRAG, RATE, STIFFNESS, VALUE, LiquidState, Oscillators
+from bt_estop.liquid.modes import LEAST_DAMPING, Modes, Pendulum
 from bt_estop.liquid.response import respond, ring_down
 from bt_estop.liquid.tolerance import EXACT, Tolerance
+from bt_estop.liquid.variants import MOST_SERIES, MOST_VARIANTS, variants
 from bt_estop.quantities import GRAVITY, TICK, Array
 from bt_estop.signals import PAD, even_times, signals_of
-
-_LEAST_DAMPING = 0.002  # water in a cup has about 0.005
 
 
 class LiquidModel(Oscillators):
@@ -35,26 +35,30 @@ class LiquidModel(Oscillators):
     ) -> LiquidModel:
         """The models of `container` with `modes` modes a series, lowered by `surface_depth`.
 
-        With `errors`, they are those of a container that is off by that much, each way.
+        With `errors`, they are those of a container that is off by that much, each way. Unless
+        `linear`, they have real water's crest, and span surface tensions from none to water's.
         """
+        rods, fillings = (
+            _liquids(container, modes, errors.widths(), linear) if container else ([], [])
+        )
         pendulums, waves, crests, turning = [], [], [], []
-        for width, error in product(errors.widths(), errors.drops()):
-            drop = surface_depth + error
-            for pendulum in container.pendulums(width) if container else ():
-                pendulums.append((1 / pendulum.rod_length, pendulum.hinge_depth + drop))
-            for filling in container.modes(modes, width) if container else ():
-                columns = (
-                    1 / filling.rod_length,
-                    filling.depth + drop,
-                    filling.share,
-                    2 * filling.damping * np.sqrt(GRAVITY / filling.rod_length),
-                    np.asarray(filling.surface_depth + drop),
-                )
-                waves.append(np.stack(np.broadcast_arrays(*columns), axis=-1))
-                crests += [] if linear else [crest_table(filling)]
-                turning.append(filling.turns)
+        drops = [surface_depth + error for error in errors.drops()]
+        for pendulum, drop in product(rods, drops):
+            drag = 2 * pendulum.damping * math.sqrt(GRAVITY / pendulum.rod_length)
+            pendulums.append((1 / pendulum.rod_length, pendulum.hinge_depth + drop, drag))
+        for (filling, tension), drop in product(fillings, drops):
+            columns = (
+                filling.stiffening(tension) / filling.rod_length,
+                filling.depth + drop,
+                filling.share,
+                2 * filling.damping * filling.frequencies(),
+                np.asarray(filling.surface_depth + drop),
+            )
+            waves.append(np.stack(np.broadcast_arrays(*columns), axis=-1))
+            crests += [] if linear else [crest_table(filling)]
+            turning.append(filling.turns)
         model = cls(
-            np.reshape(pendulums, (-1, 2)),
+            np.reshape(pendulums, (-1, 3)),
             np.reshape(waves, (-1, 2, modes if waves else 1, 5)),
             np.reshape(crests, (-1, 2, 3)),
             np.array(turning, float),
@@ -74,17 +78,19 @@ class LiquidModel(Oscillators):
         return len(self.pendulums) + 2 * len(self.waves)
 
     @property
+    def first_stiffness(self) -> Array:
+        """1 / rod length of each pendulum, then of each first mode, shape (models, 2 sides)."""
+        return np.vstack([self.pendulums[:, [0, 0]], self.waves[:, :, 0, STIFFNESS]])
+
+    @property
     def frequency(self) -> float:
         """The highest first-mode angular frequency among the models, or 0 with none."""
-        stiffness = [*self.pendulums[:, 0], *self.waves[:, :, 0, STIFFNESS].flat, 0.0]
-        return math.sqrt(GRAVITY * max(stiffness))
+        return math.sqrt(GRAVITY * self.first_stiffness.max(initial=0.0))
 
     @property
     def settling_time(self) -> float:
         """Seconds in which water's slowest wave falls to a hundredth, in a container at rest."""
-        rates = self.waves[..., DRAG].ravel() / 2
-        if not len(rates):
-            rates = _LEAST_DAMPING * np.sqrt(GRAVITY * self.pendulums[:, 0])
+        rates = (self.waves[..., DRAG] if len(self.waves) else self.pendulums[:, 2]) / 2
         return math.log(100) / rates.min() if len(rates) else math.inf
 
     def gauge_limits(self, angles: Array) -> Array:
@@ -119,6 +125,7 @@ class LiquidModel(Oscillators):
             np.zeros((len(self.pendulums), 2, 3)),
             np.zeros((*self.waves.shape[:3], 2)),
             np.zeros((len(self.crests), 3, 2)),
+            np.zeros((len(self.pendulums) + len(self.waves), 4, 2)),
             np.zeros((len(self.pendulums) + len(self.waves), 4, 2)),
         )
         state.swings[:, VALUE, 2] = 1.0
@@ -159,7 +166,7 @@ class LiquidModel(Oscillators):
         Driven by a real arm's jitter or by stop after stop, undamped ones creep up to the limit.
         """
         state, turning = state.copy(), (poses[1, 3] - poses[0, 3]) / TICK
-        drag = 2 * _LEAST_DAMPING * np.sqrt(GRAVITY * self.pendulums[:, :1])
+        drag = 2 * LEAST_DAMPING * np.sqrt(GRAVITY * self.pendulums[:, :1])
         state.swings[:, RATE] += np.expm1(-drag * duration) * (state.swings[:, RATE] - turning)
         state.shifts[: len(drag), ..., RATE] *= np.exp(-drag * duration)
         return state
@@ -167,6 +174,24 @@ class LiquidModel(Oscillators):
     def ring_down(self, pose: Array, state: LiquidState) -> Array:
         """The vectors of `ring_down` for a container left at `pose`."""
         return ring_down(plain(pose), self, state)
+
+
+def _liquids(
+    container: Container, modes: int, widths: list[float], linear: bool
+) -> tuple[list[Pendulum], list[tuple[Modes, float]]]:
+    """Return the pendulums to follow, and the fillings, each with its surface tension."""
+    of_pendulums = of_series = [(width, 0.0) for width in widths]
+    if not linear:
+        most_series = MOST_SERIES if container.pendulums() else MOST_VARIANTS
+        of_pendulums = variants(container, widths, 1, MOST_VARIANTS)
+        of_series = variants(container, widths, 2, most_series)
+    pendulums = [each for variant in of_pendulums for each in container.pendulums(*variant)]
+    pendulums += [each for width in widths for each in container.range_pendulums(width)]
+    return pendulums, [
+        (filling, tension)
+        for width, tension in of_series
+        for filling in container.modes(modes, width)
+    ]
 
 
 def by_row(response: Array) -> Array:

@@ -17,11 +17,11 @@ import math
 from bt_estop.compiled import called, inlined
 from bt_estop.liquid.drive import SHOVE, spans_at
 from bt_estop.liquid.groups import (
+    ADDED,
     AXIAL,
     COMPLIANCE,
     DRAG,
     INSTANT,
-    OFF_AXIS,
     RATE,
     SHARE,
     SLOPE,
@@ -37,7 +37,7 @@ from bt_estop.simd import Quad, get, put
 
 
 @inlined
-def _largest_gain(a: Quad, b: Quad, c: Quad, d: Quad) -> Quad:
+def largest_gain(a: Quad, b: Quad, c: Quad, d: Quad) -> Quad:
     """The larger singular value of the matrix with the rows (a, b) and (c, d)."""
     turning, mirroring = (
         (a + d) * (a + d) + (b - c) * (b - c),
@@ -50,7 +50,7 @@ def _largest_gain(a: Quad, b: Quad, c: Quad, d: Quad) -> Quad:
 def follow_off_axis(
     times: Array, drive: Array, modes: Array, shift: float, state: Array, group: Group, past: Array
 ) -> None:
-    """Step Z for four models by leapfrog, and write what `shift` metres add to `past[OFF_AXIS]`.
+    """Step Z for four models by leapfrog, and write what `shift` metres add to `past[ADDED]`.
 
     Args:
         modes: Their modes, `gathered`. The higher ones follow the push at once.
@@ -60,16 +60,16 @@ def follow_off_axis(
     z = gathered(state, group)
     for row in range(len(times) - PAD - 2):
         if not shift:
-            put(past, (OFF_AXIS, row, 0), same(0.0))
+            put(past, (ADDED, row, 0), same(0.0))
             continue
         spans = spans_at(times, row)
-        gain = _largest_gain(
+        gain = largest_gain(
             _advanced(drive, modes, past, z, 0, 0, row, spans),
             _advanced(drive, modes, past, z, 0, 1, row, spans),
             _advanced(drive, modes, past, z, 1, 0, row, spans),
             _advanced(drive, modes, past, z, 1, 1, row, spans),
         )
-        put(past, (OFF_AXIS, row, 0), shift * gain)
+        put(past, (ADDED, row, 0), shift * gain)
     scatter(z, group, state)
 
 
@@ -102,6 +102,6 @@ def _advanced(
 def off_axis_amplitude(state: Array, index: int, frequency: float) -> float:
     """The most that Z's gain can reach at rest, if neither side's frequency is below this."""
     z = state[index]
-    value = _largest_gain(z[0, VALUE], z[1, VALUE], z[2, VALUE], z[3, VALUE])
-    rate = _largest_gain(z[0, RATE], z[1, RATE], z[2, RATE], z[3, RATE])
+    value = largest_gain(z[0, VALUE], z[1, VALUE], z[2, VALUE], z[3, VALUE])
+    rate = largest_gain(z[0, RATE], z[1, RATE], z[2, RATE], z[3, RATE])
     return math.hypot(value, rate / frequency)

@@ -40,33 +40,32 @@ _DEEPEST_FORCE = 10.0
 
 def solve_modes(
     heights: tuple[float, ...], radii: tuple[float, ...], count: int
-) -> tuple[Array, Array, Array]:
-    """Rod lengths, forcing depths and wall shares (see `Modes`) of the lowest `count` modes.
+) -> tuple[Array, ...]:
+    """Rod lengths, forcing depths, shares and wave numbers (see `Modes`) of the lowest modes.
 
     Args:
         heights: Of the wetted wall's rows in metres, the last being the surface.
         radii: At those heights.
         count: How many modes to return.
     """
-    rod_length, depth, share = _cached(heights, radii, max(count, _FEWEST_MODES))
-    return rod_length[:count] * radii[-1], depth[:count] * radii[-1], share[:count].copy()
+    solved, radius = _cached(heights, radii, max(count, _FEWEST_MODES)), radii[-1]
+    rod_length, depth, share, wavenumber = (column[:count] for column in solved)
+    return rod_length * radius, depth * radius, share.copy(), wavenumber / radius
 
 
 @lru_cache(maxsize=256)
-def _cached(
-    heights: tuple[float, ...], radii: tuple[float, ...], count: int
-) -> tuple[Array, Array, Array]:
+def _cached(heights: tuple[float, ...], radii: tuple[float, ...], count: int) -> tuple[Array, ...]:
     wall = _Wall((np.array(heights) - heights[-1]) / radii[-1], np.array(radii) / radii[-1])
     # On a busy machine, BLAS threads wait on each other far longer than these small solves take.
     with threadpool_limits(1, user_api="blas"):
         return _solve(wall, count)
 
 
-def _solve(wall: _Wall, count: int) -> tuple[Array, Array, Array]:
+def _solve(wall: _Wall, count: int) -> tuple[Array, ...]:
     surface_elements = math.ceil(1.5 * count)
     radial_edges, vertical_edges = wall.grid(surface_elements)
     stiffness, tilt_load = _condense(*_elements(wall, radial_edges, vertical_edges))
-    mass, moment = _surface_integrals(radial_edges[: surface_elements + 1])
+    mass, moment, stretch = _surface_integrals(radial_edges[: surface_elements + 1])
 
     # With mass = L Lᵀ the eigenproblem is a symmetric one. Under an overhang, the top row of
     # nodes runs on past the surface, and the rest of it carries no mass.
@@ -83,7 +82,9 @@ def _solve(wall: _Wall, count: int) -> tuple[Array, Array, Array]:
     # their depth at infinity. They keep their coupling to tilt, and gain a little to sway.
     least = abs(tilt) / _DEEPEST_FORCE + np.finfo(float).tiny
     sway = np.where(abs(sway) < least, np.copysign(least, shapes[-1]), sway)
-    return rods, tilt / sway, sway * shapes[-1]
+    # Surface tension stores energy in proportion to ∫ |∇η|², which is k² ∫ η² for a regular wave.
+    wavenumber = np.sqrt((shapes * (stretch @ shapes)).sum(axis=0))
+    return rods, tilt / sway, sway * shapes[-1], wavenumber
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,9 +221,11 @@ def _solve_scaled(matrix: Array, right: Array) -> Array:
     return scale * np.linalg.solve(scale * matrix * scale.T, scale * right)
 
 
-def _surface_integrals(edges: Array) -> tuple[Array, Array]:
-    """∫ φ ψ r dr and ∫ r ψ r dr over the surface."""
+def _surface_integrals(edges: Array) -> tuple[Array, Array, Array]:
+    """∫ φ ψ r dr, ∫ r ψ r dr and ∫ (φ_r ψ_r + φ ψ / r²) r dr over the surface."""
     r, dr = _gauss(edges[:-1], edges[1:])
-    values, _ = _basis(r, edges[:-1, None], np.diff(edges)[:, None])
-    moments = np.einsum("eq,eqi->ei", dr * r**2, values)
-    return _join(_gram(dr * r, values)[:, None, :, None], moments[:, None])
+    values, slopes = _basis(r, edges[:-1, None], np.diff(edges)[:, None])
+    moments = np.einsum("eq,eqi->ei", dr * r**2, values)[:, None]
+    mass, moment = _join(_gram(dr * r, values)[:, None, :, None], moments)
+    gradients = _gram(dr * r, slopes) + _gram(dr / r, values)
+    return mass, moment, _join(gradients[:, None, :, None], moments)[0]

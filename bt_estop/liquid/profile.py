@@ -96,10 +96,10 @@ class Profile(Vessel):
     def modes(self, level: float, count: int) -> Modes:
         wetted = self._row_below(level) + 1
         heights, radii = (*self.heights[:wetted], level), (*self.radii[:wetted], self.reach(level))
-        rod_length, depth, share = (
+        rod_length, depth, share, wavenumber = (
             np.tile(row, (2, 1)) for row in solve_modes(heights, radii, count)
         )
-        return Modes(rod_length, depth, share, water_damping(radii[-1]), radii[-1])
+        return Modes(rod_length, depth, share, wavenumber, water_damping(radii[-1]), radii[-1])
 
     def widened(self, factor: float) -> list[Vessel]:
         return [Profile(self.heights, [factor * radius for radius in self.radii])]

@@ -7,8 +7,8 @@ axis whose length measures the slosh.
   n̈ = (f − (f · n) n) / rod_length − |ṅ|² n. Its gauge has length sin(slosh angle).
 - A series of wave modes, as `Modes` describes. Its gauge has length tan(slosh angle).
 
-A gauge's third component is added to that length: real water's `crest`, and the wave of a
-container that is `off_axis`, where those are modelled.
+A gauge's third component is added to that length: real water's `crest`, the wave of a container
+that is `off_axis`, and an `unphased` wave, where there are such.
 
 Both are stepped by leapfrog, which keeps the energy of a free swing. A state holds positions at
 one row and rates half a step earlier.
@@ -36,13 +36,13 @@ from bt_estop.liquid.drive import (
     spans_at,
 )
 from bt_estop.liquid.groups import (
+    ADDED,
     AXIAL,
     COMPLIANCE,
     CREST,
     DEPTH,
     DRAG,
     INSTANT,
-    OFF_AXIS,
     PAST,
     RATE,
     SHARE,
@@ -60,6 +60,7 @@ from bt_estop.liquid.groups import (
     scatter,
 )
 from bt_estop.liquid.off_axis import follow_off_axis, off_axis_amplitude
+from bt_estop.liquid.unphased import follow_unphased, unphased_amplitude
 from bt_estop.quantities import GRAVITY, MIN_SEATING, TICK, Array
 from bt_estop.signals import PAD, one_vector, put_vector, same, total, vector_at
 from bt_estop.simd import WIDTH, by_sign, get, lanes, put
@@ -91,7 +92,7 @@ def respond(
     """
     rows, count, waves = len(times) - PAD - 2, len(model.pendulums), model.waves
     drive, past = np.empty((DRIVE, rows + PAD)), np.empty((PAST, rows, WIDTH))
-    shape, pendulums = (len(waves), 2 * waves.shape[2]), model.pendulums.reshape(count, 1, 2)
+    shape, pendulums = (len(waves), 2 * waves.shape[2]), model.pendulums.reshape(count, 1, 3)
     table, slopes = waves.reshape(*shape, waves.shape[3]), state.slopes.reshape(*shape, 2)
     for motion in range(len(poses)):
         turns = parts[motion + 1, 1] > parts[motion, 1] and model.turning[parts[motion, 1]] > 0
@@ -103,6 +104,8 @@ def respond(
             group = first, min(first + WIDTH, parts[motion + 1, 0])
             modes = _swing(times, drive, pendulums, state.swings, group, past)
             follow_off_axis(times, drive, modes, off_axis[motion], state.shifts, group, past)
+            drag = get(gathered(pendulums, group), (0, 2, 0))
+            follow_unphased(times, modes, drag, state.unphased, group, past)
             for lane in range(group[1] - first):
                 _record(past, SLOPE, lane, False, out, 1 + first + lane)
         for first in range(parts[motion, 1], parts[motion + 1, 1], WIDTH):
@@ -114,6 +117,8 @@ def respond(
             )
             if crests:
                 follow_crest(times, drive, modes, model.crests, state.crests, group, past)
+            drag = min(get(modes, (0, DRAG, 0)), get(modes, (waves.shape[2], DRAG, 0)))
+            follow_unphased(times, modes, drag, state.unphased[count:], group, past)
             for lane in range(group[1] - first):
                 _record(past, SHORT, lane, crests, out, 1 + count + 2 * (first + lane))
                 _record(past, WHOLE, lane, False, out, 2 + count + 2 * (first + lane))
@@ -124,7 +129,7 @@ def _record(past: Array, gauge: int, lane: int, crest: bool, out: Array, vector:
     for row in range(past.shape[1]):
         out[3 * vector, row] = past[gauge, row, lane]
         out[3 * vector + 1, row] = past[gauge + 1, row, lane]
-        out[3 * vector + 2, row] = past[OFF_AXIS, row, lane] + (
+        out[3 * vector + 2, row] = past[ADDED, row, lane] + (
             past[CREST, row, lane] if crest else 0.0
         )
 
@@ -151,7 +156,7 @@ def _swing(
         put(past, (SLOPE, row, 0), grown * east)
         put(past, (SLOPE + 1, row, 0), grown * north)
         put(past, (AXIAL, row, 0), felt[2])
-        for unused in (INSTANT, INSTANT + 1, COMPLIANCE):
+        for unused in (INSTANT, INSTANT + 1, COMPLIANCE, CREST):
             put(past, (unused, row, 0), same(0.0))
         force = shifted(shifted(scaled(frame[0], felt[0]), frame[1], felt[1]), frame[2], felt[2])
         rate = shifted(rate, force, kick * stiffness)
@@ -180,6 +185,7 @@ def _slosh(
         compliance = 1 / max(axial - surface * axial_swerve, MIN_SEATING * GRAVITY)
         put(past, (AXIAL, row, 0), same(axial))
         put(past, (COMPLIANCE, row, 0), compliance)
+        put(past, (CREST, row, 0), same(0.0))
         for side in range(2):
             push, swerve, first = drive[FORCE + side, row], drive[SWERVE + side, row], side * count
             wall = instant = (push - surface * swerve) * compliance
@@ -238,6 +244,7 @@ def ring_down(pose: Array, model: Oscillators, state: LiquidState) -> Array:
             out[index, 1, side] = offset
             out[index, 1, 2 + side] = rate / frequency - frequency * offset * TICK / 2
         out[index, -1, 0] = model.off_axis * off_axis_amplitude(state.shifts, index, frequency)
+        out[index, -1, 0] += unphased_amplitude(state.unphased, index, 0, pendulums[index, 0])
     for filling in range(len(waves)):
         index = len(pendulums) + filling
         for side in range(2):
@@ -248,9 +255,13 @@ def ring_down(pose: Array, model: Oscillators, state: LiquidState) -> Array:
                 rate = slopes[filling, side, mode, RATE] / frequency - frequency * offset * TICK / 2
                 out[index, 1 + mode, side] = share * offset
                 out[index, 1 + mode, 2 + side] = share * rate
+        out[index, -1, 0] = unphased = max(
+            unphased_amplitude(state.unphased, index, 0, waves[filling, 0, 0, STIFFNESS]),
+            unphased_amplitude(state.unphased, index, 1, waves[filling, 1, 0, STIFFNESS]),
+        )
         if len(model.crests):
-            amplitude = _length(out, index, 1)
-            out[index, -1, 0] = crest_amplitude(model.crests, state.crests, filling, amplitude)
+            amplitude = _length(out, index, 1) + unphased
+            out[index, -1, 0] += crest_amplitude(model.crests, state.crests, filling, amplitude)
         stiffness = min(waves[filling, 0, 0, STIFFNESS], waves[filling, 1, 0, STIFFNESS])
         gain = off_axis_amplitude(state.shifts, index, math.sqrt(GRAVITY * stiffness))
         out[index, -1, 0] += model.off_axis * gain

@@ -65,9 +65,9 @@ class Cylinder(_Prism):
         from scipy.special import jnp_zeros  # slow to import, and `check` never needs it
 
         roots = np.tile(jnp_zeros(1, count), (2, 1))
-        rod_length, depth = self._rods_and_depths(roots / self.radius, level)
-        shares = 2 / (roots**2 - 1)
-        return Modes(rod_length, depth, shares, water_damping(self.radius), self.radius)
+        wavenumber, shares = roots / self.radius, 2 / (roots**2 - 1)
+        rod_length, depth = self._rods_and_depths(wavenumber, level)
+        return Modes(rod_length, depth, shares, wavenumber, water_damping(self.radius), self.radius)
 
     def widened(self, factor: float) -> list[Vessel]:
         return [replace(self, radius=factor * self.radius)]
@@ -103,9 +103,10 @@ class Box(_Prism):
 
     def modes(self, level: float, count: int) -> Modes:
         phases = np.tile(np.pi * np.arange(1, 2 * count, 2), (2, 1))
-        rod_length, depth = self._rods_and_depths(phases / [[self.length], [self.width]], level)
+        wavenumber, shares = phases / [[self.length], [self.width]], 8 / phases**2
+        rod_length, depth = self._rods_and_depths(wavenumber, level)
         reach = self.reach(level)
-        return Modes(rod_length, depth, 8 / phases**2, water_damping(reach), reach, turns=True)
+        return Modes(rod_length, depth, shares, wavenumber, water_damping(reach), reach, turns=True)
 
     def widened(self, factor: float) -> list[Vessel]:
         # The two sides are measured apart, so the width may be off the other way.

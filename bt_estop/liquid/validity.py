@@ -10,7 +10,6 @@ from bt_estop.liquid.vessel import Vessel
 MODELLED_SLOSH = math.radians(15)  # as far as stops have been held against a fluid simulation
 SHALLOW_WAVE = 0.5  # wave height over depth
 _STEEP_LEAN = math.radians(50)
-_CAPILLARY_REACH = 0.01  # m; surface tension raises water's frequency by 12 % here
 _LARGE_REACH = 0.5  # m
 
 
@@ -36,11 +35,6 @@ def doubts(allowed_slosh: float, vessel: Vessel | None, levels: Sequence[float])
         found.append(
             f"the wall leans more than {math.degrees(_STEEP_LEAN):.0f}° at the surface; "
             "waves there run up or slap, which the model leaves out"
-        )
-    if min(reaches) < _CAPILLARY_REACH:
-        found.append(
-            f"the surface is only {2e3 * min(reaches):.3g} mm across; surface tension, "
-            "which the model leaves out, makes it slosh faster"
         )
     if max(reaches) > _LARGE_REACH:
         found.append(f"the surface is {2 * max(reaches):.3g} m across: plain numbers are metres")

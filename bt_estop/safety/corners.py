@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -172,9 +173,27 @@ class Corners:
         motions = _poses(chain.links, chain.sliding, signals, late, self.lags, self.places)
         each = zip(self.models, motions[:-1], strict=True)
         states = [model.carried(rows_of(poses).reshape(3, -1, 3)) for model, poses in each]
-        swings, slopes, crests, shifts = map(np.concatenate, zip(*states, strict=True))
-        liquid = LiquidState(swings, slopes, crests, np.zeros_like(shifts))
-        return CornerState(liquid, bends)
+        liquid = self.joined(states)
+        return CornerState(liquid._replace(shifts=np.zeros_like(liquid.shifts)), bends)
+
+    def split(self, state: LiquidState) -> list[LiquidState]:
+        """Divide a state of `whole` into the state of each of `models`."""
+        states, count = [], len(self.whole.pendulums)
+        for start, end in pairwise(self.parts):
+            pendulums, fillings = map(np.arange, start, end)
+            both = np.concatenate([pendulums, count + fillings])
+            crests = state.crests[fillings] if len(state.crests) else state.crests
+            own = state.swings[pendulums], state.slopes[fillings], crests
+            states.append(LiquidState(*own, state.shifts[both], state.unphased[both]))
+        return states
+
+    def joined(self, states: list[LiquidState]) -> LiquidState:
+        """Make a state of `whole` from the state of each of `models`."""
+        swings, slopes, crests, shifts, unphased = map(np.concatenate, zip(*states, strict=True))
+        # The last two list every model's pendulums before any model's fillings.
+        counts = np.diff(self.parts, axis=0).ravel()
+        order = np.tile([0, 1], len(states)).repeat(counts).argsort(kind="stable")
+        return LiquidState(swings, slopes, crests, shifts[order], unphased[order])
 
     def follow(
         self, chain: Chain, joints: Array, state: CornerState, step: float = TICK

@@ -99,7 +99,8 @@ def test_fillings_cover_a_frequency_that_falls_and_rises_again():
 
 @pytest.mark.parametrize(("ends", "count"), [((0.0105, 0.0315), 23), ((0.002, 0.2), 32)])
 def test_rods_are_evenly_spaced_in_frequency(ends, count):
-    nominal, *rods = Container(CUP, 0.1, rod_range=list(ends)).pendulums()
+    container = Container(CUP, 0.1, rod_range=list(ends))
+    (nominal,), rods = container.pendulums(), container.range_pendulums()
     assert (rods[0].rod_length, rods[-1].rod_length, len(rods)) == (*ends, count)
     assert np.ptp(np.diff(frequencies(rods))) < 1e-9
     assert {rod.hinge_depth for rod in rods} == {nominal.hinge_depth}
@@ -132,7 +133,6 @@ def test_a_missing_rim_is_drawn_above_the_waves():
         (Container(CUP, 0.005, max_slosh=LIMIT), "more than half as high as the liquid is deep"),
         (Container(CUP, 0.1, max_slosh=math.radians(13)), "margin of 15% .* 12° would keep it"),
         (Container(Profile([0, 0.03], [0, 0.06]), 0.02, max_slosh=LIMIT), "leans more than 50°"),
-        (Container(Cylinder(0.006), 0.05, max_slosh=LIMIT), "only 12 mm across; surface tension"),
         (Container(Cylinder(4), 9, max_slosh=LIMIT), "8 m across: plain numbers are metres"),
     ],
 )

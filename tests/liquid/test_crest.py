@@ -33,7 +33,7 @@ def added_by(amplitude, linear=False):
     model, times = LiquidModel.of(cup, 8, linear=linear), np.arange(3000) / 1000
     poses = np.tile(np.vstack([np.zeros(3), np.eye(3)]), (len(times), 1, 1))
     poses[:, 0, 0] = amplitude * np.sin(21.25 * times) * np.sin(np.pi * times.clip(max=2) / 2) ** 2
-    gauge = model.run(poses, model.still(poses[0]))[1][2200:, 2]
+    gauge = model.run(poses, model.still(poses[0]))[1][2200:, 1 + len(model.pendulums)]
     return np.abs(gauge[:, 0]).max(), gauge[:, 2].max()
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -13,14 +13,15 @@ from bt_estop.arm.chain import Chain
 from bt_estop.arm.geometry import POSITION
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Samples
+from bt_estop.execution.playing.joint_filter import JointFilter
 from bt_estop.margins import MODES
 from bt_estop.quantities import REST_SPEED, REST_SPIN, TICK, Array
 from bt_estop.safety.corners import CornerState
+from bt_estop.safety.handover import handed_over
 
-_ERROR_CUTOFF = 20.0  # Hz: well above any first mode, well below encoder noise
-_DRIFT_CUTOFF = 1.0  # Hz: below any
+_DRIFT_CUTOFF = 1.0  # Hz: below any first mode
 _TREMBLING = 4  # times the speeds of rest that a joint's ripple may give an arm that is held still
-_ORDER = 3  # of both filters
+_ORDER = 3  # of the filter for drift
 _TRAIL = 30  # ticks
 # Ticks for which the simulated arm's pendulums are undamped, as the paper's is, so that a trace can
 # be judged by that. Over longer they would gather the swing of every stop, which no liquid does.
@@ -71,7 +72,10 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """New samples, and the liquid on the tick before each of them; see `Corners.run`."""
+    """New samples, and the liquid on the tick before each of them; see `Corners.run`.
+
+    On an arm with a tracking error, `poses` and `liquid` are `joint_filter.DELAY` ticks older.
+    """
 
     samples: Samples
     payload: Payload
@@ -101,7 +105,7 @@ def _bessel(cutoff: float) -> tuple[Array, Array]:
 
 
 class Observer:
-    """Drives the estimate with the command plus the low-passed tracking error.
+    """Drives the estimate with the command plus the smoothed tracking error.
 
     So the arm's lag reaches the estimate, but encoder noise, which differencing twice would blow
     up, does not. In motion a plan starts from the one before it, never from measured joints.
@@ -112,10 +116,12 @@ class Observer:
         """`joints` are those at ticks −1, 0 and 1."""
         self._chain = chain
         self._lock = threading.Lock()
-        self._error: _LowPass | None = None
+        self._filter = JointFilter(joints[1])
+        self._known: CornerState | None = None  # the liquid where the filter's forecast begins
         self._drift: _LowPass | None = None
         self._realised = self._drifted = joints[:2]
-        self._standing = self._swinging = 0  # ticks since the arm moved, and the liquid was still
+        self._settled = 0.0  # the share of the liquid's settling time for which the arm has stood
+        self._swinging = 0  # ticks since the pendulums were still
         poses, model, moving = (
             chain.poses(joints),
             payload.estimated,
@@ -141,27 +147,33 @@ class Observer:
             if seen >= len(samples.commanded):
                 return None
             joints = commanded = samples.commanded[seen:]
-            smooth = None
+            model, smooth, forecast = last.payload.estimated, None, None
             if samples.measured is not samples.commanded:
                 expected = commanded if samples.expected is None else samples.expected[seen:]
                 error = samples.measured[seen:] - expected
-                self._error = self._error or _LowPass(_ERROR_CUTOFF, np.zeros_like(error[0]))
-                joints = commanded + self._error(error)
+                rows, forecast = self._filter.feed(commanded, error)
                 smooth = self._smooth(last, commanded, error) if samples.calibrated else None
-            rows = np.vstack([self._realised, joints])
+            else:
+                rows = np.vstack([self._realised, commanded])
             poses, self._realised = self._chain.poses(rows), rows[-2:]
-            liquid, response = last.payload.estimated.run(self._chain, rows, last.liquid)
+            liquid, response = model.run(self._chain, rows, self._known or last.liquid)
             self._swinging += len(joints)
             if samples.measured is not samples.commanded or self._swinging > _UNDAMPED:
-                liquid = last.payload.estimated.damped(liquid, poses[-2:], len(joints) * TICK)
-            self._standing = 0 if (rows != rows[0]).any() else self._standing + len(joints)
-            if self._standing * TICK > last.payload.estimated.settling_time:
+                liquid = model.damped(liquid, poses[-2:], len(joints) * TICK)
+            settled = self._settled + len(joints) * TICK / model.settling_time
+            self._settled = 0.0 if (rows != rows[0]).any() else settled
+            if self._settled > 1:
                 # The real liquid is still by now, though the undamped pendulums never would be.
-                liquid = last.payload.estimated.still(self._chain, joints[-1])
-                self._standing = self._swinging = 0
+                liquid = model.still(self._chain, rows[-1])
+                self._settled = self._swinging = 0
+            newest = poses[-2:]
+            if forecast is not None:
+                self._known, joints = liquid, forecast
+                liquid = model.follow(self._chain, forecast, liquid)[0]
+                newest = self._chain.poses(forecast[-2:])
             trail = np.concatenate([last.trail, commanded])[-_TRAIL:]
             self.estimate = Estimate(
-                last.tick + len(joints), joints[-1], trail, poses[-2:], last.payload, liquid,
+                last.tick + len(commanded), joints[-1], trail, newest, last.payload, liquid,
                 samples.force, samples.contact, time.monotonic(), smooth,
             )  # fmt: skip
         fresh = replace(
@@ -170,14 +182,20 @@ class Observer:
         return Observation(fresh, last.payload, poses[1:-1], response)
 
     def hold(self, payload: Payload) -> None:
-        """Change what is held, or its cell. Other liquid is taken to be still."""
+        """Change what is held, or its cell. `handed_over` says what becomes of the waves."""
         with self._lock:
-            if payload.estimated is self.estimate.payload.estimated:
-                self.estimate = replace(self.estimate, payload=payload)
+            last, before = self.estimate, self.estimate.payload
+            if payload.estimated is before.estimated:
+                self.estimate = replace(last, payload=payload)
                 return
-            liquid = payload.estimated.still(self._chain, self.estimate.joints)
-            self._swinging = 0
-            self.estimate = replace(self.estimate, payload=payload, liquid=liquid, smooth=None)
+            estimated = partial(handed_over, before.estimated, payload.estimated, self._chain)
+            planned = partial(handed_over, before.planned, payload.planned, self._chain)
+            liquid = estimated(last.joints, last.liquid)
+            smooth = last.smooth and planned(last.joints, last.smooth)
+            self._known = self._known and estimated(self._realised[-1], self._known)
+            if not np.array_equal(liquid.liquid.swings, last.liquid.liquid.swings):
+                self._swinging = 0
+            self.estimate = replace(last, payload=payload, liquid=liquid, smooth=smooth)
 
     def _smooth(self, last: Estimate, commanded: Array, error: Array) -> CornerState:
         """A stop would take a ripple's waves for free ones, try to cancel them, and add more."""

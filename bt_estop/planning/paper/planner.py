@@ -117,7 +117,7 @@ def _first_mode(
 ) -> tuple[Swing, Array, Array]:
     """The nominal first mode as a pendulum, with its direction and that direction's rate."""
     if len(liquid.pendulums):
-        stiffness, hinge = np.tile(liquid.pendulums[0], (2, 1)).T
+        stiffness, hinge = np.tile(liquid.pendulums[0, :2], (2, 1)).T
         swing = Swing(1 / stiffness, hinge, liquid.allowed_slosh)
         return swing, state.swings[0, VALUE], state.swings[0, RATE]
     # A box has no pendulum, but a first mode along each side, measured from its own axis.

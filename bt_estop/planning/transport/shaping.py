@@ -44,7 +44,7 @@ def gains_of(liquid: Corners, mass_depth: float) -> Gains:
     """For a container that is tilted about the point `mass_depth` down its axis."""
     modes: list[dict[float, float]] = [{} for _ in range(_MODES)]
     for model, height in zip(liquid.models, liquid.places[:, 2], strict=True):
-        found = [(0, stiffness, hinge + 1 / stiffness, 1.0) for stiffness, hinge in model.pendulums]
+        found = [(0, stiff, hinge + 1 / stiff, 1.0) for stiff, hinge, _ in model.pendulums]
         for side in model.waves.reshape(-1, *model.waves.shape[2:]):
             found += [
                 (n, it[STIFFNESS], it[DEPTH], it[SHARE]) for n, it in enumerate(side[:_MODES])
