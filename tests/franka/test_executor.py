@@ -110,6 +110,7 @@ def test_a_reflex_is_reported_and_nothing_restarts(arm, order, cause):
     with run_on(arm, bt.EmergencyStop("Guard", bt.Lissajous("Carry"), [strike])) as run:
         assert (run.status, run.reflexes) == (Status.FAILURE, [cause])
         assert cause in run.true.summary.faults[0]
+        assert "the slosh from then on is not known" in run.true.summary.faults[0]
         assert np.sum(np.diff(run.truth.moving * 1) > 0) == 1
 
 

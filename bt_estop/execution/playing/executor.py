@@ -30,6 +30,7 @@ class Samples:
         contact: Whether the arm reports contact.
         ours: False while the arm does what the user's own code told it.
         expected: Where an arm with a known delay should be, if not at `commanded`.
+        delay: That delay, in seconds.
         skipped: How many of the ticks went unanswered, or unreported.
         calibrated: Whether stops keep slosh free for whatever else the arm does.
         failure: Why the motion must be stopped, though the arm can still be commanded.
@@ -43,6 +44,7 @@ class Samples:
     contact: bool = False
     ours: bool = True
     expected: Array | None = None
+    delay: float = 0.0
     skipped: int = 0
     calibrated: bool = False
     failure: str | None = None

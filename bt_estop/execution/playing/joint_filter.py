@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bt_estop.quantities import Array
+from bt_estop.quantities import TICK, Array
 
 DELAY = 20  # ticks on either side of the one that is smoothed
+_KEPT = 250  # ticks of commands; longer than any arm's delay
 
 
 def _weights() -> Array:
@@ -32,20 +33,24 @@ class JointFilter:
 
     def __init__(self, joints: Array) -> None:
         """The arm has been at rest at `joints`, shape (joints,)."""
-        self._commanded = np.tile(joints, (DELAY + 2, 1))
+        self._commanded = np.tile(joints, (_KEPT, 1))
         self._errors = np.zeros((2 * DELAY + 2, len(joints)))
 
-    def feed(self, commanded: Array, errors: Array) -> tuple[Array, Array]:
+    def feed(self, commanded: Array, errors: Array, delay: float = 0.0) -> tuple[Array, Array]:
         """Take in the commands and the tracking errors of new ticks, shape (ticks, joints).
 
+        Each error is measured from the command of `delay` seconds before, and is added to that one.
+        The delay may change only while the arm is at rest.
+
         Returns:
-            The joint positions on as many ticks, `DELAY` earlier, and then a forecast for the last
-            `DELAY` ticks in which the error keeps its rate. Each begins with the two rows that
-            come before it.
+            The joint positions on as many ticks, `DELAY` and `delay` earlier, and then a forecast
+            up to the newest tick in which the error keeps its rate. Each begins with the two rows
+            that come before it.
         """
         commanded = np.vstack([self._commanded, commanded])
         errors = np.vstack([self._errors, errors])
-        self._commanded, self._errors = commanded[-DELAY - 2 :], errors[-2 * DELAY - 2 :]
+        self._commanded, self._errors = commanded[-_KEPT:], errors[-2 * DELAY - 2 :]
         smoothed = sliding_window_view(errors, len(_WEIGHTS), axis=0) @ _WEIGHTS
-        continued = smoothed[-2] + np.outer(np.arange(DELAY + 2), smoothed[-1] - smoothed[-2])
-        return commanded[:-DELAY] + smoothed, self._commanded + continued
+        lag = DELAY + round(delay / TICK)
+        continued = smoothed[-2] + np.outer(np.arange(lag + 2), smoothed[-1] - smoothed[-2])
+        return commanded[-lag - len(smoothed) : -lag] + smoothed, commanded[-lag - 2 :] + continued

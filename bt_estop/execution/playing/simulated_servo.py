@@ -42,6 +42,5 @@ class SimulatedServo:
         asked, made = trails = np.hstack([self._trails, [samples.commanded, reached]])
         self._trails = trails[:, -_TRAIL:]
         expected = delayed(asked, self._arm.delay)[_TRAIL:]
-        return replace(
-            samples, measured=delayed(made, self._follower.delay)[_TRAIL:], expected=expected
-        )
+        measured = delayed(made, self._follower.delay)[_TRAIL:]
+        return replace(samples, measured=measured, expected=expected, delay=self._arm.delay)

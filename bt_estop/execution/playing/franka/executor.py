@@ -87,6 +87,9 @@ class FrankaArm:
         self._known: tuple[object, ...] = ()
         self._load = load_of(state)
         self._arm = self.arm
+        # The delay changes only at rest. If it followed the arm as that turns gentle in motion, the
+        # tracking error would have a step, which the estimate would take for a jolt.
+        self._delay = self._arm.delay
         self._undo = [priority.yield_to_loop()]
         self._closing = threading.Event()
         self._thread = reporting_thread("executor", self._watch, self._give_up)
@@ -134,7 +137,7 @@ class FrankaArm:
                 raise InputError("the arm's limits or its load changed while the move was planned")
             self._limits.hold()
             self._following = Following(arm.calibration.scatter) if arm.calibration else None
-            self._trim = Trim(self._chain)
+            self._trim, self._delay = Trim(self._chain), arm.delay
             drive = Drive(arm, self._trim)
             session = Session(self._connection, self._epoch, arm.limits, drive, self._hasten)
             self._session, last, self._last = session, self._last, session
@@ -203,7 +206,7 @@ class FrankaArm:
         while not self._closing.wait(_REPORT_EVERY / 4 if self.external else _REPORT_EVERY):
             session = self._session
             reports = self._take(session, silent) if session else self._poll()
-            samples = self._feed.samples(reports, self.external is not None, self._arm.delay)
+            samples = self._feed.samples(reports, self.external is not None, self._delay)
             silent = 0 if samples else silent + 1
             if samples:
                 self._on_samples(self._checked(samples, session))
@@ -222,7 +225,8 @@ class FrankaArm:
             cause = f"robot error: {' '.join(str(error).split())}"
         else:
             cause = f"the executor failed: {error!r}"
-        self._on_fault(cause)
+        unseen = "; the slosh from then on is not known" if self._session or self.external else ""
+        self._on_fault(cause + unseen)
         # The connection may be the very thing that has failed, and then the robot stops by itself.
         with contextlib.suppress(franky.Exception):
             if self._session is None and self._connection.is_in_control:

@@ -74,7 +74,9 @@ class Feed:
         flagged = state.cartesian_contact.any() or state.joint_contact.any()
         contact = bool(flagged) or math.hypot(*force) > self._touch
         expected = delayed(trail, delay)[_TRAIL:]
-        return Samples(before + 1, commanded, joints[1:], force, contact, ours, expected, skipped)
+        return Samples(
+            before + 1, commanded, joints[1:], force, contact, ours, expected, delay, skipped
+        )
 
     def _echoed(self, velocity: Array | float, ticks: int) -> Array:
         """Steps of an external motion. The robot's echo of it jumps whenever a packet is late.
