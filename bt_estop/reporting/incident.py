@@ -6,7 +6,7 @@ from bt_estop.reporting.events import Event, merge_breaches
 from bt_estop.reporting.run import Run
 
 _TOGETHER = 0.1  # s around an incident's stops, within which a fault is part of it
-_VERBS = {"hazard": "Stopped", "fault": "Fault", "breach": "Limit broken"}
+_HEADINGS = {"hazard": "Hazard", "fault": "Fault", "breach": "Limit broken"}
 
 
 def is_own(run: Run, event: Event) -> bool:
@@ -31,13 +31,14 @@ def is_own(run: Run, event: Event) -> bool:
 def causes(run: Run) -> list[str]:
     """A sentence for each distinct cause of an incident, in order of time. A whole run has none."""
     times: dict[tuple[str, str], list[float]] = {}
-    for event in merge_breaches(run.until_end(*_VERBS)):
+    for event in merge_breaches(run.until_end(*_HEADINGS)):
         if is_own(run, event):
             text = event["reason"] if event["event"] == "hazard" else event["message"]
             times.setdefault((event["event"], text), []).append(event["t"])
-    # A fault stops the arm too, and so is written as a hazard as well.
-    return [
-        f"{_VERBS[kind]} {f'{len(later) + 1} times, first ' * bool(later)}at {first:.3f} s: {text}"
-        for (kind, text), (first, *later) in times.items()
-        if kind != "hazard" or ("fault", text) not in times
-    ]
+    sentences = []
+    for (kind, text), (first, *later) in times.items():
+        # A fault stops the arm too, and so is written as a hazard as well.
+        if kind != "hazard" or ("fault", text) not in times:
+            repeats = f"{len(later) + 1} times, first " if later else ""
+            sentences.append(f"{_HEADINGS[kind]} {repeats}at {first:.3f} s: {text}")
+    return sentences

@@ -60,9 +60,9 @@ def draw_run(run: Run) -> Figure:
     handles, labels = panels[-1].get_legend_handles_labels()
     if key := dict(zip(labels, handles, strict=True)):
         figure.legend(key.values(), key.keys(), loc="outside lower right", ncols=3, frameon=False)
-    title = [f"{shorten(run.name, 50)}: {judge(run).headline.lower()}"]
-    title += [shorten(cause, 70) for cause in causes(run)[:1]]
-    panels[0].set_title("\n".join(title), loc="left", fontweight="bold", parse_math=False)
+    heading = [f"{shorten(run.name, 50)}: {judge(run).headline.lower()}"]
+    heading += [shorten(cause, 70) for cause in causes(run)[:1]]
+    panels[0].set_title("\n".join(heading), loc="left", fontweight="bold", parse_math=False)
     return figure
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from bt_estop.quantities import SLOSH_TOLERANCE_DEG, Array
+from bt_estop.quantities import SLOSH_TOLERANCE_DEG, TICK, Array
 from bt_estop.reporting.events import Event
 from bt_estop.reporting.motion import Motion
 
@@ -83,15 +83,19 @@ def slosh_by_cup(
     noted = np.array([event["t"] for event in surfaces])
     pieces: dict[str, list[tuple[NDArray[np.intp], Array, Array]]] = {}
     for rows in np.split(np.arange(len(held)), np.flatnonzero(np.diff(held)) + 1):
-        event = containers[held[rows[0]]] if held[rows[0]] >= 0 else {"container": None}
+        index = held[rows[0]]
+        event: Event = containers[index] if index >= 0 else {"container": None}
         outline, highest = event["container"] or {}, motion.slosh_deg[rows]
         if "cups" in outline:
             cups, times = outline["cups"], motion.times[rows]
             first, last = np.searchsorted(noted, [event["t"], times[-1] + motion.step / 2])
             table = [_angles(each, len(cups)) for each in surfaces[first:last]]
             latest = np.searchsorted(noted[first:last], times + motion.step / 2)
-            # An event has each cup's peak over ten rows, and the trace the highest cup on each row.
-            angles = np.minimum(np.array([np.zeros(len(cups)), *table])[latest].T, highest)
+            angles = np.array([np.zeros(len(cups)), *table])[latest].T
+            # An event has each cup's peak over ten ticks, and a row has the highest cup on its own
+            # tick. That sharpens the curves, unless rows are left out and so could miss a peak.
+            if motion.step < 1.5 * TICK:
+                angles = np.minimum(angles, highest)
             found = [(it["name"], angle, it) for it, angle in zip(cups, angles, strict=True)]
             found = [each for each in found if each[2]["allowed_slosh_deg"]]
         else:

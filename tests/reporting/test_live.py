@@ -270,7 +270,7 @@ def test_the_page_draws_the_cell_keeps_text_as_text_and_recovers(
     expect(frame.locator("#timeline")).to_contain_text("Slosh")
     assert page.locator("main img").count() == 0
     replay = view.pictures(window)["replay"]
-    assert replay["people"][10] == [[pytest.approx(1.45, abs=0.051), 0, 1]]
+    assert replay["people"][10] == [[pytest.approx(1.45, abs=0.051), 0]]
     names = frame.evaluate(
         "(it) => makeViews(it, colours)[0](10).then(() => overview.data.map(({name}) => name))",
         replay,

@@ -138,7 +138,7 @@ def test_an_incident_gives_its_causes_at_the_top_and_marks_its_own_stops(show, r
     recording.header["incident"] = {"t": 0.8, "until": 1.4, "time": "2026-03-01T09:15:00+00:00"}
     page = show(recording.write(), width=1280)
     expect(page.locator("#causes li")).to_have_text(
-        ["Stopped 2 times, first at 0.800 s: a door", f"Stopped at 0.900 s: {MARKUP}"]
+        ["Hazard 2 times, first at 0.800 s: a door", f"Hazard at 0.900 s: {MARKUP}"]
     )
     assert (
         page.locator("#causes").bounding_box()["y"] < page.locator("#verdict").bounding_box()["y"]
