@@ -21,7 +21,7 @@ from bt_estop.behaviours.pausable import Pausable
 from bt_estop.behaviours.transport import Transport
 from bt_estop.execution.deciding.machine import Machine
 from bt_estop.files.text import printable
-from bt_estop.hazards.answers import SensorError
+from bt_estop.hazards.answers import SensorError, is_stop
 from bt_estop.hazards.function import require_hazards
 from bt_estop.hazards.monitor import HazardMonitor
 from bt_estop.hazards.protocol import Alarm, Hazard, Situation
@@ -215,7 +215,8 @@ class EmergencyStop(Decorator, RobotNode):
         alarm = unreadable or alarm
         if alarm is not None and alarm.slow_to is None:
             first = machine.state.incident is None
-            machine.feed(guard.alarmed, alarm)
+            for each in filter(is_stop, (alarm, *monitor.alarms)):  # each is only told once
+                machine.feed(guard.alarmed, each)
             if first and last_check is not None:
                 self._rig.recorder.was_clear(round(last_check / TICK))
         elif (alarm or not calm) and monitor.ready:

@@ -202,3 +202,12 @@ def test_a_reset_key_is_read_through_its_message_and_must_have_the_field(bench):
     Blackboard.set("ok", replace(message, value=SimpleNamespace(other=True)))
     assert run.tick() is Status.FAILURE
     assert "has no field 'data'" in guard.alarm.reason
+
+
+def test_a_hazard_that_comes_and_goes_behind_another_is_reported(bench):
+    def during(name, begin, end):
+        return lambda now: bt.Alarm(name) if begin < now.time < end else None
+
+    run = bench(busy(during("a person", 0, 0.2), during("the door", 0.05, 0.1), resume_after=1))
+    run.tick(0.3)
+    assert run.robot.summary().causes == ("a person", "the door")
