@@ -74,7 +74,8 @@ class Estimate:
 class Observation:
     """New samples, and the liquid on the tick before each of them; see `Corners.run`.
 
-    On an arm with a tracking error, `poses` and `liquid` are `joint_filter.DELAY` ticks older.
+    On an arm with a tracking error, `poses` and `liquid` are older by `joint_filter.DELAY` ticks
+    and the arm's known delay.
     """
 
     samples: Samples
@@ -151,7 +152,7 @@ class Observer:
             if samples.measured is not samples.commanded:
                 expected = commanded if samples.expected is None else samples.expected[seen:]
                 error = samples.measured[seen:] - expected
-                rows, forecast = self._filter.feed(commanded, error)
+                rows, forecast = self._filter.feed(commanded, error, samples.delay)
                 smooth = self._smooth(last, commanded, error) if samples.calibrated else None
             else:
                 rows = np.vstack([self._realised, commanded])
