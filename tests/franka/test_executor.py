@@ -21,6 +21,7 @@ from benchmarks.simulator import SERVOS, franky_sim
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.franka import HOME
 from bt_estop.execution.playing.franka import session
+from bt_estop.execution.playing.franka.following import Following
 from bt_estop.execution.playing.franka.takeover import stop_motion
 from bt_estop.safety.plan import Plan
 
@@ -70,6 +71,18 @@ def test_an_arm_that_leaves_its_calibration_turns_gentle(arm, calibrations):
         assert (run.reflexes, run.true.summary.faults) == ([], ())
         assert Trace(run.true.trace).cup_slosh() <= 5
         assert run.speed < 0.4
+
+
+def test_turning_gentle_in_motion_is_no_jolt_to_the_estimate(arm, calibrations, monkeypatch):
+    def complaint(_, expected, measured, trim):
+        return "for this test" if np.abs(np.diff(expected, axis=0)).max(initial=0) > 4e-4 else None
+
+    monkeypatch.setattr(Following, "complaint", complaint)
+    arm.order("servo", servo=SERVOS["even"])
+    with run_on(arm, interrupted(1.0), calibration=calibrations / "even.yaml") as run:
+        summary = run.true.summary
+        assert "for this test" in summary.warnings[0]
+        assert summary.peak_slosh_deg == pytest.approx(Trace(run.true.trace).cup_slosh(), abs=0.5)
 
 
 @pytest.mark.parametrize(("hazard", "after", "cause"), [

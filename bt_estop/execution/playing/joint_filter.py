@@ -7,12 +7,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bt_estop.quantities import TICK, Array
 
-DELAY = 20  # ticks on either side of the one that is smoothed
+# Ticks on either side of the one that is smoothed. With fewer, encoder noise of 10 µrad would read
+# as more than 0.05° in a cup. With more, the quick waves of a narrow vial would read low.
+DELAY = 35
 _KEPT = 250  # ticks of commands; longer than any arm's delay
 
 
 def _weights() -> Array:
-    """Return the weights of a local parabolic fit. Its gain is within 1 % of one up to 12 Hz."""
+    """Return the weights of a local parabolic fit. Its gain is 0.99 at 8 Hz, 0.94 at 12 Hz."""
     offsets = np.arange(-DELAY, DELAY + 1) / (DELAY + 1)
     root_of_window = 1 - offsets**2
     fit = np.linalg.pinv(root_of_window[:, None] * np.vander(offsets, 3))
@@ -34,7 +36,7 @@ class JointFilter:
     def __init__(self, joints: Array) -> None:
         """The arm has been at rest at `joints`, shape (joints,)."""
         self._commanded = np.tile(joints, (_KEPT, 1))
-        self._errors = np.zeros((2 * DELAY + 2, len(joints)))
+        self._errors: Array = np.zeros((2 * DELAY + 2, len(joints)))
 
     def feed(self, commanded: Array, errors: Array, delay: float = 0.0) -> tuple[Array, Array]:
         """Take in the commands and the tracking errors of new ticks, shape (ticks, joints).
