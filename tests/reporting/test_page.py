@@ -121,7 +121,7 @@ def test_each_cup_of_a_tray_is_judged_against_its_own_limit(show, record_tray, a
 
 
 def test_a_real_spill_is_told_once_with_its_peak(show, command, tmp_path):
-    command("stop --method baseline --trace", tmp_path / "t.csv")
+    assert command("run lissajous --method baseline --trace", tmp_path / "t.csv")[0] == 3
     peak = read_run(tmp_path / "t.csv").motion.slosh_deg.max()
     page = show(tmp_path / "t.csv", width=1280)
     assert peak > 15
