@@ -64,6 +64,7 @@ class EmergencyStop(Decorator, RobotNode):
     """
 
     _looked = 0.0  # the robot time at which it last checked its hazards
+    _seen_tick = 0  # that of the arm's state which they were shown then
 
     def __init__(
         self,
@@ -243,10 +244,14 @@ class EmergencyStop(Decorator, RobotNode):
         since = now - last if 0 < now - last < settings.tick_timeout else 0.0
         time, distance, stance = rig.stop_ahead(max(since, rig.owner.tick_gaps.expected))
         estimate = rig.estimate
+        force, contact, touch = estimate.force, estimate.contact, estimate.last_touch
+        if since and touch and touch[0] > self._seen_tick:  # it may have ended between two ticks
+            force, contact = touch[1], True
+        self._seen_tick = estimate.tick
         shown = rig.recorder.listening and (now // _SHOW_EVERY > last // _SHOW_EVERY or not since)
         return Situation(
             now, round(rig.path_time - self._entered, 6), estimate.position, estimate.velocity,
-            time, distance, estimate.force, estimate.contact, rig.state_age, _read, stance,
+            time, distance, force, contact, rig.state_age, _read, stance,
             force_ceiling=rig.owner.abilities.force_ceiling, _sights={} if shown else None,
         )  # fmt: skip
 

@@ -211,3 +211,16 @@ def test_a_hazard_that_comes_and_goes_behind_another_is_reported(bench):
     run = bench(busy(during("a person", 0, 0.2), during("the door", 0.05, 0.1), resume_after=1))
     run.tick(0.3)
     assert run.robot.summary().causes == ("a person", "the door")
+
+
+def test_a_touch_that_ends_between_two_ticks_of_the_tree_stops_the_arm(bench):
+    guard = busy(bt.Contact())
+    run = bench(guard)
+    run.tick(0.05)
+    observer = run.robot._rig.observer
+    feed, push = observer.feed, np.array([0.0, 15.0, 0.0])
+    observer.feed = lambda it: feed(replace(it, contact=True, force=push) if it.start < 60 else it)
+    run.robot.sleep(0.1)
+    assert not observer.estimate.contact
+    assert run.tick(0.02) is Status.FAILURE
+    assert (guard.alarm.reason, guard.alarm.direction) == ("the robot reports contact", (0, -1, 0))

@@ -39,6 +39,7 @@ class Estimate:
         position: Centre of the resting liquid surface; `velocity` is its rate.
         taken: When it was made, by `time.monotonic`.
         smooth: The liquid without the ripple that a calibration keeps slosh free for, if it does.
+        last_touch: The last tick on which the arm reported contact, and the force then.
     """
 
     tick: int
@@ -51,6 +52,7 @@ class Estimate:
     contact: bool = False
     taken: float = 0.0
     smooth: CornerState | None = None
+    last_touch: tuple[int, Array] | None = None
     position: Array = field(init=False)
     velocity: Array = field(init=False)
 
@@ -173,9 +175,11 @@ class Observer:
                 liquid = model.follow(self._chain, forecast, liquid)[0]
                 newest = self._chain.poses(forecast[-2:])
             trail = np.concatenate([last.trail, commanded])[-_TRAIL:]
+            tick = last.tick + len(commanded)
             self.estimate = Estimate(
-                last.tick + len(commanded), joints[-1], trail, newest, last.payload, liquid,
+                tick, joints[-1], trail, newest, last.payload, liquid,
                 samples.force, samples.contact, time.monotonic(), smooth,
+                (tick, samples.force) if samples.contact else last.last_touch,
             )  # fmt: skip
         fresh = replace(
             samples, start=last.tick + 1, commanded=commanded, measured=samples.measured[seen:]
