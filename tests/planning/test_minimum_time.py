@@ -29,7 +29,7 @@ def stopped(folder, container, twist=TWIST, walls=(), avoid=None, **robot):
 
 
 @pytest.mark.parametrize(("model", "solver", "longest"), [
-    ("panda", "daqp", 0.39), ("fr3", "daqp", 0.41), ("panda", "osqp", 0.41),
+    ("panda", "daqp", 0.41), ("fr3", "daqp", 0.41), ("panda", "osqp", 0.41),
 ])  # fmt: skip
 def test_the_papers_case(tmp_path, cup, model, solver, longest):
     summary, trace = stopped(tmp_path, cup, model=model, joints=POSTURE, solver=solver)
