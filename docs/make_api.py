@@ -27,7 +27,7 @@ GROUPS = {
     "Write or feed a hazard": "Hazard Alarm Situation Predicate Condition Reading Sensor",
     "Move the container": "MoveTo MoveThrough MoveJoints FollowPath Lissajous Ref",
     "Write a transport": "Transport Trajectory StreamingTransport",
-    "Use other nodes": "OpenGripper Grasp SetContainer SetObstacle Log Wait Timeout "
+    "Use other nodes": "OpenGripper Grasp SetContainer SetObstacle Log Pausable Wait Timeout "
     "SimulatedPerson",
     "Check a task beforehand": "can_do CanDo Feasibility envelope Bounds Region "
     "separation_distance",

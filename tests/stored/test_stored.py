@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import bt_estop as bt
+from bt_estop.calibration.file import Calibration
 from bt_estop.reporting.run import read_run
 
-FIRST, SECOND = (Path(__file__).with_name(name) for name in ("0.1.0", "dc3ee5c"))
+FIRST, SECOND, THIRD = (Path(__file__).with_name(it) for it in ("0.1.0", "dc3ee5c", "ff1f9bc"))
 
 
 def test_the_first_releases_tree_runs(command):
@@ -30,7 +31,13 @@ def test_the_second_releases_tree_runs_with_its_calibration(command):
     assert (status, figures["causes"], figures["faults"]) == (0, ["0.4 s elapsed"], [])
 
 
-@pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
+def test_the_third_releases_tree_runs_and_its_calibration_through_ros_opens(command):
+    assert Calibration.read(THIRD / "arm.yaml").ros
+    status, figures, _ = command("run", THIRD / "tree.yaml", "--json")
+    assert (status, figures["causes"], figures["faults"]) == (0, ["0.3 s elapsed"], [])
+
+
+@pytest.mark.parametrize("release", [FIRST, SECOND, THIRD], ids=lambda path: path.name)
 def test_a_releases_trace_and_events_open_whole(tmp_path, release):
     trace = tmp_path / "trace.csv"
     trace.write_bytes(gzip.decompress((release / "trace.csv.gz").read_bytes()))
