@@ -2,31 +2,30 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bt_estop.arm.chain import Chain
-from bt_estop.arm.distance import PRECISION, separation
-from bt_estop.arm.geometry import Mount
-from bt_estop.arm.model import WRIST_JOINTS, Arm, Part
+from bt_estop.arm.distance import PRECISION, moved, place, separation
+from bt_estop.arm.model import WRIST_JOINTS, Part
 from bt_estop.arm.obstacles import Obstacle
+from bt_estop.arm.shape import Indices, Shape, joined
+from bt_estop.arm.shape_distance import gap_between
 from bt_estop.arm.solids import held_solids
 from bt_estop.compiled import Vector, brief, inlined, plain
 from bt_estop.errors import InputError
 from bt_estop.margins import RESTING
 from bt_estop.quantities import Array
 
-Indices = np.ndarray[Any, np.dtype[np.int64]]
 GAP = RESTING + PRECISION  # m between solids, below which the things themselves may touch
 _BEYOND = 0.25  # m past the reach of the balls' centres, from where an obstacle is left out
 _CLOSE = 0.02  # m between two solids' bounds, within which they are measured themselves
-_SAMPLES, _ALWAYS = 300, 0.9  # postures, and the share of them in which parts that nest touch
+_VERY_CLOSE = 0.005  # m between two solids, within which their true shapes are measured
 _STRIDE = 40  # ticks between the rows of a stop that are looked at
 
 
@@ -35,7 +34,8 @@ class Body:
     """Solids that are each the convex hull of some balls.
 
     First come the arm's parts, then the capsules that its controller keeps apart, and then the
-    obstacles in reach.
+    obstacles in reach. A solid from a URDF only encloses its true shape, which has the last word on
+    any contact.
 
     Attributes:
         links: As a `Chain`'s.
@@ -48,6 +48,8 @@ class Body:
         pairs: The solids that must not touch, shape (pairs, 2).
         levers: How much a joint's radian can close a pair's gap, shape (pairs, joints).
         bounds: Round each solid, a box with round edges: its centre, half sizes and radius.
+        shapes: The true shapes, and `roots` each solid's node there, or −1 if it has none.
+        base: The frame of the arm's root link, in which those that stay put are given.
     """
 
     links: Array
@@ -60,6 +62,9 @@ class Body:
     pairs: Indices
     levers: Array
     bounds: Array
+    shapes: Shape
+    roots: Indices
+    base: Array
 
     @classmethod
     def of(
@@ -73,7 +78,7 @@ class Body:
         model, links, size = chain.model, chain.links, chain.size
         assert model is not None
         members = list(model.parts)
-        pairs = list(_may_meet(model) if model.may_meet is None else model.may_meet)
+        pairs = list(model.may_meet)
         # What is held cannot be hit by the last two links.
         hitting = [index for index, part in enumerate(members) if part.frame <= size - 2]
         for name, solid in held_solids(outline, surface_depth).items() if outline else ():
@@ -81,7 +86,9 @@ class Body:
             members.append(Part(name, size + 1, solid))
         parts = len(members)
         pairs += [(parts + inner, parts + outer) for inner, outer in model.kept_apart]
-        names, frames, solids = map(list, zip(*members, *model.volumes, strict=True))
+        members += model.volumes
+        names, frames = [part.name for part in members], [part.frame for part in members]
+        solids, shapes = [part.balls for part in members], [part.shape for part in members]
         own, moving = len(solids), [index for index in range(parts) if frames[index]]
         for index in (index for index in range(own) if not frames[index]):  # it may not be level
             solids[index] = np.hstack([solids[index][:, :3] @ chain.base.T, solids[index][:, 3:]])
@@ -91,7 +98,11 @@ class Body:
         shoulder = links[0, :3, 3]
         for obstacle in obstacles:
             if math.dist(shoulder, shoulder.clip(*obstacle._bounds)) < reach:
-                pairs += [(len(solids), part) for part in moving]  # the base stays put
+                fixture, met = obstacle._fixture, moving  # the base stays put
+                if fixture:
+                    met = [*fixture.meets, *range(len(model.parts), parts)]
+                pairs += [(len(solids), part) for part in met]
+                shapes.append(fixture.part.shape if fixture else None)
                 solids.append(np.array([(*corner, 0.0) for corner in obstacle.corners]))
                 names.append(obstacle.name)
                 frames.append(0)
@@ -106,7 +117,11 @@ class Body:
         starts = np.cumsum([0, *map(len, solids)])
         bounds = np.array([*map(_bounds, solids, frames)])
         tables = np.vstack(solids), starts, np.array(frames), table, levers, bounds
-        return cls(links, tuple(names), parts, own, *tables)
+        together, nodes = joined(tuple(filter(None, shapes)))
+        roots = np.full(len(solids), -1)
+        roots[[shape is not None for shape in shapes]] = nodes
+        base = np.pad(chain.base, ((0, 0), (0, 1)))
+        return cls(links, tuple(names), parts, own, *tables, together, roots, plain(base))
 
     @cached_property
     def moving(self) -> range:
@@ -147,11 +162,15 @@ class Body:
         margins = (
             PRECISION + turn * self.levers.sum(axis=1) + tilt * wrist * self.levers.max(axis=1)
         )
-        return np.flatnonzero(self._sweep(joints, margins, False)[0] >= 0)
+        return np.flatnonzero(self._sweep(joints, margins)[0] >= 0)
+
+    def touching(self, joints: Array, margin: float) -> Array:
+        """For each row of `joints`, whether any two solids are within `margin` of each other."""
+        return self._sweep(joints, np.full(len(self.pairs), margin))[0] >= 0
 
     def contact(self, joints: Array, margin: float = GAP) -> tuple[int, str] | None:
         """The first row of `joints` in which two solids touch, and which they are."""
-        found = self._sweep(joints, np.full(len(self.pairs), margin), True)[0]
+        found = self._sweep(joints, np.full(len(self.pairs), margin), first_only=True)[0]
         for row in np.flatnonzero(found >= 0):
             inner, outer = self.pairs[found[row]]
             return int(row), f"{self.names[outer]} against {self.names[inner]}"
@@ -167,19 +186,20 @@ class Body:
     def clearance(self, joints: Array, enough: float) -> float:
         """The least gap between an obstacle and a part that moves, or `enough` if that is less."""
         margins = np.where(self.pairs[:, 0] < self.own, -math.inf, enough)
-        return min(self._sweep(joints, margins, False)[1], enough)
+        return min(self._sweep(joints, margins, exact=True)[1], enough)
 
     def require_clear(self, joints: Array) -> None:
         """Raise `InputError` if the arm touches anything as it stands at `joints`."""
         if contact := self.contact(joints[None], PRECISION):
             raise InputError(f"the arm starts with {contact[1]}")
 
-    def _sweep(self, joints: Array, margins: Array, first_only: bool) -> tuple[Indices, float]:
+    def _sweep(
+        self, joints: Array, margins: Array, first_only: bool = False, exact: bool = False
+    ) -> tuple[Indices, float]:
         solids = self.links, self.balls, self.starts, self.frames, self.bounds
-        found = np.full(len(joints), -1)
-        return found, _sweep(
-            *solids, self.pairs, self.levers, plain(joints), margins, first_only, found
-        )
+        shapes = (self.shapes.balls, self.shapes.nodes, self.shapes.sizes), self.roots, self.base
+        asked, found = (plain(joints), margins, first_only, exact), np.full(len(joints), -1)
+        return found, _sweep(*solids, *shapes, self.pairs, self.levers, *asked, found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,18 +238,6 @@ class Stance:
         return self.body.names[part], gap, float(travel[part]), way
 
 
-@lru_cache(maxsize=8)
-def _may_meet(model: Arm) -> tuple[tuple[int, int], ...]:
-    """Parts that are two joints apart or more, but for those that nest, and so always touch."""
-    joints, found = model.sampled(_SAMPLES), []
-    for (inner, one), (outer, other) in itertools.combinations(enumerate(model.parts), 2):
-        if other.frame - one.frame > 1:
-            pair = replace(model, parts=(one, other), may_meet=((0, 1),))
-            body = Body.of(Chain.arm(pair, Mount()))
-            found += [(inner, outer)] * (len(body.near(joints)) < _ALWAYS * _SAMPLES)
-    return tuple(found)
-
-
 def _bounds(solid: Array, frame: int) -> list[float]:
     """A box along the world's axes for a solid that stays put, and else a ball."""
     centres, radii = solid[:, :3], solid[:, 3:]
@@ -257,21 +265,6 @@ def _chain_at(links: Array, joints: Array, chain: Array) -> None:
             frame[i, 0], frame[i, 1] = cos * x + sin * y, cos * y - sin * x
 
 
-@inlined
-def _moved(frame: Array, points: Array, point: int, axis: int) -> float:
-    """One coordinate in the world of a row of `points`, which is given in `frame`."""
-    x, y, z = points[point, 0], points[point, 1], points[point, 2]
-    return frame[axis, 0] * x + frame[axis, 1] * y + frame[axis, 2] * z + frame[axis, 3]
-
-
-@inlined
-def _place(frame: Array, balls: Array, first: int, end: int, out: Array) -> None:
-    for ball in range(first, end):
-        for axis in range(3):
-            out[ball, axis] = _moved(frame, balls, ball, axis)
-        out[ball, 3] = balls[ball, 3]
-
-
 @brief
 def _place_rows(
     links: Array, balls: Array, starts: Indices, frames: Indices, joints: Array, out: Array
@@ -280,7 +273,7 @@ def _place_rows(
     for row in range(len(joints)):
         _chain_at(links, joints[row], chains[row])
         for solid in range(len(frames)):
-            _place(chains[row, frames[solid]], balls, starts[solid], starts[solid + 1], out[row])
+            place(chains[row, frames[solid]], balls, starts[solid], starts[solid + 1], out[row])
 
 
 @brief
@@ -298,7 +291,7 @@ def _travel(
             for ball in range(starts[part], starts[part + 1]):
                 square = 0.0
                 for axis in range(3):
-                    square += _moved(frame, balls, ball, axis) ** 2
+                    square += moved(frame, balls, ball, axis) ** 2
                 farthest = max(farthest, square)
             out[part] = max(out[part], math.sqrt(farthest))
 
@@ -324,14 +317,20 @@ def _sweep(
     starts: Indices,
     frames: Indices,
     bounds: Array,
+    shapes: tuple[Array, Indices, Array],
+    roots: Indices,
+    base: Array,
     pairs: Indices,
     levers: Array,
     joints: Array,
     margins: Array,
     first_only: bool,
+    exact: bool,
     found: Indices,
 ) -> float:
     """Mark the rows on which a pair is within its margin, and return the least such gap.
+
+    Between true shapes that gap is only the least if `exact`.
 
     A pair is measured again only once the joints have turned enough to use up its gap, and only by
     its bounds while those are apart. So one that stays far costs a single look.
@@ -352,17 +351,20 @@ def _sweep(
                 _chain_at(links, joints[row], chains[row])
             one, other, square = chains[row, frames[inner]], chains[row, frames[outer]], 0.0
             for axis in range(3):
-                apart = abs(_moved(one, bounds, inner, axis) - _moved(other, bounds, outer, axis))
+                apart = abs(moved(one, bounds, inner, axis) - moved(other, bounds, outer, axis))
                 square += np.maximum(apart - bounds[inner, 3 + axis], 0.0) ** 2
             gap = math.sqrt(square) - bounds[inner, 6] - bounds[outer, 6]
             if not gap > margin + _CLOSE:
-                _place(one, balls, starts[inner], starts[inner + 1], placed)
-                _place(other, balls, starts[outer], starts[outer + 1], placed)
+                place(one, balls, starts[inner], starts[inner + 1], placed)
+                place(other, balls, starts[outer], starts[outer + 1], placed)
                 both = (
                     placed[starts[inner] : starts[inner + 1]],
                     placed[starts[outer] : starts[outer + 1]],
                 )
-                gap = separation(*both, 2 * margin)[0]
+                gap, trees = separation(*both, 2 * margin)[0], (roots[inner], roots[outer])
+                if gap < margin + _VERY_CLOSE and max(trees) >= 0:
+                    poses = one if frames[inner] else base, other
+                    gap = max(gap, gap_between(shapes, poses, both, trees, margin, exact))
             if not gap > margin:
                 least = min(least, gap)
                 found[row], end = pair, row if first_only else end

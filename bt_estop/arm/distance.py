@@ -19,6 +19,22 @@ _MOST_STEPS = 60
 
 
 @inlined
+def moved(frame: Array, points: Array, point: int, axis: int) -> float:
+    """One coordinate in the world of a row of `points`, which is given in `frame`."""
+    x, y, z = points[point, 0], points[point, 1], points[point, 2]
+    return frame[axis, 0] * x + frame[axis, 1] * y + frame[axis, 2] * z + frame[axis, 3]
+
+
+@inlined
+def place(frame: Array, balls: Array, first: int, end: int, out: Array) -> None:
+    """Fill the rows `first` to `end` of `out` with those of `balls`, moved from `frame`."""
+    for ball in range(first, end):
+        for axis in range(3):
+            out[ball, axis] = moved(frame, balls, ball, axis)
+        out[ball, 3] = balls[ball, 3]
+
+
+@inlined
 def _row(rows: Array, index: int) -> Vector:
     return rows[index, 0], rows[index, 1], rows[index, 2]
 

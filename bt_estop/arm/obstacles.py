@@ -5,15 +5,16 @@ from __future__ import annotations
 import contextlib
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from bt_estop.arm.model import Fixture
 from bt_estop.errors import InputError
 from bt_estop.quantities import Array, Direction, Point, require_direction, require_vector
 
-_FAR = 4.0  # m, well beyond the arm's reach
+_FAR = 4.0  # m from the arm's shoulder, well beyond its reach
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Obstacle:
 
     name: str
     corners: tuple[tuple[float, float, float], ...]
+    _fixture: Fixture | None = field(default=None, repr=False)  # its true shape, if it is a link
+    _is_plane: bool = field(default=False, repr=False)
 
     @classmethod
     def box(cls, min_corner: Point, max_corner: Point, name: str = "") -> Obstacle:
@@ -45,7 +48,7 @@ class Obstacle:
                 f"the obstacle {name.removeprefix('the ')} has no volume: max_corner must be above "
                 f"min_corner in {'xyz'[axis]}"
             )
-        return cls(name, tuple(itertools.product(*np.column_stack([low, high]).tolist())))
+        return cls(name, _frozen(corners_of(low, high)))
 
     @classmethod
     def plane(cls, point: Point, normal: Direction, name: str = "") -> Obstacle:
@@ -60,10 +63,32 @@ class Obstacle:
         name = f"'{name}'" if name else f"the plane through {place(through)}"
         inward = require_direction(f"the normal of {name}", normal)
         across = require_direction("", np.cross(inward, np.eye(3)[np.abs(inward).argmin()]))
-        depth = float(inward @ through)
-        spans = itertools.product((depth, max(depth, 0.0) + _FAR), (-_FAR, _FAR), (-_FAR, _FAR))
-        corners = np.array(list(spans)) @ [inward, across, np.cross(inward, across)]
-        return cls(name, tuple(map(tuple, corners.tolist())))
+        axes = np.array([inward, across, np.cross(inward, across)])
+        return cls(name, _slab(through, axes, np.zeros(3)), _is_plane=True)
+
+    @classmethod
+    def _of_link(cls, fixture: Fixture, base: Array) -> Obstacle:
+        """A link of a URDF's cell, whose root is turned by the rotation `base`."""
+        points = fixture.boxes.reshape(-1, 3)
+        box = corners_of(points.min(axis=0), points.max(axis=0)) @ base.T
+        return cls(fixture.part.name, _frozen(box), fixture)
+
+    def _shifted(self, name: str, by: Array) -> Obstacle:
+        """The same box or plane under another `name`, moved `by` so many metres."""
+        return replace(self, name=name, corners=_frozen(self.corners + by))
+
+    def _around(self, shoulder: Array) -> Obstacle:
+        """The same obstacle. A plane's box is laid out afresh, to cover an arm at `shoulder`."""
+        if not self._is_plane:
+            return self
+        corners = np.array(self.corners)
+        edges = corners[[4, 2, 1]] - corners[0]
+        axes = edges / np.linalg.norm(edges, axis=1, keepdims=True)
+        return replace(self, corners=_slab(corners[0], axes, shoulder))
+
+    def _boxes(self, base: Array) -> Array:
+        """The corners of the boxes that show it in a picture, shape (boxes, 8, 3)."""
+        return self._fixture.boxes @ base.T if self._fixture else np.array([self.corners])
 
     @cached_property
     def _bounds(self) -> tuple[Array, Array]:
@@ -76,6 +101,23 @@ class Obstacle:
         edges = corners[[4, 2, 1]] - corners[0]
         shares = (points - corners[0]) @ edges.T / np.sum(edges**2, axis=1)
         return points[((shares > 0) & (shares < 1)).all(axis=1)]
+
+
+def corners_of(low: Array, high: Array) -> Array:
+    """The corners of a box along the axes, shape (8, 3)."""
+    return np.array(list(itertools.product(*zip(low, high, strict=True))))
+
+
+def _frozen(corners: Array) -> tuple[tuple[float, float, float], ...]:
+    return tuple(map(tuple, corners.tolist()))
+
+
+def _slab(through: Array, axes: Array, centre: Array) -> tuple[tuple[float, float, float], ...]:
+    """The box that fills all near `centre` beyond a plane, whose normal is the first of `axes`."""
+    depth, middle = axes[0] @ through, axes @ centre
+    low, high = middle - _FAR, middle + _FAR
+    low[0], high[0] = depth, max(depth, middle[0]) + _FAR
+    return _frozen(corners_of(low, high) @ axes)
 
 
 def obstacle_from(value: object) -> Obstacle | None:

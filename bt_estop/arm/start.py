@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bt_estop.arm.body import Body
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.distance import PRECISION
 from bt_estop.arm.geometry import ELBOW, POSITION, X_AXIS, Z_AXIS
+from bt_estop.arm.model import Arm
 from bt_estop.arm.tracking import nearest_turn
 from bt_estop.errors import InputError
 from bt_estop.quantities import Array
 
-_USUAL = (0.6, 0.2, 0.3)  # m, where the surface starts
+_USUAL = (0.6, 0.2, 0.3)  # m in the base's frame, where the surface starts
 _PLACES = (_USUAL, (0.5, 0.0, 0.45), (0.4, 0.0, 0.7), (0.0, 0.5, 0.45), (0.0, -0.5, 0.45))
 _PLACES_REACH = 1.0  # m; for an arm with no home that reaches less far, they are that much nearer
 _TILT = 0.5  # rad for which the wrist should have room
-_HEADINGS, _SEEDS = 24, 16
+_HEADINGS, _SEEDS, _SEEDS_ALL_OVER = 24, 16, 2000
 _STEPS = 60
 _ELBOW_DOWN = 0.2  # m below the highest that it can be
 
@@ -36,13 +39,9 @@ def upright_start(chain: Chain, body: Body) -> Array:
             heading = np.arctan2(pose[None, X_AXIS, 1], pose[None, X_AXIS, 0])
             for levelled in _reach(chain, home[None], pose[POSITION], heading):
                 return levelled
-    starts = model.sampled(_SEEDS) if model.starts is None else model.starts
-    headings = np.repeat(np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS, len(starts))
-    seeds, blocked = np.tile(starts, (_HEADINGS, 1)), ""
-    scale = min(model.reach / _PLACES_REACH, 1.0) if home is None else 1.0
-    for place in scale * np.array(_PLACES):
-        seeds[:, 0] = np.arctan2(place[1], place[0]) * np.sign(model.links[0, 2, 2])
-        found = nearest_turn(chain, _reach(chain, seeds, place, headings), np.zeros(chain.size))
+    blocked = ""
+    for reached in _candidates(chain, model):
+        found = nearest_turn(chain, reached, np.zeros(chain.size))
         handiness = _handiness(chain, found)
         handiness[body.near(found, tilt=_TILT)] /= 10
         for joints in found[np.argsort(-handiness, kind="stable")]:
@@ -50,6 +49,21 @@ def upright_start(chain: Chain, body: Body) -> Array:
                 return joints
             blocked = blocked or f" without {contact[1]}"
     raise InputError(f"no start was found that holds the container upright{blocked}: give joints")
+
+
+def _candidates(chain: Chain, model: Arm) -> Iterator[Array]:
+    """Yield upright postures at each of the usual places by the base, and lastly ones all over."""
+    starts = model.sampled(_SEEDS) if model.starts is None else model.starts
+    headings = np.repeat(np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS, len(starts))
+    seeds = np.tile(starts, (_HEADINGS, 1))
+    scale = min(model.reach / _PLACES_REACH, 1.0) if model.home is None else 1.0
+    sense = np.sign(model.links[0, :3, 2] @ model.base[:3, 2])  # of the first joint, about z
+    for place in scale * np.array(_PLACES):
+        seeds[:, 0] = sense * np.arctan2(place[1], place[0])
+        yield _reach(chain, seeds, (model.base @ [*place, 1.0])[:3], headings)
+    poses = chain.poses(seeds := model.sampled(_SEEDS_ALL_OVER))
+    headings = np.arctan2(poses[:, X_AXIS, 1], poses[:, X_AXIS, 0])
+    yield _reach(chain, seeds, poses[:, POSITION], headings)
 
 
 def _reach(chain: Chain, seeds: Array, position: Array, headings: Array) -> Array:

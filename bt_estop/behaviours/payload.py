@@ -130,5 +130,5 @@ class SetObstacle(Changing):
             raise InputError(f"label must be text or a whole number, not {label!r}")
         name, shift = f"'{label}'", require_vector("at", resolve(self.at))
         if obstacle:
-            obstacle = Obstacle(name, tuple(map(tuple, (obstacle.corners + shift).tolist())))
+            obstacle = obstacle._shifted(name, shift)
         return lambda payload: payload.among(name, obstacle)

@@ -63,7 +63,7 @@ class Transport(RobotNode):
                 f"reaches {reach:.2f} m at most"
             )
         for obstacle in settings.obstacles:
-            for point in obstacle._inside(points):
+            for point in obstacle._around(shoulder)._inside(points):
                 raise InputError(f"{place(point)} is inside {obstacle.name}")
 
     def tick(self) -> Iterator[Behaviour]:

@@ -36,13 +36,19 @@ def execute(arguments: argparse.Namespace) -> int:
         if durations:
             figures = {"duration": durations[0], "longest": max(durations), "cases": len(durations)}
             times.append({"name": name} | figures)
+    touching = tree.settings._arm.always_touching
     if arguments.json:
         report = {"file": str(tree.path), "nodes": len(tree.origins), "warnings": warnings}
+        report |= {"always_touching": touching} if tree.settings.urdf else {}
         print(json.dumps(report | ({"transports": times} if arguments.paths else {})))
         return 0
     lines = [
         *outline(tree, tree.root),
         "",
+        *(
+            f"'{a}' and '{b}' touch in every posture, so they are not kept apart"
+            for a, b in touching
+        ),
         *map(_timing, times),
         f"{tree.path} is valid: {_count(len(tree.origins), 'node')}, "
         f"{_count(len(warnings), 'warning')}",

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from bt_estop.arm.chain import Chain
+from bt_estop.arm.obstacles import Obstacle
 from bt_estop.arm.reflex import Reflex
 from bt_estop.arm.start import upright_start
 from bt_estop.errors import InputError
@@ -103,6 +104,12 @@ def _unreported(settings: RobotSettings) -> str:
     return settings.model
 
 
+def obstacles_of(settings: RobotSettings, chain: Chain) -> tuple[Obstacle, ...]:
+    """The links of the cell that the arm's URDF includes, then the obstacles of `settings`."""
+    links = (Obstacle._of_link(each, chain.base) for each in settings._arm.fixtures)
+    return (*links, *(each._around(chain.links[0, :3, 3]) for each in settings.obstacles))
+
+
 def outset(
     container: Held | None, settings: RobotSettings, real: bool
 ) -> tuple[StopProblem, Payload, Array]:
@@ -112,7 +119,9 @@ def outset(
     limits = settings.max_stop_time or math.inf, settings.max_stop_distance or math.inf
     arm = expected_arm(settings, real)
     waits = 1 / settings.tick_rate, _answer_time(Abilities.of(arm)) if arm else TICK
-    payload = payload.within(Cell(problem.chain, tuple(settings.obstacles), limits, *waits))
+    payload = payload.within(
+        Cell(problem.chain, obstacles_of(settings, problem.chain), limits, *waits)
+    )
     joints = settings._start
     return (
         problem,

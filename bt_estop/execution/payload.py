@@ -72,9 +72,8 @@ class Payload:
         """The same, with `obstacle` in place of any that is called `name`."""
         assert self.cell is not None
         others = [each for each in self.cell.obstacles if each.name != name]
-        return replace(
-            self, cell=replace(self.cell, obstacles=(*others, *filter(None, [obstacle])))
-        )
+        others += [obstacle._around(self.cell.chain.links[0, :3, 3])] if obstacle else []
+        return replace(self, cell=replace(self.cell, obstacles=tuple(others)))
 
     def require_fit(self, before: Payload, joints: Array) -> None:
         """Raise `InputError` unless an arm that rests at `joints` can change to this."""

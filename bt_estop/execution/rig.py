@@ -191,8 +191,10 @@ class Rig:
         """Record what a report needs to draw the cell."""
         cell = self.estimate.payload.cell
         assert cell is not None
-        obstacles = [{"name": each.name, "corners": each.corners} for each in cell.obstacles]
-        self.note("cell", base=self.owner.problem.chain.base.tolist(), obstacles=obstacles)
+        base = self.owner.problem.chain.base
+        boxes = [(each.name, box) for each in cell.obstacles for box in each._boxes(base).tolist()]
+        obstacles = [{"name": name, "corners": corners} for name, corners in boxes]
+        self.note("cell", base=base.tolist(), obstacles=obstacles)
 
     def grip(self, grip: Grip) -> Future[bool] | None:
         """Move the fingers. None, with nothing done, until the arm is at rest and free to move."""

@@ -102,9 +102,9 @@ def _held_data(event: Event | None) -> dict[str, Any]:
 def _arm_data(arm: RecordedArm, cell: dict[str, Any]) -> dict[str, Any]:
     """How the base is turned, each joint's frame in its parent's, and the body's solids."""
     parts = [
-        {"joint": joint, "holds": name in ("the fingers", "the tool")}
-        | _hull(tuple(map(tuple, balls.tolist())))
-        for name, joint, balls in arm.parts
+        {"joint": part.frame, "holds": part.name in ("the fingers", "the tool")}
+        | _hull(tuple(map(tuple, part.balls.tolist())))
+        for part in arm.parts
     ]
     base = cell.get("base") or np.eye(3).tolist()
     return {"base": base, "links": arm.links.tolist(), "parts": parts}

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from bt_estop.arm.description.contacts import with_pairs
+from bt_estop.arm.description.inertias import inertias, second_moments
 from bt_estop.arm.description.joint_limits import Stated
-from bt_estop.arm.description.meshes import solids_round, wrapped
-from bt_estop.arm.model import POSE_JOINTS, Arm, Load, Part
+from bt_estop.arm.description.meshes import as_balls
+from bt_estop.arm.description.splitting import MOST_BALLS, split
+from bt_estop.arm.model import LONGEST, POSE_JOINTS, Arm, Fixture, Load, Part
+from bt_estop.arm.obstacles import corners_of
 from bt_estop.errors import InputError
 from bt_estop.quantities import Array
 
 _TURNING = ("revolute", "continuous")
 _OPENINGS = 5  # positions of a gripper's joints at which its fingers are placed
-LONGEST = 10.0  # m from a joint to the next, or to anything that it carries
 
 
 def chain_to(robot: Any, flange: str) -> list[Any]:
@@ -60,18 +62,22 @@ def assembled(
     robot: Any,
     flange: str,
     stated: Stated,
-    surface_of: Callable[[Any], Array],
-    tool: tuple[Load, Array],
+    pieces_of: Callable[[Any], Array],
+    tool: tuple[Load, Sequence[Array]],
+    disabled: Collection[frozenset[str]],
 ) -> Arm:
     """The arm that ends at `flange`.
 
     Args:
-        surface_of: Gives triangles round a piece of collision geometry.
-        tool: A further load, and triangles round it, in the flange's frame.
+        pieces_of: Gives the convex pieces of a collision geometry, shape (pieces, balls, 4).
+        tool: A further load, and groups of such pieces for it, in the flange's frame.
+        disabled: The pairs of links that an SRDF says need no check.
     """
     joints = chain_to(robot, flange)
     links, masses = np.empty((len(joints), 4, 4)), np.zeros((len(joints), 4, 4))
-    solids: dict[tuple[int, str], list[Array]] = {}
+    named: dict[Part, str] = {}  # the link of each part and each fixture
+    fixtures: list[Fixture] = []
+    fixed_frames: dict[str, Array] = {}
     doubts = list(stated.doubts)
     flange_frame: Array = np.eye(4)
     past_flange = {each.name for each in robot.links if flange in _parents(robot, each.name)}
@@ -80,29 +86,39 @@ def assembled(
             flange_frame = placings[0]
             _require_near(f"the flange '{flange}'", flange_frame[:3, 3])
         if frame:
-            masses[frame - 1] += _second_moments(link.inertial, placings[0])
+            masses[frame - 1] += second_moments(link.inertial, placings[0])
+        elif len(placings) == 1:
+            fixed_frames[link.name] = placings[0]
+        if not link.collisions:
+            continue
         if len(placings) > 1 and frame < len(joints):
             doubts.append(f"'{link.name}' moves apart from the arm, so it is not kept clear of it")
             continue
-        name = "the tool" if link.name in past_flange else f"'{link.name}'"
-        for each, placing in itertools.product(link.collisions, placings):
-            surface = _moved(placing @ each.origin, surface_of(each.geometry))
-            if frame:  # what is fixed to the base may be a whole room
-                _require_near(f"the collision geometry of '{link.name}'", surface)
-            solids.setdefault((frame, name), []).append(surface)
-    if (lengths := np.linalg.norm(links[:, :3, 3], axis=1)).max() > LONGEST:
-        name, length = joints[lengths.argmax()].name, lengths.max()
+        shapes = [(pieces_of(each.geometry), each.origin) for each in link.collisions]
+        groups = [_swept(pieces, [it @ origin for it in placings]) for pieces, origin in shapes]
+        part = _part("the tool" if link.name in past_flange else f"'{link.name}'", frame, groups)
+        named[part] = link.name
+        if frame:  # what is fixed to the root may be a whole room
+            _require_near(f"the collision geometry of '{link.name}'", part.balls)
+        elif link.name != joints[0].parent:
+            boxes = [_box_round(pieces, placings[0] @ origin) for pieces, origin in shapes]
+            fixtures.append(Fixture(part, np.array(boxes)))
+    if (lengths := np.linalg.norm(links[1:, :3, 3], axis=1)).max() > LONGEST:
+        name, length = joints[1 + lengths.argmax()].name, lengths.max()
         raise InputError(f"the joint '{name}' is {length:.0f} m from the last: a URDF is in metres")
-    if len(tool[1]):
-        solids.setdefault((len(joints), "the tool"), []).append(_moved(flange_frame, tool[1]))
+    if tool[1]:
+        groups = [_moved(flange_frame, pieces) for pieces in tool[1]]
+        named[_part("the tool", len(joints), groups)] = "the tool"
     ends = np.vstack([links[1:, :3, 3], flange_frame[:3, 3]])
     for frame, joint in enumerate(joints, 1):
-        if not any(frame == carrier for carrier, _ in solids):
-            solids[frame, f"'{joint.child}'"] = [wrapped(np.outer([0, 1], ends[frame - 1]))]
+        if not any(frame == part.frame for part in named):
+            line = as_balls(np.outer([0, 1], ends[frame - 1]))
+            named[Part(f"'{joint.child}'", frame, line)] = joint.child
             doubts.append(f"'{joint.child}' has no collision geometry, and is taken as a line")
+    parts = named.keys() - {fixture.part for fixture in fixtures}
     if not masses[:, 3, 3].any():
         doubts.append("its links have no inertias, so their torques are not bounded")
-    return Arm(
+    arm = Arm(
         robot.name,
         joint_names=tuple(joint.name for joint in joints),
         links=links,
@@ -111,16 +127,49 @@ def assembled(
         limits=stated.limits,
         torque=stated.effort,
         torque_rate=math.inf,
-        inertias=(partial(_inertias, masses, flange_frame),),
+        inertias=(partial(inertias, masses, flange_frame),),
         load=tool[0],
-        parts=tuple(
-            Part(name, frame, balls)
-            for frame, name in sorted(solids, key=lambda key: (key[0], key[1] == "the tool"))
-            for balls in solids_round(np.vstack(solids[frame, name]))
-        ),
+        parts=tuple(sorted(filter(parts.__contains__, named), key=lambda part: part.frame)),
+        fixtures=tuple(fixtures),
+        base=_base([fixed_frames[name] for name in _parents(robot, joints[0].child)]),
+        fixed_frames=fixed_frames,
         reach=float(np.linalg.norm([*links[1, :2, 3]]) + np.linalg.norm(ends[1:], axis=1).sum()),
         doubts=tuple(doubts),
     )
+    return with_pairs(arm, named, disabled)
+
+
+def _base(frames: Sequence[Array]) -> Array:
+    """Pick the arm's base from the `frames` of the links between the root and the first joint.
+
+    It is the one nearest the root that differs from the last by no more than a turn about z. A
+    UR's last one, for example, is turned half round from the `base_link` that its users know.
+    """
+    return next(each for each in frames if np.allclose(each[:, 2:], frames[-1][:, 2:], atol=1e-6))
+
+
+def _part(name: str, frame: int, groups: Sequence[Array]) -> Part:
+    """A part made of groups of convex pieces. One simple piece needs no tree."""
+    (count, balls, _), *others = (group.shape for group in groups)
+    if count == 1 and balls <= MOST_BALLS and not others:
+        return Part(name, frame, groups[0][0])
+    shape = split(groups)
+    return Part(name, frame, shape.hull, shape)
+
+
+def _swept(pieces: Array, poses: Sequence[Array]) -> Array:
+    """Place `pieces`. Those of a finger, which has many poses, become one solid round them all."""
+    if len(poses) == 1:
+        return _moved(poses[0], pieces)
+    hull = _part("", 0, [pieces]).balls
+    return np.vstack([_moved(pose, hull) for pose in poses])[None]
+
+
+def _box_round(pieces: Array, pose: Array) -> Array:
+    """The corners of a box that holds `pieces` and turns with their `pose`."""
+    centres, radii = pieces[..., :3], pieces[..., 3:]
+    low, high = (centres - radii).min(axis=(0, 1)), (centres + radii).max(axis=(0, 1))
+    return _moved(pose, as_balls(corners_of(low, high)))[:, :3]
 
 
 def _parents(robot: Any, link: str) -> list[str]:
@@ -174,27 +223,5 @@ def _z_to(axis: Array) -> Array:
     return rotation
 
 
-def _moved(pose: Array, points: Array) -> Array:
-    return points @ pose[:3, :3].T + pose[:3, 3]
-
-
-def _second_moments(inertial: Any, pose: Array) -> Array:
-    """∫ p pᵀ dm over a link at `pose`, with p = (x, y, z, 1). Those of several bodies add up."""
-    own = np.zeros((4, 4))
-    own[:3, :3] = np.trace(inertial.inertia) / 2 * np.eye(3) - inertial.inertia
-    own[3, 3] = inertial.mass
-    placed = pose @ inertial.origin
-    return placed @ own @ placed.T
-
-
-def _inertias(masses: Array, flange: Array, load: Load) -> Array:
-    """As `Arm.inertias`, from each link's `_second_moments`."""
-    masses, point = masses.copy(), flange @ [*load.centre, 1.0]
-    masses[-1] += load.mass * np.outer(point, point)
-    table = np.zeros((len(masses), 5, 3))
-    for row, moments in zip(table, masses, strict=True):
-        mass = moments[3, 3]
-        centre = moments[:3, 3] / (mass or 1.0)
-        spread = moments[:3, :3] - mass * np.outer(centre, centre)
-        row[:3], row[3], row[4, 0] = np.trace(spread) * np.eye(3) - spread, centre, mass
-    return table
+def _moved(pose: Array, balls: Array) -> Array:
+    return np.concatenate([balls[..., :3] @ pose[:3, :3].T + pose[:3, 3], balls[..., 3:]], axis=-1)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 import io
 import math
 import shlex
+import warnings
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
-from xml.etree.ElementTree import Element, TreeBuilder, tostring
+from xml.etree.ElementTree import Element, SubElement, TreeBuilder, tostring
 from xml.parsers import expat
 
 from bt_estop.errors import InputError
@@ -19,13 +22,15 @@ _LARGEST = 1e6  # some exporters write the largest float for no limit
 _KINDS = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
 # What is kept below each tag. Visuals, transmissions and plugins are never looked at.
 _KEPT = {
-    "robot": ("link", "joint"),
+    "robot": (
+        "link", "joint", "disable_collisions", "enable_collisions", "disable_default_collisions",
+    ),
     "link": ("inertial", "collision"),
     "joint": ("origin", "parent", "child", "axis", "limit", "safety_controller", "mimic"),
     "inertial": ("origin", "mass", "inertia"),
     "collision": ("origin", "geometry"),
-    "geometry": ("box", "cylinder", "sphere", "mesh"),
-}
+    "geometry": ("box", "cylinder", "sphere", "capsule", "mesh"),
+}  # fmt: skip
 _NEEDED = {
     "joint": ("parent", "child"),
     "inertial": ("mass", "inertia"),
@@ -45,18 +50,17 @@ _NUMBERS: dict[str, dict[str, tuple[int, str | None]]] = {
     "box": {"size": (3, None)},
     "cylinder": {"radius": (1, None), "length": (1, None)},
     "sphere": {"radius": (1, None)},
+    "capsule": {"radius": (1, None), "length": (1, None)},
     "mesh": {"scale": (3, "1 1 1")},
 }
-_NEVER_NEGATIVE = ("mass", "box", "cylinder", "sphere")
+_NEVER_NEGATIVE = ("mass", "box", "cylinder", "sphere", "capsule")
 _NAMES = {"parent": "link", "child": "link", "mimic": "joint", "mesh": "filename"}
 _SHORTEST_AXIS = 1e-6
 _NO_INERTIA = dict.fromkeys(_NUMBERS["inertia"], "0")
 
 
-def read_robot(path: Path) -> Any:
-    """The file as an `urchin.URDF` with no mesh loaded. A link with no inertia has no mass.
-
-    Each mesh's name is percent-encoded, or urchin would look for its package, and by other rules.
+def read_xml(path: Path, kind: str) -> Element:
+    """Parse a URDF or an SRDF, whichever `kind` says, and keep only the tags that are used.
 
     Raises:
         InputError: Whose message does not name the file.
@@ -65,27 +69,80 @@ def read_robot(path: Path) -> Any:
     macros = any(element.tag.startswith("xacro:") for element in root.iter())
     _prune(root)
     if macros or any(map(_substitutes, root.iter())):
-        names = shlex.quote(str(path)), shlex.quote(f"{path.name.partition('.')[0]}_expanded.urdf")
+        expanded = f"{path.name.partition('.')[0]}_expanded.{kind.lower()}"
+        names = shlex.quote(str(path)), shlex.quote(expanded)
         raise InputError("it is a xacro: expand it with `xacro {} > {}`".format(*names))
     if root.tag != "robot":
-        raise InputError(f"it is no URDF: it begins with <{root.tag}>, and not <robot>")
+        raise InputError(f"it is no {kind}: it begins with <{root.tag}>, and not <robot>")
+    return root
+
+
+def read_urdf(path: Path) -> Element:
+    """Parse and check a URDF, and fill its defaults in. A link with no inertia has no mass.
+
+    Raises:
+        InputError: Whose message does not name the file.
+    """
+    root = read_xml(path, "URDF")
+    root[:] = [each for each in root if each.tag in ("link", "joint")]
     if not 0 < len(root.findall("link")) <= MAX_LINKS:
         raise InputError(f"it has {len(root.findall('link'))} links, and may have 1 to {MAX_LINKS}")
     root.attrib = {"name": root.get("name") or path.stem}
     for element in root:
         _check(element)
     _check_tree(root)
-    for mesh in root.iter("mesh"):
-        mesh.set("filename", quote(mesh.get("filename", ""), safe=""))
+    return root
 
+
+def robot_of(urdf: Element, path: Path) -> Any:
+    """Turn what `read_urdf` returned into an `urchin.URDF`, with no mesh loaded.
+
+    Each mesh's name is percent-encoded, or urchin would look for its package, and by other rules.
+    urchin knows only URDF 1.0, so capsules and quaternions are first written in its terms.
+    """
     from urchin import URDF
 
+    root = copy.deepcopy(urdf)
+    for mesh in root.iter("mesh"):
+        mesh.set("filename", quote(mesh.get("filename", ""), safe=""))
+    for origin in root.findall(".//origin[@quat_xyzw]"):
+        origin.set("rpy", _words(_roll_pitch_yaw(origin.attrib.pop("quat_xyzw"))))
+    for link in root.findall("link"):
+        for collision in link.findall("collision/geometry/capsule/../.."):
+            link.extend(_end_caps(collision))
     cleaned = io.BytesIO(tostring(root))
     cleaned.name = str(path)
     try:
         return URDF.load(cleaned, lazy_load_meshes=True)
     except Exception as error:
         raise InputError(f"it is malformed: {' '.join(str(error).split())}") from None
+
+
+def _roll_pitch_yaw(quaternion: str) -> list[float]:
+    from scipy.spatial.transform import Rotation
+
+    with warnings.catch_warnings():  # at a gimbal lock, any of the equal answers will do
+        warnings.simplefilter("ignore")
+        return Rotation.from_quat(_numbers(quaternion)).as_euler("xyz").tolist()
+
+
+def _end_caps(collision: Element) -> Iterator[Element]:
+    """Make a capsule's `collision` a cylinder's, and yield one for the sphere at each end."""
+    from scipy.spatial.transform import Rotation
+
+    (capsule,), origin = collision.findall("geometry/capsule"), collision.find("origin")
+    capsule.tag, placed = "cylinder", {} if origin is None else origin.attrib
+    centre, turn = (_numbers(placed.get(key, "0 0 0")) for key in ("xyz", "rpy"))
+    half = Rotation.from_euler("xyz", turn).apply([0, 0, float(capsule.attrib["length"]) / 2])
+    for end in (centre + half, centre - half):
+        cap = Element("collision")
+        SubElement(cap, "origin", xyz=_words(end.tolist()))
+        SubElement(SubElement(cap, "geometry"), "sphere", radius=capsule.attrib["radius"])
+        yield cap
+
+
+def _words(numbers: Iterable[float]) -> str:
+    return " ".join(map(repr, numbers))
 
 
 def _parsed(text: str) -> Element:
@@ -135,11 +192,17 @@ def _check(part: Element) -> None:
             if element.find(tag) is None:
                 raise InputError(f"{name} lacks a <{tag}>")
         if element.tag == "geometry" and len(element) != 1:
-            raise InputError(f"a <geometry> of {name} must be one box, cylinder, sphere or mesh")
+            raise InputError(
+                f"a <geometry> of {name} must be one box, cylinder, sphere, capsule or mesh"
+            )
         if element.tag in _NAMES and not element.get(_NAMES[element.tag]):
             raise InputError(f"{name}: <{element.tag}> names no {_NAMES[element.tag]}")
         if element.tag == "origin" and "quat_xyzw" in element.attrib:
-            raise InputError(f"{name}: quat_xyzw of <origin> is not read, so give it as rpy")
+            quaternion = _numbers(element.attrib["quat_xyzw"]) or []
+            if len(quaternion) != 4 or math.hypot(*quaternion) < _SHORTEST_AXIS:
+                raise InputError(f"{name}: quat_xyzw of <origin> must be 4 numbers, not all zero")
+            if "rpy" in element.attrib:
+                raise InputError(f"{name}: <origin> has both rpy and quat_xyzw")
         for key, (count, default) in _NUMBERS.get(element.tag, {}).items():
             given = element.get(key, default or "")
             if (numbers := _numbers(given)) is None or len(numbers) != count:
@@ -151,7 +214,7 @@ def _check(part: Element) -> None:
                 raise InputError(f"{name}: {key} of <{element.tag}> is negative")
             if element.tag == "axis" and math.hypot(*numbers) < _SHORTEST_AXIS:
                 raise InputError(f"{name} has an axis of no length")
-            element.set(key, " ".join(map(repr, numbers)))
+            element.set(key, _words(numbers))
 
 
 def _check_tree(robot: Element) -> None:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import difflib
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element
 
 import numpy as np
 import yaml
@@ -23,7 +26,11 @@ _DEEPEST = 4  # a ROS 2 parameter file has `joint_limits` below a node and `ros_
 _UNITS = {"!degrees": math.pi / 180, "!radians": 1.0}  # as in UR's description
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _KINDS = ("position", "velocity", "acceleration", "deceleration", "jerk", "effort")
-_READ = {"min_position", *(key for it in _KINDS for key in (f"has_{it}_limits", f"max_{it}"))}
+_READ = {
+    "min_position",
+    *(key for it in _KINDS for key in (f"has_{it}_limits", f"has_{it}", f"max_{it}")),
+}
+_LAUNCH_PREFIX = re.compile(r"^\$\(var \w+\)")  # a launch file puts the joints' prefix there
 _HARMLESS = {"angle_wraparound", "has_soft_limits", "k_position", "k_velocity", "min_velocity"}
 
 Fields = dict[str, yaml.Node]
@@ -37,22 +44,26 @@ class Stated(NamedTuple):
     doubts: list[str]
 
 
-def limits_of(joints: Sequence[Any], path: Path | None) -> Stated:
-    """For urchin's `joints`. Where both files give a limit, the tighter holds."""
-    if path is None:
-        raise InputError(
-            f"the joint '{joints[0].name}' has no acceleration limit, since a URDF holds none and "
-            "none is guessed: give `joint_limits`, MoveIt's joint_limits.yaml"
-        )
-    text = read_source(path, _MAX_BYTES)
+def limits_of(joints: Sequence[Any], urdf: Element, path: Path | None) -> Stated:
+    """Return the limits of urchin's `joints`. Where both files give a limit, the tighter holds.
+
+    Args:
+        urdf: The URDF's XML, for the limits of version 1.2 that urchin does not read.
+        path: MoveIt's file, if there is one.
+    """
+    text = read_source(path, _MAX_BYTES) if path else None
+    tags = {each.get("name"): each.find("limit") for each in urdf.findall("joint")}
     try:
-        table = _table(text)
-        entries = [(joint, _fields(table.get(joint.name))) for joint in joints]
-        rows = [_row(*entry) for entry in entries]
+        table = {} if text is None else _table(text)
+        entries = [(joint, _fields(_entry(table, joint.name))) for joint in joints]
+        rows = [
+            _row(joint, tags[joint.name], fields, _advice(joint.name, table, path))
+            for joint, fields in entries
+        ]
     except InputError as error:
-        raise InputError(f"with {path}, {error}") from None
+        raise InputError(f"with {path}, {error}" if path else str(error)) from None
     doubts = [
-        printable(f"'{key[:40]}' of the joint '{joint.name}' in {path.name} is ignored")
+        printable(f"'{key[:40]}' of the joint '{joint.name}' in {path and path.name} is ignored")
         for joint, fields in entries
         for key in sorted(fields.keys() - _READ - _HARMLESS)
     ]
@@ -101,11 +112,44 @@ def _entries(node: yaml.Node | None) -> Fields:
     return fields
 
 
-def _row(joint: Any, fields: Fields) -> list[float]:
+def _entry(table: Fields, joint: str) -> yaml.Node | None:
+    """The entry for `joint`. A key such as `$(var tf_prefix)joint_1` fits it with any prefix."""
+    endings = {_LAUNCH_PREFIX.sub("", key): key for key in table if _LAUNCH_PREFIX.match(key)}
+    ending = max(filter(joint.endswith, endings), key=len, default=None)
+    return table.get(joint if joint in table or ending is None else endings[ending])
+
+
+def _advice(joint: str, table: Fields, path: Path | None) -> str:
+    """Say what to do about a limit that `joint` lacks, with `{kind}` in place of its kind."""
+    if path is None:
+        return "give `joint_limits`, MoveIt's joint_limits.yaml"
+    if _entry(table, joint) is not None or not table:
+        return "give it has_{kind}_limits: true and max_{kind}"
+    for key in table:
+        longer, shorter = sorted((key, joint), key=len, reverse=True)
+        if shorter and longer.endswith(shorter):
+            return (
+                f"the file calls it '{key[:60]}', which differs by the prefix "
+                f"'{longer.removesuffix(shorter)[:60]}', so use the URDF's names there"
+            )
+    nearest = difflib.get_close_matches(joint, table, 1, 0.0)[0]
+    return f"the file has no entry of that name, and its nearest is '{nearest[:60]}'"
+
+
+def _row(joint: Any, tag: Element | None, fields: Fields, advice: str) -> list[float]:
+    """One joint's low, high, velocity, acceleration, jerk and effort. `tag` is its <limit>."""
     name = f"the joint '{joint.name}'"
 
+    def tighter(kind: str) -> float:
+        """The smaller of the two files' limits of a kind that only URDF 1.2 has; inf if neither."""
+        text = "inf" if tag is None else tag.get(kind, "inf")
+        number = _number(yaml.ScalarNode("", text))
+        if not (abs(number) if kind == "deceleration" else number) >= 0:
+            raise InputError(f"{name}: {kind} of <limit> must be above zero, not '{text[:40]}'")
+        return min(abs(number) or math.inf, given(kind, f"max_{kind}", math.inf))
+
     def given(kind: str, key: str, default: float) -> float:
-        flag, node = fields.get(f"has_{kind}_limits"), fields.get(key)
+        flag, node = fields.get(f"has_{kind}_limits", fields.get(f"has_{kind}")), fields.get(key)
         wanted = _TRUTH.get(str(flag.value).lower()) if flag else node is not None
         if wanted is None:
             raise InputError(f"has_{kind}_limits of {name} must be true or false")
@@ -129,17 +173,16 @@ def _row(joint: Any, fields: Fields) -> list[float]:
         raise InputError(f"{name} has no range: it goes from {low:g} to {high:g} rad")
     stated = own.velocity if own and own.velocity > 0 else math.inf
     velocity = min(stated, given("velocity", "max_velocity", math.inf))
-    acceleration = given("acceleration", "max_acceleration", math.inf)
+    acceleration = tighter("acceleration")
     for kind, value in (("acceleration", acceleration), ("velocity", velocity)):
         if math.isinf(value):
-            raise InputError(
-                f"{name} has no {kind} limit, and none is guessed: give it "
-                f"has_{kind}_limits: true and max_{kind}"
-            )
-    acceleration = min(acceleration, given("deceleration", "max_deceleration", math.inf))
+            remedy = advice.replace("{kind}", kind)
+            raise InputError(f"{name} has no {kind} limit, and none is guessed: {remedy}")
+    acceleration = min(acceleration, tighter("deceleration"))
     effort = own.effort if own and own.effort > 0 else math.inf
     effort = min(effort, given("effort", "max_effort", math.inf))
-    jerk = given("jerk", "max_jerk", acceleration / margins.UNKNOWN_RAMP)
+    if math.isinf(jerk := tighter("jerk")):
+        jerk = acceleration / margins.UNKNOWN_RAMP
     return [low, high, velocity, acceleration, jerk, effort]
 
 

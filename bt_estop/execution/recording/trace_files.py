@@ -81,8 +81,8 @@ def described(model: Arm) -> dict[str, Any]:
         "links": model.links[:, :3].tolist(),
         "limits": model.limits.table[:, :5].tolist(),
         "parts": [
-            {"name": name, "joint": frame, "balls": balls.round(5).tolist()}
-            for name, frame, balls in model.parts
+            {"name": part.name, "joint": part.frame, "balls": part.balls.round(5).tolist()}
+            for part in model.parts
         ],
     }
 
