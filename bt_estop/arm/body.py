@@ -164,7 +164,7 @@ class Body:
         )
         return np.flatnonzero(self._sweep(joints, margins)[0] >= 0)
 
-    def touching(self, joints: Array, margin: float) -> Array:
+    def touching(self, joints: Array, margin: float) -> np.ndarray[Any, np.dtype[np.bool_]]:
         """For each row of `joints`, whether any two solids are within `margin` of each other."""
         return self._sweep(joints, np.full(len(self.pairs), margin))[0] >= 0
 
@@ -199,7 +199,8 @@ class Body:
         solids = self.links, self.balls, self.starts, self.frames, self.bounds
         shapes = (self.shapes.balls, self.shapes.nodes, self.shapes.sizes), self.roots, self.base
         asked, found = (plain(joints), margins, first_only, exact), np.full(len(joints), -1)
-        return found, _sweep(*solids, *shapes, self.pairs, self.levers, *asked, found)
+        tables: tuple[Any, ...] = *solids, *shapes, self.pairs, self.levers, *asked, found
+        return found, _sweep(*tables)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,8 @@
-# As in a MoveIt configuration. Speeds and ranges come from the URDF.
+# As in UR's MoveIt configuration. Speeds and ranges come from the URDF.
 joint_limits:
   shoulder_pan_joint: &every_joint
     has_acceleration_limits: true
-    max_acceleration: 10.0
+    max_acceleration: 5.0
   shoulder_lift_joint: *every_joint
   elbow_joint: *every_joint
   wrist_1_joint: *every_joint

@@ -57,14 +57,13 @@ def test_kinematics_and_torques_are_pinocchios(name):
     assert max(any_arm.disagreement(name, 20)) < 1e-9
 
 
-def test_the_solids_hold_the_meshes_and_little_more():
+def test_a_links_solid_holds_its_mesh_and_little_more():
     model = public_arms.urdf("xarm6")._arm
     file = public_arms.source("xarm6").parents[2] / "meshes/xarm6/visual/link2.stl"
-    solids = [part.balls for part in model.parts if part.name == "'link2'"]
+    (balls,) = [part.balls for part in model.parts if part.name == "'link2'"]
     for corner in trimesh.load_mesh(file).vertices[::40]:
-        point = np.array([[*corner, 0.0]])
-        assert min(separation(balls, point, 1.0)[0] for balls in solids) < 1e-4
-    assert max(balls[0, 3] for balls in solids) < 0.008
+        assert separation(balls, np.array([[*corner, 0.0]]), 1.0)[0] < 1e-4
+    assert balls[0, 3] < 0.008
 
 
 def test_a_joint_turns_about_its_own_axis(toy):
@@ -112,6 +111,34 @@ def test_soft_ends_a_deceleration_and_an_effort_are_limits_too(toy, deceleration
     assert model.limits.table[0, :5] == pytest.approx([-1, 3, 2, expected, expected / 0.04])
     assert model.limits.table[3, :2] == pytest.approx([-3, 3])
     assert (*model.torque[:2], model.doubts) == (20, 50, ())
+
+
+@pytest.mark.parametrize(("stated", "expected"), [
+    ('acceleration="3"', (3, 3 / 0.04)), ('acceleration="30" jerk="50"', (8, 50)),
+    ('acceleration="3" deceleration="2" jerk="1000"', (2, 1000)),
+])  # fmt: skip
+def test_the_limits_of_urdf_1_2_hold_where_they_are_tighter(toy, stated, expected):
+    model = toy(URDF.replace("<limit", f"<limit {stated}"))
+    assert model.limits.table[0, 3:5] == pytest.approx(expected)
+
+
+def test_a_urdf_with_accelerations_needs_no_other_file(tmp_path):
+    (tmp_path / "a.urdf").write_text(URDF.replace("<limit", '<limit acceleration="3"'))
+    assert list(bt.Urdf(tmp_path / "a.urdf", "l6")._arm.limits.acceleration) == [3] * 6
+
+
+def test_kukas_flag_and_a_launch_files_prefix_are_understood(toy):
+    limits = YAML.replace("  j", "  $(var tf_prefix)j").replace(
+        "{", "{has_jerk: false, max_jerk: 0, "
+    )
+    model = toy(URDF.replace('name="j', 'name="left_j'), limits)
+    assert (model.limits.table[0, 3:5].tolist(), model.doubts) == ([8, 200], ())
+
+
+def test_an_origin_may_be_a_quaternion(toy):
+    turns = 'rpy="0 1.5707963267948966 0"', 'quat_xyzw="0 0.5 0 0.5"'
+    by_angles, by_quaternion = (toy(URDF.replace("<origin", f"<origin {it}")) for it in turns)
+    assert by_quaternion.links == pytest.approx(by_angles.links, abs=1e-7)
 
 
 def test_a_misspelt_limit_is_said(toy):
@@ -178,9 +205,14 @@ def test_a_mesh_is_found_in_its_package(toy, tmp_path, monkeypatch, kind):
     (URDF.replace("<link", '<link name="eye"/><link', 1), YAML, "the links 'eye' and 'l0'"),
     (URDF.replace("0 -1 0", "0 1e-200 0"), YAML, "'j3' has an axis of no length"),
     (URDF.replace(LIMIT, LIMIT + '<mimic joint="j2" offset="x"/>'), YAML, "'j1': offset of"),
-    (URDF.replace("<origin", '<origin quat_xyzw="1 0 0 0"'), YAML, "'j1': quat_xyzw"),
+    (URDF.replace("<origin", '<origin quat_xyzw="0 0 0 0"'), YAML, "'j1': quat_xyzw"),
+    (URDF.replace("<origin", '<origin rpy="0 0 0" quat_xyzw="1 0 0 0"'), YAML, "has both rpy"),
+    (URDF.replace("<limit", '<limit jerk="-1"'), YAML, "'j1': jerk of <limit> must be above zero"),
+    (URDF, YAML.replace("  j", "  ur_j"), "calls it 'ur_j1', which differs by the prefix 'ur_'"),
+    (URDF.replace('name="j', 'name="left_j'), YAML, "differs by the prefix 'left_'"),
+    (URDF, YAML.replace("j5", "j5.0"), "no entry of that name, and its nearest is 'j5.0'"),
     (URDF.replace("0.03", "-0.03"), YAML, "'l1': radius of <sphere> is negative"),
-    (URDF.replace("0.03", "30"), YAML, "geometry of 'l1' reaches 31 m"),
+    (URDF.replace("0.03", "30"), YAML, "geometry of 'l1' reaches 30 m"),
     (
         joined("end", "l6").replace('child link="l6"', 'child link="end"', 1)
         .replace('"fixed">', '"fixed"><origin xyz="0 0 80"/>')
@@ -198,7 +230,7 @@ def test_a_mesh_is_found_in_its_package(toy, tmp_path, monkeypatch, kind):
     (URDF, YAML.replace("j2", "j1"), "line 3 gives 'j1' again"),
     (URDF, "a: [", "a.yaml, line 1 is not valid YAML"),
     (URDF, "", "a.yaml, there are no acceleration limits"),
-], ids=range(40))  # fmt: skip
+], ids=range(45))  # fmt: skip
 def test_a_description_that_cannot_be_used_is_bad_input(command, tmp_path, urdf, limits, message):
     for name, text in {"a.urdf": urdf, "a.yaml": limits, "t.yaml": TREE, "junk.stl": "no"}.items():
         (tmp_path / name).write_text(text)

@@ -57,7 +57,7 @@ class Tool:
 
     @cached_property
     def _load(self) -> Load:
-        points = np.vstack([it.reshape(-1, 4) for it in self._pieces] or [np.zeros(4)])[:, :3]
+        points = np.vstack([it.reshape(-1, 4) for it in self._pieces] or [np.zeros((1, 4))])[:, :3]
         middle = (points.min(axis=0) + points.max(axis=0)) / 2
         centre = _point("centre", middle if self.centre is None else self.centre)
         mass = require_number("the tool's mass", self.mass, "non-negative")
