@@ -328,6 +328,8 @@ class EmergencyStop(Decorator, RobotNode):
                 if isinstance(node, EmergencyStop):
                     node._machine.feed(guard.overlooked)
                     node._note_hold()
+                    if node.status is Status.RUNNING:
+                        node.feedback_message = "paused"
                 elif isinstance(node, Transport):
                     node.feedback_message = "paused" if node.status is Status.RUNNING else ""
                 elif node.status is Status.RUNNING and not (
