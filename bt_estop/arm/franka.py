@@ -167,6 +167,11 @@ def _inertias(source: str, load: Load) -> Array:
     return np.array([[*link.I, link.r, (link.m, 0.0, 0.0)] for link in chain.links], float)
 
 
+# Franka's names for the arm's base. `world` and `base_link` are often somewhere else, and a name
+# with a prefix, such as `left_fr3_link0`, may be that of another arm.
+_BASE_NAMES = tuple(f"{model}_link0" for model in ("panda", "fer", "fr3", "fr3v2", "fr3v2_1"))
+
+
 def _franka(name: str, *sources: str) -> Arm:
     owners = [part for part, *_ in _CAPSULES]
     pairs = itertools.combinations(range(len(owners)), 2)
@@ -190,6 +195,7 @@ def _franka(name: str, *sources: str) -> Arm:
             for part, one, other, radius in _CAPSULES
         ),
         kept_apart=tuple((a, b) for a, b in pairs if (owners[a], owners[b]) in _KEPT_APART),
+        fixed_frames=dict.fromkeys(_BASE_NAMES, np.eye(4)),
         dexterity=0.09,
         home=np.array(HOME),
         starts=np.array(

@@ -13,6 +13,7 @@ from py_trees.blackboard import Blackboard
 from py_trees.common import Status
 from py_trees.decorators import Decorator
 
+from bt_estop.arm.frames import frames_of
 from bt_estop.behaviours import guard
 from bt_estop.behaviours.guard import Do, Guard, Incident, Presence, State
 from bt_estop.behaviours.holds import Hold
@@ -253,6 +254,7 @@ class EmergencyStop(Decorator, RobotNode):
             now, round(rig.path_time - self._entered, 6), estimate.position, estimate.velocity,
             time, distance, force, contact, rig.state_age, _read, stance,
             force_ceiling=rig.owner.abilities.force_ceiling, _sights={} if shown else None,
+            _frames=frames_of(rig.owner.problem.chain),
         )  # fmt: skip
 
     def _stop_for(self, alarm: Alarm) -> None:

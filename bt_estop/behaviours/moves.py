@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bt_estop.arm.chain import Chain
+from bt_estop.arm.frames import WORLD, frames_of
 from bt_estop.behaviours.node import Resolve, require_list, resolved
 from bt_estop.behaviours.region import Region
 from bt_estop.behaviours.transport import Transport
 from bt_estop.errors import InputError
 from bt_estop.execution.settings import RobotSettings
-from bt_estop.files.timed_path import read_timed_path
+from bt_estop.files.text import printable
+from bt_estop.files.timed_path import TimedPath
 from bt_estop.planning.transport.lines import Lines
 from bt_estop.planning.transport.route import LONGEST, TOP_SPEED, Route, Trajectory
 from bt_estop.planning.transport.targets import PLACE
@@ -33,6 +36,7 @@ from bt_estop.quantities import (
 )
 
 if TYPE_CHECKING:
+    from bt_estop.planning.transport.options import Path as TransportPath
     from bt_estop.planning.transport.planner import LayOut, TransportPlanner
 
 _JOINT_STEP = 0.15  # rad between the points that stand for the curve of a move in joint space
@@ -46,7 +50,7 @@ class Lissajous(Transport):
         name: The node's name.
         duration: Time for the lap. Parts that the arm cannot do so fast are slowed.
         size: Half its extent along x, y and z.
-        centre: Its centre. By default it starts where the simulated arm does.
+        centre: Its centre. By default it starts where a simulated Franka does.
     """
 
     def __init__(
@@ -226,7 +230,8 @@ class FollowPath(Transport):
 
     Args:
         name: The node's name.
-        file: Columns t, x, y, z, and optionally a yaw or a quaternion.
+        file: Columns t, x, y, z, and optionally a yaw or a quaternion. They are in the world frame,
+            unless the file's `frame_id` names a fixed frame of the arm.
         relative: Shift the path so that it starts where the container is.
         scale: Shrink or grow it about its first point.
         follow_yaw: Turn about the vertical as the file does.
@@ -241,22 +246,47 @@ class FollowPath(Transport):
         follow_yaw: bool = False,
     ) -> None:
         super().__init__(name)
-        self._doubts = doubts = list[str]()
-        self._times, positions, yaw = read_timed_path(file, follow_yaw, doubts)
-        if follow_yaw and yaw is None:
+        self._recorded = TimedPath.read(file, follow_yaw)
+        if follow_yaw and not self._recorded.has_yaw:
             raise InputError(f"follow_yaw needs a yaw or a quaternion, and {file} has neither")
-        self._turn = yaw - yaw[0] if follow_yaw and yaw is not None else None
-        self._offsets = require_number("scale", scale, "non-negative") * (positions - positions[0])
-        self._first = None if relative else positions[0]
-        self.trajectory(positions[0])
+        self._scale = require_number("scale", scale, "non-negative")
+        self._relative, self._follow_yaw = relative, follow_yaw
+        self._located_for: Chain | None = None
+        # Which way is up in a named frame is only known along with the arm.
+        self._take(self._recorded, follow_yaw and not self._recorded.frame)
 
     def trajectory(self, start: Array) -> Trajectory:
         """The file's path."""
         first = start if self._first is None else self._first
-        return Trajectory(self._times, first + self._offsets, self._turn)
+        return Trajectory(self._recorded.times, first + self._offsets, self._turn)
+
+    def _take(self, path: TimedPath, turning: bool) -> None:
+        positions, yaw = path.positions, path.yaw() if turning else None
+        self._doubts = path.doubts
+        self._turn = None if yaw is None else yaw - yaw[0]
+        self._offsets = self._scale * (positions - positions[0])
+        self._first = None if self._relative else positions[0]
+        self.trajectory(positions[0])
+
+    def _locate(self, chain: Chain) -> None:
+        if not (name := self._recorded.frame) or chain is self._located_for:
+            return
+        frames = frames_of(chain)
+        self._take(self._recorded.placed(frames.named.get(name, WORLD)), self._follow_yaw)
+        self._located_for = chain
+        if name not in frames.named and not np.allclose(frames.base, WORLD):
+            doubt = (
+                f"{self._recorded.table.source} is taken to be in the world frame, since "
+                f"'{name[:60]}' is none of the arm's fixed frames ({frames.listed(name)})"
+            )
+            self._doubts = [*self._doubts, printable(doubt)]
 
     def _lay_out_with(self, resolve: Resolve) -> LayOut:
-        return lambda arm: self._lay_out(arm.pose[0])(arm)
+        def lay_out(arm: TransportPlanner) -> TransportPath:
+            self._locate(arm.chain)  # a rehearsal does not set the node up
+            return self._lay_out(arm.pose[0])(arm)
+
+        return lay_out
 
     def _known_points(self) -> Array:
         return np.empty((0, 3)) if self._first is None else self._first + self._offsets

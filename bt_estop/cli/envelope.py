@@ -122,7 +122,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
         floors = surveyed.floor(surveyed.approach(person)), surveyed.floor(None)
         paths = [case.problem.chain.poses(case.joints[::20])[:, 0] for case in surveyed.found]
-        save_floor_plan(*floors, paths, settings.obstacles, arguments.floor, bounds.caveat)
+        save_floor_plan(*floors, paths, surveyed.cell, arguments.floor, bounds.caveat)
     elif arguments.floor:
         warn([f"{arguments.floor} was not written, since the floor to cover is unknown"])
     return 3 if faults else 0

@@ -41,6 +41,7 @@ class Table:
         lines: The line that each row came from.
         units: What the file says each column is in, or "".
         headed: Whether a header named the columns.
+        words: For each column of text, the different words in it.
     """
 
     source: str
@@ -48,6 +49,7 @@ class Table:
     lines: list[int]
     units: dict[str, str]
     headed: bool
+    words: dict[str, set[str]]
 
     def where(self, row: int) -> str:
         """The file and line of a row, for a message."""
@@ -102,10 +104,13 @@ class _Reader:
             if first is None:
                 self._refuse(None, f"there are no rows of numbers; expected {self._expected()}")
             titles, body = rows[: rows.index(first)], rows[rows.index(first) :]
-            fields, width = self._positional_fields(first, titles), len(first.cells)
+            found, width = self._positional_fields(first, titles), len(first.cells)
+            fields = [field for field in found if field.column.dimension]
+            texts = [field for field in found if not field.column.dimension]
         else:
             titles, body = rows[: rows.index(header)], rows[rows.index(header) + 1 :]
             fields, width = self._named_fields(header), len(header.cells)
+            texts = self._text_fields(header)
             if body and _take_units(body[0], fields):
                 body = body[1:]
         body = [row for row in body if not row.comment]
@@ -122,7 +127,17 @@ class _Reader:
             columns[field.column.name] = self._convert(body, field, cells)
         self._check_unstated_units(fields, titles, header)
         units = {field.column.name: field.unit for field in fields}
-        return Table(self.source, columns, [row.line for row in body], units, bool(header))
+        words: dict[str, set[str]] = {}
+        for field in texts:
+            said = {row.cells[field.index] for row in body if field.index < len(row.cells)}
+            words.setdefault(field.column.name, set()).update(said - {""})
+        return Table(self.source, columns, [row.line for row in body], units, bool(header), words)
+
+    def _text_fields(self, header: Row) -> list[_Field]:
+        """The columns of text that `header` names, perhaps as the last field of a ROS message."""
+        known = {it.name: it for layout in self.layouts for it in layout if not it.dimension}
+        names = (re.split("[./]", cell.lower())[-1] for cell in header.cells)
+        return [_Field(known[name], index) for index, name in enumerate(names) if name in known]
 
     def _find_header(self, rows: list[Row]) -> Row | None:
         """The row above the numbers that names the most columns; the lowest, of several."""
@@ -181,9 +196,7 @@ class _Reader:
             self._refuse(
                 first, f"found {count} column(s) and no header; expected {self._expected()}"
             )
-        return [
-            _Field(column, index) for index, column in enumerate(layout, margin) if column.dimension
-        ]
+        return [_Field(column, index) for index, column in enumerate(layout, margin)]
 
     def _numbers(self, row: Row, fields: list[_Field], width: int) -> list[Number]:
         # A note may follow the last column, but a number there means that the columns have slipped.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from bt_estop.errors import InputError
 from bt_estop.files.headings import Column
 from bt_estop.files.table import Table, read_table
+from bt_estop.files.text import printable
 from bt_estop.quantities import Array
 
 _TIME = Column("t", "time", ("time", "timestamp", "stamp"))
@@ -21,7 +23,7 @@ _LAYOUTS = [
     [_TIME, *_AXES, Column("yaw", "angle")],
     [_TIME, *_AXES, *_QUATERNION],
     # A PoseStamped from `ros2 topic echo --csv`, which writes no header.
-    [_TIME, Column("header.nanosec", "ratio"), Column("frame", ""), *_AXES, *_QUATERNION],
+    [_TIME, Column("header.nanosec", "ratio"), Column("frame_id", ""), *_AXES, *_QUATERNION],
 ]
 _SENT = Column("header.stamp", "time")
 # Unix time has been above a tenth of 10⁹ s since 1973, so the size of a stamp tells its unit.
@@ -32,40 +34,81 @@ _NOTABLE_TILT = math.radians(15)  # more than a steady hand wobbles, or a slosh 
 _ROUNDING = 0.02  # what a quaternion or a full turn may be off by when written with two decimals
 
 
-def read_timed_path(
-    path: str | os.PathLike[str], turning: bool = True, doubts: list[str] | None = None
-) -> tuple[Array, Array, Array | None]:
-    """Read the columns `t,x,y,z`, then optionally `yaw` or `qx,qy,qz,qw`.
+@dataclass(frozen=True, eq=False)
+class TimedPath:
+    """The columns `t,x,y,z` of a file, and optionally `yaw` or `qx,qy,qz,qw`.
 
-    Args:
-        path: The file.
-        turning: Whether yaw is wanted. If not, the recorded tool may have pointed anywhere.
-        doubts: Gets a warning if the recording tips the container, which a transport will not.
-
-    Returns:
-        Times (n,), which start from 0 if they are Unix stamps, positions (n, 3), and yaw without
-        jumps of a full turn (n,) or None. A quaternion gives only its turn about the vertical.
-
-    Raises:
-        InputError: Naming the line at fault.
+    Attributes:
+        times: In seconds. They start from 0 if the file has Unix stamps.
+        frame: The `frame_id` that the file names, or "".
     """
-    table = read_table(path, _LAYOUTS, [_SENT])
-    if len(table.lines) < 2:
-        raise InputError(f"{table.source}: a path needs at least two rows")
-    positions = np.column_stack([table.columns[axis] for axis in "xyz"])
-    times = _times(table)
-    _refuse_bare_milliseconds(table, times, positions)
-    # Without a header, only a quaternion's length shows that the columns are what we take them for.
-    if "qw" in table.columns and (turning or not table.headed):
-        length = np.linalg.norm([table.columns[column.name] for column in _QUATERNION], axis=0)
-        if (row := _first(abs(length - 1) > _ROUNDING)) is not None:
-            cause = f"the quaternion has length {length[row]:.3g}, not 1"
-            raise InputError(f"{table.where(row)}: {cause}")
-    if "qw" in table.columns and doubts is not None:
-        doubts += _tipping(table)
-    if turning and "qw" in table.columns:
-        return times, positions, _quaternion_yaw(table)
-    return times, positions, _stated_yaw(table) if turning and "yaw" in table.columns else None
+
+    table: Table
+    times: Array
+    frame: str
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str], turning: bool = True) -> TimedPath:
+        """Read a file. Unless `turning`, a quaternion under a header may have any length.
+
+        Raises:
+            InputError: Naming the line at fault.
+        """
+        table = read_table(path, _LAYOUTS, [_SENT])
+        if len(table.lines) < 2:
+            raise InputError(f"{table.source}: a path needs at least two rows")
+        frames = sorted({name.lstrip("/") for name in table.words.get("frame_id", ())})
+        if len(frames) > 1:
+            both = printable(f"'{frames[0][:60]}' and '{frames[1][:60]}'")
+            raise InputError(f"{table.source}: a path must be in one frame, and this names {both}")
+        found = cls(table, _times(table), "".join(frames))
+        _refuse_bare_milliseconds(table, found.times, found.positions)
+        # With no header, only a quaternion's length shows that the columns are what they seem.
+        if "qw" in table.columns and (turning or not table.headed):
+            length = np.linalg.norm([table.columns[column.name] for column in _QUATERNION], axis=0)
+            if (row := _first(abs(length - 1) > _ROUNDING)) is not None:
+                cause = f"the quaternion has length {length[row]:.3g}, not 1"
+                raise InputError(f"{table.where(row)}: {cause}")
+        return found
+
+    @property
+    def positions(self) -> Array:
+        """In metres, shape (rows, 3)."""
+        return np.column_stack([self.table.columns[axis] for axis in "xyz"])
+
+    @property
+    def has_yaw(self) -> bool:
+        """Whether the file has a yaw or a quaternion."""
+        return "qw" in self.table.columns or "yaw" in self.table.columns
+
+    @property
+    def doubts(self) -> list[str]:
+        """A warning if the recording tips the container, which a transport will not."""
+        return _tipping(self.table) if "qw" in self.table.columns else []
+
+    def yaw(self) -> Array:
+        """Return the turn about z on each row, without jumps of a full turn.
+
+        Raises:
+            InputError: If the yaw seems to be in degrees, or a quaternion tips the container over.
+        """
+        return (_quaternion_yaw if "qw" in self.table.columns else _stated_yaw)(self.table)
+
+    def placed(self, pose: Array) -> TimedPath:
+        """Return the same path in the world frame, in which its own frame has `pose`, (4, 4)."""
+        from scipy.spatial.transform import Rotation
+
+        columns = self.table.columns.copy()
+        columns.update(zip("xyz", pose[:3, :3] @ self.positions.T + pose[:3, 3:], strict=True))
+        if "qw" in columns:
+            # The product is written out, since a quaternion that is not used may be all zeros.
+            a, b, c, d = Rotation.from_matrix(pose[:3, :3]).as_quat()
+            product = np.array([[d, -c, b, a], [c, d, -a, b], [-b, a, d, c], [-a, -b, -c, d]])
+            names = [column.name for column in _QUATERNION]
+            columns.update(zip(names, product @ [columns[name] for name in names], strict=True))
+        elif "yaw" in columns and pose[2, 2] < -0.5:  # as a base on the ceiling is upside down
+            columns["yaw"] = -columns["yaw"]
+        return replace(self, table=replace(self.table, columns=columns))
 
 
 def _times(table: Table) -> Array:

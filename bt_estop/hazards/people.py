@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from bt_estop.arm.frames import LEVEL_FRANKA, WORLD
 from bt_estop.hazards.answers import SensorError
 from bt_estop.hazards.markers import ADD, ARROW, LISTS, SOLIDS, Scene, rotated
 from bt_estop.hazards.protocol import Situation
 from bt_estop.hazards.reading import Fresh
-from bt_estop.hazards.sensor import Sensor, base_is_world, require_frame
+from bt_estop.hazards.sensor import Sensor, frame_of
+from bt_estop.quantities import Array
 
 _POINT, _MARKER = "", "marker"
 # Each ROS type that holds people, and its field that leads to them.
@@ -33,6 +35,7 @@ EXPECTED = "a point, a pose, a PoseArray, a Marker or a MarkerArray"
 _HOLDERS = ("poses", "points", "polygon", "pose", "position", "point", "markers")
 
 Positions = list[list[float]]
+_Sighting = tuple[Array, Any]  # the pose of a frame, and one person's coordinates in it
 
 
 def ros_type(value: object) -> str | None:
@@ -48,7 +51,7 @@ class People:
 
     def __init__(self, key: str, sensor: Sensor | None) -> None:
         self._key, self._sensor, self._scene = key, sensor, Scene()
-        self._base_is_world = False
+        self._frames = LEVEL_FRANKA
 
     def read(self, fresh: Fresh, situation: Situation) -> Positions:
         """Everyone's position in the world frame, as 3 numbers or as x and y.
@@ -57,28 +60,34 @@ class People:
             ValueError: If it is no position or list of them. Also `TypeError`, `AttributeError`.
             SensorError: If it is of another ROS type, or in an unexpected frame.
         """
-        self._base_is_world = base_is_world(situation)
+        self._frames = situation._frames
         for message in fresh.values[:-1]:
-            require_frame(self._key, message, self._sensor, self._base_is_world)
+            self._frame_of(message)
         markers: list[Any] = []
-        coordinates = self._points(fresh.values[-1], markers)
+        sightings = self._points(fresh.values[-1], markers)
         standing = fresh.markers
         if standing is None:
             standing = self._scene.edit(markers, situation.time - fresh.age, fresh.timeout)
-        coordinates += [point for marker in standing for point in self._drawn(marker)]
-        if not coordinates:
+        sightings += [sighting for marker in standing for sighting in self._drawn(marker)]
+        if not sightings:
             return []
-        points = np.array(coordinates, dtype=float)
+        frames, points = (np.array(each, dtype=float) for each in zip(*sightings, strict=True))
         if points.ndim != 2 or points.shape[1] not in (2, 3) or not np.isfinite(points).all():
             raise ValueError
-        if self._sensor is not None:
-            points = self._sensor._to_world(points)[:, : points.shape[1]]
-        return points.tolist()
+        size = points.shape[1]  # a point of two coordinates lies in its frame's own plane
+        turned = np.einsum("nij,nj->ni", frames[:, :size, :size], points)
+        return (turned + frames[:, :size, 3]).tolist()
 
-    def _points(self, value: Any, markers: list[Any]) -> list[Any]:
-        """The coordinates in `value`. Its markers go to `markers` instead."""
+    def _frame_of(self, value: object, outer: Array = WORLD) -> Array:
+        return frame_of(self._key, value, self._sensor, self._frames, outer)
+
+    def _points(self, value: Any, markers: list[Any], outer: Array = WORLD) -> list[_Sighting]:
+        """The people in `value`, a part of a message in the frame `outer`.
+
+        Its markers go to `markers` instead.
+        """
         if isinstance(value, list | tuple) and not all(map(_is_number, value)):
-            before, each = len(markers), [self._points(item, markers) for item in value]
+            before, each = len(markers), [self._points(item, markers, outer) for item in value]
             if sum(map(bool, each)) + len(markers) - before < len(value):
                 raise ValueError  # someone with no position
             return [point for points in each for point in points]
@@ -86,14 +95,14 @@ class People:
         if fields == [_MARKER]:
             markers.append(value)
             return []
-        require_frame(self._key, value, self._sensor, self._base_is_world)
+        frame = self._frame_of(value, outer)
         if fields == [_POINT]:
-            return [[value.x, value.y, value.z] if hasattr(value, "z") else [value.x, value.y]]
+            return [(frame, [getattr(value, axis) for axis in "xyz" if hasattr(value, axis)])]
         if not fields:
             numbers = np.array(value, dtype=float, ndmin=1)
-            return list(np.atleast_2d(numbers)) if len(numbers) else []
+            return [(frame, row) for row in np.atleast_2d(numbers)] if len(numbers) else []
         # An empty field is no evidence while another holds someone.
-        found = (self._points(getattr(value, field), markers) for field in fields)
+        found = (self._points(getattr(value, field), markers, frame) for field in fields)
         return next(filter(None, found), [])
 
     def _fields(self, value: object) -> list[str]:
@@ -107,17 +116,18 @@ class People:
             return [_MARKER]
         return [name for name in _HOLDERS if getattr(value, name, None) is not None]
 
-    def _drawn(self, marker: Any) -> list[Any]:
+    def _drawn(self, marker: Any) -> list[_Sighting]:
         """Where RViz would draw it: at its pose, or at its points, which are relative to that."""
-        require_frame(self._key, marker, self._sensor, self._base_is_world)
+        frame = self._frame_of(marker)
         kind, action = marker.type, marker.action
         if action != ADD or kind not in (ARROW, *SOLIDS, *LISTS):
             raise SensorError(f"'{self._key}' has a marker of type {kind} with action {action}")
-        (origin,), points = self._points(marker.pose, []), self._points(marker.points, [])
+        ((_, origin),) = self._points(marker.pose, [])
+        points = [point for _, point in self._points(marker.points, [])]
         if kind in SOLIDS or (kind == ARROW and not points):
-            return [origin]
+            return [(frame, origin)]
         turn = getattr(marker.pose, "orientation", None)
-        return list(rotated(np.reshape(points, (len(points), 3)), turn) + origin)
+        return [(frame, it) for it in rotated(np.reshape(points, (len(points), 3)), turn) + origin]
 
 
 def _is_number(value: object) -> bool:

@@ -11,6 +11,7 @@ from bt_estop.quantities import Array, Direction
 
 if TYPE_CHECKING:
     from bt_estop.arm.body import Stance
+from bt_estop.arm.frames import LEVEL_FRANKA, Frames
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Situation:
     _stance: Stance | None = field(default=None, repr=False)  # for hazards with `to="arm"`
     force_ceiling: float = field(default=math.inf, kw_only=True)
     _sights: dict[str, list[Any]] | None = field(default=None, repr=False, kw_only=True)
+    _frames: Frames = field(default=LEVEL_FRANKA, repr=False, kw_only=True)
 
     def _show(self, kind: str, things: list[Any]) -> None:
         """Have `people` or `zones` drawn in reports, if they are wanted on this tick."""

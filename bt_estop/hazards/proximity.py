@@ -175,7 +175,8 @@ class Person(BlackboardHazard):
         warn_distance: Slow down within this distance, which grows with speed in the same way.
         slow_to: Share of full speed within `warn_distance`.
         timeout: Fire if the position is older than this. By default its topic's time-out, or 0.5 s.
-        sensor: The frame that the positions are in, if it is not the arm's base.
+        sensor: The frame that the positions are in, unless they are in the world frame or their
+            messages name a fixed frame of the arm.
         horizontal: Ignore heights, since a tracker gives one point of a whole person, such as their
             feet. Set it to false only if the points are those of every part that can come near.
         to: With `arm`, measure to the nearest part of the arm, the hand or the container, and keep

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bt_estop.errors import InputError
-from bt_estop.hazards.sensor import Sensor
 from bt_estop.quantities import Array, require_vector
 
 
@@ -29,6 +28,7 @@ class Rays:
     """Those of a sweep's rays that lead to the zone.
 
     Attributes:
+        pose: The scanner's, in the world frame.
         index: Their places in a scan, shape (n,).
         steps: How far each goes in x and y for a metre of range, shape (n, 2).
         enters: The ranges at which each enters the zone, within the scanner's limits, shape (n, k).
@@ -38,6 +38,7 @@ class Rays:
     """
 
     sweep: Sweep
+    pose: Array
     index: Any
     steps: Array
     enters: Array
@@ -45,20 +46,20 @@ class Rays:
     wedge: float
 
     @classmethod
-    def of(cls, sweep: Sweep, sensor: Sensor, zone: Circle | Polygon) -> Rays:
-        """Trace every ray."""
+    def of(cls, sweep: Sweep, pose: Array, zone: Circle | Polygon) -> Rays:
+        """Trace every ray of a scanner with this world `pose`, of shape (4, 4)."""
         angles = sweep.angle_min + sweep.angle_increment * np.arange(sweep.size)
-        plane = sensor._rotation[:2, :2]
+        plane = pose[:2, :2]
         steps = np.column_stack([np.cos(angles), np.sin(angles)]) @ plane.T
         with np.errstate(divide="ignore", invalid="ignore"):
-            crossings = np.sort(zone.crossings(np.array(sensor.position[:2]), steps), axis=1)
+            crossings = np.sort(zone.crossings(pose[:2, 3], steps), axis=1)
         crossings = crossings.clip(sweep.range_min, sweep.range_max)
         enters, leaves = crossings[:, 0:-1:2], crossings[:, 1::2]
         passes = enters < leaves
         index = np.flatnonzero(passes.any(axis=1))
         enters, leaves = (np.where(passes, each, np.nan)[index] for each in (enters, leaves))
         wedge = abs(np.linalg.det(plane) * sweep.angle_increment) / (2 * zone.area)
-        return cls(sweep, index, steps[index], enters, leaves, float(wedge))
+        return cls(sweep, pose, index, steps[index], enters, leaves, float(wedge))
 
     def end_inside(self, ranges: Array) -> Any:
         """Which of them end in the zone, at these ranges of shape (n,)."""

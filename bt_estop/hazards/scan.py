@@ -17,7 +17,7 @@ from bt_estop.hazards.protocol import Alarm, Situation
 from bt_estop.hazards.proximity import unit_direction
 from bt_estop.hazards.rays import Circle, Polygon, Rays, Sweep
 from bt_estop.hazards.reading import BlackboardHazard
-from bt_estop.hazards.sensor import Sensor, base_is_world, require_frame, require_sensor
+from bt_estop.hazards.sensor import Sensor, frame_of, require_sensor
 from bt_estop.quantities import (
     Array,
     Coordinate,
@@ -46,8 +46,8 @@ class Scan(BlackboardHazard):
         key: The blackboard key. It holds a `sensor_msgs/LaserScan`, or anything with its fields.
         polygon: The zone's corners, each as x and y in the world frame.
         radius: Makes the zone a circle instead.
-        centre: The circle's centre, as x and y in the world frame.
-        sensor: The scanner's frame, if it is not the arm's base.
+        centre: The circle's centre, as x and y in the world frame. By default the arm's base.
+        sensor: The scanner's frame, unless its messages name a fixed frame of the arm.
         min_points: How many rays must end in the zone.
         slow_to: Slow down to this share of full speed instead of stopping.
         name: What alarms call the zone.
@@ -64,7 +64,7 @@ class Scan(BlackboardHazard):
         key: str | Ref,
         polygon: Sequence[tuple[Coordinate, Coordinate]] | None = None,
         radius: Size | None = None,
-        centre: tuple[Coordinate, Coordinate] = (0.0, 0.0),
+        centre: tuple[Coordinate, Coordinate] | None = None,
         sensor: Sensor | None = None,
         min_points: int = 1,
         slow_to: Ratio | None = None,
@@ -77,19 +77,14 @@ class Scan(BlackboardHazard):
         super().__init__(key, timeout)
         if (polygon is None) == (radius is None):
             raise InputError("a scan's zone needs either polygon or radius")
-        middle = require_vector("centre", centre, 2)
-        self._zone = (
-            Circle(middle, require_number("radius", radius, "positive"))
-            if polygon is None
-            else Polygon(polygon)
-        )
+        self._centre = None if centre is None else require_vector("centre", centre, 2)
+        self._radius = 0.0 if radius is None else require_number("radius", radius, "positive")
+        self._polygon = None if polygon is None else Polygon(polygon)
+        self._corners = None if polygon is None else np.array(polygon, float).tolist()
         self.sensor = None if sensor is None else require_sensor(sensor)
-        self._pose = self.sensor or Sensor("base")
         self.min_points = require_number("min_points", min_points, "positive")
         self.slow_to = None if slow_to is None else require_share("slow_to", slow_to)
         self.name = require_text("name", name)
-        corners = np.array([middle] if polygon is None else polygon, float).tolist()
-        self._drawn = [{"name": name, "corners": corners, "radius": float(radius or 0.0)}]
         require_choice("no_echo", no_echo, ("inf", "zero", "nan"))
         if require_number("max_blind", max_blind, "non-negative") >= 1:
             raise InputError(f"max_blind is a share and must be below 1, not {max_blind:g}")
@@ -103,14 +98,16 @@ class Scan(BlackboardHazard):
         self._said_hidden, self._said_waiting = 0.0, False
 
     def _evaluate(self, situation: Situation) -> Alarm | None:
-        situation._show("zones", self._drawn)
+        centre = situation._frames.base[:2, 3] if self._centre is None else self._centre
+        corners = self._corners or [centre.tolist()]
+        situation._show("zones", [{"name": self.name, "corners": corners, "radius": self._radius}])
         messages = self._read(situation).values
-        for message in messages:
-            require_frame(self.key, message, self.sensor, base_is_world(situation))
+        *_, pose = (frame_of(self.key, it, self.sensor, situation._frames) for it in messages)
         sweep, ranges = self._unpack(messages[-1])
         rays = self._rays
-        if rays is None or rays.sweep != sweep:
-            rays = self._rays = self._trace(sweep)
+        if rays is None or rays.sweep != sweep or rays.pose is not pose:
+            zone = self._polygon or Circle(centre, self._radius)
+            rays = self._rays = self._trace(sweep, pose, zone)
         too_near = ranges == -np.inf  # ROS's word for an object that is too near to measure
         reach = self._reach(sweep, ranges)
         self._require_sight(rays, reach[rays.index])
@@ -121,7 +118,7 @@ class Scan(BlackboardHazard):
         if count < self.min_points:
             self._tell_hidden(1 - rays.share_seen(np.where(hits, np.inf, reach[rays.index])))
             return None
-        toward = self._pose.position[:2] + rays.steps[hits] * ends[hits, None]
+        toward = pose[:2, 3] + rays.steps[hits] * ends[hits, None]
         toward -= situation.position[:2]
         nearest = toward[np.hypot(*toward.T).argmin()]
         direction = unit_direction([*nearest.tolist(), 0.0]) if np.isfinite(nearest).all() else None
@@ -143,8 +140,8 @@ class Scan(BlackboardHazard):
             raise SensorError(f"'{self.key}' is cut short: {len(ranges)} of {promised:.0f} rays")
         return Sweep(angle_min, step, nearest, farthest, len(ranges)), ranges
 
-    def _trace(self, sweep: Sweep) -> Rays:
-        rays = Rays.of(sweep, self._pose, self._zone)
+    def _trace(self, sweep: Sweep, pose: Array, zone: Circle | Polygon) -> Rays:
+        rays = Rays.of(sweep, pose, zone)
         if (count := len(rays.index)) < self.min_points:
             raise SensorError(
                 f"only {count} rays of '{self.key}' reach {self.name}: check the sensor's pose"

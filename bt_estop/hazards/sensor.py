@@ -8,49 +8,51 @@ from functools import cached_property
 
 import numpy as np
 
-from bt_estop.arm.franka import FRANKAS
+from bt_estop.arm.frames import WORLD, Frames
 from bt_estop.errors import InputError
 from bt_estop.hazards.answers import SensorError
 from bt_estop.hazards.base import require_text
-from bt_estop.hazards.protocol import Situation
 from bt_estop.quantities import Angle, Array, Point, require_vector
-
-# Franka's names for the arm's base. `world` and `base_link` are often somewhere else, and a name
-# with a prefix, such as `left_fr3_link0`, may be that of another arm.
-_BASE_FRAMES = {f"{model}_link0" for model in ("panda", "fer", "fr3", "fr3v2", "fr3v2_1")}
-_FIRST_JOINT = FRANKAS["panda"].links[0]
 
 
 @dataclass(frozen=True)
 class Sensor:
     """The frame that a sensor reports in, and where that is in the world frame.
 
+    A frame that is fixed in the arm's URDF, or is a Franka's base, needs no `position` or `rpy`.
+    Any other frame that has neither is taken for the world frame.
+
     Args:
         frame: The `frame_id` of its messages. Any other is a fault.
-        position: The frame's origin.
-        rpy: Its roll, pitch and yaw, about the world's x, y and z in that order, as in a URDF.
+        position: The frame's origin. It is zero if only `rpy` is given.
+        rpy: Its roll, pitch and yaw, about the world's x, y and z in that order, as in a URDF. They
+            are zero if only `position` is given.
     """
 
     frame: str
-    position: Point = (0.0, 0.0, 0.0)
-    rpy: tuple[Angle, Angle, Angle] = (0.0, 0.0, 0.0)
+    position: Point | None = None
+    rpy: tuple[Angle, Angle, Angle] | None = None
 
     def __post_init__(self) -> None:
         require_text("frame", self.frame)
-        require_vector("position", self.position)
-        if abs(require_vector("rpy", self.rpy)).max() > math.tau:
-            raise InputError(f"rpy is in radians, and {self.rpy} exceeds a full turn")
+        _ = self._stated_pose
 
     @cached_property
-    def _rotation(self) -> Array:
-        (cr, cp, cy), (sr, sp, sy) = np.cos(self.rpy), np.sin(self.rpy)
-        roll = np.array([[1, 0, 0], [0, cr, -sr], [0, sr, cr]])
-        pitch = np.array([[cp, 0, sp], [0, 1, 0], [-sp, 0, cp]])
-        return np.array([[cy, -sy, 0], [sy, cy, 0], [0, 0, 1]]) @ pitch @ roll
-
-    def _to_world(self, points: Array) -> Array:
-        """Points (n, 3), or (n, 2) in its own plane, in the world frame, shape (n, 3)."""
-        return points @ self._rotation.T[: points.shape[1]] + self.position
+    def _stated_pose(self) -> Array | None:
+        """The pose that the user gave, shape (4, 4), or None if they gave only the name."""
+        if self.position is None and self.rpy is None:
+            return None
+        pose = np.eye(4)
+        if self.position is not None:
+            pose[:3, 3] = require_vector("position", self.position)
+        if self.rpy is not None:
+            if abs(rpy := require_vector("rpy", self.rpy)).max() > math.tau:
+                raise InputError(f"rpy is in radians, and {self.rpy} exceeds a full turn")
+            (cr, cp, cy), (sr, sp, sy) = np.cos(rpy), np.sin(rpy)
+            roll = np.array([[1, 0, 0], [0, cr, -sr], [0, sr, cr]])
+            pitch = np.array([[cp, 0, sp], [0, 1, 0], [-sp, 0, cp]])
+            pose[:3, :3] = np.array([[cy, -sy, 0], [sy, cy, 0], [0, 0, 1]]) @ pitch @ roll
+        return pose
 
 
 def require_sensor(value: object) -> Sensor:
@@ -60,30 +62,33 @@ def require_sensor(value: object) -> Sensor:
     return value
 
 
-def base_is_world(situation: Situation) -> bool:
-    """Whether the arm's first joint is where a Franka's is when its base frame is the world frame.
+def frame_of(
+    key: str, message: object, sensor: Sensor | None, frames: Frames, outer: Array = WORLD
+) -> Array:
+    """Return the world pose, shape (4, 4), of the frame in which `message` gives its positions.
 
-    It is not for a tilted base, or for a URDF that mounts the arm away from its root.
-    """
-    stance = situation._stance
-    return stance is None or bool(abs(stance.body.links[0] - _FIRST_JOINT).max() < 1e-4)
+    Args:
+        key: The blackboard key that holds the message.
+        sensor: If the hazard has one, a header must name its frame.
+        frames: Without a `sensor`, a header may name any of these.
+        outer: The frame of a message that has no `sensor` and names no frame.
 
-
-def require_frame(key: str, message: object, sensor: Sensor | None, base_too: bool) -> None:
-    """Raise `SensorError` if `message` has a header that names another frame than expected.
-
-    With no `sensor`, the header may name no frame, or a Franka's base if `base_too` is true.
+    Raises:
+        SensorError: If the header names any other frame.
     """
     frame = getattr(getattr(message, "header", None), "frame_id", None)
-    if frame is None:
-        return
-    name = frame.lstrip("/")
-    if sensor is None and name and not (base_too and name in _BASE_FRAMES):
-        sure = base_too and not name.endswith("_link0")
-        expected = "the arm's base" if sure else "known to be the world frame"
+    name = (frame or "").lstrip("/")
+    if sensor is not None:
+        expected = sensor.frame.lstrip("/")
+        if frame is not None and name != expected:
+            raise SensorError(
+                f"'{key}' is in the frame '{frame}', but its sensor is '{sensor.frame}'"
+            )
+        stated = sensor._stated_pose
+        return frames.named.get(expected, WORLD) if stated is None else stated
+    if name and name not in frames.named:
         raise SensorError(
-            f"'{key}' is in the frame '{frame}', not {expected}: "
-            "give that frame and its pose as the hazard's 'sensor'"
+            f"'{key}' is in the frame '{frame}', which is none of the arm's fixed frames "
+            f"({frames.listed(name)}): give that frame and its pose as the hazard's 'sensor'"
         )
-    if sensor is not None and name != sensor.frame.lstrip("/"):
-        raise SensorError(f"'{key}' is in the frame '{frame}', but its sensor is '{sensor.frame}'")
+    return frames.named[name] if name else outer

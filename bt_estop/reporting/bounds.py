@@ -113,6 +113,7 @@ class Surveyed:
     """The envelope of every case of a tree, worked out on so many processes.
 
     Attributes:
+        cell: The arm among the obstacles that it starts with.
         named: Those of each transport that is known.
     """
 
@@ -122,6 +123,8 @@ class Surveyed:
         if settings.method != "default":
             raise InputError(f"only the default method has an envelope, not '{settings.method}'")
         self._settings, start = settings, outset(container, settings, settings.host != "sim")
+        assert start[1].cell is not None
+        self.cell = start[1].cell
         self._transports = explore(root, start, users_too=True)
         if not any(each.unknown or each.rehearsals for each in self._transports):
             raise InputError(f"'{root.name}' has no transport that can run")

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from bt_estop.arm.obstacles import Obstacle
+from bt_estop.arm.frames import frames_of
 from bt_estop.files.kinds import PLOT
 from bt_estop.files.output import write_output
 from bt_estop.files.text import printable
 from bt_estop.quantities import Array
 from bt_estop.reporting import palette
 from bt_estop.reporting.envelope import Envelope, area
+from bt_estop.safety.cell import Cell
+
+_OBSTACLE = "#8a6a3f"
+_LEVEL = 0.7  # of a plane's normal along z, above which it is a floor or a ceiling and is not drawn
 
 
 def save_envelope_plot(
@@ -56,13 +60,11 @@ def save_floor_plan(
     watched: Array,
     swept: Array,
     paths: Sequence[Array],
-    obstacles: Sequence[Obstacle],
+    cell: Cell,
     path: str | Path,
     caveat: str | None = None,
 ) -> None:
     """Draw from above the outlines that a sensor must cover and that the body may reach."""
-    from scipy.spatial import ConvexHull
-
     figure = Figure((7.0, 7.4), layout="constrained")
     axes = figure.subplots()
     label = f"A sensor must cover this, {area(watched):.1f} m²"
@@ -72,10 +74,13 @@ def save_floor_plan(
     for index, points in enumerate(paths):
         label = "The container's paths" if index == 0 else ""
         axes.plot(*points[:, :2].T, color=palette.LIQUID, linewidth=0.8, label=label)
-    for obstacle in obstacles:
-        corners = np.array(obstacle.corners)[:, :2]
-        axes.fill(*corners[ConvexHull(corners).vertices].T, fill=False, edgecolor="#8a6a3f")
-    axes.plot(0, 0, "ko", label="The base")
+    for index, (name, corners) in enumerate(_outlines(cell)):
+        label = "Obstacles" if index == 0 else ""
+        axes.fill(*corners.T, facecolor=(_OBSTACLE, 0.12), edgecolor=_OBSTACLE, label=label)
+        first, last = np.clip([corners.min(axis=0), corners.max(axis=0)], low, high)
+        if name and (first < last).all():
+            axes.text(*(first + 0.03), name, color=_OBSTACLE, fontsize=8, parse_math=False)
+    axes.plot(*frames_of(cell.chain).base[:2, 3], "ko", label="The base")
     axes.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_title(caveat or "", fontsize="small")
@@ -83,6 +88,20 @@ def save_floor_plan(
     axes.set_axisbelow(True)
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     _save(figure, path)
+
+
+def _outlines(cell: Cell) -> Iterator[tuple[str, Array]]:
+    """Yield each box of each obstacle as seen from above. An obstacle's first box has its name."""
+    from scipy.spatial import ConvexHull
+
+    for obstacle in cell.obstacles:
+        boxes = obstacle._boxes(cell.chain.base)
+        normal = boxes[0, 4] - boxes[0, 0]
+        if obstacle._is_plane and abs(normal[2]) > _LEVEL * np.linalg.norm(normal):
+            continue
+        for index, corners in enumerate(boxes[..., :2]):
+            hull = ConvexHull(corners, qhull_options="QJ")  # a thin wall may be a line from above
+            yield "" if index else printable(obstacle.name)[:40], corners[hull.vertices]
 
 
 def _save(figure: Figure, path: str | Path) -> None:

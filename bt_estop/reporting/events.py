@@ -219,6 +219,7 @@ _EVENTS = {
         base=_list_of(_POINT, 3), obstacles=_list_of(_record(corners=_list_of(_POINT, 8)))
     ),
     "arm": _record(
+        root=_optional(_text),
         joints=_list_of(_text),
         links=_list_of(_list_of(_list_of(_number, 4), 3)),
         limits=_list_of(_list_of(_number, 5)),

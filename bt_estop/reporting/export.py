@@ -88,7 +88,7 @@ def _row_topics(run: Run, clock: Clock) -> Iterator[_Topic]:
         numbered = [f"joint{index + 1}" for index in range(motion.joints.shape[1])]
         encode = messages.joint_state(run.arm.joint_names if run.arm else numbered)
         yield _Topic("/joint_states", "sensor_msgs/msg/JointState", rows(encode, motion.joints))
-    poses = rows(messages.stamped("world", 7), motion.position, motion.quaternion)
+    poses = rows(messages.stamped(_world_frame(run), 7), motion.position, motion.quaternion)
     yield _Topic(f"/{NODE}/container_pose", "geometry_msgs/msg/PoseStamped", poses)
     stopping = rows(messages.scalar("?"), motion.stopping.astype(float))
     yield _Topic(f"/{NODE}/stopping", "std_msgs/msg/Bool", stopping)
@@ -97,6 +97,13 @@ def _row_topics(run: Run, clock: Clock) -> Iterator[_Topic]:
         yield _Topic(f"/{NODE}/slosh_deg", "std_msgs/msg/Float64", angles)
         slopes = rows(messages.stamped("container", 3), motion.slope, np.zeros(len(clock.rows)))
         yield _Topic(f"/{NODE}/slosh_slope", _VECTOR, slopes)
+
+
+def _world_frame(run: Run) -> str:
+    """The name of the world frame: a URDF's root link, unless `base_tilt` turns that from level."""
+    level = all(np.allclose(cell["base"], np.eye(3)) for cell in run.events.of("cell")[:1])
+    roots = [event.get("root") for event in run.events.of("arm") if level]
+    return printable(next(filter(None, roots), "world"))
 
 
 def _cup_topics(run: Run, clock: Clock) -> Iterator[_Topic]:

@@ -3,12 +3,17 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from bt_estop.errors import InputError
-from bt_estop.files.timed_path import read_timed_path
+from bt_estop.files.timed_path import TimedPath
 
 TIMES = np.linspace(0, 2, 21)
 POSITIONS = np.column_stack([TIMES / 4, -TIMES / 8, np.full(21, 0.3)])
 YAW = 0.5 + 7 * TIMES
 QUATERNIONS = np.column_stack([0 * YAW, 0 * YAW, np.sin(YAW / 2), np.cos(YAW / 2)])
+
+
+def read_timed_path(file, turning=True):
+    path = TimedPath.read(file, turning)
+    return path.times, path.positions, path.yaw() if turning and path.has_yaw else None
 
 
 @pytest.mark.parametrize(

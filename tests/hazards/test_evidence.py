@@ -142,7 +142,7 @@ BAD = {
         "!a person",
     ),
     "someone's feet": (PERSON, [poses((0.2, 0.1, -0.9))], "!a person is 0.22 m"),
-    "perhaps another arm's base": (PERSON, [poses(frame="left_fr3_link0")], "not known to be"),
+    "perhaps another arm's base": (PERSON, [poses(frame="left_fr3_link0")], "is none of the arm"),
     "nobody in another frame": (PERSON, [poses(frame="map")], "frame 'map'"),
     "an empty field beside a full one": (
         PERSON,

@@ -82,7 +82,7 @@ def test_open_space_is_clear_and_too_near_to_measure_is_not(at, board):
 @pytest.mark.parametrize(
     ("value", "cause"),
     [
-        (scan([5, 5, 5], "laser"), "is in the frame 'laser', not the arm's base"),
+        (scan([5, 5, 5], "laser"), "is in the frame 'laser', which is none of the arm's fixed"),
         (scan([math.nan, 0, 0]), "is blind"),
         (scan([]), "only 0 rays"),
         (scan([5, 5, 5], start=2), "only 0 rays of 'scan' reach the scanner's zone"),

@@ -69,12 +69,15 @@ def test_no_corner_of_a_tray_comes_within_the_margin_of_a_zone(bench, cup, speed
 
 
 def test_a_tilted_bases_frame_is_not_taken_for_the_world(bench):
-    Blackboard.set("people", Message(header=Message(frame_id="panda_link0"), poses=[]))
-    level, tilted = still(bt.Person("people")), still(bt.Person("people"))
-    assert bench(level).tick() is Status.SUCCESS
-    settings = bt.RobotSettings(base_tilt=(math.radians(1), 0))
-    assert bench(tilted, settings=settings).tick() is Status.FAILURE
-    assert "not known to be the world frame" in tilted.alarm.reason
+    # Tipped 5° about y, a head 3 m up the base's z axis is 0.26 m farther along the world's x.
+    head = Message(header=Message(frame_id="panda_link0"), x=1.0, y=0.0, z=3.0)
+    gaps, tilt = [], math.radians(5)
+    for seen in (head, (math.cos(tilt) + 3 * math.sin(tilt), 0.0, 0.0)):
+        Blackboard.set("people", seen)
+        guard = still(bt.Person("people", 2.0))
+        assert bench(guard, settings=bt.RobotSettings(base_tilt=(0, tilt))).tick() is Status.FAILURE
+        gaps.append(gap_in(guard.alarm))
+    assert gaps[0] == gaps[1]
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ _PIECE, _FEWEST_PIECES = 0.02, 12  # m of line that share one speed
 _JOINT_RADIUS = 0.25  # m that a radian of any joint counts as, at the default speed
 _MISS = 1 / 3  # of the blend: how far from a waypoint the route may pass
 _STRAIGHT = 0.02  # rad of bend that count as none
-_FAR = 3.0  # m; a path this long is not worth trying
+_FAR = 8.0  # m from where the container is, which is more than across any arm's workspace
 _LEAST_BLEND = 1e-5  # m
 _REJOIN = 0.5  # m, more than a stop's length
 _HARD = 1.15  # a factor on time that takes a third off the snap
@@ -44,7 +44,7 @@ class Pieces:
     """
 
     def __init__(self, lines: Lines, here: Array, progress: float, turns: bool) -> None:
-        for point in lines.points[np.abs(lines.points).max(axis=1) > _FAR]:
+        for point in lines.points[np.linalg.norm(lines.points - here[PLACE], axis=1) > _FAR]:
             raise InputError(f"{place(point)} is unreachable: the arm does not reach so far")
         marks, done = marks_along(lines.points), progress * lines.speed
         if done > 0:

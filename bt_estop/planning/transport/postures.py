@@ -95,17 +95,22 @@ class Postures:
 
     def _seeds(self) -> Array:
         """The anchor and other wrists on it, with the base turned toward the goal."""
-        x, y, _ = self.chain.poses(self.anchor[None])[0, POSITION]
-        bearing = math.atan2(self.place[1], self.place[0])
+        bearing = self._bearing(self.place)
+        before = self._bearing(self.chain.poses(self.anchor[None])[0, POSITION])
         model, turned = self.chain.model, self.anchor.copy()
         assert model is not None
-        upward = math.copysign(1.0, model.links[0, 2, 2])
-        turned[0] += self._swivels(self.anchor) + upward * (bearing - math.atan2(y, x))
+        turned[0] += self._swivels(self.anchor) + bearing - before
         if model.seeds is None:
             others = turned + np.pad(_OTHER_WRISTS, ((0, 0), (model.size - WRIST_JOINTS, 0)))
         else:
-            others = model.seeds + upward * bearing * np.eye(model.size)[0]
+            others = model.seeds + bearing * np.eye(model.size)[0]
         return np.vstack([turned, others])
+
+    def _bearing(self, point: Array) -> float:
+        """The angle of `point` about the first joint's axis, however the arm is mounted."""
+        first = self.chain.links[0]
+        x, y, _ = (point - first[:3, 3]) @ first[:3, :3]
+        return math.atan2(y, x)
 
     @cached_property
     def _level_swivel(self) -> Array:

@@ -154,8 +154,8 @@ def needed_slowing(
     message = f"the path breaks {limit} near {where(poses[row + 1])} at any useful speed"
     if singular := singular_wrist(chain, joints[row]):
         message += f", as {singular}"
-    if limit == f"the limit on {NAMES[0]}":
-        message += ", so check the mass of the tool and its load"
+    if problem.actuators and limit == f"the limit on {NAMES[0]}":
+        message += f", as {problem.actuators.overload(rows, TRIAL_STEP)}"
     refusal = Blocked(message, row / len(poses))
     speed, effort = np.minimum([speed, np.max(others, axis=0)], _BOLDEST)
     return Needs(times[1:-1], speed, effort, limit, refusal)

@@ -57,12 +57,6 @@ class Sketch:
     turns: bool
 
     @cached_property
-    def swept(self) -> Array:
-        """The angle by which each row has gone round the base."""
-        bearings = np.unwrap(np.arctan2(self.targets[:, 1], self.targets[:, 0]))
-        return bearings - bearings[0]
-
-    @cached_property
     def marks(self) -> Array:
         """Metres along it, with room for a turn, so that they rise wherever a joint may move."""
         steps = np.linalg.norm(np.diff(self.targets[:, PLACE], axis=0), axis=1)
@@ -85,6 +79,13 @@ class Ways:
     joints: Array
     sketch: Sketch
     refusals: list[Blocked] = field(default_factory=list)
+
+    @cached_property
+    def _swept(self) -> Array:
+        """The angle by which each row has gone round the vertical through the arm's base."""
+        x, y, _ = (self.sketch.targets[:, PLACE] - self.chain.links[0, :3, 3]).T
+        bearings = np.unwrap(np.arctan2(y, x))
+        return bearings - bearings[0]
 
     def resumed(self, way: Way) -> Iterator[Way]:
         """What is left of `way`, joined from where a stop has left the arm."""
@@ -109,7 +110,7 @@ class Ways:
         """
         sketch = self.sketch
         turns: list[Array] = [0 * sketch.shares]
-        turns += [sketch.swept + n * math.pi / 4 * sketch.shares for n in (0, 1, -1, 2, -2, 4, -4)]
+        turns += [self._swept + n * math.pi / 4 * sketch.shares for n in (0, 1, -1, 2, -2, 4, -4)]
         for turn in turns if yaw is None else self._turns(yaw):
             stations, poses = self._stations(sketch.targets[:, YAW] + turn)
             joints = np.vstack([self.joints, track(self.chain, self.joints, poses, _DRIFT_STEP)])
@@ -122,9 +123,9 @@ class Ways:
         """Ways to turn to `yaw`: the short way, as the base does, and the long way."""
         sketch = self.sketch
         short = math.remainder(yaw - sketch.targets[-1, YAW], math.tau)
-        beyond_base = math.remainder(short - sketch.swept[-1], math.tau)
+        beyond_base = math.remainder(short - self._swept[-1], math.tau)
         long = short - math.copysign(math.tau, short)
-        turns = short * sketch.shares, sketch.swept + beyond_base * sketch.shares
+        turns = short * sketch.shares, self._swept + beyond_base * sketch.shares
         return [*turns, long * sketch.shares][: 3 if sketch.turns else 1]
 
     def _ranked(self, goal: Array) -> Iterator[Way | None]:

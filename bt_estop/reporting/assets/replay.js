@@ -6,7 +6,7 @@ element("views").style.display = hasWebGl ? "" : "none";
 // Plotly's 3D views swallow the wheel even with zooming off, which would trap the page's scrolling.
 element("views").addEventListener("wheel", (event) => event.stopPropagation(), { capture: true, passive: true });
 
-const FARTHEST = 1.5; // m from the base, to which the overview widens for people and zones
+const FARTHEST = 0.7; // m past the arm's length, to which the overview widens for people and zones
 const AROUND_ARM = 0.17; // m shown past its joints
 const OVERVIEW_EYE = [0.9, -1.6, 0.62];
 const CLOSEUP_EYE = [0.48, -0.85, 0.44];
@@ -120,16 +120,28 @@ function makeViews(replay, colours, seen = {}, plotGlPixelRatio = 2) {
   const room = Math.max(...replay.cups.map(extent));
   const bound = (points, pick, margin) =>
     [0, 1, 2].map((axis) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis]) + margin);
+  // The first frame is that of a URDF's root, which may be metres from the arm.
   const origins = (replay.joints ?? []).flatMap((joints) =>
-    jointFrames(replay.arm, joints).map((frame) => moved(frame, [0, 0, 0])));
+    jointFrames(replay.arm, joints).slice(1).map((frame) => moved(frame, [0, 0, 0])));
+  const foot = (replay.arm?.parts ?? []).filter((part) => part.joint === 0).flatMap((part) =>
+    part.points.map((point) => moved(jointFrames(replay.arm, replay.joints[0])[0], point)));
+  const shoulder = origins[0] ?? [0, 0, 0];
+  const length = (replay.arm?.links ?? []).slice(1).reduce((sum, link) => sum + Math.hypot(...link.map((row) => row[3])), 0);
+  const widest = Math.max(length, 0.8) + FARTHEST;
+  // The floor of the picture is under the base, or under the motion if the arm hangs above that.
+  const ground = Math.min(bound(replay.position, Math.min, -room)[2], bound([shoulder, ...origins, ...foot], Math.min, -0.01)[2]);
+  const onFloor = ([x, y, z = ground + 0.005]) => [x, y, z];
   const zones = replay.zones.flatMap(([, each]) => each.flatMap((zone) => zone.corners));
-  const near = (replay.people ?? []).flat().filter(([x, y]) => Math.hypot(x, y) < FARTHEST);
+  const near = (replay.people ?? []).flat().filter(([x, y]) => Math.hypot(x - shoulder[0], y - shoulder[1]) < widest);
   const around = [...zones, ...near].map(onFloor)
-    .map((point) => point.map((value) => clamp(value, -FARTHEST, FARTHEST)));
+    .map((point) => point.map((value, axis) => clamp(value, shoulder[axis] - widest, shoulder[axis] + widest)));
   const everything = [...replay.position, ...origins, ...around];
   const margin = replay.arm ? Math.max(room, AROUND_ARM) : room;
   const [low, high] = [bound(everything, Math.min, -margin), bound(everything, Math.max, margin)];
-  if (replay.arm) low[2] = Math.min(bound(replay.position, Math.min, -room)[2], -0.01);
+  if (replay.arm) low[2] = ground;
+  for (const point of foot) point.forEach((value, axis) => {
+    [low[axis], high[axis]] = [Math.min(low[axis], value), Math.max(high[axis], value)];
+  });
   for (const [corner, name, pick] of [[low, "low", Math.min], [high, "high", Math.max]]) {
     seen[name] = Object.assign(corner, corner.map((value, axis) => pick(value, seen[name]?.[axis] ?? value)));
   }
@@ -167,8 +179,6 @@ function makeViews(replay, colours, seen = {}, plotGlPixelRatio = 2) {
 
   return [overview, closeup];
 }
-
-const onFloor = ([x, y, z = 0]) => [x, y, z];
 
 /** Indexed by twice "stopping" plus "moving". */
 const PHASES = ["at rest", "moving", "stopped", "braking"];
