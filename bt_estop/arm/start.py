@@ -25,6 +25,7 @@ _USUAL_REACH = (1.0, 1.2)  # m; lengths here are scaled for a URDF arm that reac
 _ELBOW_DOWN = 0.2  # m below the highest that it can be
 _TILT = 0.5  # rad for which the wrist should have room
 _HEADINGS, _SEEDS, _SEEDS_ALL_OVER = 24, 16, 2000
+_OVER_ITS_BACK = 0.7 * np.pi  # rad of the first joint
 _STEPS = 60
 _TRIED = 10  # postures at each place
 
@@ -137,17 +138,18 @@ def _handiness(chain: Chain, joints: Array, scale: float) -> Array:
     room = chain.limits.room(joints).min(axis=1, initial=1.0)
     elbows = _heights(chain, joints)[:, 1]
     raised = np.where(elbows > elbows.max(initial=0.0) - scale * _ELBOW_DOWN, 1.0, 0.01)
-    facing = np.where(np.abs(joints[:, 0]) > 0.7 * np.pi, 0.3, 1.0)
-    return (
-        raised * facing * room * np.linalg.svd(chain.jacobians(joints)[1], compute_uv=False)[:, -1]
-    )
+    facing = np.where(np.abs(joints[:, 0]) > _OVER_ITS_BACK, 0.3, 1.0)
+    unwound = 1 - 1e-6 * np.abs(joints).sum(axis=1)  # or rounding would choose among headings
+    dexterity = np.linalg.svd(chain.jacobians(joints)[1], compute_uv=False)[:, -1]
+    return raised * facing * unwound * room * dexterity
 
 
 def _room(chain: Chain, body: Body, joints: Array, scale: float) -> float:
     """The share of `_MOVES` that the arm can make from `joints` in comfort, from 0 to 1.
 
     A move ends where the arm nears an obstacle, itself, a joint's end or a singularity, or passes
-    the surface that it is mounted on, which a URDF often leaves out.
+    the surface that it is mounted on, which a URDF often leaves out. A posture that reaches over
+    the arm's own back never counts as having all its room.
     """
     pose = chain.poses(joints[None])[0]
     x, y, _ = pose[POSITION] - chain.links[0, :3, 3]
@@ -164,4 +166,4 @@ def _room(chain: Chain, body: Body, joints: Array, scale: float) -> float:
         )
         comfortable[body.near(rows, _SWING)] = False
         made += sum(itertools.takewhile(bool, comfortable.tolist()))
-    return made / (len(_MOVES) * _STATIONS)
+    return max(made - int(abs(joints[0]) > _OVER_ITS_BACK), 0) / (len(_MOVES) * _STATIONS)

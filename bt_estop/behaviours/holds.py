@@ -7,13 +7,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bt_estop.behaviours.guard import Guard, Presence, State
-from bt_estop.execution.rig import Rig
 from bt_estop.hazards.answers import is_stop
 from bt_estop.hazards.protocol import Alarm
 from bt_estop.quantities import TICK
+
+if TYPE_CHECKING:
+    from bt_estop.execution.rig import Rig
 
 _REWORD_EVERY = 0.1  # s between notes of causes that only change their wording, as a distance does
 

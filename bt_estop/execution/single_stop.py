@@ -12,6 +12,7 @@ import numpy as np
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.geometry import POSITION, X_AXIS, Z_AXIS, Mount
 from bt_estop.errors import InputError
+from bt_estop.execution.assembly import obstacles_of
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.simulated import SimulatedArm
 from bt_estop.execution.recording.outputs import Outputs, open_traces
@@ -24,6 +25,7 @@ from bt_estop.planning.methods import Method
 from bt_estop.planning.stop.braking import Start
 from bt_estop.planning.stop.problem import DETOUR_DISTANCE, DETOUR_TIME, Effort, Stop, StopProblem
 from bt_estop.quantities import TICK, Array, require_direction, require_number, require_vector
+from bt_estop.safety.cell import Cell
 from bt_estop.safety.plan import Plan
 from bt_estop.safety.walls import Wall
 
@@ -67,6 +69,10 @@ class Scenario:
         if errors and not self.arm:  # there are no joints to lag
             errors = replace(errors, lag=0.0)
         payload = Payload.of(self.container, tolerance=errors)
+        if self.arm and self.settings._arm.fixtures:
+            # The mount here is a stand-in, so only the arm itself is checked against its cell.
+            payload = replace(payload, cell=Cell(chain, obstacles_of(self.settings, chain)))
+            payload.body.require_clear(joints)
         holds = self.settings.gives_way == "slosh"
         stray = self.settings.stray if avoid is None else math.inf  # a detour was asked for
         problem = StopProblem(
@@ -137,6 +143,8 @@ def simulate(
         rig = Rig(arm, problem, payload, method, settings.tick_timeout, outputs, header, coasting)
         undo.pop_all()
     owner = rig.owner
+    if payload.cell:
+        rig.note_cell()
     rig.start()
     try:
         snapshot = owner.snapshot()

@@ -51,6 +51,11 @@ class Actuators:
     def __post_init__(self) -> None:
         _require_own_weight(_bare(self.dynamics))
 
+    def cannot_hold(self, joints: Array) -> Array:
+        """For each row of `joints`, whether a torque is over its bound even at rest."""
+        bounds = margins.TORQUE_SHARE * self.dynamics.model.torque
+        return (_holding(self.dynamics, joints) > bounds).any(axis=1)
+
     def overload(self, joints: Array, step: float) -> str:
         """Name the joint whose torque is worst on rows `step` seconds apart, and the cause."""
         model, velocity = self.dynamics.model, np.gradient(joints, step, axis=0)

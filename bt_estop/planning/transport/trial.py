@@ -98,7 +98,16 @@ def blockage(
 def needed_slowing(
     problem: StopProblem, times: Array, joints: Array, poses: Array, budget: Budget
 ) -> Needs:
-    """What the joints' limits and the liquid need. `joints` begin at the second of `poses`."""
+    """What the joints' limits and the liquid need. `joints` begin at the second of `poses`.
+
+    Raises `Blocked` where the arm could not even stand still, since no slowing helps there.
+    """
+    if actuators := problem.actuators:
+        for first in np.flatnonzero(actuators.cannot_hold(joints)):
+            cause = actuators.overload(joints[[first, first]], TRIAL_STEP)
+            place = where(poses[first + 1])
+            message = f"the path breaks the limit on torque near {place} even at rest, as {cause}"
+            raise Blocked(message, first / len(poses))
     chain, acceleration_share = problem.chain, problem.transport_share
     limits, liquid = chain.limits, problem.liquid.for_step(TRIAL_STEP)
     velocity = np.diff(joints, axis=0) / TRIAL_STEP
