@@ -1,14 +1,16 @@
 """The widths and surface tensions at which a container is modelled.
 
 Surface tension is anywhere from none to water's, and the width is anywhere within its tolerance.
-Both mainly shift the liquid's frequencies, so one line of variants stands for the two ranges. It
-runs from the widest container with no tension, which is the slowest, to the narrowest with water's,
-which is the fastest. A cup needs only those two ends, and a vial needs many variants between them.
+All four corners of those two ranges are modelled. Both mainly shift the liquid's frequencies, so one
+line of variants stands for what lies between: from the widest container with no tension, which is
+the slowest, to the narrowest with water's, which is the fastest. A cup needs only the corners, and
+a vial needs many variants along that line.
 """
 
 from __future__ import annotations
 
 import math
+from itertools import product
 
 import numpy as np
 
@@ -30,7 +32,7 @@ def variants(
     """Return pairs of a factor on the width and a surface tension in N/m.
 
     They span `widths`, and are at least as many. They are close enough for the lowest one or two
-    `modes`, unless that would take more than `most` pairs.
+    `modes`, unless that would take more than `most` pairs along the line.
     """
     slowest, fastest = container.modes(modes, max(widths)), container.modes(modes, min(widths))
     if not slowest:
@@ -42,4 +44,5 @@ def variants(
     steps = math.ceil(((fast - slow) / (_STEPS[:modes] + band)).max())
     count = max(min(steps + 1, most), len(widths))
     ends = (max(widths), 0.0), (min(widths), WATER_TENSION)
-    return [(width, tension) for width, tension in np.linspace(*ends, count).tolist()]
+    line = [(width, tension) for width, tension in np.linspace(*ends, count).tolist()]
+    return list(dict.fromkeys([*line, *product((widths[0], widths[-1]), (0.0, WATER_TENSION))]))

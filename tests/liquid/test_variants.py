@@ -57,9 +57,12 @@ def test_a_vial_on_a_tray_is_covered_between_the_ends_and_over_the_tolerance():
     assert np.diff(found).max() < 2.2
 
 
-def test_an_ordinary_cup_needs_no_more_corners_and_a_vial_no_warning():
+def test_an_ordinary_cup_has_just_the_corners_of_width_and_tension_and_a_vial_no_warning():
     corner = Corners.of(held(bt.Cylinder(0.04), 0.1), 3, 0.0, USUAL).models[-1]
-    assert len(corner.pendulums) == len(corner.waves) == 4
+    expected = [ripple(1.84118 / r, 0.1, tension) for r in (0.038, 0.042) for tension in (0, 0.072)]
+    found = np.sqrt(9.81 * corner.pendulums[::2, 0])  # each at two heights of the surface
+    assert np.sort(found) == pytest.approx(sorted(expected), rel=1e-5)
+    assert len(corner.waves) == 8
     assert held(bt.Cylinder(0.005)).warnings() == []
 
 
