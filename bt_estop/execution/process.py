@@ -21,6 +21,7 @@ _users: set[object] = set()
 _tuning = contextlib.ExitStack()
 _handlers: list[contextlib.ExitStack] = []
 _forking = threading.local()
+_exiting = threading.Event()
 
 
 def tune(user: object, wanted: bool) -> None:
@@ -35,31 +36,29 @@ def tune(user: object, wanted: bool) -> None:
             if gc.get_freeze_count() < _IMMORTALS:  # otherwise the program has frozen its own
                 _tuning.callback(gc.unfreeze)
             gc.freeze()  # a full collection of the libraries' objects stops Python for 0.15 s
-            _exit_on_signals()
+            _exiting.clear()
+            _replace_handlers(signal.SIG_DFL, _exit)
+            _tuning.callback(_replace_handlers, _exit, signal.SIG_DFL)
         (_users.add if wanted else _users.discard)(user)
         if not _users:
             _tuning.close()
 
 
-def _exit_on_signals() -> None:
-    """Turn each signal that would kill Python outright into `SystemExit`, which closes the robot.
+def _exit(number: int, frame: object) -> None:
+    """Turn a signal that would kill Python outright into `SystemExit`, which closes the robot."""
+    if not _users:  # the last robot was closed where its handler could not be taken back
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+    elif not _exiting.is_set():  # a second signal must not cut the stop short
+        _exiting.set()
+        sys.exit(128 + number)
 
-    A program's own handlers are left alone. Only the main thread can set or restore one.
-    """
-    caught: list[int] = []
 
-    def leave(number: int, frame: object) -> None:
-        caught.append(number)
-        if len(caught) == 1:  # a second signal must not cut the stop short
-            sys.exit(128 + number)
-
-    def replace(old: object, new: Any) -> None:
-        for number in _SIGNALS if threading.current_thread() is threading.main_thread() else ():
-            if signal.getsignal(number) is old:
-                signal.signal(number, new)
-
-    replace(signal.SIG_DFL, leave)
-    _tuning.callback(replace, leave, signal.SIG_DFL)
+def _replace_handlers(old: object, new: Any) -> None:
+    """Give `new` each signal that `old` handles. Only the main thread can."""
+    for number in _SIGNALS if threading.current_thread() is threading.main_thread() else ():
+        if signal.getsignal(number) is old:
+            signal.signal(number, new)
 
 
 @contextlib.contextmanager

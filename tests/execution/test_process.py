@@ -4,6 +4,7 @@ import gc
 import multiprocessing
 import os
 import signal
+import subprocess
 import sys
 import time
 
@@ -91,3 +92,12 @@ def test_a_programs_own_handler_is_left_alone(cup):
         assert signal.getsignal(signal.SIGTERM) is own
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+def test_sigterm_kills_as_before_once_another_thread_has_closed_the_robot():
+    program = (
+        "import signal, threading, bt_estop as bt; robot = bt.Robot(None, clock='virtual'); "
+        "closer = threading.Thread(target=robot.close); closer.start(); closer.join(); "
+        "signal.raise_signal(signal.SIGTERM)"
+    )
+    assert subprocess.run([sys.executable, "-c", program]).returncode == -signal.SIGTERM

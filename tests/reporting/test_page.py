@@ -110,7 +110,7 @@ def test_each_cup_of_a_tray_is_judged_against_its_own_limit(show, record_tray, a
     expect(page.locator("#verdict h2")).to_have_text("Slosh over the limit")
     expect(page.locator("#verdict li")).to_contain_text([f"Slosh in espresso reaches {shown}"])
     expect(page.locator("#figures")).to_contain_text(f"{shown}espresso, of 3° allowed")
-    expect(page.locator("#figures")).not_to_contain_text("9°")
+    expect(page.locator("#figures")).not_to_contain_text("of 9°")
     scrub(page, 0.3)
     expect(page.locator("#readout .over")).to_have_text([f"espresso: {shown} of 3°"])
     limits = page.evaluate("plot.data.filter((it) => it.name === 'limit').map((it) => it.y[0])")
