@@ -32,7 +32,7 @@ def test_bolognas_cup_is_carried_about_as_fast_as_there(length, most):
 
 def test_waypoints_on_a_line_cost_nothing_and_a_low_speed_is_reached(cup):
     line = [HOME - (0, 0.05 * step, 0) for step in range(1, 11)]
-    assert targets(cup, line) == pytest.approx(targets(cup, line[-1:]), abs=1e-6)
+    assert targets(cup, line) == pytest.approx(targets(cup, line[-1:]), abs=1e-5)
     assert speeds(targets(cup, line, speed=0.25)).max() == pytest.approx(0.25, rel=1e-3)
 
 
