@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bt_estop.arm.chain import Chain
 from bt_estop.arm.franka import FRANKAS
+from bt_estop.arm.model import Arm
 from bt_estop.quantities import Array
+
+if TYPE_CHECKING:
+    from bt_estop.arm.chain import Chain
 
 WORLD = np.eye(4)
 _MOST_LISTED = 12  # names in a message
@@ -29,6 +33,14 @@ class Frames:
     base: Array
     named: Mapping[str, Array]
 
+    @classmethod
+    def of(cls, model: Arm, tilt: Array) -> Frames:
+        """Return the frames of an arm whose root link is turned by the rotation `tilt`."""
+        root = np.eye(4)
+        root[:3, :3] = tilt
+        named = {name: root @ pose for name, pose in model.fixed_frames.items()}
+        return cls(root @ model.base, named)
+
     def listed(self, wanted: str) -> str:
         """List the names for a message. Of many, give those that are most like `wanted`."""
         likeliest = difflib.get_close_matches(wanted[:100], self.named, _MOST_LISTED, 0.0)
@@ -44,7 +56,12 @@ LEVEL_FRANKA = Frames(WORLD, FRANKAS["panda"].fixed_frames)
 def frames_of(chain: Chain) -> Frames:
     """Return the fixed frames of an arm. Any `base_tilt` turns them all about the root."""
     assert chain.model is not None
-    root = np.eye(4)
-    root[:3, :3] = chain.base
-    named = {name: root @ pose for name, pose in chain.model.fixed_frames.items()}
-    return Frames(root @ chain.model.base, named)
+    return Frames.of(chain.model, chain.base)
+
+
+def rotation(rpy: Sequence[float]) -> Array:
+    """Return the matrix that turns about the world's x, y and z in that order, as in a URDF."""
+    (cr, cp, cy), (sr, sp, sy) = np.cos(rpy), np.sin(rpy)
+    roll = np.array([[1, 0, 0], [0, cr, -sr], [0, sr, cr]])
+    pitch = np.array([[cp, 0, sp], [0, 1, 0], [-sp, 0, cp]])
+    return np.array([[cy, -sy, 0], [sy, cy, 0], [0, 0, 1]]) @ pitch @ roll

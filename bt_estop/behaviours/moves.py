@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bt_estop.arm.chain import Chain
-from bt_estop.arm.frames import WORLD, frames_of
+from bt_estop.arm.frames import WORLD, Frames, frames_of
 from bt_estop.behaviours.node import Resolve, require_list, resolved
 from bt_estop.behaviours.region import Region
 from bt_estop.behaviours.transport import Transport
@@ -251,7 +250,7 @@ class FollowPath(Transport):
             raise InputError(f"follow_yaw needs a yaw or a quaternion, and {file} has neither")
         self._scale = require_number("scale", scale, "non-negative")
         self._relative, self._follow_yaw = relative, follow_yaw
-        self._located_for: Chain | None = None
+        self._located_for: Frames | None = None
         # Which way is up in a named frame is only known along with the arm.
         self._take(self._recorded, follow_yaw and not self._recorded.frame)
 
@@ -268,12 +267,11 @@ class FollowPath(Transport):
         self._first = None if self._relative else positions[0]
         self.trajectory(positions[0])
 
-    def _locate(self, chain: Chain) -> None:
-        if not (name := self._recorded.frame) or chain is self._located_for:
+    def _locate(self, frames: Frames) -> None:
+        if not (name := self._recorded.frame) or frames is self._located_for:
             return
-        frames = frames_of(chain)
         self._take(self._recorded.placed(frames.named.get(name, WORLD)), self._follow_yaw)
-        self._located_for = chain
+        self._located_for = frames
         if name not in frames.named and not np.allclose(frames.base, WORLD):
             doubt = (
                 f"{self._recorded.table.source} is taken to be in the world frame, since "
@@ -283,7 +281,7 @@ class FollowPath(Transport):
 
     def _lay_out_with(self, resolve: Resolve) -> LayOut:
         def lay_out(arm: TransportPlanner) -> TransportPath:
-            self._locate(arm.chain)  # a rehearsal does not set the node up
+            self._locate(frames_of(arm.chain))  # a rehearsal does not set the node up
             return self._lay_out(arm.pose[0])(arm)
 
         return lay_out

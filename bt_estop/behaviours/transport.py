@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 
-from bt_estop.arm.chain import Chain
+from bt_estop.arm.frames import Frames, frames_of, rotation
 from bt_estop.arm.obstacles import place
 from bt_estop.behaviours.node import Resolve, RobotNode
 from bt_estop.behaviours.upcoming import upcoming
@@ -43,7 +43,7 @@ class Transport(RobotNode):
     def setup(self, **kwargs: Any) -> None:
         """Take the robot."""
         super().setup(**kwargs)
-        self._locate(self._owner.problem.chain)
+        self._locate(frames_of(self._owner.problem.chain))
         self._rig.warn(self._doubts)
 
     def trajectory(self, start: Array) -> Trajectory:
@@ -57,9 +57,9 @@ class Transport(RobotNode):
     def check_reach(self, settings: RobotSettings) -> None:
         """Raise `InputError` if a point known in advance is out of reach or in an obstacle."""
         reach = settings._arm.reach + math.hypot(*settings.mount.offset)
-        chain = Chain.arm(settings._arm, settings.mount, settings.base_tilt)
-        self._locate(chain)
-        points, shoulder = self._known_points(), chain.base @ settings._arm.shoulder
+        tilt = rotation((*settings.base_tilt, 0.0))
+        self._locate(Frames.of(settings._arm, tilt))
+        points, shoulder = self._known_points(), tilt @ settings._arm.shoulder
         for point in points[np.linalg.norm(points - shoulder, axis=1) > reach]:
             raise InputError(
                 f"{place(point)} is unreachable: "
@@ -172,7 +172,7 @@ class Transport(RobotNode):
     def _steer(self, seconds: float) -> None:
         """Update the path on every tick, given for how long it has been carried since."""
 
-    def _locate(self, chain: Chain) -> None:
+    def _locate(self, frames: Frames) -> None:
         """Bring into the world frame whatever was given in one of this arm's fixed frames."""
 
     def _known_points(self) -> Array:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bt_estop.arm.frames import WORLD, Frames
+from bt_estop.arm.frames import WORLD, Frames, rotation
 from bt_estop.errors import InputError
 from bt_estop.hazards.answers import SensorError
 from bt_estop.hazards.base import require_text
@@ -46,12 +46,9 @@ class Sensor:
         if self.position is not None:
             pose[:3, 3] = require_vector("position", self.position)
         if self.rpy is not None:
-            if abs(rpy := require_vector("rpy", self.rpy)).max() > math.tau:
+            if abs(require_vector("rpy", self.rpy)).max() > math.tau:
                 raise InputError(f"rpy is in radians, and {self.rpy} exceeds a full turn")
-            (cr, cp, cy), (sr, sp, sy) = np.cos(rpy), np.sin(rpy)
-            roll = np.array([[1, 0, 0], [0, cr, -sr], [0, sr, cr]])
-            pitch = np.array([[cp, 0, sp], [0, 1, 0], [-sp, 0, cp]])
-            pose[:3, :3] = np.array([[cy, -sy, 0], [sy, cy, 0], [0, 0, 1]]) @ pitch @ roll
+            pose[:3, :3] = rotation(self.rpy)
         return pose
 
 
