@@ -3,13 +3,21 @@
 Each line of standard input is a JSON object of settings to change, and is answered once that is
 done. It ends with its input. The settings, beside those of the command line:
 
-    active, rejecting, scaling  as the real one may be; `announce` says so on ROS, as a UR does
+    active, rejecting, scaling  as the real one may be
+    announce                    whether `scaling` shows in its state, and with `slider` as on a UR
     lose                        the number of the next messages to lose
     lose_every                  lose one in so many
     transit                     seconds for which messages and requests are held up
     silent                      publish no joint states
+    unheard                     publish no controller state, but go on playing
+    states_every, jitter        cycles between joint states; the most seconds that a stamp is late
+    wrapped                     report joints within ±π, as a Kinova does
+    name, states_topic          those of its node and its joint states; only on the command line
     pushed                      radians by which something else moves the first joint
     save                        a file for `times`, `commands` and `joints` of every cycle so far
+
+Where control_msgs is not installed, its `controller_state` is a JointTrajectory of two points, the
+reference and the feedback. The first has the speed scaling factor as its effort.
 """
 
 from __future__ import annotations
@@ -29,21 +37,26 @@ from typing import Any
 
 import numpy as np
 import rclpy
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.srv import GetParameters
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
-from trajectory_msgs.msg import JointTrajectory
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from benchmarks.stand_in.model import Controller, Message, objection
 
+try:
+    from control_msgs.msg import JointTrajectoryControllerState as ControllerState
+except ImportError:
+    ControllerState = JointTrajectory
+
 PERIOD = 2_000_000  # ns
+_STATUS_EVERY = 5  # cycles, so 100 Hz as on a UR with Humble
 _SMOOTHING_SHARE = 2 / 7  # of the lag that is a first-order one; the rest is a delay
 
 
 class StandIn:
-    """The controller, its manager's diagnostics, and the arm."""
+    """The controller and the arm."""
 
     def __init__(self, joints: list[str], start: list[float], settings: dict[str, Any]) -> None:
         self.settings = {"active": True, "scaling": 1.0, "transit": 0.0, "lose": 0} | settings
@@ -53,20 +66,23 @@ class StandIn:
         self._commands = deque([(0, np.array(start))], maxlen=100)
         self._inbox: deque[tuple[float, Any]] = deque()
         self._received, self._reported = 0, 0.0
+        self._random = np.random.default_rng(0)
 
-        self._node = node = rclpy.create_node("joint_trajectory_controller")
-        given = {"joints": joints, "command_interfaces": ["position"]}
+        self._node = node = rclpy.create_node(settings.get("name", "joint_trajectory_controller"))
+        given = {"joints": joints, "command_interfaces": ["position"], "update_rate": 500}
+        given["speed_scaling.initial_scaling_factor"] = 1.0
+        given["speed_scaling.state_interface"] = "speed_scaling/speed_scaling_factor"
         for name, value in (given | self.settings.get("parameters", {})).items():
             node.declare_parameter(name, value)
         lossy = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._topic = node.create_subscription(JointTrajectory, "~/joint_trajectory", print, lossy)
         self._services = [each for each in node.services if "list" in each.srv_name]
         self._services += [each for each in node.services if each.srv_type is GetParameters]
-        self._states = node.create_publisher(JointState, "joint_states", 10)
+        topic = settings.get("states_topic", "joint_states")
+        self._states = node.create_publisher(JointState, topic, 10)
+        self._status = node.create_publisher(ControllerState, "~/controller_state", 1)
         slider = "speed_scaling_state_broadcaster/speed_scaling"
-        self._slider = node.create_publisher(Float64, slider, 1)
-        self._manager = rclpy.create_node("controller_manager")
-        self._diagnostics = self._manager.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._slider = settings.get("slider", True) and node.create_publisher(Float64, slider, 1)
 
     def order(self, settings: dict[str, Any]) -> None:
         """See the module."""
@@ -86,12 +102,7 @@ class StandIn:
             controller.drop()
         self._commands.append((now + PERIOD, controller.cycle(now, PERIOD, self._state)))
         self._log.append((now, self._commands[-1][1], self._state[0]))
-        if not settings.get("silent"):
-            state = JointState(name=controller.joints[::-1], position=self._state[0, ::-1].tolist())
-            state.header.stamp.sec, state.header.stamp.nanosec = divmod(now, 10**9)
-            self._states.publish(state)
-        if time.monotonic() > self._reported + 0.2 and settings.get("announce", True):
-            self._report()
+        self._publish(now)
 
     def _serve(self, now: int) -> None:
         due = time.monotonic() + self.settings["transit"]
@@ -140,16 +151,32 @@ class StandIn:
         change = (target - self._state[0]) * PERIOD / (PERIOD + 1e9 * smoothing)
         self._state = np.array([self._state[0] + change, change * 1e9 / PERIOD])
 
-    def _report(self) -> None:
-        self._reported, active = time.monotonic(), self.settings["active"]
-        state = KeyValue(
-            key="joint_trajectory_controller.state", value="in" * (not active) + "active"
-        )
-        name = "controller_manager: Controllers Activity"
-        report = DiagnosticArray(status=[DiagnosticStatus(name=name, values=[state])])
-        report.header.stamp = self._node.get_clock().now().to_msg()
-        self._diagnostics.publish(report)
-        self._slider.publish(Float64(data=100.0 * self.settings["scaling"]))
+    def _publish(self, now: int) -> None:
+        settings, controller, joints = self.settings, self._controller, self._state[0]
+        scaling = float(settings["scaling"]) if settings.get("announce", True) else 1.0
+        if settings.get("wrapped"):
+            joints = (joints + math.pi) % math.tau - math.pi
+        if not settings.get("silent") and len(self._log) % settings.get("states_every", 1) == 0:
+            state = JointState(name=controller.joints[::-1], position=joints[::-1].tolist())
+            late = round(1e9 * settings.get("jitter", 0.0) * self._random.random())
+            state.header.stamp.sec, state.header.stamp.nanosec = divmod(now + late, 10**9)
+            self._states.publish(state)
+        heard = settings["active"] and not settings.get("unheard")
+        if heard and len(self._log) % _STATUS_EVERY == 0:
+            positions, velocities = controller.reference().tolist()
+            reference = JointTrajectoryPoint(positions=positions, velocities=velocities)
+            feedback = JointTrajectoryPoint(positions=joints.tolist())
+            status = ControllerState(joint_names=controller.joints)
+            if ControllerState is JointTrajectory:
+                reference.effort, status.points = [scaling], [reference, feedback]
+            else:
+                status.reference, status.feedback = reference, feedback
+                status.speed_scaling_factor = scaling
+            status.header.stamp.sec, status.header.stamp.nanosec = divmod(now, 10**9)
+            self._status.publish(status)
+        if self._slider and time.monotonic() > self._reported + 0.01:
+            self._reported = time.monotonic()
+            self._slider.publish(Float64(data=100.0 * scaling))
 
 
 def main() -> None:

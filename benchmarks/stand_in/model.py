@@ -85,13 +85,19 @@ class Controller:
             self._times = np.array([now, *((message.stamp or now) + it for it in message.times)])
             before = np.vstack([state, np.zeros(len(order))])
             self._states = [before, *(np.array(each)[:, order] for each in message.states)]
-        if (times := self._times) is not None:
-            wanted = self._time + self._period
-            after = 1 + int(np.searchsorted(times[1:], wanted, "right"))
-            self.command = self._states[-1][0]
-            if after < len(times):
-                span, since = times[after] - times[after - 1], wanted - times[after - 1]
-                self.command = between(
-                    *self._states[after - 1 : after + 1], span / 1e9, since / 1e9
-                )
+        self.command = self._sample(self._time + self._period)
         return self.command
+
+    def reference(self) -> np.ndarray:
+        """Return the positions and velocities at the last cycle's own time, as its state has."""
+        here, later = self._sample(self._time), self._sample(self._time + 1000)
+        return np.array([here, (later - here) * 1e6])
+
+    def _sample(self, wanted: int) -> np.ndarray:
+        if (times := self._times) is None:
+            return self.command
+        after = 1 + int(np.searchsorted(times[1:], wanted, "right"))
+        if after == len(times):
+            return self._states[-1][0]
+        span, since = times[after] - times[after - 1], wanted - times[after - 1]
+        return between(*self._states[after - 1 : after + 1], span / 1e9, since / 1e9)

@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 from bt_estop.errors import InputError
 from bt_estop.quantities import Array, require_vector
 
+_PARKED = 0.1  # rad past the end of its range from which a joint may still be moved back
+_HAIR = 1e-5  # rad, so that rounding does not put a parked joint outside
+
 
 def _frozen(values: ArrayLike) -> Array:
     array = np.array(values, dtype=float)
@@ -50,6 +53,18 @@ class Limits:
             jerk=np.minimum(self.jerk, jerk),
             cartesian=np.minimum(self.cartesian, cartesian),
         )
+
+    def including(self, joints: Array) -> Limits:
+        """Return these limits, with the ranges widened to an arm that is parked just past them.
+
+        A motion from `joints` may then come back inside, but go no farther out.
+        """
+        room = self.room(joints)
+        if not (parked := (room < 0) & (room >= -_PARKED)).any():
+            return self
+        low = np.where(parked, np.minimum(self.low, joints - _HAIR), self.low)
+        high = np.where(parked, np.maximum(self.high, joints + _HAIR), self.high)
+        return replace(self, low=low, high=high)
 
     @cached_property
     def ramp(self) -> float:

@@ -25,7 +25,7 @@ from bt_estop.quantities import Array
 FORMAT, VERSION = "bt-estop calibration", 2
 FREQUENCIES = np.geomspace(1.0, 12.0, 26)  # Hz, of the first modes that `leftover` is given for
 CUP_FREQUENCY = 3.38  # Hz, in one that is 80 mm wide
-LONGEST_DELAY, LONGEST_CONTROLLER_DELAY = 0.04, 0.12  # s; the second is through ros2_control
+LONGEST_DELAY, LONGEST_CONTROLLER_DELAY = 0.04, 0.2  # s; the second is through ros2_control
 # A deep cylinder's modes, as multiples of its first, and their shares of the wave at the wall. The
 # last stands for the rest. A box's are much the same. A ripple may well be in tune with the second.
 _OVERTONES, _SHARES = np.array([1.0, 1.70, 2.15]), np.array([0.84, 0.075, 0.04])

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.signal import butter, detrend, lfilter, sosfiltfilt
@@ -19,6 +20,7 @@ from bt_estop.quantities import GRAVITY, TICK, Array
 # Above any slosh that matters, and below the encoders' noise and the gears' own ringing.
 _BAND = butter(4, 25.0, fs=1 / TICK, output="sos")
 _EVERY = 6  # ticks; there is nothing between them in that band
+_COARSE = 8  # values for each one that a search tries first
 _DELAYS = np.arange(0.0, LONGEST_DELAY, TICK / 4)
 _RECOVERIES = (0.0, *np.geomspace(1.0, 200.0, 24))  # 1/s
 # A ripple looks like a little of every term, so each is believed only if it leaves no more than
@@ -94,19 +96,30 @@ def fit(records: Sequence[Record], dynamics: Dynamics) -> Servo:
 def fit_even(records: Sequence[Record]) -> Servo:
     """The delay and the first-order lag, shared by all joints, that best explain their velocity."""
     made = np.vstack([_rate(_in_band(each.measured))[::_EVERY] for each in records])
-    delays, tried = np.arange(0.0, LONGEST_CONTROLLER_DELAY, TICK / 2), []
-    for smoothing in np.arange(0.0, LONGEST_CONTROLLER_DELAY / 2, TICK).tolist():
+    delays = np.arange(0.0, LONGEST_CONTROLLER_DELAY, TICK / 2).tolist()
+
+    @cache
+    def best(smoothing: float) -> tuple[float, float]:
+        """Return the least cost with this smoothing, and the delay that has it."""
         asked = [_rate(_in_band(smoothed(it.asked - it.asked[0], smoothing))) for it in records]
 
-        def cost(delay: float, asked: list[Array] = asked) -> float:
+        def cost(delay: float) -> float:
             return float(
                 np.abs(np.vstack([delayed(a, delay)[::_EVERY] for a in asked]) - made).sum()
             )
 
-        roughly = min(delays[::8], key=cost)
-        delay = float(min(delays[np.abs(delays - roughly) < 4 * TICK], key=cost))
-        tried.append((cost(delay), delay, smoothing))
-    return Servo.even(made.shape[1], *min(tried)[1:])
+        delay = _least(delays, cost)
+        return cost(delay), delay
+
+    smoothings = np.arange(0.0, LONGEST_CONTROLLER_DELAY / 2, TICK).tolist()
+    smoothing = _least(smoothings, lambda each: best(each)[0])
+    return Servo.even(made.shape[1], best(smoothing)[1], smoothing)
+
+
+def _least(values: list[float], cost: Callable[[float], float]) -> float:
+    """Return the one of these rising values that costs least, by a coarse and a fine search."""
+    roughly = min(range(0, len(values), _COARSE), key=lambda index: cost(values[index]))
+    return min(values[max(roughly - _COARSE, 0) : roughly + _COARSE], key=cost)
 
 
 def _sparse_fit(rows: Array, wanted: Array) -> tuple[Array, Array]:

@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tree", metavar="TREE", help="takes the arm, its cell and its controller from this file")
     add_urdf_arguments(parser)
     add("--controller", metavar="NAME", help="the joint trajectory controller, for --robot ros")
+    add("--joint-states", metavar="TOPIC", help="the arm's joint states, for --robot ros")
     add("--arm", choices=sorted(FRANKAS), help="its model, if it is too old to say")
     add("--no-realtime-kernel", action="store_true", help="drive a robot from a normal kernel")
     add("--yes", action="store_true", help="move the arm without asking")
@@ -59,6 +60,7 @@ def execute(arguments: argparse.Namespace) -> int:
         model=arguments.arm or settings.model,
         urdf=urdf_of(arguments) or settings.urdf,
         controller=arguments.controller or settings.controller,
+        joint_states=arguments.joint_states or settings.joint_states,
     )
     require_outputs({"--output": (output, CALIBRATION), "--plot": (plot, PLOT)})
 

@@ -75,7 +75,7 @@ def connected(
         from bt_estop.execution.playing.controller.executor import ControlledArm
 
         arm = RealArm.expected(settings._arm, settings.calibrated, CONTROLLER)
-        return ControlledArm(arm, settings.controller), settings
+        return ControlledArm(arm, settings.controller, settings.joint_states), settings
     connection = connect(settings, connection)
     from bt_estop.execution.playing.franka.executor import FrankaArm
 
@@ -118,7 +118,7 @@ def outset(
     problem = stop_problem(settings, payload, real)
     limits = settings.max_stop_time or math.inf, settings.max_stop_distance or math.inf
     arm = expected_arm(settings, real)
-    waits = 1 / settings.tick_rate, _answer_time(Abilities.of(arm)) if arm else TICK
+    waits = 1 / settings.tick_rate, Abilities.of(arm).answer_time if arm else TICK
     payload = payload.within(
         Cell(problem.chain, obstacles_of(settings, problem.chain), limits, *waits)
     )
@@ -128,11 +128,6 @@ def outset(
         payload,
         upright_start(problem.chain, payload.body) if joints is None else joints,
     )
-
-
-def _answer_time(abilities: Abilities) -> float:
-    """`Cell.delay` for a real arm."""
-    return (abilities.lead + 2) * TICK + abilities.delay
 
 
 def assemble(
@@ -160,7 +155,7 @@ def assemble(
             threads.enter_context(priority.inherited(priority.WORKERS))
             problem = adapted(ideal_problem(settings, payload), executor.abilities().real)
             assert payload.cell is not None
-            delay = max(payload.cell.delay, _answer_time(executor.abilities()))
+            delay = max(payload.cell.delay, executor.abilities().answer_time)
             payload = payload.within(replace(payload.cell, delay=delay))
         else:
             executor = SimulatedArm(Plan(0, joints[None]), realtime, expected_arm(settings, False))

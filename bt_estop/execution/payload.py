@@ -87,6 +87,7 @@ class Payload:
         self, problem: StopProblem, joints: Array, anchor: Array, spare: float = 1.0
     ) -> TransportPlanner:
         """See `TransportPlanner`."""
+        problem = problem.with_limits(problem.chain.limits.including(joints))
         return TransportPlanner(problem, self.cell, self.mass_depth, joints, anchor, spare)
 
     def require_upright(self, pose: Array) -> None:

@@ -40,7 +40,7 @@ SOLVERS = ("daqp", "osqp")
 YIELDING = ("slosh", "wall")
 _LEAST_STRAY = 0.001  # m; a path is only known that well
 _SHORTEST_STOP, _QUICKEST_STOP = 0.001, 0.05  # m, and s past a tick of the tree
-_NODE_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+_ROS_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _MOST_TILT = math.radians(20)
 
 
@@ -83,7 +83,11 @@ class RobotSettings:
         reflex: The robot's collision thresholds, which touch hazards stay well below. If given,
             they are set on the robot. If not, franky's defaults are assumed.
         urdf: Any other arm, in place of `model`.
-        controller: The name of the joint trajectory controller, for the host `ros`.
+        controller: The name of the joint trajectory controller, for the host `ros`. By default it
+            is whichever of `/scaled_joint_trajectory_controller` and
+            `/joint_trajectory_controller` is active.
+        joint_states: The topic of the arm's joint states, for the host `ros`. By default it is
+            `joint_states` in the controller's namespace.
     """
 
     model: Literal["panda", "fr3"] = _ASSUMED_MODEL
@@ -107,7 +111,8 @@ class RobotSettings:
     calibration: str | os.PathLike[str] | None = None
     reflex: Reflex | None = None
     urdf: Urdf | None = None
-    controller: str = "/joint_trajectory_controller"
+    controller: str | None = None
+    joint_states: str | None = None
 
     @property
     def _arm(self) -> Arm:
@@ -149,8 +154,10 @@ class RobotSettings:
         if not isinstance(self.reflex, Reflex | None):
             raise InputError(f"reflex must be a Reflex or None, not {self.reflex!r}")
         self._check_urdf()
-        if not isinstance(self.controller, str) or not _NODE_NAME.fullmatch(self.controller):
-            raise InputError(f"controller must be a ROS node's name, not {self.controller!r}")
+        for key, kind in (("controller", "node"), ("joint_states", "topic")):
+            name = getattr(self, key)
+            if name is not None and not (isinstance(name, str) and _ROS_NAME.fullmatch(name)):
+                raise InputError(f"{key} must be a ROS {kind}'s name, not {name!r}")
         if self.calibrated:
             if isinstance(self.model, Assumed) and self.calibrated.model in FRANKAS:
                 object.__setattr__(self, "model", Assumed(self.calibrated.model))
@@ -177,7 +184,7 @@ class RobotSettings:
             return
         arm = self._arm
         joints, limits = require_vector("joints", self.joints, arm.size), arm.limits
-        for index in np.flatnonzero((joints < limits.low) | (joints > limits.high)):
+        for index in np.flatnonzero(limits.including(joints).room(joints) < 0):
             raise InputError(
                 f"joint {index + 1} starts at {joints[index]:g} rad, outside the {arm.name}'s "
                 f"limits of {limits.low[index]:g} to {limits.high[index]:g} rad"

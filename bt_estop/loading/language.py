@@ -23,7 +23,8 @@ class Language:
             "hazard", HAZARD_GROUP, {**BUILT_IN, "condition": Condition}, Hazard
         )
         self.containers = Containers()
-        self.robot = define("robot", RobotSettings, {"obstacles": OBSTACLES, "controller": None})
+        in_ros_section = dict.fromkeys(("controller", "joint_states"))
+        self.robot = define("robot", RobotSettings, {"obstacles": OBSTACLES, **in_ros_section})
         self.kinds: dict[str, Kind] = {
             "node": self.nodes,
             "hazard": self.hazards,

@@ -17,19 +17,22 @@ from bt_estop.loading.signatures import define
 from bt_estop.loading.values import Value, render
 from bt_estop.ros.bridge import RosBridge
 
+_ARM_KEYS = ("controller", "joint_states")  # of `RobotSettings`
+
 
 def ros_definition() -> Definition:
-    """The section's keys. Reading it gives the bridge's arguments, and any `controller`."""
+    """The section's keys. Reading it gives the bridge's arguments, and those for the arm."""
     keys = define("ros", RosBridge, {"name": None, "child": None, "node": Text()})
-    controller = {"controller": define("robot", RobotSettings).parameters["controller"]}
-    return replace(keys, factory=dict, parameters={**keys.parameters, **controller})
+    robot = define("robot", RobotSettings).parameters
+    arm = {key: robot[key] for key in _ARM_KEYS}
+    return replace(keys, factory=dict, parameters={**keys.parameters, **arm})
 
 
 def with_controller(settings: RobotSettings, section: Value, context: Context) -> RobotSettings:
-    """`settings` with the controller that `section` names."""
-    name = ros_definition().read(section, "ros", context).get("controller", settings.controller)
+    """Return `settings` with the controller and the joint states' topic that `section` names."""
+    given = ros_definition().read(section, "ros", context)
     try:
-        return replace(settings, controller=name)
+        return replace(settings, **{key: given[key] for key in _ARM_KEYS if key in given})
     except InputError as error:
         raise LoadError(section.at, f"ros: {error}") from error
 
@@ -37,10 +40,11 @@ def with_controller(settings: RobotSettings, section: Value, context: Context) -
 def bridged(root: Behaviour, section: Value, initial: Iterable[str], context: Context) -> Behaviour:
     """`root` under the bridge that `section` describes, whose keys must not be in `initial`.
 
-    A section that only names the controller makes none, so the tree still runs without ROS.
+    A section that only concerns the arm makes none, so the tree still runs without ROS.
     """
-    arguments = ros_definition().read(section, "ros", context)
-    if arguments.pop("controller", None) and not arguments:
+    given = ros_definition().read(section, "ros", context)
+    arguments = {key: value for key, value in given.items() if key not in _ARM_KEYS}
+    if given and not arguments:
         return root
     try:
         bridge = RosBridge("ROS", root, **arguments)

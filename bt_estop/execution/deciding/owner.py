@@ -31,6 +31,7 @@ from bt_estop.safety.gate import Checked
 from bt_estop.safety.plan import Plan
 
 _MOVED = 0.05  # rad from the end of our last plan, which is more than any servo drifts
+_LAG_SPARE = 0.005  # s added to a measured lag, so that the cell is not rebuilt as that wavers
 
 logger = logging.getLogger(__name__)
 
@@ -67,10 +68,11 @@ class Owner:
         self.lock, self.changed = threading.RLock(), threading.Event()
         self.abilities = executor.abilities()
         self.problem, self.slow_to, self.led_in = adapted(problem, self.abilities.real), 1.0, 0
+        self._limits = self.problem.chain.limits  # before any widening for a parked joint
         self._executor, self._observer, self._recorder = executor, observer, recorder
         self._patience, self._prompt = round(tick_timeout / TICK), prompt
         self._plan = plan or Plan(0, executor.initial_joints[None])
-        self._anchor = executor.initial_joints
+        self._anchor = self._start = executor.initial_joints
         self._driven = self._supervised = 0
         self._eased = 1.0
         cell = observer.estimate.payload.cell
@@ -254,6 +256,10 @@ class Owner:
             before, self.abilities = self.abilities, self._executor.abilities()
             if self.abilities.real is not before.real:
                 self.problem = adapted(self.problem, self.abilities.real)
+                self._limits = self.problem.chain.limits
+                self._allow_for_parking()
+            if self.abilities.delay > before.delay:
+                self._allow_for_lag()
             problem = self.problem
             if isinstance(activity, Braking) and activity.avoid is not None:
                 problem = replace(problem, avoid=activity.avoid)
@@ -276,6 +282,17 @@ class Owner:
         if (cell := payload.cell) and cell.limited and cell.unseen != unseen:
             self._observer.hold(replace(payload, cell=replace(cell, unseen=unseen)))
 
+    def _allow_for_lag(self) -> None:
+        """Have the stop limits allow for an arm that trails by more than was expected."""
+        payload, needed = self._observer.estimate.payload, self.abilities.answer_time
+        if (cell := payload.cell) and cell.limited and cell.delay < needed:
+            slower = replace(cell, delay=needed + _LAG_SPARE, vetted={})
+            self._observer.hold(replace(payload, cell=slower))
+
+    def _allow_for_parking(self) -> None:
+        """Let a joint that starts just past its range move back, but no farther out."""
+        self.problem = self.problem.with_limits(self._limits.including(self._start))
+
     def _moment(self) -> Moment:
         executor, estimate, end = self._executor, self._observer.estimate, self._plan.end
         played = estimate.tick > end + self.abilities.settling or end == 0
@@ -284,7 +301,11 @@ class Owner:
 
     def _begin(self) -> None:
         self._anchor = self.anchor
-        self._plan, self._gap = Plan(0, self._observer.estimate.joints[None]), 0.0
+        estimate, real = self._observer.estimate, self.abilities.real
+        # A joint rests a little off its command, and a step in the command would make waves.
+        self._start = estimate.trail[-1] if real and real.driver.by_positions else estimate.joints
+        self._plan, self._gap = Plan(0, self._start[None]), 0.0
+        self._allow_for_parking()
         self._eased, self._changed_cell = 1.0, None
         self._recorder.begin()
 

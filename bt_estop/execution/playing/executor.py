@@ -14,7 +14,7 @@ from typing import Literal, Protocol
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.grip import Grip
 from bt_estop.execution.playing.real_arm import RealArm
-from bt_estop.quantities import Array
+from bt_estop.quantities import TICK, Array
 from bt_estop.safety.gate import Checked
 
 
@@ -35,6 +35,8 @@ class Samples:
         calibrated: Whether stops keep slosh free for whatever else the arm does.
         failure: Why the motion must be stopped, though the arm can still be commanded.
         setback: Why the arm has just had to turn gentle.
+        echoed: Whether `commanded` only echoes, too coarsely to estimate the liquid from, what
+            something else told the arm. `expected` then goes with its last row.
     """
 
     start: int
@@ -49,6 +51,7 @@ class Samples:
     calibrated: bool = False
     failure: str | None = None
     setback: str | None = None
+    echoed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,7 @@ class Abilities:
         switches_while_braking: Whether a stop that has begun is worth replacing by a shorter one.
         force_ceiling: Newtons above which a touch has to stop it, to be ahead of its own reflex.
         real: Its limits, its load and how well it follows.
+        delay: Seconds by which the joints are known to trail every plan.
     """
 
     lead: int = 0
@@ -68,18 +72,26 @@ class Abilities:
     switches_while_braking: bool = True
     force_ceiling: float = math.inf
     real: RealArm | None = None
+    delay: float = 0.0
 
     @classmethod
-    def of(cls, arm: RealArm | None, force_ceiling: float = math.inf) -> Abilities:
-        """A real arm is not switched in hard braking, where its lag would break the jerk limit."""
+    def of(
+        cls, arm: RealArm | None, force_ceiling: float = math.inf, lag: float = 0.0
+    ) -> Abilities:
+        """Return the abilities of `arm`, which has been seen to trail by `lag` seconds.
+
+        A real arm is not switched in hard braking, where its lag would break the jerk limit.
+        """
         if arm is None:
             return cls()
-        return cls(arm.driver.lead, arm.driver.settling, False, force_ceiling, arm)
+        driver, delay = arm.driver, max(arm.delay, lag)
+        longer = math.ceil(2 * max(delay - driver.delay, 0.0) / TICK) if driver.by_positions else 0
+        return cls(driver.lead, driver.settling + longer, False, force_ceiling, arm, delay)
 
     @property
-    def delay(self) -> float:
-        """Seconds by which the joints are known to trail every plan."""
-        return self.real.delay if self.real else 0.0
+    def answer_time(self) -> float:
+        """Seconds from calling for a stop until the joints begin to make it."""
+        return (self.lead + 2) * TICK + self.delay
 
 
 class External(Protocol):
@@ -150,4 +162,4 @@ class Executor(Protocol):
         """Move the fingers. Does not block."""
 
     def close(self) -> None:
-        """Let the running plan finish, then end every thread. Never hangs."""
+        """Let the running plan finish, then end every thread. It waits for a limited time."""

@@ -10,7 +10,7 @@ from bt_estop.quantities import TICK, Array
 # Ticks on either side of the one that is smoothed. With fewer, encoder noise of 10 µrad would read
 # as more than 0.05° in a cup. With more, the quick waves of a narrow vial would read low.
 DELAY = 35
-_KEPT = 250  # ticks of commands; longer than any arm's delay
+_KEPT = 400  # ticks of commands; longer than any arm's delay
 
 
 def _weights() -> Array:
@@ -37,6 +37,11 @@ class JointFilter:
         """The arm has been at rest at `joints`, shape (joints,)."""
         self._commanded = np.tile(joints, (_KEPT, 1))
         self._errors: Array = np.zeros((2 * DELAY + 2, len(joints)))
+
+    def rebase(self, command: Array) -> None:
+        """Measure the errors from another standing `command`. The joints stay as they were."""
+        self._errors = self._errors - (command - self._commanded[-1])
+        self._commanded = np.tile(command, (_KEPT, 1))
 
     def feed(self, commanded: Array, errors: Array, delay: float = 0.0) -> tuple[Array, Array]:
         """Take in the commands and the tracking errors of new ticks, shape (ticks, joints).

@@ -154,7 +154,11 @@ class Observer:
             if samples.measured is not samples.commanded:
                 expected = commanded if samples.expected is None else samples.expected[seen:]
                 error = samples.measured[seen:] - expected
-                rows, forecast = self._filter.feed(commanded, error, samples.delay)
+                basis = commanded
+                if samples.echoed:  # so the measured joints alone drive the estimate
+                    basis = np.broadcast_to(commanded[-1], commanded.shape)
+                    self._filter.rebase(commanded[-1])
+                rows, forecast = self._filter.feed(basis, error, samples.delay)
                 smooth = self._smooth(last, commanded, error) if samples.calibrated else None
             else:
                 rows = np.vstack([self._realised, commanded])

@@ -21,16 +21,18 @@ class Driver(NamedTuple):
     Attributes:
         delay: Seconds by which an arm that has not been measured is taken to trail them.
         jerk_share: Of the jerk limits, that a plan may use.
+        by_positions: Whether it is sent positions, so that a plan must start from its command.
     """
 
     lead: int
     settling: int
     delay: float
     jerk_share: float
+    by_positions: bool = False
 
 
 FRANKY = Driver(3, 45, SMOOTHING_DELAY + TICK, margins.JERK_SHARE)  # it holds the last waypoint
-CONTROLLER = Driver(20, 150, 0.05, margins.SPLINE_JERK_SHARE)  # a UR trails by about 35 ms
+CONTROLLER = Driver(20, 150, 0.05, margins.SPLINE_JERK_SHARE, True)  # a UR trails by about 35 ms
 # franky holds each arm to the other's limits, and refuses to have them raised.
 _FRANKY_TABLE = {"panda": "fr3", "fr3": "panda"}
 

@@ -13,7 +13,7 @@ from bt_estop.execution.playing.real_arm import RealArm
 from bt_estop.quantities import Array
 from bt_estop.safety.plan import Plan
 
-_TRAIL = 200  # ticks; longer than any delay
+_TRAIL = 400  # ticks; longer than any delay
 
 
 class SimulatedServo:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -86,6 +86,7 @@ class Judge:
         in seconds and metres.
         """
         self._chain, self._walls = problem.chain, problem.walls
+        self._limits = problem.chain.limits
         self._stop_limits, self._on_too_long = stop_limits, on_too_long
         self._odometer = deque([0.0], _REMEMBERED)  # metres travelled by each recent tick
         self._recent, self._next = joints, 1
@@ -109,6 +110,10 @@ class Judge:
         self._trusted = (
             self._trusted + 1 if ours else -1
         )  # the seam after external rows is not ours
+        if (rows[:before] == rows[0]).all():  # a joint that is parked past its range may move back
+            limits = self._limits.including(rows[0])
+            if limits is not self._chain.limits:
+                self._chain = replace(self._chain, limits=limits)
         if len(rows) > 3 and self._trusted > 0:
             self._found.use = self._chain.use(rows, poses)
         beyond = [wall.beyond(poses[:, POSITION]).max() for wall in self._walls]

@@ -78,6 +78,7 @@ def described(model: Arm) -> dict[str, Any]:
     """What a report needs of an arm, so that it opens without the arm's own files."""
     return {
         "joints": list(model.joint_names),
+        "root": next(iter(model.fixed_frames)),
         "links": model.links[:, :3].tolist(),
         "limits": model.limits.table[:, :5].tolist(),
         "parts": [

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bt_estop import margins
+from bt_estop.arm.limits import Limits
 from bt_estop.arm.use import joint_shares
 from bt_estop.compiled import brief, dot
 from bt_estop.planning.stop import constraints
@@ -197,6 +198,12 @@ class StopProblem(Rules):
         # A curved path is longer than its displacement, which is what the planner can bound.
         farthest = plain.distance + 0.6 * distance
         return replace(self, longest=plain.braking.duration + time, farthest=farthest)
+
+    def with_limits(self, limits: Limits) -> StopProblem:
+        """Return this problem for an arm that has `limits`."""
+        if limits is self.chain.limits:
+            return self
+        return replace(self, chain=replace(self.chain, limits=limits))
 
     def at_share(self, slosh_share: float) -> StopProblem:
         """The same problem with another share of the slosh limit."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from bt_estop.errors import InputError
 
-_PACKAGES = ("trajectory_msgs", "sensor_msgs", "std_msgs", "diagnostic_msgs", "lifecycle_msgs")
+_PACKAGES = ("trajectory_msgs", "sensor_msgs", "std_msgs")
 
 
 def require_rclpy() -> Any:

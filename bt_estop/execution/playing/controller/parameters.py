@@ -12,18 +12,33 @@ _NEEDED = {
     "interpolation_method": ("splines", "it would step from knot to knot"),
     "allow_trajectory_replacement": (False, "it would begin each plan afresh, and jump"),
     "speed_scaling.initial_scaling_factor": (1.0, "its speed is scaled, which makes it jump"),
-    "use_sim_time": (False, "plans are played in real time"),
+    "use_sim_time": (False, "it would not play plans in real time"),
 }
+_SET_WHILE_RUNNING = ("allow_trajectory_replacement",)
 
 
-def objections(parameters: Mapping[str, Any], model: Arm) -> Iterator[str]:
-    """Why the controller cannot be used. A parameter that it lacks is no objection."""
+def objections(
+    parameters: Mapping[str, Any], model: Arm, controller: str, has_slider: bool = False
+) -> Iterator[str]:
+    """Yield each reason why the controller cannot be used. A parameter that it lacks is none.
+
+    `has_slider` tells whether the arm's driver scales its speed, as a UR's does.
+    """
     theirs = list(parameters.get("joints", model.joint_names))
     if sorted(theirs) != sorted(model.joint_names):
         yield f"has the joints {', '.join(theirs)}, and the arm {', '.join(model.joint_names)}"
     for name, (needed, otherwise) in _NEEDED.items():
         if (value := parameters.get(name, needed)) != needed:
-            yield f"has {name} set to {value}, and needs {needed}: {otherwise}"
+            advice = "set it in the controller's YAML file, and start the driver again"
+            if name in _SET_WHILE_RUNNING:
+                advice = f"run `ros2 param set {controller} {name} {str(needed).lower()}`"
+            yield f"has {name} set to {value}, and needs {needed}, or {otherwise}: {advice}"
+    scales = "scaled" in controller or parameters.get("speed_scaling.state_interface")
+    if has_slider and parameters and not scales:
+        yield (
+            "ignores the arm's speed scaling, so it would run on through a pause and then jump: "
+            "activate scaled_joint_trajectory_controller in its place"
+        )
 
 
 def doubts(parameters: Mapping[str, Any], model: Arm, lag: float) -> Iterator[str]:

@@ -78,6 +78,13 @@ class Stream:
         self._waiting = whole, min(first_parting, parts_at)
         return True
 
+    def last_message(self, now: int) -> Knots:
+        """Return the newest plan, for a controller that has got to `now` on it, and give up."""
+        if self._waiting and now <= self._waiting[1]:
+            self.held = self._waiting[0]
+        self.give_up()
+        return Knots.of(self.held, now)
+
     def give_up(self) -> None:
         """Send nothing more, so that what the controller holds runs out."""
         self._waiting, self._copies, self.broken = None, 0, True
