@@ -77,9 +77,9 @@ def save_floor_plan(
     for index, (name, corners) in enumerate(_outlines(cell)):
         label = "Obstacles" if index == 0 else ""
         axes.fill(*corners.T, facecolor=(_OBSTACLE, 0.12), edgecolor=_OBSTACLE, label=label)
-        first, last = np.clip([corners.min(axis=0), corners.max(axis=0)], low, high)
-        if name and (first < last).all():
-            axes.text(*(first + 0.03), name, color=_OBSTACLE, fontsize=8, parse_math=False)
+        if name and (corners.min(axis=0) < high).all() and (corners.max(axis=0) > low).all():
+            x, y = corners[corners.sum(axis=1).argmin()].clip(low, high) + 0.03
+            axes.text(x, y, name, color=_OBSTACLE, fontsize=8, parse_math=False, clip_on=True)
     axes.plot(*frames_of(cell.chain).base[:2, 3], "ko", label="The base")
     axes.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set(xlabel="x (m)", ylabel="y (m)")

@@ -9,6 +9,7 @@ from types import SimpleNamespace as Message
 
 import numpy as np
 import pytest
+from mcap.reader import make_reader
 from py_trees.blackboard import Blackboard
 from py_trees.common import Status
 from scipy.spatial.transform import Rotation
@@ -17,6 +18,8 @@ import bt_estop as bt
 from benchmarks import public_arms
 from benchmarks.outside import Liquid, Recording
 from bt_estop.execution.assembly import outset
+from bt_estop.reporting.envelope_plot import _outlines
+from bt_estop.reporting.export import write_mcap
 
 DOWN = (0.0, -math.pi / 2, math.pi / 2, -math.pi / 2, -math.pi / 2, 0.0)
 SIDE = bt.Mount((0, -0.03, 0.18), (0, -1, 0), side=(0, 0, 1))
@@ -187,6 +190,22 @@ def test_a_recorded_path_is_in_the_frame_that_it_names(cup, mounted, tmp_path, h
     trace = np.genfromtxt(tmp_path / "t.csv", delimiter=",", names=True)[[0, -1]]
     first, last = Rotation.from_quat(np.column_stack([trace[f"q{it}"] for it in "xyzw"]))
     assert (last * first.inv()).as_rotvec() == pytest.approx([0, 0, 0.2], abs=1e-3)
+
+
+def test_the_export_and_the_floor_plan_are_in_the_root_links_frame(cup, mounted, tmp_path):
+    floor = bt.Obstacle.plane((0, 0, 0), (0, 0, -1), "floor")
+    wall = bt.Obstacle.plane((22, 0, 0), (1, 0, 0), "wall")
+    settings = bt.RobotSettings(urdf=mounted(FAR, SCREEN), joints=DOWN, obstacles=[floor, wall])
+    outlines = dict(_outlines(outset(cup, settings, False)[1].cell))
+    assert list(outlines) == ["'screen'", "'wall'"]
+    assert outlines["'screen'"].min(axis=0) == pytest.approx((19.59, -8.5))
+    assert outlines["'wall'"].min(axis=0) == pytest.approx((22.0, -11.0))
+    with bt.Robot(cup, settings, clock="virtual", trace=tmp_path / "t.csv") as robot:
+        robot.sleep(0.01)
+    write_mcap(tmp_path / "t.csv", tmp_path / "t.mcap")
+    with (tmp_path / "t.mcap").open("rb") as file:
+        *_, pose = next(make_reader(file).iter_messages("/bt_estop/container_pose"))
+    assert b"room\0" in pose.data
 
 
 def test_the_stop_command_minds_the_cell_of_a_urdf(command, mounted):

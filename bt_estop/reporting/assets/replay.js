@@ -129,7 +129,8 @@ function makeViews(replay, colours, seen = {}, plotGlPixelRatio = 2) {
   const length = (replay.arm?.links ?? []).slice(1).reduce((sum, link) => sum + Math.hypot(...link.map((row) => row[3])), 0);
   const widest = Math.max(length, 0.8) + FARTHEST;
   // The floor of the picture is under the base, or under the motion if the arm hangs above that.
-  const ground = Math.min(bound(replay.position, Math.min, -room)[2], bound([shoulder, ...origins, ...foot], Math.min, -0.01)[2]);
+  const lowest = (points, margin) => bound([shoulder, ...points], Math.min, -margin)[2];
+  const ground = Math.min(lowest(replay.position, room), lowest(origins, AROUND_ARM / 2), lowest(foot, 0.01));
   const onFloor = ([x, y, z = ground + 0.005]) => [x, y, z];
   const zones = replay.zones.flatMap(([, each]) => each.flatMap((zone) => zone.corners));
   const near = (replay.people ?? []).flat().filter(([x, y]) => Math.hypot(x - shoulder[0], y - shoulder[1]) < widest);
