@@ -127,7 +127,7 @@ def paused_and_held(lost=0, joints_stop_at=None):
     for now in range(800, 2800, 10):
         cycle(controller, now)
         command, velocity = controller.reference()
-        if knots := hold.due(now, Status(0, command, joints, velocity.any()), 0.0):
+        if knots := hold.due(now, Status(0, command, joints, abs(velocity).max() > 1e-6), 0.0):
             assert now >= 950
             assert objection(message_of(knots), NAMES, MS * (now + 100 + EPOCH)) is None
             if (lost := lost - 1) < 0:
