@@ -28,6 +28,7 @@ from bt_estop.quantities import Array
 
 _UPRIGHT = 0.2  # of the slosh limit, by which given joints may tilt the container
 _LEVEL = math.radians(2)  # the same for an empty hand that is to be kept level on the way
+_AT_THE_END = 0.01  # rad from the end of a joint's range
 
 
 class Started(NamedTuple):
@@ -73,7 +74,9 @@ class Options:
             if path.joints is not None:
                 self._goal = target_at(planner.chain, path.joints, planner.mass_depth)
                 sketch.targets[:, LEAN] = np.outer(sketch.shares, self._goal[LEAN])
-            if not liquid.gauges:  # which need not be levelled before it sets off
+            # An empty hand is levelled on the way. So is an arm with a joint at the end of its
+            # range, since levelling it where it stands could push that joint farther out.
+            if not liquid.gauges or planner.chain.limits.room(planner.joints).min() < _AT_THE_END:
                 sketch.targets[:, LEAN] += np.outer(1 - sketch.shares, here[LEAN])
         self.ways = Ways(planner.chain, planner.body, planner.mass_depth, planner.joints, sketch)
         self._postures = Postures(
