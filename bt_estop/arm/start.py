@@ -18,9 +18,12 @@ from bt_estop.errors import InputError
 from bt_estop.quantities import Array
 
 # Places for the liquid's surface, in metres in the base's frame. The first ones suit an arm that
-# stands on a bench. The ring is farther from the mounting surface, as a wall or a ceiling requires.
+# stands on a bench. The rings are farther from the mounting surface, for a wall or a ceiling.
 _ON_A_BENCH = ((0.6, 0.2, 0.3), (0.5, 0, 0.45), (0.4, 0, 0.7), (0, 0.5, 0.45), (0, -0.5, 0.45))
-_RING = [(0.45 * np.cos(it), 0.45 * np.sin(it), 0.55) for it in np.radians(range(0, 360, 45))]
+_RINGS = [
+    [(radius * np.cos(it), radius * np.sin(it), height) for it in np.radians(range(0, 360, 45))]
+    for radius, height in ((0.45, 0.55), (0.4, 0.85))
+]
 _USUAL_REACH = (1.0, 1.2)  # m; lengths here are scaled for a URDF arm that reaches less or more
 _ELBOW_DOWN = 0.2  # m below the highest that it can be
 _TILT = 0.5  # rad for which the wrist should have room
@@ -87,8 +90,9 @@ def _candidates(chain: Chain, model: Arm, scale: float) -> Iterator[Array]:
     headings += np.arctan2(turn[1, 0], turn[0, 0])
     seeds = np.tile(starts, (_HEADINGS, 1))
     sense = np.sign(model.links[0, :3, 2] @ turn[:, 2])  # of the first joint, about the base's z
-    ring = sorted(_RING, key=lambda place: round(turn[2] @ place, 6))  # on a wall, lowest first
-    places = [*_ON_A_BENCH, *ring] if turn[2, 2] > 0.9 else [*ring, *_ON_A_BENCH]
+    # Each ring is tried from its lowest place up, which only matters on a wall.
+    rings = [it for ring in _RINGS for it in sorted(ring, key=lambda at: round(turn[2] @ at, 6))]
+    places = [*_ON_A_BENCH, *rings] if turn[2, 2] > 0.9 else [*rings, *_ON_A_BENCH]
     for place in scale * np.array(places):
         seeds[:, 0] = sense * np.arctan2(place[1], place[0])
         yield _reach(chain, seeds, origin + turn @ place, headings)

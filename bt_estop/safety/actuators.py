@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bt_estop import margins
 from bt_estop.arm.dynamics import Dynamics
@@ -51,10 +52,10 @@ class Actuators:
     def __post_init__(self) -> None:
         _require_own_weight(_bare(self.dynamics))
 
-    def cannot_hold(self, joints: Array) -> Array:
-        """For each row of `joints`, whether a torque is over its bound even at rest."""
+    def overloaded_at_rest(self, joints: Array) -> NDArray[np.intp]:
+        """Return the rows of `joints` in which a torque is over its bound even at rest."""
         bounds = margins.TORQUE_SHARE * self.dynamics.model.torque
-        return (_holding(self.dynamics, joints) > bounds).any(axis=1)
+        return np.flatnonzero((_holding(self.dynamics, joints) > bounds).any(axis=1))
 
     def overload(self, joints: Array, step: float) -> str:
         """Name the joint whose torque is worst on rows `step` seconds apart, and the cause."""

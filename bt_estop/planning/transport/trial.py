@@ -103,7 +103,7 @@ def needed_slowing(
     Raises `Blocked` where the arm could not even stand still, since no slowing helps there.
     """
     if actuators := problem.actuators:
-        for first in np.flatnonzero(actuators.cannot_hold(joints)):
+        for first in actuators.overloaded_at_rest(joints):
             cause = actuators.overload(joints[[first, first]], TRIAL_STEP)
             place = where(poses[first + 1])
             message = f"the path breaks the limit on torque near {place} even at rest, as {cause}"
