@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bt_estop.errors import InputError
 from bt_estop.quantities import Array, require_vector
 
-_PARKED = 0.1  # rad past the end of its range from which a joint may still be moved back
+_PARKED = 0.05  # rad past the end of its range from which a joint may still be moved back
 _HAIR = 1e-5  # rad, so that rounding does not put a parked joint outside
 
 

@@ -1,5 +1,7 @@
 """The parts of the ros2_control executor that have no I/O, against the stand-in's model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -109,6 +111,29 @@ def test_scaling_is_noticed_while_it_carries(scaling):
 def test_the_cause_of_scaling_is_named(scaling, by_driver, cause):
     assert cause in scaling_cause(scaling, by_driver)
     assert scaling_cause(1.0, by_driver) is None
+
+
+@pytest.mark.parametrize(("scaling", "overdue"), [(0.0, 0), (0.0, 40), (0.3, 0), (0.8, 0)])
+def test_the_stop_for_a_scaled_controller_joins_its_late_command(scaling, overdue):
+    controller, stream = Controller(NAMES, np.zeros(2), 2 * MS), Stream(np.zeros(2))
+    assert stream.accept(stopping_from(1200), LEAD, 0, LEAD)
+    controller.take(message_of(stream.due(0, LEAD)))
+    commands = []
+    for now in range(0, 3000, 2):
+        controller.scaling = scaling if now > 700 else 1.0
+        commands.append(cycle(controller, now))
+        if now == 800:
+            assert stream.accept(stopping_from(now + LEAD), now + LEAD, now, LEAD)
+            behind = ticks_behind(stream.held, now, controller.reference()[0])
+            knots, late = stream.last_message(now - behind + 4 * scaling, now + 4, scaling)
+        if now == 802 + overdue:
+            controller.take(
+                message_of(knots, late) if late else replace(message_of(knots), stamp=0)
+            )
+    fastest = np.abs(np.diff(PATH, axis=0)).max()  # rad a tick
+    assert np.abs(np.diff(commands[355:], axis=0)).max() <= (2 * scaling + 0.5) * fastest
+    if scaling:
+        assert commands[-1] == pytest.approx(stopping_from(800 + LEAD).joints[-1])
 
 
 def paused_and_held(lost=0, joints_stop_at=None):

@@ -21,7 +21,7 @@ def parked(arm, joint, past):
 
 
 @pytest.mark.parametrize("arm", ARMS)
-@pytest.mark.parametrize(("joint", "past"), [(0, 0.003), (-1, -0.05)])
+@pytest.mark.parametrize(("joint", "past"), [(0, 0.003), (-1, -0.04)])
 def test_it_moves_back_inside_though_it_is_stopped_on_the_way(cup, tmp_path, arm, joint, past):
     settings, start = parked(arm, joint, past)
     goal = start - 0.4 * np.sign(past) * np.eye(len(start))[joint]
@@ -60,4 +60,4 @@ def test_the_gate_lets_it_go_no_farther_out_and_has_the_true_limit_once_it_is_in
 
 def test_a_start_far_past_the_limit_is_refused():
     with pytest.raises(bt.InputError, match="joint 1 starts at"):
-        parked("panda", 0, 0.11)
+        parked("panda", 0, 0.06)

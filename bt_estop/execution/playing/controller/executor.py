@@ -177,17 +177,13 @@ class ControlledArm:
             self._failure = "Python was held up, so the controller has made its queued stop"
 
     def _send_late_stop(self) -> None:
-        """Send the newest plan, stamped later by the time that scaling has cost the controller.
-
-        It has no copies, since the controller's time starts afresh with each.
-        """
-        now, scaling = self.now(), min(self._controller.scaling, 1.0)
+        """Send the newest plan so that it joins the command, which scaling has made late."""
+        arrival, scaling = self.now() + _TRANSIT, self._controller.scaling
         reported, behind = self._behind()
-        if behind is None:  # messages were lost, so this one would not join
-            return
-        behind += (1 - scaling) * (now + _TRANSIT - reported)
-        knots = self._stream.last_message(math.floor(now - behind))
-        self._link.send(knots, self._origin + round(behind * 1e6))
+        if behind is not None:  # or else messages were lost, and this one would not join
+            reached = reported - behind + scaling * (arrival - reported)
+            knots, late = self._stream.last_message(reached, arrival, scaling)
+            self._link.send(knots, 0 if late is None else self._origin + round(late * 1e6))
 
     def _behind(self) -> tuple[float, float | None]:
         """Return the tick of the controller's newest status, and how late its command was then."""

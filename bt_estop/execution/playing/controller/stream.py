@@ -24,6 +24,7 @@ COPIES, COPY_AFTER = 2, 5
 _LATEST_COPY = 10  # after plans part, by when they are still within 0.1 mrad
 _KEPT = 5000  # of the past; longer than joint states can queue up for
 _SAME = 1e-6  # rad
+_HALF_SPEED = 0.5
 
 
 class Knots(NamedTuple):
@@ -78,12 +79,25 @@ class Stream:
         self._waiting = whole, min(first_parting, parts_at)
         return True
 
-    def last_message(self, now: int) -> Knots:
-        """Return the newest plan, for a controller that has got to `now` on it, and give up."""
-        if self._waiting and now <= self._waiting[1]:
+    def last_message(
+        self, reached: float, arrival: int, scaling: float
+    ) -> tuple[Knots, float | None]:
+        """Return the newest plan for a controller whose speed is scaled, and send nothing after it.
+
+        The message joins the plan at the tick `reached`, if it is taken on the tick `arrival`. It
+        has no copies, since the controller's time starts afresh with each.
+
+        Returns:
+            The knots, and by how many ticks to stamp them late. That is None for no stamp, so that
+            they begin when they are taken: the slower the controller, the better that joins.
+        """
+        tick = round(reached)
+        if self._waiting and tick <= self._waiting[1]:
             self.held = self._waiting[0]
         self.give_up()
-        return Knots.of(self.held, now)
+        if scaling > _HALF_SPEED:
+            return Knots.of(self.held, tick), arrival - reached
+        return Knots.of(Plan(self.held.start - tick, self.held.joints), OVERLAP), None
 
     def give_up(self) -> None:
         """Send nothing more, so that what the controller holds runs out."""
