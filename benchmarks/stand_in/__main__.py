@@ -63,7 +63,7 @@ class StandIn:
         self._controller = Controller(joints, np.array(start), PERIOD)
         self._state = np.array([start, np.zeros(len(start))])
         self._log: list[tuple[int, np.ndarray, np.ndarray]] = []
-        self._commands = deque([(0, np.array(start))], maxlen=100)
+        self._commands = deque([(0, np.array(start))], maxlen=150)
         self._inbox: deque[tuple[float, Any]] = deque()
         self._received, self._reported = 0, 0.0
         self._random = np.random.default_rng(0)
@@ -144,7 +144,8 @@ class StandIn:
         """Each joint goes toward where it was told to be a while ago."""
         lags = np.broadcast_to(self.settings["lag"], len(self._state[0]))
         times, commands = zip(*self._commands, strict=True)
-        ago, rows = (np.array(times[-60:]) - now) / 1e9, np.array(commands[-60:]).T
+        kept = int(lags.max() * 1e9 / PERIOD) + 3
+        ago, rows = (np.array(times[-kept:]) - now) / 1e9, np.array(commands[-kept:]).T
         delays, smoothing = (1 - _SMOOTHING_SHARE) * lags, _SMOOTHING_SHARE * lags
         target = np.array([np.interp(-it, ago, row) for it, row in zip(delays, rows, strict=True)])
         target[0] += self.settings.get("pushed", 0.0)
