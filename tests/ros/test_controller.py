@@ -27,7 +27,7 @@ while not time.sleep(0.02):
 
 def assert_unspilled(truth):
     assert trials.slosh_in(truth) < 5
-    assert np.ptp(truth.commands[-20:], axis=0).max() == 0
+    assert np.ptp(truth.commands[-20:], axis=0).max() < 1e-12  # a hold's spline has rounding
 
 
 def carry(cup, act=lambda: None, fires=False, **settings):
@@ -102,7 +102,7 @@ def test_scaling_in_motion_is_stopped_for_and_leaves_no_plan_armed(cup, settings
     assert status == "FAILURE"
     assert cause in summary.faults[0]
     assert not any("confirmed" in each for each in summary.faults)
-    assert np.ptp(truth.commands[closed - 1 :], axis=0).max() == 0
+    assert np.ptp(truth.commands[closed - 1 :], axis=0).max() < 1e-12
     if scaling == 0:  # the controller halts at once, which spills, and that is reported
         assert min(summary.peak_slosh_deg, trials.slosh_in(truth)) > 5
 

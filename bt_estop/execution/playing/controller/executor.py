@@ -33,7 +33,7 @@ from bt_estop.safety.gate import Checked
 
 _LOOKS_A_REPORT = 2  # a look is `COPY_AFTER` long
 _TRANSIT = 3  # ticks from publishing a message until it is played: the median
-_SUSPECT = 100  # ticks of a controller's silence that explain why its arm has stopped following
+_SUSPECT = 60  # ticks of a controller's silence that explain why its arm has stopped following
 _LONGEST_STOP = 120.0  # s that `close` waits for rest: a long stop, played at 1 % of its speed
 _ARMED = (
     "has not confirmed a hold, so the rest of a plan may still be played: restart that controller "
@@ -278,8 +278,9 @@ class ControlledArm:
             self._failure = self._scaled = scaled
         elif complaint:
             text = printable(f"the arm is not following {subject}: {complaint.text}")
+            text = controller.inactive(_SUSPECT) or text
             if complaint.astray:
-                self._lose(controller.inactive(_SUSPECT) or text)
+                self._lose(text)
             else:
                 self._failure = text
         else:
