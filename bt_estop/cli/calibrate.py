@@ -13,7 +13,7 @@ from bt_estop.arm.franka import FRANKAS
 from bt_estop.cli.arms import add_urdf_arguments, urdf_of
 from bt_estop.cli.figures import tell_about
 from bt_estop.errors import InputError
-from bt_estop.execution.process import handling_signals
+from bt_estop.execution.process import handling_signals, tune
 from bt_estop.execution.settings import RobotSettings
 from bt_estop.files.kinds import CALIBRATION, PLOT
 from bt_estop.files.output import is_stream, require_outputs
@@ -101,6 +101,7 @@ def _measured(settings: RobotSettings, agreed: bool) -> tuple[Findings, RobotSet
             print("bt-estop: not calibrated; nothing has moved", file=sys.stderr)
             return None
         cell = outset(None, settings, True)[1].cell
+        tune(arm, True)  # a garbage collection would make a motion late, and the arm jump
         # A signal only takes effect at rest: the motion that the arm holds runs out first.
         bar = tqdm(desc="Calibrating", total=len(FITTED + CHECKED), unit="motion")
         with handling_signals(lambda number, _: signals.append(number)), bar:
@@ -110,6 +111,7 @@ def _measured(settings: RobotSettings, agreed: bool) -> tuple[Findings, RobotSet
         return None
     finally:
         arm.close()
+        tune(arm, False)
 
 
 def _agrees(settings: RobotSettings) -> bool:

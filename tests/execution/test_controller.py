@@ -102,6 +102,12 @@ def test_scaling_is_noticed_while_it_carries(scaling):
     assert behind == pytest.approx(70 * (1 - scaling), rel=0.2)  # from the last copy of a message
 
 
+def test_a_command_that_is_early_on_a_path_that_turns_back_is_not_taken_for_a_late_one():
+    plan = Plan(0, PATH)  # it turns back on tick 1257
+    assert ticks_behind(plan, 1400.0, PATH[1403]) == 0
+    assert ticks_behind(plan, 1400.0, PATH[1390]) == pytest.approx(10, abs=0.2)
+
+
 @pytest.mark.parametrize(("scaling", "by_driver", "cause"), [
     (0.0, True, "is paused"),
     (0.3, True, "30% by the speed slider or a safety limit, such as reduced mode"),

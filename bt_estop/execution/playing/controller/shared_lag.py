@@ -53,6 +53,7 @@ class SharedLag:
         self._start, self._travel, self._time = joints, 0.0, 0.0
         self._fit, self._information = np.zeros(2), np.zeros((2, 2))
         self._lateness: Array = np.zeros(2)
+        _Model(joints[None], self._fit)  # so that SciPy is not imported while the arm moves
 
     @property
     def ticks(self) -> float:

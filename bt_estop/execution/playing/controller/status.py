@@ -14,7 +14,7 @@ from bt_estop.quantities import Array
 from bt_estop.safety.plan import Plan
 
 _SCALED = 0.005  # from full speed, or from a standstill
-_SEARCHED = 500  # ticks of a plan's past in which a command is looked for
+_SEARCHED, _AHEAD = 500, 20  # ticks of a plan's past and future in which a command is looked for
 _ON_PLAN, _OFF_PLAN = 5e-5, 3e-4  # rad; the controller's splines stay within 2e-5 of a plan
 # A plan falls behind from each message to the next, so this shows scaling to about 95 % or less.
 LEAST_BEHIND = 4.0
@@ -76,14 +76,16 @@ def ticks_behind(plan: Plan, time: float, command: Array) -> float | None:
 
     The result is None if the command is nowhere on the plan's recent past.
     """
-    last = math.floor(time)
-    rows = plan.between(last - _SEARCHED, last + 1)
-    if np.abs(rows[-2] + (time - last) * (rows[-1] - rows[-2]) - command).max() < _OFF_PLAN:
+    first = math.floor(time) - _SEARCHED
+    rows = plan.between(first, first + _SEARCHED + _AHEAD)
+    before, after = rows[_SEARCHED : _SEARCHED + 2]
+    if np.abs(before + time % 1 * (after - before) - command).max() < _OFF_PLAN:
         return 0.0
     steps, gaps = np.diff(rows, axis=0), command - rows[:-1]
     shares = np.clip((gaps * steps).sum(axis=1) / ((steps**2).sum(axis=1) + 1e-30), 0.0, 1.0)
     misses = np.abs(gaps - shares[:, None] * steps).max(axis=1)
     if not len(passes := np.flatnonzero(misses < _ON_PLAN)):
         return None
-    nearest = int(passes[-1])  # the latest, as a plan may stand still or retrace its path
-    return max(time - (last - _SEARCHED + nearest + float(shares[nearest])), 0.0)
+    # A plan may stand still or retrace its path, so the pass that is nearest in time counts.
+    behind = time - (first + passes + shares[passes])
+    return max(float(behind[np.abs(behind).argmin()]), 0.0)
