@@ -18,10 +18,13 @@ from py_trees.common import ParallelPolicy, Status
 
 import bt_estop as bt
 from benchmarks import toy_world
+from bt_estop.arm.chain import Chain
 from bt_estop.execution.deciding import states
 
 _POLICIES = [{}, {"resume_after": 0.0}, {"resume_after": 0.02}, {"resume_on_reset": True}]
 _ALARM = replace(bt.Alarm("scripted"), source=1)
+
+_CHAIN = Chain.arm("panda", bt.Mount())  # only for the nodes' set-up, which asks for its frames
 
 
 class Broken(BaseException):
@@ -137,8 +140,9 @@ class World:
             ["begin", "stopped", "brakes", "moves_on", "was_reset", "slowed", "was_clear"], ignore
         )
         recorder = SimpleNamespace(**notes, failed=self._failed)
+        problem = SimpleNamespace(chain=_CHAIN)
         self.owner = toy_world.ToyOwner(
-            self.arm, self.arm, recorder, None, toy_world.PATIENCE, True
+            self.arm, self.arm, recorder, problem, toy_world.PATIENCE, True
         )
         self.robot = bt.Robot.__new__(bt.Robot)
         self.robot.settings = bt.RobotSettings()

@@ -112,6 +112,9 @@ class Arm:
 class ToyOwner(Owner):
     """The real shell, with toy plans in its snapshots."""
 
+    def _allow_for_parking(self) -> None:
+        """The toy arm has no joint limits."""
+
     def snapshot(self):
         held, now = self._plan, self._executor.now()
         held = held if isinstance(held, Plan) else Plan(0, (0,))

@@ -42,6 +42,7 @@ def adapted(problem: StopProblem, arm: RealArm | None) -> StopProblem:
     dynamics = replace(arm.dynamics, down=tuple(-GRAVITY * chain.base[2]))
     servo = calibration.servo if calibration else None
     actuators = Actuators(dynamics, servo, arm.driver.jerk_share)
+    actuators.require_own_weight()
     return replace(problem, chain=chain, actuators=actuators, **shares)
 
 

@@ -1,10 +1,10 @@
 """The widths and surface tensions at which a container is modelled.
 
 Surface tension is anywhere from none to water's, and the width is anywhere within its tolerance.
-All four corners of those two ranges are modelled. Both mainly shift the liquid's frequencies, so one
-line of variants stands for what lies between: from the widest container with no tension, which is
-the slowest, to the narrowest with water's, which is the fastest. A cup needs only the corners, and
-a vial needs many variants along that line.
+All four corners of those two ranges are modelled. Both mainly shift the liquid's frequencies, so
+one line of variants stands for what lies between: from the widest container with no tension, which
+is the slowest, to the narrowest with water's, which is the fastest. A cup needs only the corners,
+and a vial needs many variants along that line.
 """
 
 from __future__ import annotations

@@ -40,16 +40,14 @@ class Actuators:
 
     Attributes:
         jerk_share: Of the jerk limits, which depends on what plays the motion.
-
-    Raises:
-        InputError: If in most postures a joint's effort would not even hold up the bare arm.
     """
 
     dynamics: Dynamics
     servo: Servo | None = None
     jerk_share: float = margins.JERK_SHARE
 
-    def __post_init__(self) -> None:
+    def require_own_weight(self) -> None:
+        """Raise `InputError` if in most postures an effort would not even hold up the bare arm."""
         _require_own_weight(_bare(self.dynamics))
 
     def overloaded_at_rest(self, joints: Array) -> NDArray[np.intp]:

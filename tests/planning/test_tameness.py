@@ -82,7 +82,9 @@ def test_a_wall_that_leaves_no_tame_stop_gets_a_safe_one_and_that_is_said():
         assert trial.verdict().faults == trial.summary.faults == ()
         assert trial.travel(np.array([0, 1, 0])) <= 0.0405
         assert 0.01 < trial.summary.stray < 0.06
-        assert trial.summary.warnings[0].startswith("the stop was not tame: it strayed")
+        # The first stop may be only the least bad, and be replaced. The one played must be safe.
+        assert trial.recording.worst_slosh(Liquid(0.04, 0.1)) <= 5
+        assert trial.summary.warnings[-1].startswith("the stop was not tame: it strayed")
 
 
 def test_the_tolerance_combines_with_a_range_of_fills():

@@ -302,9 +302,9 @@ def test_each_model_keeps_its_reserve():
     swing, wave = math.sin(LIMIT), math.tan(LIMIT)
     rules = Rules(ARM, Corners.of(CUP, 8, 0.0, bt.Tolerance()))
     # The cup as stated is followed twice: with no surface tension, and with water's.
-    swings, stated, corners = [swing] * 10, [0.94 * wave, 0.91 * wave] * 2, [wave, 0.95 * wave] * 8
+    swings, stated, corners = [swing] * 18, [0.94 * wave, 0.91 * wave] * 2, [wave, 0.95 * wave] * 16
     assert rules.gauge_limits == pytest.approx([*swings, *stated, *corners])
-    assert rules.residual_limits == pytest.approx([*swings, *stated[::2], *[wave] * 8])
+    assert rules.residual_limits == pytest.approx([*swings, *stated[::2], *[wave] * 16])
     assert Rules(ARM, Corners.of(CUP, 8)).gauge_limits == pytest.approx([swing, wave, 0.91 * wave])
     assert Rules(ARM, DRY).residual(np.eye(4, 3, -1), DRY.still(ARM, READY)) == 0
     assert Rules(ARM, DRY).slosh(np.ones((3, 5))) == 0
@@ -514,7 +514,7 @@ def test_each_cup_on_a_tray_keeps_the_reserves_that_it_would_alone():
     tray = bt.Tray(0.3, 0.2, 0.5, [bt.Cup(glass, (x, 0)) for x in (-0.1, 0, 0.1)])
     rules = Rules(ARM, Corners.of(tray, 8, 0.0, bt.Tolerance()))
     kept = (rules.gauge_limits / rules.full_limits)[len(rules.liquid.whole.pendulums) :]
-    assert kept == pytest.approx([*[0.94, 0.91] * 2, *[1, 0.95] * 8] * 3)
+    assert kept == pytest.approx([*[0.94, 0.91] * 2, *[1, 0.95] * 16] * 3)
 
 
 def test_the_gate_refuses_a_push_that_would_slide_a_cup():

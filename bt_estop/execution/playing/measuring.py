@@ -144,6 +144,7 @@ def measure(
     def played(sizes: tuple[tuple[float, float], ...], first_seed: int) -> list[fit.Record]:
         servo, records = arm.calibration.servo if arm.calibration else None, []
         actuators = Actuators(dynamics, servo, known.driver.jerk_share)
+        actuators.require_own_weight()
         for seed, size in enumerate(sizes, first_seed):
             records.append(player.play(partial(shake, chain, actuators, size, seed), actuators))
             after_each()
