@@ -49,6 +49,7 @@ class Meshes:
         import pinocchio
 
         text = re.sub(r"<visual.*?</visual>", "", Path(files["file"]).read_text(), flags=re.DOTALL)
+        text = text.replace('effort="-', 'effort="')  # Pinocchio refuses a negative placeholder
         for package, folder in (files.get("packages") or {}).items():
             text = text.replace(f"package://{package}/", f"{folder}/")
         self._pin, self._model = pinocchio, pinocchio.buildModelFromXML(text)
