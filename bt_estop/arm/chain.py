@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from bt_estop.arm.franka import FRANKAS, LIMITS
-from bt_estop.arm.geometry import ELBOW, POSITION, WRIST, X_AXIS, Y_AXIS, Z_AXIS, Mount
+from bt_estop.arm.geometry import ELBOW, POSITION, WRIST, X_AXIS, Y_AXIS, Z_AXIS, Mount, rotation
 from bt_estop.arm.limits import Limits
 from bt_estop.arm.model import POSE_JOINTS, WRIST_JOINTS, Arm
 from bt_estop.arm.use import joint_use
@@ -77,10 +77,7 @@ class Chain:
         """An arm or a Franka by name, its base turned about the world's x and then y axis."""
         model = FRANKAS[model] if isinstance(model, str) else model
         links = np.concatenate([model.links, [model.flange @ mount._placed(model.side)]])
-        (cos_x, cos_y), (sin_x, sin_y) = np.cos(base_tilt), np.sin(base_tilt)
-        about_x = np.array([[1, 0, 0], [0, cos_x, -sin_x], [0, sin_x, cos_x]])
-        about_y = np.array([[cos_y, 0, sin_y], [0, 1, 0], [-sin_y, 0, cos_y]])
-        links[0, :3] = about_y @ about_x @ links[0, :3]
+        links[0, :3] = rotation((*base_tilt, 0.0)) @ links[0, :3]
         return cls(links, 0, model.limits, model=model)
 
     @classmethod

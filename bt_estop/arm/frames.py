@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -57,11 +57,3 @@ def frames_of(chain: Chain) -> Frames:
     """Return the fixed frames of an arm. Any `base_tilt` turns them all about the root."""
     assert chain.model is not None
     return Frames.of(chain.model, chain.base)
-
-
-def rotation(rpy: Sequence[float]) -> Array:
-    """Return the matrix that turns about the world's x, y and z in that order, as in a URDF."""
-    (cr, cp, cy), (sr, sp, sy) = np.cos(rpy), np.sin(rpy)
-    roll = np.array([[1, 0, 0], [0, cr, -sr], [0, sr, cr]])
-    pitch = np.array([[cp, 0, sp], [0, 1, 0], [-sp, 0, cp]])
-    return np.array([[cy, -sy, 0], [sy, cy, 0], [0, 0, 1]]) @ pitch @ roll

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,3 +46,11 @@ class Mount:
         transform[:3, :3] = np.column_stack([np.cross(across, axis), across, axis])
         transform[:3, 3] = require_vector("mount offset", self.offset)
         return transform
+
+
+def rotation(rpy: Sequence[float]) -> Array:
+    """Return the matrix that turns about the world's x, y and z in that order, as in a URDF."""
+    (cr, cp, cy), (sr, sp, sy) = np.cos(rpy), np.sin(rpy)
+    roll = np.array([[1, 0, 0], [0, cr, -sr], [0, sr, cr]])
+    pitch = np.array([[cp, 0, sp], [0, 1, 0], [-sp, 0, cp]])
+    return np.array([[cy, -sy, 0], [sy, cy, 0], [0, 0, 1]]) @ pitch @ roll

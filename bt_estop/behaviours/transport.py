@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 
-from bt_estop.arm.frames import Frames, frames_of, rotation
+from bt_estop.arm.frames import Frames, frames_of
+from bt_estop.arm.geometry import rotation
 from bt_estop.arm.obstacles import place
 from bt_estop.behaviours.node import Resolve, RobotNode
 from bt_estop.behaviours.upcoming import upcoming

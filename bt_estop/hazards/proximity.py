@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from bt_estop.arm.obstacles import corners_of
 from bt_estop.errors import InputError
 from bt_estop.hazards.answers import SensorError, require_share
 from bt_estop.hazards.base import DEFAULT_TIMEOUT, Host, Notify, Quick, require_text
@@ -303,7 +303,7 @@ class KeepOut(Quick):
             if low > high:
                 raise InputError(f"min_corner is above max_corner in {axis}: {low:g} > {high:g}")
         self._bands = _Bands.checked("margin", margin, warn_distance, slow_to, slow_from)
-        corners = [*itertools.product(*zip(lows, highs, strict=True))]
+        corners = corners_of(np.array(lows), np.array(highs)).tolist()
         self._solid = np.array([[(*corner, rounding) for corner in corners]])
         self._whole_arm = _whole_arm(to)
         self.name = require_text("name", name)

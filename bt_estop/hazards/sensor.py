@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bt_estop.arm.frames import WORLD, Frames, rotation
+from bt_estop.arm.frames import WORLD, Frames
+from bt_estop.arm.geometry import rotation
 from bt_estop.errors import InputError
 from bt_estop.hazards.answers import SensorError
 from bt_estop.hazards.base import require_text

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +21,7 @@ _FINE_TURN = 2e-3  # rad between the looks at two links that one joint moves
 
 
 def with_pairs(arm: Arm, links: Mapping[Part, str], disabled: Collection[frozenset[str]]) -> Arm:
-    """Return `arm` with its `may_meet` and `always_touching`, and what each fixture `ignores`.
+    """Return `arm` with its `may_meet` and `always_touching`, and what each fixture `meets`.
 
     Args:
         links: The name of each part's and each fixture's link.
@@ -40,7 +40,7 @@ def with_pairs(arm: Arm, links: Mapping[Part, str], disabled: Collection[frozens
             return False
         return outer.frame - inner.frame > 1 or body.contact(postures, PRECISION) is not None
 
-    parts: Sequence[Part] = arm.parts
+    parts = arm.parts
     indices = itertools.combinations(range(len(parts)), 2)
     pairs = tuple(
         (inner, outer) for inner, outer in indices if may_meet(parts[inner], parts[outer])
@@ -58,9 +58,8 @@ def _postures(arm: Arm, inner: Part, outer: Part) -> Array:
     Where one joint lies between them, its whole range is covered finely. So such a pair that never
     touches here cannot touch at all, and need not be checked while the arm moves.
     """
-    postures = arm.sampled(_POSTURES)
     if outer.frame - inner.frame > 1:
-        return postures
+        return arm.sampled(_POSTURES)
     low, high = arm.turning_range[:, inner.frame]
     angles = np.linspace(low, high, int((high - low) / _FINE_TURN) + 2)
     return np.outer(angles, np.eye(arm.size)[inner.frame])

@@ -14,6 +14,7 @@ from urllib.parse import quote
 from xml.etree.ElementTree import Element, SubElement, TreeBuilder, tostring
 from xml.parsers import expat
 
+from bt_estop.arm.geometry import rotation
 from bt_estop.errors import InputError
 from bt_estop.files.text import read_source
 
@@ -128,12 +129,10 @@ def _roll_pitch_yaw(quaternion: str) -> list[float]:
 
 def _end_caps(collision: Element) -> Iterator[Element]:
     """Make a capsule's `collision` a cylinder's, and yield one for the sphere at each end."""
-    from scipy.spatial.transform import Rotation
-
     (capsule,), origin = collision.findall("geometry/capsule"), collision.find("origin")
     capsule.tag, placed = "cylinder", {} if origin is None else origin.attrib
-    centre, turn = (_numbers(placed.get(key, "0 0 0")) for key in ("xyz", "rpy"))
-    half = Rotation.from_euler("xyz", turn).apply([0, 0, float(capsule.attrib["length"]) / 2])
+    centre, turn = ([*map(float, placed.get(key, "0 0 0").split())] for key in ("xyz", "rpy"))
+    half = rotation(turn)[:, 2] * float(capsule.attrib["length"]) / 2
     for end in (centre + half, centre - half):
         cap = Element("collision")
         SubElement(cap, "origin", xyz=_words(end.tolist()))

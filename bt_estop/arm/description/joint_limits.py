@@ -17,11 +17,11 @@ from bt_estop import margins
 from bt_estop.arm.franka import LIMITS
 from bt_estop.arm.limits import Limits
 from bt_estop.errors import InputError
-from bt_estop.files.text import printable, read_source
+from bt_estop.files.text import printable
 from bt_estop.quantities import Array
 
 ENDLESS = 1e3  # rad either way, which stands for a continuous joint's range
-_MAX_BYTES = 1_000_000
+MAX_BYTES = 1_000_000
 _DEEPEST = 4  # a ROS 2 parameter file has `joint_limits` below a node and `ros__parameters`
 _UNITS = {"!degrees": math.pi / 180, "!radians": 1.0}  # as in UR's description
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -44,17 +44,16 @@ class Stated(NamedTuple):
     doubts: list[str]
 
 
-def limits_of(joints: Sequence[Any], urdf: Element, path: Path | None) -> Stated:
+def limits_of(joints: Sequence[Any], urdf: Element, path: Path | None, text: str) -> Stated:
     """Return the limits of urchin's `joints`. Where both files give a limit, the tighter holds.
 
     Args:
         urdf: The URDF's XML, for the limits of version 1.2 that urchin does not read.
-        path: MoveIt's file, if there is one.
+        path: MoveIt's file, if there is one, and `text` what it holds.
     """
-    text = read_source(path, _MAX_BYTES) if path else None
     tags = {each.get("name"): each.find("limit") for each in urdf.findall("joint")}
     try:
-        table = {} if text is None else _table(text)
+        table = _table(text) if path else {}
         entries = [(joint, _fields(_entry(table, joint.name))) for joint in joints]
         rows = [
             _row(joint, tags[joint.name], fields, _advice(joint.name, table, path))

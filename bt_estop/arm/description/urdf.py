@@ -121,15 +121,15 @@ def _read(
 ) -> Arm:
     """Read an arm's files, and assemble it unless the cache has it from the very same ones."""
     from bt_estop.arm.description.cache import remembered
-    from bt_estop.arm.description.document import MAX_BYTES, read_urdf, robot_of
-    from bt_estop.arm.description.joint_limits import limits_of
+    from bt_estop.arm.description.document import read_urdf, robot_of
+    from bt_estop.arm.description.joint_limits import MAX_BYTES, limits_of
     from bt_estop.arm.description.srdf import disabled_pairs
 
     urdf = read_urdf(path)
     links = [link.attrib["name"] for link in urdf.findall("link")]
     disabled = disabled_pairs(srdf, links) if srdf else set()
-    limits = moveit and (moveit.name, read_source(moveit, MAX_BYTES))
-    facts = flange, limits, sorted(map(sorted, disabled)), tool._load
+    limits = read_source(moveit, MAX_BYTES) if moveit else ""
+    facts = flange, moveit and moveit.name, limits, sorted(map(sorted, disabled)), tool._load
     inputs = [tostring(urdf), repr(facts).encode(), *(group.tobytes() for group in tool._pieces)]
     for name in dict.fromkeys(mesh.attrib["filename"] for mesh in urdf.iter("mesh")):
         with contextlib.suppress(InputError):  # `build` refuses it, if it needs that mesh
@@ -139,7 +139,7 @@ def _read(
         from bt_estop.arm.description.assembly import assembled, chain_to
 
         robot = robot_of(urdf, path)
-        stated = limits_of(chain_to(robot, flange), urdf, moveit)
+        stated = limits_of(chain_to(robot, flange), urdf, moveit, limits)
         pieces = partial(pieces_of, folder=path.parent, packages=packages)
         return assembled(robot, flange, stated, pieces, (tool._load, tool._pieces), disabled)
 
