@@ -32,11 +32,11 @@ LIMITS = Limits(*np.outer([-9, 9, 9, 20, 500], [1, 1]), np.ones(4))
 EPOCH = 10**6  # the tick of the controller's clock on which ours begins
 
 
-def stopping_from(tick):
+def stopping_from(tick, path=PATH):
     """The path, with its clock run down over 300 ticks."""
     clock = tick + np.cumsum(np.cos(np.linspace(0, np.pi / 2, 300)) ** 2)
-    stop = np.column_stack([np.interp(clock, np.arange(len(PATH)), each) for each in PATH.T])
-    return Plan(0, np.vstack([PATH[: tick + 1], stop]))
+    stop = np.column_stack([np.interp(clock, np.arange(len(path)), each) for each in path.T])
+    return Plan(0, np.vstack([path[: tick + 1], stop]))
 
 
 def message_of(knots, later=0.0):
@@ -86,6 +86,24 @@ def test_the_controller_commands_what_was_planned_though_messages_are_lost(lost)
     planned = stopping_from(1500 + LEAD).between(0, 2 * len(commands) - 2)[::2]
     assert np.abs(commands - planned).max() < 2e-5
     assert (behind, complaints) == (0, [])
+
+
+@pytest.mark.parametrize("ahead", [LEAD, 60, 200])
+def test_a_plan_that_parts_earlier_replaces_those_lined_up_and_is_followed(ahead):
+    stream, controller = Stream(np.zeros(2)), Controller(NAMES, np.zeros(2), 2 * MS)
+    warned, commands = 1000, [np.zeros(2)]
+    ticks = np.arange(3000.0)
+    rates = 1 - 0.7 * np.sin(np.clip((ticks - warned - ahead) / 400, 0, 1) * np.pi / 2) ** 2
+    slowed = np.column_stack([np.interp(rates.cumsum() - 1, ticks, it[:3000]) for it in PATH.T])
+    for now in range(0, 2500, 2):
+        if now < 1800 and now % 20 == 0:
+            plan = stopping_from(now + 280, slowed if now >= warned else PATH)
+            assert stream.accept(plan, now + {0: LEAD, warned: ahead}.get(now, 260), now, LEAD)
+        if knots := stream.due(now, LEAD):
+            controller.take(message_of(knots))
+        commands.append(cycle(controller, now))
+    assert np.abs(commands[1:] - plan.between(2, 2500)[::2]).max() < 2e-5
+    assert not stream.broken
 
 
 def test_a_stop_that_never_arrives_is_noticed_and_the_one_before_runs_out():

@@ -155,7 +155,12 @@ class Executor(Protocol):
         """Replace the running plan with one that is the same up to and including `parts_at`.
 
         `plan.start` is never later than `now()`. Returns False, and leaves the old plan running,
-        if it is too late for that.
+        if it is too late for that. The plan may part earlier than plans that are already lined up,
+        and then replaces them too.
+
+        This never sleeps or waits for the robot, because a hazard may be waiting behind the caller.
+        If the arm turns out not to play the plan that the answer implies, `on_fault` or
+        `Samples.failure` says so.
         """
 
     def grip(self, grip: Grip) -> Future[bool]:

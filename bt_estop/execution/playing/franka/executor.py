@@ -93,6 +93,8 @@ class FrankaArm:
         self._undo = [priority.yield_to_loop()]
         self._closing = threading.Event()
         self._thread = reporting_thread("executor", self._watch, self._give_up)
+        self._chain_is_long = threading.Event()
+        self._refresher = reporting_thread("refresher", self._refresh, self._give_up)
 
     @property
     def arm(self) -> RealArm:
@@ -117,6 +119,7 @@ class FrankaArm:
         self._epoch = self._fresh_state().time.to_msec()
         with priority.inherited(priority.NEWS):
             self._thread.start()
+            self._refresher.start()
 
     def now(self) -> int:
         """The newest tick that franky has reported."""
@@ -149,12 +152,16 @@ class FrankaArm:
         """Line the plan up in franky's thread."""
         session = self._session
         try:
-            return session is not None and session.submit(plan, parts_at)
+            if session is None or not session.submit(plan, parts_at):
+                return False
         except (franky.NetworkException, franky.ProtocolException, franky.ControlException):
             return False  # the watching thread meets the same, and reports it
         except Exception as error:  # the caller may be a hazard's thread, which must go on
             self._failure = f"franky did not take a plan: {error!r}"
             return False
+        if session.needs_refresh:
+            self._chain_is_long.set()
+        return True
 
     def grip(self, grip: Grip) -> Future[bool]:
         """Move the fingers."""
@@ -167,8 +174,10 @@ class FrankaArm:
         except RobotError as error:
             logging.getLogger(__name__).warning("closing the robot, though %s", error)
         self._closing.set()
-        if self._thread.is_alive():
-            self._thread.join(2.0)
+        self._chain_is_long.set()  # wakes the refresher, so that it ends
+        for thread in self._thread, self._refresher:
+            if thread.is_alive():
+                thread.join(2.0)
         self._hand.close()
         self._give_factor_back()
         self._limits.release()
@@ -212,6 +221,14 @@ class FrankaArm:
                 self._on_samples(self._checked(samples, session))
             if silent > _SILENCE * (4 if self.external else 1):
                 raise RobotError("the robot has stopped answering")
+
+    def _refresh(self) -> None:
+        """Replace each long chain just after a submit, when the next submit is farthest off."""
+        while not self._closing.is_set():
+            self._chain_is_long.wait()
+            self._chain_is_long.clear()
+            if session := self._session:
+                session.refresh()
 
     def _give_up(self, error: BaseException) -> None:
         """Report the robot as lost, and see that it comes to rest with nothing watching it.
@@ -264,8 +281,8 @@ class FrankaArm:
         reports = [session.reports.popleft() for _ in range(len(session.reports))]
         if session.error:
             raise session.error
-        if session.missed_switch():
-            raise RobotError("too many packets were lost, and the arm has made its queued stop")
+        if divergence := session.divergence():
+            raise RobotError(divergence)
         # After a freeze, control may be long over while its reports still queue for Python.
         quiet = not reports and silent > _QUIET
         patience = _BACKLOG if session.newest < session.ends else 0

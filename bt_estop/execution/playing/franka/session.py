@@ -5,6 +5,9 @@ happen. It is attached as a reaction to the robot's clock, which franky's own th
 that is attached too late never fires, and the stop already queued runs out.
 
 Each motion thereby keeps the next alive, so a long chain is now and then replaced by a fresh one.
+That has to wait for an exact tick, so `refresh` does it on a thread of its own, and `submit` never
+waits for the robot.
+
 franky frees a replaced motion under a lock that its loop takes, and freeing a callback waits for
 Python's own lock. So what franky is handed is only a head, with no callback, which gives way at
 once to a chain that we hold and free ourselves.
@@ -12,6 +15,7 @@ once to a chain that we hold and free ourselves.
 
 from __future__ import annotations
 
+import threading
 import time
 from collections import deque
 from collections.abc import Callable
@@ -36,6 +40,7 @@ _STANDBY = 1500  # ticks for which it waits for a first plan
 _PATIENCE = 2.0  # s
 _LONGEST_CHAIN = 250
 _AFRESH_LEAD = 6  # ticks for building a fresh chain's first motion
+_ATTACHING = TICK / 2  # s that must be left to attach a switch, which takes a tenth of that
 
 
 @dataclass(eq=False)
@@ -63,6 +68,13 @@ def _attach(hosts: list[_Switch], switch: _Switch, opens: float, ticks: int) -> 
     due = (clock >= opens) & (clock < opens + ticks * TICK)
     for host in hosts:
         host.motion.add_reaction(franky.JointVelocityReaction(due, switch.motion))
+
+
+def _head(first: _Switch) -> Any:
+    """Return a motion with no callback, which gives way at once to `first`."""
+    head = standing_motion(0)
+    head.add_reaction(franky.JointVelocityReaction(True, first.motion))
+    return head
 
 
 class Session:
@@ -95,49 +107,85 @@ class Session:
         self._switches = [self._switch(0, standing_motion(_STANDBY), None)]
         self._chains: list[Any] = []
         self._links = 0
+        self._refused: list[_Playing] = []  # plans whose switches were attached, but maybe too late
+        self._lock = threading.RLock()  # held for the chain, and never while waiting for a tick
 
     def begin(self) -> None:
         """Enter control, and wait for the first tick of it."""
-        head = self._head(self._switches[0])
+        head = _head(self._switches[0])
+        self._chains.append(self._switches[0].motion)
         with priority.inherited(priority.LOOP):
             self._connection.move(head, asynchronous=True, cutoff_frequency=CUTOFF)
-        if not self._await(0):
-            raise RobotError("the arm did not start its control loop")
+        deadline = time.monotonic() + _PATIENCE
+        while self.newest < 0:
+            ended = not self._connection.is_in_control and time.monotonic() - self.heard > 0.2
+            if ended or time.monotonic() > deadline:
+                raise RobotError("the arm did not start its control loop")
+            time.sleep(TICK)
 
     def submit(self, plan: Plan, parts_at: int) -> bool:
-        """Line `plan` up to take over after `parts_at`. False if it is too late for that."""
-        commands = self._drive.commands(plan, parts_at)
-        motion = joint_velocity_motion(commands.velocities, self._limits)
-        switch = self._switch(parts_at + 1, motion, plan)
-        assert self._began is not None
-        opens = (switch.tick - self._began - 0.5) * TICK
-        while len(self._switches) > 1 and self._switches[1].fired:
-            self._switches.pop(0).playing.plan = None
-        kept = [each for each in self._switches if each.tick <= switch.tick]
-        if not kept or not self._connection.is_in_control or self._exact_tick() >= parts_at:
-            return False
-        # If packets are lost, a switch that this one overrides may come up on the same tick.
-        hosts = self._switches[len(kept) - 1 : len(kept) + 2]
-        # Python may be held up here, so at first it can fire on its own tick only. Once that is
-        # known to be in place, a later tick can only mean that the robot skipped that one.
-        _attach(hosts, switch, opens, 1)
-        if self._exact_tick() < switch.tick:
-            _attach(hosts, switch, opens, _WINDOW)
-        else:  # only the reports can tell
-            self._await(switch.tick + 1)
-            if not switch.fired:
+        """Line `plan` up to take over after `parts_at`. Return False if it is too late for that."""
+        with self._lock:
+            commands = self._drive.commands(plan, parts_at)
+            motion = joint_velocity_motion(commands.velocities, self._limits)
+            switch = self._switch(parts_at + 1, motion, plan)
+            self._drop_played()
+            kept = [each for each in self._switches if each.tick <= switch.tick]
+            # If packets are lost, a switch that this one overrides may come up on the same tick.
+            if not kept or not self._arm(self._switches[len(kept) - 1 : len(kept) + 2], switch):
                 return False
-        self._switches = [*kept, switch]
-        self._drive.sent(commands)
-        self._links, self.ends = self._links + 1, plan.end
-        if self._links > _LONGEST_CHAIN and parts_at > self.newest + 4 * _WINDOW:
-            self._start_afresh(plan)
-        return True
+            self._switches = [*kept, switch]
+            self._drive.sent(commands)
+            self._links, self.ends = self._links + 1, plan.end
+            return True
 
-    def missed_switch(self) -> bool:
-        """Whether a plan that was accepted has failed to take over."""
-        overdue = [each for each in self._switches if each.tick + _WINDOW < self.newest]
-        return bool(overdue) and not any(each.fired for each in self._switches[len(overdue) - 1 :])
+    @property
+    def needs_refresh(self) -> bool:
+        """Whether the chain is long, and the arm is not about to brake."""
+        far_ahead = any(each.tick > self.newest + 4 * _WINDOW for each in self._switches[-1:])
+        return self._links > _LONGEST_CHAIN and far_ahead
+
+    def refresh(self) -> None:
+        """Replace a long chain by preempting it with its newest plan, on an exact tick.
+
+        This waits a few ticks. It gives up if it misses its tick or if another plan is submitted
+        meanwhile, and a later call then tries again.
+        """
+        if not self._connection.is_in_control:
+            return
+        tick = self._exact_tick() + _AFRESH_LEAD
+        with self._lock:
+            if not self.needs_refresh:
+                return
+            newest = self._switches[-1]
+            assert newest.playing.plan is not None
+            commands = self._drive.commands(plan := newest.playing.plan, tick)
+        motion = joint_velocity_motion(commands.velocities, self._limits)
+        switch = self._switch(tick + 1, motion, plan)
+        head = _head(switch)
+        if (asked := self._await_exactly(tick)) is None:
+            return
+        with self._lock:
+            if self._switches[-1:] != [newest] or time.monotonic() - asked >= TICK / 2:
+                return
+            self._connection.move(head, asynchronous=True)
+            self._drive.sent(commands)
+            self._switches, self._links = [switch], 1
+            self._chains.append(motion)
+        # franky keeps a session's first head, and has not yet left the last chain.
+        del self._chains[1:-2]
+
+    def divergence(self) -> str | None:
+        """Say why the arm is not playing the last plan that was accepted, if it is not."""
+        if any(each.fired for each in self._refused):
+            return (
+                "Python was frozen as it handed over a plan, and the arm has made that one's stop"
+            )
+        switches = self._switches
+        overdue = [each for each in switches if each.tick + _WINDOW < self.newest]
+        if overdue and not any(each.fired for each in switches[len(overdue) - 1 :]):
+            return "too many packets were lost, and the arm has made its queued stop"
+        return None
 
     def outlived(self) -> bool:
         """Whether the robot's clock has run well past the last of this session's ticks."""
@@ -152,31 +200,41 @@ class Session:
 
     def forget(self) -> None:
         """Let go of the motions, once franky has: when another session has begun."""
-        self._switches, self._chains = [], []
+        with self._lock:
+            self._switches, self._chains = [], []
 
-    def _start_afresh(self, plan: Plan) -> None:
-        """Preempt with the same plan, if the tick can be met. Else a later call will."""
-        tick = self._exact_tick() + _AFRESH_LEAD
-        commands = self._drive.commands(plan, tick)
-        motion = joint_velocity_motion(commands.velocities, self._limits)
-        switch = self._switch(tick + 1, motion, plan)
-        head, deadline = self._head(switch), time.monotonic() + 2 * _AFRESH_LEAD * TICK
-        while (asked := time.monotonic()) < deadline and (now := self._exact_tick()) <= tick:
-            if now == tick and time.monotonic() - asked < TICK / 2:
-                self._connection.move(head, asynchronous=True)
-                self._drive.sent(commands)
-                self._switches, self._links = [switch], 1
-                # franky keeps a session's first head, and has not yet left the last chain.
-                del self._chains[1:-2]
-                return
-            time.sleep(TICK / 5)
-        self._chains.pop()
+    def _arm(self, hosts: list[_Switch], switch: _Switch) -> bool:
+        """Have `hosts` give way to `switch` on its tick, and return whether that was in time.
 
-    def _head(self, first: _Switch) -> Any:
-        head = standing_motion(0)
-        head.add_reaction(franky.JointVelocityReaction(True, first.motion))
-        self._chains.append(first.motion)
-        return head
+        The robot's clock runs no faster than ours, so one reading of it gives a deadline. Reading
+        it again afterwards would not do: that lets other Python threads run first.
+        """
+        # Outside control, franky would wait for the robot's next state.
+        if not self._connection.is_in_control:
+            return False
+        asked = time.monotonic()
+        deadline = asked + (switch.tick - self._exact_tick() - 1) * TICK
+        if time.monotonic() + _ATTACHING > deadline:
+            return False
+        assert self._began is not None
+        opens = (switch.tick - self._began - 0.5) * TICK
+        # Python may be held up here, so at first it can fire on its own tick only. Once that is
+        # known to be in place, a later tick can only mean that the robot skipped that one.
+        _attach(hosts, switch, opens, 1)
+        if time.monotonic() < deadline or self._is_before(switch.tick):
+            _attach(hosts, switch, opens, _WINDOW)
+            return True
+        # Only the reports can tell whether it fired. Refusing is the safe guess, since a caller
+        # with a stop then sends the next one. If the guess is wrong, `divergence` says so.
+        self._refused.append(switch.playing)
+        return False
+
+    def _drop_played(self) -> None:
+        """Let go of the switches before the newest that has fired."""
+        playing = max((n for n, each in enumerate(self._switches) if each.fired), default=0)
+        for each in self._switches[:playing]:
+            each.playing.plan = None
+        self._switches = self._switches[playing:]
 
     def _switch(self, tick: int, motion: Any, plan: Plan | None) -> _Switch:
         switch = _Switch(tick, motion, _Playing(plan))
@@ -200,10 +258,14 @@ class Session:
         """Reports queue up while Python is busy; the robot's state does not."""
         return self._connection.state.time.to_msec() - self._epoch
 
-    def _await(self, tick: int) -> bool:
-        deadline = time.monotonic() + _PATIENCE
-        while self.newest < tick and time.monotonic() < deadline:
-            if not self._connection.is_in_control and time.monotonic() - self.heard > 0.2:
-                break
-            time.sleep(TICK)
-        return self.newest >= tick
+    def _is_before(self, tick: int) -> bool:
+        return self._connection.is_in_control and self._exact_tick() < tick
+
+    def _await_exactly(self, tick: int) -> float | None:
+        """Wait for `tick`. Return a time at which it was not yet over, or None if it was missed."""
+        deadline = time.monotonic() + 2 * _AFRESH_LEAD * TICK
+        while self._connection.is_in_control and (asked := time.monotonic()) < deadline:
+            if (now := self._exact_tick()) >= tick:
+                return asked if now == tick else None
+            time.sleep(TICK / 5)
+        return None
