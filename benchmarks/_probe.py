@@ -1,15 +1,10 @@
-"""Carries a cup on the wall clock, and says what that cost. It uses only the public API.
-
-Run as a program, it answers each line of JSON on standard input, so that two releases can take
-turns. The package is whichever is first on the path.
-"""
+"""Carries a cup on the wall clock, and says what that cost. It uses only the public API."""
 
 from __future__ import annotations
 
 import contextlib
 import json
-import logging
-import sys
+import os
 import tempfile
 import threading
 import time
@@ -44,18 +39,27 @@ def _spin(over: threading.Event) -> None:
         sum(each * each for each in range(100))
 
 
+def busy_thread(wanted: bool = True) -> contextlib.AbstractContextManager[None]:
+    """A context in which another Python thread computes without a pause, if that is `wanted`."""
+    return _beside(_spin) if wanted else contextlib.nullcontext()
+
+
 def _transport(lissajous: bool):
     moves = Sequence("Moves", True, [bt.MoveTo("Move", goal) for goal in _GOALS])
     return bt.Lissajous("Carry", 4) if lissajous else moves
 
 
-def _events(trace: Path) -> list[dict]:
+def events_of(trace: Path) -> list[dict]:
+    """The events that were saved beside a trace, in order of time."""
     lines = events_path(trace).read_text().splitlines()
     return sorted(map(json.loads, lines[1:]), key=lambda event: event["t"])
 
 
 def replans(lissajous: bool, busy: bool = False, obstacles: int = 0) -> list[float]:
-    """Milliseconds for each re-plan, maybe beside a `busy` thread or among boxes out of reach."""
+    """Milliseconds for each renewal of the queued stop, which is the work that has a deadline.
+
+    It may be done beside a `busy` thread, or among `obstacles` boxes that are out of reach.
+    """
     places = [
         (2 + 0.1 * (n % 10), 0.1 * (n // 10 % 10), 0.1 * (n // 100)) for n in range(obstacles)
     ]
@@ -64,25 +68,38 @@ def replans(lissajous: bool, busy: bool = False, obstacles: int = 0) -> list[flo
         trace = Path(folder, "t.csv")
         with (
             bt.Robot(CUP, bt.RobotSettings(obstacles=boxes), trace=trace) as robot,
-            _beside(_spin) if busy else contextlib.nullcontext(),
+            busy_thread(busy),
         ):
             bt.run(bt.EmergencyStop("Guard", _transport(lissajous), [bt.Manual()]), robot)
-        return [event["ms"] for event in _events(trace) if event.get("kind") == "backup"]
+        return [event["ms"] for event in events_of(trace) if event.get("kind") == "backup"]
 
 
-def processor(lissajous: bool) -> list[float]:
-    """The share of a core that the whole process takes while the container moves."""
-    looks = []
+def _processor_time() -> float:
+    """Seconds used by this process, and by those of its children that have ended."""
+    return time.process_time() + sum(os.times()[2:4])
+
+
+def processor(looping: bool, seed: int) -> tuple[float, float]:
+    """Return the share of a core used while the container moves, and the whole run's seconds.
+
+    The tree goes to and fro four times if it is `looping`, and otherwise makes four moves once.
+    Each `seed` has goals of its own, so that no run gains from the planning of an earlier one.
+    """
+    goals = (_GOALS + np.random.default_rng(seed).uniform(-0.03, 0.03, (4, 3))).tolist()
+    moves = Sequence("Moves", True, [bt.MoveTo("Move", it) for it in goals[: 2 if looping else 4]])
+    looks, began = [], _processor_time()
 
     def look(now: bt.Situation) -> bool:
         looks.append((time.process_time(), time.monotonic(), np.abs(now.velocity).max() > 0.01))
         return False
 
+    guard = bt.EmergencyStop("Guard", Repeat("Again", moves, 4) if looping else moves, [look])
     with bt.Robot(CUP) as robot:
-        bt.run(bt.EmergencyStop("Guard", _transport(lissajous), [look]), robot)
+        if bt.run(guard, robot).name != "SUCCESS":
+            raise RuntimeError(f"the run did not finish: {robot.summary().causes}")
     table = np.array(looks)
     used, passed = np.diff(table[:, :2], axis=0)[table[1:, 2] * table[:-1, 2] > 0].sum(axis=0)
-    return [used / passed]
+    return used / passed, _processor_time() - began
 
 
 def stops(
@@ -124,7 +141,7 @@ def stops(
             before(robot)
             began = time.time() - robot.time
             bt.run(guard, robot)
-        events, summary = _events(outputs["trace"]), robot.summary()
+        events, summary = events_of(outputs["trace"]), robot.summary()
     reactions, hazard = [], None
     for event in events:
         if event["event"] == "hazard":
@@ -151,11 +168,3 @@ def stops(
 def reactions(count: int, seed: int) -> list[float]:
     """Milliseconds from a manual trigger to the first braking command."""
     return stops(count, 0.7, seed)["reactions"]
-
-
-if __name__ == "__main__":
-    assert Path(bt.__file__).is_relative_to(sys.argv[1]), f"this is not the one: {bt.__file__}"
-    logging.disable(logging.WARNING)
-    for line in sys.stdin:
-        name, *arguments = json.loads(line)
-        print(json.dumps(globals()[name](*arguments)), flush=True)

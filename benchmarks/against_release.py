@@ -1,81 +1,82 @@
-"""Re-plans, processor time, reaction and compiling, in turns with the last release."""
+"""Work that has a deadline, processor time and reaction, in turns with the last release.
+
+`stop_lengths` compares the stops themselves, and `first_run` the time to compile.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import json
-import os
-import resource
-import subprocess
 import sys
-import tempfile
 from collections import defaultdict
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from benchmarks.releases import ROOT, unpacked
+from benchmarks import _probe
+from benchmarks.releases import LAST_RELEASE, ROOT, Peer, unpacked
 from benchmarks.sheet import Sheet
 
-RELEASE = "dc3ee5c"
-REPLAN, BUSY, FAR = "Re-plan", "Beside a busy thread", "Among 1,000 boxes out of reach"
-CORE, REACTION, FIRST = "Share of a core while carrying", "Reaction", "First run, in all"
+DEADLINE, BUSY = "Work that has a deadline", "The same beside a busy thread"
+FAR, REACTION = "The same among 1,000 boxes out of reach", "Reaction"
+LOOPING = "Share of a core while carrying, in a loop", "Processor time in all, for a loop"
+ONCE = "Share of a core while carrying, for moves made once", "Processor time in all, for those"
 # What is measured, its unit, the percentile, and the most that it may be of the release's.
 TARGETS = [
-    (REPLAN, "ms", 50, 0.35),
-    (REPLAN, "ms", 99, 0.35),
-    (BUSY, "ms", 50, 0.35),
-    (BUSY, "ms", 99, 0.35),
-    (FAR, "ms", 50, 0.35),
-    (CORE, "", 50, 0.4),
+    (DEADLINE, "ms", 50, 1.0),
+    (DEADLINE, "ms", 99, 0.2),
+    (BUSY, "ms", 50, 1.0),
+    (BUSY, "ms", 99, 1.0),
+    (FAR, "ms", 50, 1.0),
+    (LOOPING[0], "", 50, 1.0),
+    (LOOPING[1], "s", 50, 1.0),
+    (ONCE[0], "", 50, 1.0),
+    (ONCE[1], "s", 50, 1.0),
     (REACTION, "ms", 50, 1.0),
     (REACTION, "ms", 90, 1.0),
-    (FIRST, "s", 50, 1.0),
 ]
 
 
-def _first_run(root: Path) -> float:
-    """Seconds of processor time for a whole run with nothing compiled."""
-    command = [sys.executable, "-m", "bt_estop", "run", str(ROOT / "trees/lissajous.yaml")]
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        subprocess.run(command, cwd=root, env=environment, check=True, capture_output=True)
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+def _turns(seeds: range) -> Iterator[tuple[tuple[str, ...], Callable[..., Any], list[Any]]]:
+    """Yield the names of what each turn measures, the function that does, and its arguments."""
+    yield ("Warming up",), _probe.replans, [False]
+    for seed in seeds:
+        lissajous = bool(seed % 2)
+        yield (DEADLINE,), _probe.replans, [lissajous]
+        yield (BUSY,), _probe.replans, [lissajous, True]
+        yield LOOPING, _probe.processor, [True, 2 * seed]
+        yield ONCE, _probe.processor, [False, 2 * seed + 1]
+        yield (REACTION,), _probe.reactions, [10, seed]
+    yield (FAR,), _probe.replans, [True, False, 1000]
 
 
-def measure(sheet: Sheet) -> None:
-    """The turns last a few seconds each, so that both meet the same machine."""
-    roots, rounds = [unpacked(RELEASE, sheet.folder), ROOT], 2 if sheet.quick else 10
-    turns = [(None, ["replans", True])]  # only warms up
-    for index in range(rounds):
-        lissajous = bool(index % 2)
-        turns += [(REPLAN, ["replans", lissajous]), (BUSY, ["replans", lissajous, True])]
-        turns += [(CORE, ["processor", lissajous]), (REACTION, ["reactions", 6, index])]
-    turns.append((FAR, ["replans", True, False, 1000]))
-    found = defaultdict(lambda: ([], []))
+def measure(sheet: Sheet, seeds: range | None = None, commit: str = LAST_RELEASE) -> None:
+    """A round for each seed. Its turns last a few seconds, so that both meet the same machine."""
+    seeds = seeds or range(1 if sheet.quick else 6)
+    roots, turns = {commit: unpacked(commit, sheet.folder), "now": ROOT}, list(_turns(seeds))
+    found: dict[tuple[str, str], list[float]] = defaultdict(list)
+    sheet.heading(f"Beside {commit}")
     with contextlib.ExitStack() as stack:
-        probes = [
-            stack.enter_context(subprocess.Popen(
-                [sys.executable, Path(__file__).with_name("_probe.py"), root], text=True,
-                env=os.environ | {"PYTHONPATH": str(root)}, stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-            ))
-            for root in roots
-        ]  # fmt: skip
-        for name, question in sheet.progress(turns):
-            for probe, values in zip(probes, found[name], strict=True):
-                print(json.dumps(question), file=probe.stdin, flush=True)
-                values += json.loads(probe.stdout.readline())
-    for _ in range(0 if sheet.quick else 3):
-        for root, values in zip(roots, found[FIRST], strict=True):
-            values.append(_first_run(root))
+        peers = {who: stack.enter_context(contextlib.closing(Peer(roots[who]))) for who in roots}
+        path = sheet.folder / f"{sheet.name}_{commit}_{seeds.start}_{seeds.stop}.jsonl"
+        file = stack.enter_context(path.open("w", encoding="utf-8"))
+        for number, (names, function, arguments) in enumerate(turns, 1):
+            print(f"turn {number} of {len(turns)}: {names[0]}", file=sys.stderr)
+            for who, peer in peers.items():
+                try:
+                    answer = peer.call(function, *arguments)
+                except RuntimeError as error:  # the other turns are still worth having
+                    sheet.text(f"A turn of {who} failed: {str(error).splitlines()[-1]}")
+                    continue
+                columns = [answer] if len(names) == 1 else [[each] for each in answer]
+                for name, values in zip(names, columns, strict=True):
+                    found[name, who] += values
+                    print(json.dumps([name, who, values]), file=file, flush=True)
     rows = []
     for name, unit, percentile, most in TARGETS:
-        if found[name][0]:
-            theirs, ours = (np.percentile(values, percentile) for values in found[name])
-            figures = f"{theirs:.3g} {unit}", f"{ours:.3g} {unit}", f"{ours / theirs:.2f}"
-            verdict = f"{most:g}: {'met' if ours <= most * theirs else 'missed'}"
-            rows.append([name, len(found[name][1]), percentile, *figures, verdict])
-    sheet.heading(f"Beside release {RELEASE}")
-    sheet.table(["", "Samples", "Percentile", RELEASE, "Now", "Ratio", "Target"], rows)
+        theirs, ours = (np.percentile(found[name, who] or np.nan, percentile) for who in roots)
+        figures = f"{theirs:.3g} {unit}", f"{ours:.3g} {unit}", f"{ours / theirs:.2f}"
+        verdict = f"{most:g}: {'met' if ours <= most * theirs else 'missed'}"
+        rows.append([name, len(found[name, "now"]), percentile, *figures, verdict])
+    sheet.table(["", "Samples", "Percentile", commit, "Now", "Ratio", "Target"], rows)

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 import bt_estop as bt
-from benchmarks import public_arms, tasks
+from benchmarks import public_arms
 from benchmarks.availability import Passers, judged_task, on_all_cores
 from benchmarks.cases import CUP, LIMIT_ROOM, SMALLEST_GAIN, scenario_start
 from benchmarks.public_arms import ARMS, judge_of
 from benchmarks.sheet import Sheet
 from benchmarks.trials import Stressed, stopped
+from benchmarks.wide_tasks import task_for
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.dynamics import Dynamics
 from bt_estop.execution.assembly import outset
@@ -25,8 +26,6 @@ from bt_estop.execution.single_stop import Scenario
 
 SEED = 21
 _WAYS = ((1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0))
-_SIDE_GRIP = ((0.02, -0.02, 0.15), (1, -1, 0))
-_SHRUNK = {"xarm6": 0.82, "gen3": 0.82}  # with the flange down, they reach less far than a Franka
 
 
 def disagreement(name: str, count: int) -> tuple[float, float]:
@@ -100,21 +99,6 @@ def from_half_a_metre_a_second(name: str) -> list[Stressed]:
         if (np.abs(speeds) <= chain.limits.velocity).all():
             found.append(judged(name, scenario))
     return found
-
-
-def task_for(name: str, seed: int) -> tasks.Task:
-    """One of `availability`'s, drawn in toward the base of a shorter arm."""
-    task, factor = tasks.draw(seed), _SHRUNK.get(name, 1.0)
-
-    def nearer(points: Any) -> Any:
-        points = np.array(points)
-        above = points[..., 2] > 0.26  # what stands on the bench stays on it
-        return np.where(above[..., None], factor, [factor, factor, 1.0]) * points
-
-    moves = [move | {"points": nearer(move["points"]).tolist()} for move in task["moves"]]
-    furniture = [nearer(corners).tolist() for corners in task["furniture"]]
-    arm = {"urdf": public_arms.urdf(name), "grip": _SIDE_GRIP}
-    return task | arm | {"moves": moves, "furniture": furniture}
 
 
 def _stops(case: tuple[str, int]) -> list[Stressed]:

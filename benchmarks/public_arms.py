@@ -51,18 +51,21 @@ def source(name: str) -> Path:
 
 
 @cache
-def files(name: str) -> dict[str, Any]:
-    """The `urdf` key of a tree file."""
+def files(
+    name: str, acceleration: float = ACCELERATION, jerk: float | None = None
+) -> dict[str, Any]:
+    """The `urdf` key of a tree file, with these limits on every joint."""
     arm, file, folder = ARMS[name], source(name), Path(_FOLDER.name)
-    limits = f"{{has_acceleration_limits: true, max_acceleration: {ACCELERATION}}}"
-    moveit = folder / f"{name}.yaml"
-    moveit.write_text("joint_limits:\n" + "".join(f"  {it}: {limits}\n" for it in arm.joints))
+    limits = f"has_acceleration_limits: true, max_acceleration: {acceleration}"
+    limits += f", has_jerk_limits: true, max_jerk: {jerk}" if jerk else ""
+    moveit = folder / f"{name}_{acceleration}_{jerk}.yaml"
+    moveit.write_text("joint_limits:\n" + "".join(f"  {it}: {{{limits}}}\n" for it in arm.joints))
     found: dict[str, Any] = {"file": str(file), "flange": arm.flange, "joint_limits": str(moveit)}
     if file.suffix == ".xacro":
         import xacro
 
-        expanded = folder / f"{name}.urdf"
-        expanded.write_text(xacro.process_file(str(file)).toxml())
+        if not (expanded := folder / f"{name}.urdf").exists():
+            expanded.write_text(xacro.process_file(str(file)).toxml())
         found |= {"file": str(expanded), "packages": {"armer_xarm": str(file.parents[4])}}
     return found
 
@@ -76,9 +79,12 @@ def urdf(name: str) -> bt.Urdf:
 class Pinocchio:
     """The same file by Pinocchio, with a gripper's joints locked at zero."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(
+        self, name: str, acceleration: float = ACCELERATION, jerk: float | None = None
+    ) -> None:
         import pinocchio
 
+        self._rates = acceleration, jerk or acceleration / 0.04  # the ramp that the manual assumes
         self._pin, arm = pinocchio, ARMS[name]
         whole = pinocchio.buildModelFromUrdf(files(name)["file"])
         others = [index for index, each in enumerate(whole.names) if each not in arm.joints][1:]
@@ -105,7 +111,7 @@ class Pinocchio:
 
     @property
     def limits(self) -> list[np.ndarray]:
-        """Ends, then speed, acceleration and jerk. The jerk is what the manual says is assumed."""
+        """Ends, then speed, acceleration and jerk."""
         model, every = self.model, np.ones(self.model.nv)
         ends = [
             (model.lowerPositionLimit[it.idx_q], model.upperPositionLimit[it.idx_q])
@@ -113,8 +119,7 @@ class Pinocchio:
             else (-np.inf, np.inf)
             for it in model.joints[1:]
         ]
-        rates = model.velocityLimit, ACCELERATION * every, ACCELERATION / 0.04 * every
-        return [*np.transpose(ends), *rates]
+        return [*np.transpose(ends), model.velocityLimit, *(it * every for it in self._rates)]
 
 
 judge_of = cache(Pinocchio)

@@ -1,14 +1,8 @@
-"""Seeded everyday tasks, and a runner that needs only the public API and so suits any release.
-
-Run as a program, it reads tasks as JSON from standard input, and prints one line for each.
-"""
+"""Seeded everyday tasks, and a runner that needs only the public API and so suits any release."""
 
 from __future__ import annotations
 
-import json
-import logging
 import math
-import sys
 import time
 from typing import Any
 
@@ -99,7 +93,9 @@ def container(task: Task) -> bt.Container:
 
 def settings(task: Task) -> bt.RobotSettings:
     """The defaults, but for the arm, the grip, the furniture and any `joints`."""
-    options: dict[str, Any] = {"urdf": task["urdf"]} if "urdf" in task else {"model": task["model"]}
+    options: dict[str, Any] = (
+        {"urdf": bt.Urdf(**task["urdf"])} if "urdf" in task else {"model": task["model"]}
+    )
     if task["side"]:
         options["mount"] = bt.Mount(*task.get("grip", SIDE_GRIP))
     if task["furniture"]:
@@ -109,16 +105,30 @@ def settings(task: Task) -> bt.RobotSettings:
     return bt.RobotSettings(**options)
 
 
-def carry(task: Task, hazard: bt.Hazard | None = None, **options: Any) -> dict[str, Any]:
-    """Run it. `outcome` is `arrived`, `refused` before moving, `refused late`, or `failed`."""
-    moves = [
-        bt.MoveTo(f"move {number}", move["points"][0], move.get("yaw"))
+def transports(task: Task) -> list[bt.MoveThrough]:
+    """A node for each of the task's moves."""
+    return [
+        bt.MoveTo(f"move {number}", move["points"][0], move.get("yaw"), move.get("speed"))
         if len(move["points"]) == 1
         else bt.MoveThrough(f"move {number}", move["points"], blend=0.03)
         for number, move in enumerate(task["moves"], 1)
     ]
-    hazards = [hazard or bt.Manual()]
-    tree = bt.EmergencyStop("Guard", Sequence("Task", True, moves), hazards, resume_after=0.1)
+
+
+def refusal(task: Task) -> str | None:
+    """Say why `run` refuses the task before moving, or return None. The task is not played."""
+    try:
+        with bt.Robot(container(task), settings(task), clock="virtual") as robot:
+            bt.run(Sequence("Task", True, transports(task)), robot, time_limit=0.001)
+    except bt.InputError as error:
+        return str(error)
+    return None
+
+
+def carry(task: Task, *hazards: bt.Hazard | None, **options: Any) -> dict[str, Any]:
+    """Run it. `outcome` is `arrived`, `refused` before moving, `refused late`, or `failed`."""
+    moves, given = Sequence("Task", True, transports(task)), [*filter(None, hazards)]
+    tree = bt.EmergencyStop("Guard", moves, given or [bt.Manual()], resume_after=0.1)
     found, began = {"seed": task["seed"], "seconds": 0.0, "stops": 0}, time.process_time()
     try:
         with bt.Robot(container(task), settings(task), clock="virtual", **options) as robot:
@@ -141,9 +151,3 @@ def carry(task: Task, hazard: bt.Hazard | None = None, **options: Any) -> dict[s
         "warnings": getattr(summary, "warnings", ()),
         "processor": time.process_time() - began,
     }
-
-
-if __name__ == "__main__":
-    logging.disable(logging.WARNING)
-    for each in json.load(sys.stdin):
-        print(json.dumps(carry(each)), flush=True)
