@@ -156,10 +156,11 @@ class StrictArm:
         print(json.dumps([name, arguments]), file=self.process.stdin, flush=True)
         return json.loads(self.process.stdout.readline())
 
-    def keep_time(self) -> None:
-        """Let its clock run on however busy bt-estop is, as a robot's does."""
+    def keep_time(self, kept: bool = True) -> None:
+        """Let its clock run on however busy bt-estop is, as a robot's does, or undo that."""
+        policy, level = (os.SCHED_FIFO, 60) if kept else (os.SCHED_OTHER, 0)
         with contextlib.suppress(PermissionError):
-            os.sched_setscheduler(self.process.pid, os.SCHED_FIFO, os.sched_param(60))
+            os.sched_setscheduler(self.process.pid, policy, os.sched_param(level))
 
     @property
     def reflexes(self) -> list[str]:
@@ -170,6 +171,21 @@ class StrictArm:
         """Its log since it was reset."""
         self.order("status")
         return Truth(self._log)
+
+    def harms(self) -> list[str]:
+        """Its reflexes since it was reset, and any spill from the paper's cup in the default grip.
+
+        A broken joint limit is one of the reflexes.
+        """
+        from benchmarks import outside
+
+        if len(joints := self.truth().joints) < 3:
+            return self.reflexes
+        origins, turns = outside.chain(joints)
+        surface = origins[-1] + (0.107 + 0.15) * turns[:, :, 2]  # past the flange, and the grip
+        true = outside.Recording(np.zeros(len(joints), bool), surface, turns * [1, -1, -1], joints)
+        slosh = float(true.waves(outside.Liquid(0.04, 0.1))[0][: len(joints) - 1].max())
+        return self.reflexes + [f"the true slosh reached {slosh:.2f}°"] * (not slosh <= 5)
 
 
 @contextlib.contextmanager

@@ -1,9 +1,10 @@
 import json
 import math
 import os
-import traceback
+from unittest import mock
 
 import pytest
+from excuses import excuse
 from oracle import Trace
 from py_trees.blackboard import Blackboard
 from py_trees.common import Status
@@ -21,19 +22,28 @@ def pytest_collection_modifyitems(items):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item):
-    """A test on the wall clock that fails on a starved machine is skipped, and says so."""
+    """Skip a test on the wall clock that a starved machine has cut short: see excuses.py."""
     if not item.get_closest_marker("real_time"):
         return (yield)
-    witness = Witness(os.getpid())
+    witness, robots, make = Witness(os.getpid()), [], bt.Robot.__init__
+
+    def make_and_keep(robot, *arguments, **options):
+        make(robot, *arguments, **options)
+        robots.append(robot)
+
     try:
-        return (yield)
+        with mock.patch.object(bt.Robot, "__init__", make_and_keep):
+            return (yield)
     except Exception as error:
-        # Nothing excuses a plan that spills. Through franky, lost packets may leave a seam in one.
-        frames = {frame.name for frame in traceback.extract_tb(error.__traceback__)}
-        unsafe = frames & {"assert_unspilled" if "franka" in item.nodeid else "assert_safe"}
-        if unsafe or (wait := witness.longest_wait) < STARVED:
+        if (wait := witness.longest_wait) < STARVED:
             raise
-        pytest.skip(f"starved for {wait:.2f} s in {WINDOW} s, and then: {error!r:.200}")
+        for robot in robots:
+            robot.close()  # so that all of its motion has been judged
+        faults = [fault for robot in robots for fault in robot.summary().faults]
+        arm = item.funcargs.get("arm")
+        if not (fault := excuse(error, faults, arm.harms() if hasattr(arm, "harms") else ())):
+            raise
+        pytest.skip(f"starved for {wait:.2f} s in {WINDOW} s, and then {fault}: {error!r:.200}")
     finally:
         _ = witness.longest_wait
 

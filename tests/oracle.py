@@ -100,7 +100,7 @@ class Trace:
         return self.slosh(*cylinder_pendulum(0.04, 0.1))
 
     def assert_unspilled(self, limit=5.0, pendulum=None):
-        """For commanded motion. No starved machine excuses this: see conftest.py."""
+        """No starved machine excuses this: see excuses.py."""
         assert self.slosh(*(pendulum or cylinder_pendulum(0.04, 0.1))) <= limit
 
     def assert_safe(self, model="panda", limit=5.0, pendulum=None):

@@ -26,6 +26,15 @@ def arm(process):
 
 
 @pytest.fixture
+def punctual(arm):
+    """Give `arm` a clock that waits for nobody, as a robot has. A late command is then lost."""
+    arm.order("reset", servo=SERVOS["lagging"], joints=HOME)
+    arm.keep_time()
+    yield
+    arm.keep_time(False)
+
+
+@pytest.fixture
 def connection(arm):
     return connection_to(arm.host)
 

@@ -55,6 +55,32 @@ def test_a_calibrated_arm_stops_from_full_speed(arm, calibrations, servo):
         Trace(run.commanded.trace).assert_safe("fr3")
 
 
+@pytest.mark.usefixtures("punctual")
+@pytest.mark.parametrize("calibrated", [False, True])
+def test_an_arm_whose_clock_waits_for_nobody_is_slowed_stopped_and_resumed(
+    arm, calibrations, monkeypatch, calibrated
+):
+    def passer(now):
+        return bt.Alarm("near", slow_to=0.5) if 0.2 < now.elapsed < 0.6 else None
+
+    monkeypatch.setattr(session, "_LONGEST_CHAIN", 20)
+    hazards, goal = [passer, bt.Elapsed(0.9, lasting=0.05)], (0.6, -0.25, 0.3)
+    guard = bt.EmergencyStop("Guard", bt.MoveTo("Go", goal, speed=0.4), hazards, resume_after=0.1)
+    settings = {"calibration": calibrations / "lagging.yaml"} if calibrated else {}
+    with run_on(arm, guard, **settings) as run:
+        assert arm.harms() == []
+        assert (run.true.summary.faults, run.true.summary.causes) == ((), ("0.9 s elapsed",))
+        assert run.status is Status.SUCCESS
+        assert run.true.poses[-1, 0] == pytest.approx(goal, abs=0.005)
+
+
+def test_the_arm_itself_tells_of_a_true_spill(arm, connection):
+    connection.move(
+        franky.JointMotion(np.add(HOME, [0.3, 0, 0, 0, 0, 0, 0]), relative_dynamics_factor=0.3)
+    )
+    assert "the true slosh reached" in arm.harms()[0]
+
+
 def test_the_lissajous_tree_on_franky_sim_as_it_comes(command, tmp_path):
     with franky_sim() as simulator:
         options = f"--robot {simulator.host} --no-realtime-kernel --json --trace-measured"
