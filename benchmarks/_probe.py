@@ -16,7 +16,6 @@ from py_trees.composites import Sequence
 from py_trees.decorators import Repeat
 
 import bt_estop as bt
-from bt_estop.files.kinds import events_path
 
 CUP = bt.Container(bt.Cylinder(0.04), 0.1, max_slosh=np.radians(5))
 _GOALS = (0.55, -0.4, 0.3), (0.45, 0.4, 0.45), (0.6, 0.0, 0.25), (0.35, -0.3, 0.5)
@@ -51,7 +50,7 @@ def _transport(lissajous: bool):
 
 def events_of(trace: Path) -> list[dict]:
     """The events that were saved beside a trace, in order of time."""
-    lines = events_path(trace).read_text().splitlines()
+    lines = Path(f"{trace}.events.jsonl").read_text(encoding="utf-8").splitlines()
     return sorted(map(json.loads, lines[1:]), key=lambda event: event["t"])
 
 
