@@ -1,5 +1,6 @@
 """Real franky against the strict arm, over the robot's own protocol. Judged in its true joints."""
 
+import contextlib
 import re
 from types import SimpleNamespace
 from unittest import mock
@@ -20,6 +21,7 @@ from benchmarks.own_motions import MODES, OwnMotion, own_motion_stopped
 from benchmarks.simulator import SERVOS, franky_sim
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.franka import HOME
+from bt_estop.execution.assembly import connected
 from bt_estop.execution.playing.franka import session
 from bt_estop.execution.playing.franka.following import Following
 from bt_estop.execution.playing.franka.takeover import stop_motion
@@ -184,6 +186,34 @@ def test_replacing_a_chain_of_motions_never_waits_for_python(arm, monkeypatch):
         assert Trace(run.true.trace).cup_slosh() <= 5
     assert moving.count(True) > 3
     assert freed_by_franky and not any(freed_by_franky)
+
+
+def test_franky_plays_a_plan_that_parts_earlier_than_those_lined_up_and_those_after_it(arm):
+    """All are lined up before the first begins, so the test's own timing plays no part."""
+
+    def eased(ticks):
+        return np.sin(np.clip(ticks / 300, 0, 1) * np.pi / 2) ** 2
+
+    def plan(stops_at, slows_at=np.inf):
+        ticks = np.arange(stops_at + 302)
+        share = eased(ticks) * (1 - 0.7 * eased(ticks - slows_at)) * (1 - eased(ticks - stops_at))
+        return Plan(first, HOME + np.outer(0.4e-3 * share.cumsum(), np.eye(7)[0]))
+
+    settings, faults = bt.RobotSettings(host=arm.host, realtime_kernel=False), []
+    with contextlib.closing(connected(settings, None)[0]) as executor:
+        executor.start(lambda samples: None, faults.append)
+        executor.engage(executor.abilities())
+        first = executor.now() + 800
+        assert executor.submit(plan(280), first)
+        for parts_at in range(280, 560, 20):
+            assert executor.submit(plan(parts_at + 20), first + parts_at)
+        assert executor.submit(plan(580, 333), first + 333)
+        for parts_at in range(580, 700, 20):
+            assert executor.submit(plan(parts_at + 20, 333), first + parts_at)
+    truth = arm.truth()
+    played, planned = truth.commanded[truth.moving, 0], plan(700, 333).joints[:, 0]
+    assert (faults, arm.reflexes) == ([], [])
+    assert np.ptp(played) == pytest.approx(np.ptp(planned), abs=0.002)  # under one renewal's worth
 
 
 def test_grasp_stop_resume_and_arrive(arm, connection):
