@@ -8,7 +8,7 @@ import numpy as np
 
 from bt_estop.arm.chain import Chain, forward
 from bt_estop.arm.geometry import POSITION, X_AXIS, Z_AXIS
-from bt_estop.arm.model import WRIST_JOINTS
+from bt_estop.arm.singularities import SHOULDER, nearest_singularity, singular_wrist
 from bt_estop.compiled import compiled, cross, dot, inlined, load, plain, shifted
 from bt_estop.quantities import Array
 
@@ -16,7 +16,6 @@ _MOST_STEPS, _LONGEST_STEP = 40, 0.5  # -, rad
 _TOLERANCE = 1e-12  # m and rad; so small that what is left does not show as jerk
 _LEAP = 0.6  # rad from one row to the next, which is a change of posture and no motion
 _AT_THE_END = 0.04  # rad
-_ALIGNED = 0.3  # rad between two axes of a wrist
 
 
 def track(
@@ -74,15 +73,9 @@ def hindrance(chain: Chain, joints: Array) -> str:
         return f"joint {room.argmin() + 1} is at the end of its range"
     if singular := singular_wrist(chain, joints):
         return singular
+    if nearest_singularity(chain, joints) == SHOULDER:
+        return SHOULDER
     return "the arm does not reach so far"
-
-
-def singular_wrist(chain: Chain, joints: Array) -> str:
-    """For a message, that an arm with no spare joint has all but lost a way to tilt; or nothing."""
-    first, _, last = chain.jacobian(joints)[3:, -WRIST_JOINTS:].T
-    if chain.swivel >= 0 or abs(first @ last) < math.cos(_ALIGNED):
-        return ""
-    return f"the wrist is singular, with joints {chain.size - 2} and {chain.size} in line"
 
 
 def _along(

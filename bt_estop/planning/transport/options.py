@@ -29,6 +29,7 @@ from bt_estop.quantities import Array
 _UPRIGHT = 0.2  # of the slosh limit, by which given joints may tilt the container
 _LEVEL = math.radians(2)  # the same for an empty hand that is to be kept level on the way
 _AT_THE_END = 0.01  # rad from the end of a joint's range
+_SINGULAR = 0.005  # of the arm's usual dexterity
 
 
 class Started(NamedTuple):
@@ -146,15 +147,21 @@ class Options:
     def _advice(self, collides: bool) -> str:
         if self._goal is not None:
             return "give other `joints`, or go part of the way with a MoveThrough"
-        if (posture := next(iter(self._postures), None)) is not None:
+        if (posture := self._best(self._postures)) is not None:
             joints = ", ".join(f"{angle:.3f}" for angle in posture[JOINTS].round(3) + 0.0)
             return (
                 "the goal itself can be reached, so give waypoints that lead round, or start from "
                 f"a posture like its own, whose `joints` are [{joints}]"
             )
-        if (posture := next(iter(replace(self._postures, yaw=None)), None)) is not None:
+        if (posture := self._best(replace(self._postures, yaw=None))) is not None:
             yaw = math.degrees(math.remainder(posture[YAW], math.tau))
             return f"the goal can be reached with a `yaw` of {yaw:.0f}°"
         if collides:
             return "no posture at the goal is clear, so move it, or correct `obstacles` or `mount`"
         return "no posture reaches the goal, so move it, or correct `mount`"
+
+    def _best(self, postures: Postures) -> Array | None:
+        """Return the best of `postures` to recommend, which is none that is all but singular."""
+        chain = self._planner.chain
+        least = _SINGULAR * chain.dexterity
+        return next((it for it in postures if abs(chain.volumes(it[None, JOINTS])) > least), None)

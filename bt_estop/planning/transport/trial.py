@@ -11,7 +11,8 @@ from bt_estop.arm.body import Body
 from bt_estop.arm.chain import Chain, rates
 from bt_estop.arm.distance import PRECISION
 from bt_estop.arm.geometry import POSITION
-from bt_estop.arm.tracking import hindrance, singular_wrist
+from bt_estop.arm.singularities import singular_wrist
+from bt_estop.arm.tracking import hindrance
 from bt_estop.errors import InputError
 from bt_estop.liquid.tray import GRIP
 from bt_estop.planning.stop.problem import StopProblem

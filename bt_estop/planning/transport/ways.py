@@ -1,6 +1,8 @@
 """Ways: how the heading and the posture change along a path, from the arm's now to one at its goal.
 
 A way is geometry alone, with the container upright. `timing` then says how fast it is gone along.
+No way crosses a singularity: there the least error in the hand's pose swings the joints, so that
+they break their jerk limits between any two samples. Nor does a way wind a joint round.
 """
 
 from __future__ import annotations
@@ -17,11 +19,12 @@ import numpy as np
 from bt_estop.arm.body import Body
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.distance import PRECISION
-from bt_estop.arm.tracking import swivel_of, track, track_swivel
+from bt_estop.arm.singularities import crossing
+from bt_estop.arm.tracking import reach, swivel_of, track, track_swivel
 from bt_estop.planning.transport.poses import poses_at
 from bt_estop.planning.transport.postures import discomfort
 from bt_estop.planning.transport.targets import JOINTS, LEAN, PLACE, YAW, YAW_RADIUS, interpolated
-from bt_estop.planning.transport.trial import Blocked, blockage
+from bt_estop.planning.transport.trial import Blocked, blockage, where
 from bt_estop.quantities import Array
 
 _STATION = 0.015  # m between the rows at which the joints are solved for
@@ -114,8 +117,9 @@ class Ways:
         for turn in turns if yaw is None else self._turns(yaw):
             stations, poses = self._stations(sketch.targets[:, YAW] + turn)
             joints = np.vstack([self.joints, track(self.chain, self.joints, poses, _DRIFT_STEP)])
-            if blocked := blockage(self.chain, self.body, joints, poses):
-                self.refusals.append(blocked)
+            found = blockage(self.chain, self.body, joints, poses), self._fault(joints, poses)
+            if any(found):
+                self.refusals.append(min(filter(None, found), key=lambda it: it.share))
             else:
                 yield self._way(sketch.targets[:, YAW] + turn, stations, joints)
 
@@ -161,7 +165,25 @@ class Ways:
         joints = np.vstack([self.joints, track_swivel(self.chain, self.joints, poses, held)])
         if len(joints) < len(poses) or np.abs(joints[-1] - goal[JOINTS]).max() > 1e-6:
             return None
-        return self._way(yaws, stations, joints)
+        return None if self._fault(joints, poses) else self._way(yaws, stations, joints)
+
+    def _fault(self, joints: Array, poses: Array) -> Blocked | None:
+        """Return the refusal for `joints` that cross a singularity or wind round, if they do.
+
+        A joint never needs a whole turn to keep clear of its end, since it passes the same angle
+        on the way. It may turn farther only if the path itself goes round, or turns the container.
+        """
+        # The first row is the arm as it stands, which a stop may have left tilted.
+        if found := crossing(self.chain, joints[1:]):
+            row, singularity = found[0] + 1, found[1]
+            message = f"the path crosses a singularity at {where(poses[row])}: {singularity}"
+            return Blocked(message, row / len(poses))
+        asked = np.ptp(self._swept) + np.ptp(self.sketch.targets[:, YAW])
+        turned = np.maximum.accumulate(joints) - np.minimum.accumulate(joints)
+        for row, joint in np.argwhere(turned > math.pi + max(math.pi, asked)):
+            message = f"the path winds joint {joint + 1} past a whole turn at {where(poses[row])}"
+            return Blocked(message, row / len(poses))
+        return None
 
     def _stations(self, yaws: Array) -> tuple[Array, Array]:
         """The marks at which to solve, and the poses there. The first comes twice."""
@@ -179,6 +201,13 @@ class Ways:
         return Way(targets, sketch.progress)
 
     def _clear(self, ways: Iterable[Way | None]) -> Iterator[Way]:
-        for way in filter(None, ways):
-            if not (self.body and self.body.contact(way.targets[:, JOINTS], PRECISION)):
-                yield way
+        return (way for way in ways if way and not self._touches(way))
+
+    def _touches(self, way: Way) -> bool:
+        joints = way.targets[:, JOINTS]
+        if not (self.body and self.body.contact(joints, PRECISION)):
+            return False
+        # Joints between two stations are interpolated, and may miss the path by more than the room
+        # that a close fit leaves. The arm will follow the path itself.
+        exact = reach(self.chain, joints, poses_at(way.targets, self.mass_depth), self.joints)
+        return bool(self.body.contact(np.where(np.isnan(exact), joints, exact), PRECISION))
