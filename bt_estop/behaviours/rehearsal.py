@@ -21,6 +21,7 @@ from bt_estop.behaviours.moves import MoveThrough
 from bt_estop.behaviours.node import RobotNode
 from bt_estop.behaviours.payload import Changing
 from bt_estop.behaviours.transport import StreamingTransport, Transport
+from bt_estop.behaviours.zones import zone_in_the_way
 from bt_estop.errors import InputError
 from bt_estop.execution.payload import Payload
 from bt_estop.planning.stop.problem import StopProblem
@@ -121,6 +122,7 @@ class _Stage:
         )
         self._planned: dict[Hashable, Rehearsal | InputError] = {}
         self._changes: dict[Hashable, Payload] = {}
+        self._kept_out: list[InputError] = []
         self._acted: dict[tuple[Behaviour, State], Outcome] = {}
 
     def play(self, stops: bool, before_run: bool = False) -> list[Cases]:
@@ -129,7 +131,8 @@ class _Stage:
         Just `before_run`, what is sure to be run is all planned, however much that is.
         """
         self._stops, self._before_run, self._acted = stops, before_run, {}
-        Flow(self).through(self._root, [State(0, 0)])
+        if not Flow(self).through(self._root, [State(0, 0)]).success and self._kept_out:
+            raise self._kept_out[0]  # no branch of the task gets past its keep-out zones
         found = self._cases.values()
         return [each for each in found if each.rehearsals or each.refusals or each.unknown]
 
@@ -233,6 +236,9 @@ class _Stage:
         except InputError as error:  # which no other start would mend
             raise _refusal(cases.node, error) from None
         found, here = self._plan(cases, state, planner, path, 0.0), unsure([state])
+        if found and self._imminent and (zone := zone_in_the_way(cases.node, found)):
+            self._kept_out.append(_refusal(cases.node, zone))
+            found = None
         if found is None:
             return Outcome(failure=here, running=here)
         end = self._places.index(found.joints[-1])

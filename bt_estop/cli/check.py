@@ -7,6 +7,7 @@ import json
 import sys
 from typing import Any
 
+from bt_estop.behaviours.zones import zone_warnings
 from bt_estop.cli.figures import warn
 from bt_estop.files.text import printable
 from bt_estop.loading.inspection import cases, doubts, outline, require_tasks
@@ -32,7 +33,7 @@ def execute(arguments: argparse.Namespace) -> int:
     for each in found:
         name, durations = each.node.name, [case.duration for case in each.rehearsals]
         warnings += [f"'{name}' was not wholly checked: {each.unknown}"] if each.unknown else []
-        warnings += each.failures()
+        warnings += each.failures() + zone_warnings(each)
         if durations:
             figures = {"duration": durations[0], "longest": max(durations), "cases": len(durations)}
             times.append({"name": name} | figures)
