@@ -12,11 +12,11 @@ import numpy as np
 
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.distance import PRECISION, moved, place, separation
-from bt_estop.arm.model import WRIST_JOINTS, Part
+from bt_estop.arm.model import WRIST_JOINTS
 from bt_estop.arm.obstacles import Obstacle
 from bt_estop.arm.shape import Indices, Shape, joined
 from bt_estop.arm.shape_distance import gap_between
-from bt_estop.arm.solids import held_solids
+from bt_estop.arm.solids import held_parts
 from bt_estop.compiled import Vector, brief, inlined, plain
 from bt_estop.errors import InputError
 from bt_estop.margins import RESTING
@@ -34,8 +34,8 @@ class Body:
     """Solids that are each the convex hull of some balls.
 
     First come the arm's parts, then the capsules that its controller keeps apart, and then the
-    obstacles in reach. A solid from a URDF only encloses its true shape, which has the last word on
-    any contact.
+    obstacles in reach. A solid from a URDF, or round a round container, only encloses its true
+    shape, which has the last word on any contact.
 
     Attributes:
         links: As a `Chain`'s.
@@ -81,9 +81,9 @@ class Body:
         pairs = list(model.may_meet)
         # What is held cannot be hit by the last two links.
         hitting = [index for index, part in enumerate(members) if part.frame <= size - 2]
-        for name, solid in held_solids(outline, surface_depth).items() if outline else ():
+        for held in held_parts(outline, surface_depth, size + 1) if outline else ():
             pairs += [(index, len(members)) for index in hitting]
-            members.append(Part(name, size + 1, solid))
+            members.append(held)
         parts = len(members)
         pairs += [(parts + inner, parts + outer) for inner, outer in model.kept_apart]
         members += model.volumes

@@ -104,7 +104,9 @@ def separation(one: Array, other: Array, enough: float) -> tuple[float, Vector]:
         way = scaled(between, 1.0 / length)
         new = shifted(_farthest(other, scaled(way, -1.0)), _farthest(one, way), -1.0)
         gap = max(gap, dot(new, way))
-        if step and (length - gap < PRECISION or gap > max(enough, 0.8 * length)):
+        # A close fit is measured more finely, or it would pass or fail by the luck of the samples.
+        tolerance = min(PRECISION, max(length, PRECISION) / 20)
+        if step and (length - gap < tolerance or gap > max(enough, 0.8 * length)):
             break
         between, count = _nearest(new, corners, count)
     return gap, way

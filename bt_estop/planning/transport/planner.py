@@ -110,7 +110,8 @@ class TransportPlanner(Tracker):
         """Try `reference` out, cheapest test first. Raises `InputError` if no slowing helps."""
         times, body = trial_times(reference), self.body
         poses, joints = self.tracked(reference, self.joints, times, TRIAL_STEP)
-        cramped = body and body.contact(self.joints[None], reference.gap + _CLEARANCE)
+        ends = np.vstack([self.joints, reference.targets(times[-1:])[:, JOINTS]])
+        cramped = body and body.contact(ends, reference.gap + _CLEARANCE + PRECISION)
         margin = reference.gap + _CLEARANCE * (not cramped)
         if blocked := blockage(self.chain, body, joints, poses, margin):
             upright, slowly = self.upright(reference)
