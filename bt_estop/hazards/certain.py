@@ -41,7 +41,7 @@ def certain_stop(
         Situation(
             time=tick * TICK, elapsed=tick * TICK, position=position, velocity=still,
             stop_time=0.0, stop_distance=0.0, force=still, contact=False, state_age=0.0,
-            read={}.__getitem__, _stance=Stance(body, joints[tick]),
+            read=dict[str, object]().__getitem__, _stance=Stance(body, joints[tick]),
         )
         for tick, position in zip(ticks, positions, strict=True)
     ]  # fmt: skip

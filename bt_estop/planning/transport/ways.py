@@ -178,7 +178,7 @@ class Ways:
             row, singularity = found[0] + 1, found[1]
             message = f"the path crosses a singularity at {where(poses[row])}: {singularity}"
             return Blocked(message, row / len(poses))
-        asked = np.ptp(self._swept) + np.ptp(self.sketch.targets[:, YAW])
+        asked = float(np.ptp(self._swept) + np.ptp(self.sketch.targets[:, YAW]))
         turned = np.maximum.accumulate(joints) - np.minimum.accumulate(joints)
         for row, joint in np.argwhere(turned > math.pi + max(math.pi, asked)):
             message = f"the path winds joint {joint + 1} past a whole turn at {where(poses[row])}"
