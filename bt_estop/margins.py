@@ -29,8 +29,24 @@ LEAST_LOAD = 0.5  # g along the axis
 UNCALIBRATED_SLOSH = 0.45  # set by `franka`, where heavy joints lag the wrist by up to 10 ms
 POSITION_MODE_SLOSH = 0.6  # of that, where franky follows by position waypoints: `franka` again
 REFIT_LEEWAY = 1.25  # on that, for a stop fitted to a later state: 0.56 is still about half
-HEADROOM = 0.2  # above the slosh so far, without which no stop from there would exist
-MOST_INHERITED = 0.6  # of slosh from an external motion that counts as so far: 0.2 stays free
+
+# Headroom above slosh that a motion did not cause, without which the arm could not move or stop.
+
+HEADROOM = 0.2  # for the stop of an external motion
+MOST_INHERITED = 0.6  # of that motion's slosh that counts for it, so that 0.2 stays free
+MOVE_HEADROOM = 0.35  # for a move and its stops: HEADROOM, and 0.15 for the move's own waves
+LEVELLING_HEADROOM = 0.02  # above the tilt of a container that starts nearly at its limit
+
+# A move's stops are found before it starts, with this much of its share left unused. The liquid may
+# then differ a little from the forecast. `availability` tests the first, and `franka` the second.
+
+EXACT_ARM_RESERVE, REAL_ARM_RESERVE = 0.03, 0.1
+REACTION_RESERVE = 0.01  # s by which the tree's ticks may grow, before a stop limit is exceeded
+
+# In ticks. The arm holds HORIZON of its path and then a stop, so that is how far it drives on if
+# Python freezes. It outlasts a full garbage collection, 0.15 s. A hazard waits for the next stop.
+
+HORIZON, STOP_SPACING = 280, 20
 
 # Shares of a real arm's limits. Set by `franka`, whose arm enforces libfranka's: franky turns a
 # ramp of torque into steps that are steeper, and needs some acceleration and jerk to keep up.

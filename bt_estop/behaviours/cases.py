@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from bt_estop.behaviours.transport import Transport
+from bt_estop.execution.moves.planned import PlannedMove
 from bt_estop.execution.payload import Payload
 from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.planning.transport.options import Path
-from bt_estop.planning.transport.planner import TransportPlanner
-from bt_estop.planning.transport.reference import RouteReference
 from bt_estop.quantities import TICK, Array
 
 
@@ -19,8 +18,10 @@ class Rehearsal:
 
     Attributes:
         joints: Positions for each tick.
+        move: The planned move. It has no slices until its stops have been found.
+        progress: Where it takes its path up, after a stop.
         steered: Whether the user chose the heading at its end.
-        path: What to take up again after a stop.
+        asked: The path as its transport gave it.
         rests: Inside it, joints at which a stop may leave the arm, the path's progress there, and
             whether they stand for it only roughly.
         stirred: Whether the liquid may have residual slosh when it starts.
@@ -28,11 +29,11 @@ class Rehearsal:
     """
 
     joints: Array
-    planner: TransportPlanner
-    reference: RouteReference
+    move: PlannedMove
+    progress: float
     payload: Payload
     steered: bool
-    path: Path
+    asked: Path
     rests: list[tuple[Array, float, bool]]
     stirred: bool = False
     sampled: bool = False
@@ -40,7 +41,7 @@ class Rehearsal:
     @property
     def problem(self) -> StopProblem:
         """What its stops must respect."""
-        return self.planner.problem
+        return self.move.planner.problem
 
     @property
     def duration(self) -> float:

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable
-from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from py_trees.behaviour import Behaviour
 from py_trees.blackboard import Blackboard
@@ -16,6 +15,9 @@ from bt_estop.behaviours.node import RobotNode, resolved
 from bt_estop.errors import InputError
 from bt_estop.execution.robot import Robot
 from bt_estop.files.text import printable
+
+if TYPE_CHECKING:
+    from bt_estop.execution.deciding.workers import Job
 
 
 @dataclass(frozen=True)
@@ -47,14 +49,23 @@ def can_do(task: Behaviour, robot: Robot) -> Feasibility:
 
 
 def _question(task: Behaviour, robot: Robot) -> Callable[[], Feasibility]:
-    from bt_estop.behaviours.rehearsal import objection
+    from bt_estop.behaviours.rehearsal import accepted
 
     rig, fault = robot._rig, robot.fault
     outset, anchor = (
         (rig.owner.problem, rig.estimate.payload, rig.estimate.joints),
         rig.owner.anchor,
     )
-    return lambda: Feasibility(fault or objection(task, outset, anchor))
+
+    def answer() -> Feasibility:
+        try:
+            if not fault:
+                rig.solver.services.library.add(accepted(task, outset, anchor))
+        except InputError as error:
+            return Feasibility(str(error))
+        return Feasibility(fault)
+
+    return answer
 
 
 class CanDo(RobotNode):
@@ -73,7 +84,7 @@ class CanDo(RobotNode):
         if reason_key is not None and not (isinstance(reason_key, str) and "." not in reason_key):
             raise InputError(f"reason_key must be a name without dots, not {reason_key!r}")
         self.task, self.reason_key = task, reason_key
-        self._answer: Future[Feasibility] | None = None
+        self._answer: Job[Feasibility] | None = None
         self._asked: list[object] = []
 
     def setup(self, **kwargs: Any) -> None:
@@ -96,7 +107,8 @@ class CanDo(RobotNode):
             self._answer = None
         if self._answer is None:
             self._asked = self._facts()
-            self._answer = self._rig.solver.forethought.submit(_question(self._task(), self.robot))
+            question = _question(self._task(), self.robot)
+            self._answer = self._rig.solver.look_ahead.submit(lambda give_way: question())
         if not self._answer.done():
             self.feedback_message = "planning"
             return Status.RUNNING

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import sys
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
@@ -23,20 +24,24 @@ from bt_estop.behaviours.payload import Changing
 from bt_estop.behaviours.transport import StreamingTransport, Transport
 from bt_estop.behaviours.zones import zone_in_the_way
 from bt_estop.errors import InputError
+from bt_estop.execution.moves.cores import on_all_cores
+from bt_estop.execution.moves.library import shape_of
+from bt_estop.execution.moves.planned import PlannedMove
+from bt_estop.execution.moves.planning import MovePlanner
 from bt_estop.execution.payload import Payload
+from bt_estop.planning.stop.minimum_time import MinimumTime
 from bt_estop.planning.stop.problem import StopProblem
-from bt_estop.planning.transport.ahead import shape_of
 from bt_estop.planning.transport.options import Path, Started
 from bt_estop.planning.transport.places import Places
 from bt_estop.planning.transport.planner import LayOut, TransportPlanner
 from bt_estop.planning.transport.reference import RouteReference
-from bt_estop.planning.transport.tracker import STIRRED
 from bt_estop.planning.transport.trial import TRIAL_STEP, where
 from bt_estop.quantities import Array
 
 MOST_CASES = 300
 _MOST_STATES = 50_000
 _NOWHERE = -1
+_PLANNING = 0.2  # s of work for each second of a move
 _INWARD = (1.0, 0.75, 0.5, 0.0)  # of the way to a region's corner, tried until the arm gets there
 _EXACT = 0.01  # rad, within which a place is the very one that a run comes to
 
@@ -69,24 +74,30 @@ def explore(
     return found
 
 
-def rehearse(root: Behaviour, outset: Outset, anchor: Array | None = None) -> None:
-    """Raise `InputError` if a transport is sure to fail. Plans no more than it takes to tell."""
+def rehearse(root: Behaviour, outset: Outset, anchor: Array | None = None) -> list[PlannedMove]:
+    """Return the moves of a tree that no hazard stops, as far as they can be known.
+
+    Raises `InputError` if a transport is sure to fail. It plans no more than it takes to tell.
+    """
+    stage = _Stage(root, outset, False, anchor)
     with contextlib.suppress(TooManyCases):
-        if any(cases.doomed for cases in _Stage(root, outset, False, anchor).play(False, True)):
+        if any(cases.doomed for cases in stage.play(False, True)):
             explore(root, outset, anchor=anchor)
+    return stage.moves
 
 
-def objection(task: Behaviour, outset: Outset, anchor: Array) -> str | None:
-    """Why a task that is about to begin may not get through, even if no hazard stops it."""
-    try:
-        for cases in _Stage(task, outset, False, anchor, imminent=True).play(False, True):
-            for reason in cases.refusals.values():
-                raise _refusal(cases.node, reason)
-            if cases.unknown:
-                raise _refusal(cases.node, f"it cannot be tried, as {cases.unknown}")
-    except InputError as error:
-        return str(error)
-    return None
+def accepted(task: Behaviour, outset: Outset, anchor: Array) -> list[PlannedMove]:
+    """Return the moves of a task that is about to begin.
+
+    Raises `InputError` with the reason if it may not get through, even if no hazard stops it.
+    """
+    stage = _Stage(task, outset, False, anchor, imminent=True)
+    for cases in stage.play(False, True):
+        for reason in cases.refusals.values():
+            raise _refusal(cases.node, reason)
+        if cases.unknown:
+            raise _refusal(cases.node, f"it cannot be tried, as {cases.unknown}")
+    return stage.moves
 
 
 class _Stage:
@@ -107,7 +118,6 @@ class _Stage:
         self._places.index(joints)
         self._anchors = [joints if anchor is None else anchor]
         payload.body.require_clear(joints)
-        self._limited = payload.cell is not None and payload.cell.limited
         self._foresight = Foresight(root, imminent)
         self._imminent, self._lost_by = imminent, "it may start where a path that is not known ends"
         nodes = list(root.iterate())
@@ -131,10 +141,19 @@ class _Stage:
         Just `before_run`, what is sure to be run is all planned, however much that is.
         """
         self._stops, self._before_run, self._acted = stops, before_run, {}
-        if not Flow(self).through(self._root, [State(0, 0)]).success and self._kept_out:
+        outcome = Flow(self).through(self._root, [State(0, 0)])
+        if self._find_stops():  # which has slowed or refused a move, or taken it another way
+            return self.play(stops, before_run)
+        if not outcome.success and self._kept_out:
             raise self._kept_out[0]  # no branch of the task gets past its keep-out zones
         found = self._cases.values()
         return [each for each in found if each.rehearsals or each.refusals or each.unknown]
+
+    @property
+    def moves(self) -> list[PlannedMove]:
+        """Those that have their stops, in the order in which the tree came to them."""
+        cases = (each for each in self._planned.values() if isinstance(each, Rehearsal))
+        return [each.move for each in cases if each.move.slices]
 
     def acts(self, node: Behaviour) -> bool:
         if self._imminent and isinstance(node, Grasp):
@@ -254,7 +273,7 @@ class _Stage:
         for joints, progress, roughly in () if state.sampled else found.rests:
             places.add(self._places.index(joints, roughly))
             if self._resumes:
-                self._plan(cases, state, self._planner(state, joints), found.path, progress)
+                self._plan(cases, state, self._planner(state, joints), found.move.path, progress)
         found.stirred |= self._resumes  # it may be stopped just as it sets off
         cut_short = here | {state._replace(place=place) for place in places}
         return Outcome(ends, cut_short, cut_short)
@@ -262,8 +281,7 @@ class _Stage:
     def _planner(self, state: State, joints: Array) -> TransportPlanner:
         payload = self._payloads[state.payload]
         problem = replace(self._problem, liquid=payload.planned)
-        spare = STIRRED - 0.01 if state.stirred else 1.0
-        return payload.planner(problem, joints, self._anchors[state.anchor], spare)
+        return payload.planner(problem, joints, self._anchors[state.anchor])
 
     def _lay_out(self, node: Transport, state: State, planner: TransportPlanner) -> LayOut:
         """Raises `InputError` with the reason if its path cannot be known."""
@@ -283,8 +301,7 @@ class _Stage:
         self, cases: Cases, state: State, planner: TransportPlanner, path: Path, progress: float
     ) -> Rehearsal | None:
         start = self._places.index(planner.joints, roughly=bool(progress))
-        stirred = state.stirred and self._limited
-        key = (state.payload, stirred, state.anchor, start, *shape_of(path, progress))
+        key = (state.payload, state.anchor, start, *shape_of(path, progress))
         if key not in self._planned:
             if len(self._planned) >= MOST_CASES and not (state.sure and self._before_run):
                 raise TooManyCases(
@@ -292,7 +309,8 @@ class _Stage:
                     "container: split it into parts"
                 )
             try:
-                self._planned[key] = self._rehearsal(state.payload, planner, path, progress)
+                move, payload = _timed(planner, path, progress), self._payloads[state.payload]
+                self._planned[key] = self._rehearsal(payload, move, path, progress)
             except InputError as error:
                 self._planned[key] = error
         found = self._planned[key]
@@ -306,18 +324,68 @@ class _Stage:
         cases.rehearsals += [] if found in cases.rehearsals else [found]
         return found
 
+    def _find_stops(self) -> bool:
+        """Plan whole each case that so far is only timed. Return whether any has changed by it."""
+        timed = {
+            key: case
+            for key, case in self._planned.items()
+            if isinstance(case, Rehearsal) and not case.move.slices
+        }
+        plan, changed = partial(_whole, self._users_too), False
+        seconds = _PLANNING * sum(case.duration for case in timed.values())
+        given = [(case.move, case.asked, case.progress) for case in timed.values()]
+        found = on_all_cores(plan, given, seconds, "Planning the moves")
+        for (key, case), move in zip(timed.items(), found, strict=True):
+            if isinstance(move, PlannedMove):
+                move = replace(move, planner=case.move.planner)  # and not another process's copy
+                if np.array_equal(move.trial, case.move.trial):
+                    case.move = move
+                    continue
+                self._planned[key] = self._rehearsal(case.payload, move, case.asked, case.progress)
+            else:
+                self._planned[key] = move
+            changed = True
+            for cases in self._cases.values():
+                cases.rehearsals = [each for each in cases.rehearsals if each is not case]
+        return changed
+
     def _rehearsal(
-        self, held: int, planner: TransportPlanner, path: Path, progress: float
+        self, payload: Payload, move: PlannedMove, asked: Path, progress: float
     ) -> Rehearsal:
-        reference, path = planner.reference(path, progress)
-        assert isinstance(reference, RouteReference) and isinstance(path, Started)
+        planner, reference = move.planner, move.route
+        assert isinstance(move.path, Started)
         upright = planner.upright_along(reference)
         rests = [
             (upright[row], max(reference.progress(row * TRIAL_STEP), 1e-9), roughly)
             for row, roughly in self._places.along(upright)
         ]
-        joints, steered = planner.joints_along(reference), path.anchor is not None
-        return Rehearsal(joints, planner, reference, self._payloads[held], steered, path, rests)
+        joints = move.joints.joints if move.whole else planner.joints_along(reference)
+        steered = move.path.anchor is not None
+        return Rehearsal(joints, move, progress, payload, steered, asked, rests)
+
+
+def _timed(planner: TransportPlanner, path: Path, progress: float) -> PlannedMove:
+    """Return a move without its stops. That is enough to tell where the next one starts."""
+    reference, started = planner.reference(path, progress)
+    assert isinstance(reference, RouteReference)
+    mover = MovePlanner.for_still_liquid(MinimumTime(), planner)
+    return mover.unsearched(planner, started, reference, planner.trial(reference))
+
+
+def _whole(to_the_end: bool, case: tuple[PlannedMove, Path, float]) -> PlannedMove | InputError:
+    """Return a timed move with its stops, as a run would plan it in still liquid, or its refusal.
+
+    Unless `to_the_end`, a long one only has those with which a run would set off.
+    """
+    timed, path, progress = case
+    mover = MovePlanner.for_still_liquid(MinimumTime(), timed.planner)
+    mover = replace(mover, whole_up_to=sys.maxsize) if to_the_end else mover
+    try:
+        found = mover.again(timed) or mover.plan(path, progress)
+    except InputError as error:
+        return InputError(str(error))
+    assert found is not None  # still liquid need not settle
+    return found.move
 
 
 def _refusal(node: RobotNode, reason: object) -> InputError:

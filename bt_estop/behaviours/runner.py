@@ -46,9 +46,8 @@ def run(
     status, reason = Status.INVALID, "the tree has finished"
     try:
         tree.setup(robot=robot)
-        rehearse(
-            root, (rig.owner.problem, rig.estimate.payload, rig.estimate.joints), rig.owner.anchor
-        )
+        outset = rig.owner.problem, rig.estimate.payload, rig.estimate.joints
+        rig.solver.services.library.add(rehearse(root, outset, rig.owner.anchor))
     except BaseException:
         tree.shutdown()
         raise

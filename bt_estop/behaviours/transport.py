@@ -99,7 +99,7 @@ class Transport(RobotNode):
         except InputError as error:
             return self._fail(str(error), f"{self.name}: ")
         motion = owner.motion
-        if self._rig.realtime and motion.mover is self and now >= self._looked_at + _LOOK_EVERY:
+        if motion.mover is self and now >= self._looked_at + _LOOK_EVERY:
             self._look_ahead(motion)
         claim = motion.claims.get(self)
         if claim and claim.phase is Phase.CANCELLED and owner.at_rest:
@@ -129,14 +129,14 @@ class Transport(RobotNode):
         if not isinstance(motion.activity, Carrying):
             return
         running, rig = motion.activity.committed, self._rig
-        if isinstance(running.path, Stream):
+        if not running.move.whole:
             return
         self._looked_at = self.robot.time
         if (next_ := upcoming(self)) and (
-            mark := (running.reference, next_.mark)
+            mark := (running.origin, running.reference, next_.mark)
         ) != self._expected:
             self._expected = mark
-            rig.solver.forethought.expect(self._owner.snapshot(), running, *next_[:2])
+            rig.solver.look_ahead.expect(self._owner.snapshot(), running, *next_[:2])
 
     def _allowed_pace(self) -> float:
         pace, node = 1.0, self.parent

@@ -7,7 +7,6 @@ import json
 import sys
 from typing import Any
 
-from bt_estop.behaviours.zones import zone_warnings
 from bt_estop.cli.figures import warn
 from bt_estop.files.text import printable
 from bt_estop.loading.inspection import cases, doubts, outline, require_tasks
@@ -31,6 +30,8 @@ def execute(arguments: argparse.Namespace) -> int:
     found = cases(tree) if arguments.paths else []
     times: list[dict[str, Any]] = []
     for each in found:
+        from bt_estop.behaviours.zones import zone_warnings  # it loads Numba
+
         name, durations = each.node.name, [case.duration for case in each.rehearsals]
         warnings += [f"'{name}' was not wholly checked: {each.unknown}"] if each.unknown else []
         warnings += each.failures() + zone_warnings(each)

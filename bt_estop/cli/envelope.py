@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import os
 import sys
 from dataclasses import replace
 from typing import Any
@@ -60,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    """Print the bounds. Exit 3 if a gate fails, or a point is unsafe or cannot be surveyed."""
+    """Print the bounds. Exit 3 if a gate fails, or a transport cannot be surveyed."""
     from bt_estop.reporting.bounds import Surveyed
 
     for name in (*_INPUTS, *(f"max_{gate}" for gate in _GATES)):
@@ -78,7 +77,7 @@ def execute(arguments: argparse.Namespace) -> int:
     )
     require_outputs({"--plot": (arguments.plot, PLOT), "--floor": (arguments.floor, PLOT)})
     with inspection.initial_values(tree):
-        surveyed = Surveyed(tree.root, tree.container, settings, os.cpu_count() or 1)
+        surveyed = Surveyed(tree.root, tree.container, settings)
     person = {name: getattr(arguments, name) for name in _INPUTS}
     bounds = surveyed.bounds(person, flags=True)
     figures, whole = bounds.as_dict(), bounds.floor_area is not None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import json
 import math
 from dataclasses import replace
 
@@ -69,7 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     """Simulate the stop and print its figures."""
-    from bt_estop.execution.single_stop import Scenario, simulate
+    from bt_estop.execution.single_stop import Scenario, Unstoppable, simulate
 
     urdf = urdf_of(arguments)
     if (arm := bool(arguments.arm or urdf)) != bool(arguments.joints):
@@ -88,7 +89,14 @@ def execute(arguments: argparse.Namespace) -> int:
     container = _container(arguments)
     walls = tuple((tuple(wall[:3]), wall[3]) for wall in arguments.wall or ())
     scenario = Scenario(container, tuple(arguments.twist), settings, arm, arguments.avoid, walls)
-    summary, first_plan_ms = simulate(scenario, arguments.trace)
+    try:
+        summary, first_plan_ms = simulate(scenario, arguments.trace)
+    except Unstoppable as error:
+        if arguments.json:
+            figures = dict.fromkeys(("stop_time", "stop_distance", "peak_slosh_deg"))
+            times = dict.fromkeys(("p50", "p99", "max"))
+            print(json.dumps(figures | {"solve_ms": times, "faults": [str(error)]}))
+        raise
     if summary.solve_ms["p50"] is None:  # too short a stop for a re-plan
         summary = replace(summary, solve_ms=dict.fromkeys(summary.solve_ms, first_plan_ms))
     return show(summary, arguments.json, first_plan_ms=round(first_plan_ms, 3))

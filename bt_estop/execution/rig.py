@@ -24,6 +24,7 @@ from bt_estop.execution.deciding.clocks import VirtualClock, WallClock
 from bt_estop.execution.deciding.owner import Owner
 from bt_estop.execution.deciding.scheduler import WARM_EVERY, Scheduler
 from bt_estop.execution.deciding.states import Braking, Carrying, Guarding, Stopped, TakingOver
+from bt_estop.execution.moves.planned import StoredStop
 from bt_estop.execution.payload import Change, Payload
 from bt_estop.execution.playing.executor import Executor, Samples
 from bt_estop.execution.playing.observer import Estimate, Observer
@@ -33,7 +34,7 @@ from bt_estop.execution.recording.summary import Summary
 from bt_estop.execution.recording.trace_files import described
 from bt_estop.planning.methods import Method
 from bt_estop.planning.stop.problem import BEND_TIME, Stop, StopProblem
-from bt_estop.quantities import TICK
+from bt_estop.quantities import TICK, Array
 from bt_estop.safety.plan import Plan
 
 _VIRTUAL_STEP = 5  # ticks
@@ -137,7 +138,8 @@ class Rig:
         They count from a hazard that goes `unseen` for so many seconds from now.
         """
         motion, time, distance = self.owner.motion, 0.0, 0.0
-        activity, now, stops = motion.activity, self.executor.now(), list[Stop]()
+        activity, now, stops = motion.activity, self.executor.now(), list[Stop | StoredStop]()
+        rows: list[Array] = []
         latest = now + self.owner.abilities.lead + math.ceil(unseen / TICK - 1e-6)
         if isinstance(activity, Carrying) and (backups := activity.backups):
             # From the last that was passed, as one may be blended from it, to the first in time.
@@ -145,11 +147,12 @@ class Rig:
             queued = backups[max(first - 1, 0) : last + 1]
             # The whole gap between two, so that the figure does not rise and fall with each.
             gaps = [later.tick - earlier.tick for earlier, later in pairwise(queued)]
-            stops = [each.stop for each in queued]
+            stops, rows = [each.stop for each in queued], [each.joints for each in queued]
             wait = latest - now + max([queued[-1].tick - latest, 0, *gaps]) + 1
         elif isinstance(activity, Guarding | TakingOver) and (warm := self.solver.warm):
             # That stop is a little old, and the next has yet to be solved.
             stops, wait = [warm], latest - now + WARM_EVERY + self.solver.allowance + _ROUGHLY
+            rows = [warm.joints]
         if stops:
             reaction = wait * TICK + self.owner.abilities.delay
             time = reaction + max(each.braking.duration for each in stops) + BEND_TIME
@@ -161,8 +164,8 @@ class Rig:
             # stopped the arm would seem far enough away, and it would set off and stop again.
             time = self._stop_time
             if isinstance(activity, Braking) and activity.running:
-                stops, distance = [activity.running.stop], activity.running.stop.distance
-        estimate, rows = self.estimate, [each.joints for each in stops]
+                rows, distance = [activity.running.joints], activity.running.stop.distance
+        estimate = self.estimate
         cell = estimate.payload.cell
         return time, distance, Stance(cell.body, estimate.joints, rows) if cell else None
 

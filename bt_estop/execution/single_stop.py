@@ -11,9 +11,11 @@ import numpy as np
 
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.geometry import POSITION, X_AXIS, Z_AXIS, Mount
-from bt_estop.errors import InputError
+from bt_estop.errors import EstopError, InputError
 from bt_estop.execution.assembly import obstacles_of
+from bt_estop.execution.deciding.tasks import Snapshot
 from bt_estop.execution.payload import Payload
+from bt_estop.execution.playing.observer import Observer
 from bt_estop.execution.playing.simulated import SimulatedArm
 from bt_estop.execution.recording.outputs import Outputs, open_traces
 from bt_estop.execution.recording.summary import Summary
@@ -26,12 +28,17 @@ from bt_estop.planning.stop.braking import Start
 from bt_estop.planning.stop.problem import DETOUR_DISTANCE, DETOUR_TIME, Effort, Stop, StopProblem
 from bt_estop.quantities import TICK, Array, require_direction, require_number, require_vector
 from bt_estop.safety.cell import Cell
+from bt_estop.safety.gate import Gate, Refused
 from bt_estop.safety.plan import Plan
 from bt_estop.safety.walls import Wall
 
 # The first rows coast, so that differencing the trace gives back the twist and a liquid at rest.
 _COAST = 2  # ticks
 _HOPELESS = 3.0  # times a speed limit
+
+
+class Unstoppable(EstopError):
+    """No stop from this state keeps the arm's limits, so there is nothing to simulate."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +121,8 @@ def _first_plan(method: Method, problem: StopProblem, start: Start, stray: float
     if problem.avoid is None:
         return plain
     for share in (1.0, 0.6, 0.3, 0.1):
-        bounded = problem.with_detour(plain, share * DETOUR_TIME, share * DETOUR_DISTANCE)
+        longest = plain.braking.duration + share * DETOUR_TIME
+        bounded = problem.with_detour(longest, plain.distance, share * DETOUR_DISTANCE)
         stop = method.braking.plan(bounded, start, plain.braking, Effort.THOROUGH)
         if (
             stop.distance <= plain.distance + DETOUR_DISTANCE
@@ -137,6 +145,18 @@ def simulate(
         "method": settings.method,
         "arm": scenario.arm,
     }
+    estimate = Observer(problem.chain, payload, coasting.between(-1, 1)).estimate
+    gate = Gate(problem.plain(), payload.cell, coasting, 0, estimate.planned)
+    start = Snapshot(problem, gate, estimate, estimate.joints).start(_COAST)
+    began = time.perf_counter()
+    stop = _first_plan(method, problem, start, settings.stray)
+    try:
+        gate.stop(_COAST, stop.joints[2:])
+    except Refused as it:
+        raise Unstoppable(
+            f"no stop keeps the arm's limits: the best would {it.breach.text}"
+        ) from it
+    first_plan_ms = 1e3 * (time.perf_counter() - began)
     arm = SimulatedArm(coasting, realtime=False)
     with contextlib.ExitStack() as undo:
         outputs = Outputs(open_traces(trace, None, undo))
@@ -147,10 +167,7 @@ def simulate(
         rig.note_cell()
     rig.start()
     try:
-        snapshot = owner.snapshot()
-        start, began = snapshot.start(_COAST), time.perf_counter()
-        queued = snapshot.queued(_COAST, _first_plan(method, problem, start, settings.stray))
-        first_plan_ms = 1e3 * (time.perf_counter() - began)
+        queued = owner.snapshot().queued(_COAST, stop)
         owner.stop("hazard", problem.avoid)
         owner.answer(owner.motion.epoch, replace(queued, detour=(0.0, 0.0)).proposal)
     finally:

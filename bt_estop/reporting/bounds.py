@@ -44,8 +44,8 @@ class Bounds:
         floor_outline: The corners of that area.
         transports: The same figures for each transport whose path is known, with its `name`.
         basis: For each figure, `enforced` if the gate passes no stop beyond it, `estimated` if it
-            comes from trial stops and allowances, or `unknown`.
-        faults: Transports that were left out, or have points with no safe stop.
+            comes from the planned stops and allowances, or `unknown`.
+        faults: Transports that were left out.
         warnings: Transports that fail from some of the places where they may start.
         caveat: Why the floor is not a safety distance, if it is not.
     """
@@ -105,21 +105,18 @@ def envelope(
     person |= {"intrusion": intrusion, "uncertainty": uncertainty}
     for name, value in person.items():
         require_number(name, value, "non-negative")
-    # Other processes would import the user's script, which may move a robot.
-    return Surveyed(root, require_held(container), require_settings(settings), 1).bounds(person)
+    return Surveyed(root, require_held(container), require_settings(settings)).bounds(person)
 
 
 class Surveyed:
-    """The envelope of every case of a tree, worked out on so many processes.
+    """The envelope of every case of a tree.
 
     Attributes:
         cell: The arm among the obstacles that it starts with.
         named: Those of each transport that is known.
     """
 
-    def __init__(
-        self, root: Behaviour, container: Held | None, settings: RobotSettings, processes: int
-    ) -> None:
+    def __init__(self, root: Behaviour, container: Held | None, settings: RobotSettings) -> None:
         if settings.method != "default":
             raise InputError(f"only the default method has an envelope, not '{settings.method}'")
         self._settings, start = settings, outset(container, settings, settings.host != "sim")
@@ -129,7 +126,8 @@ class Surveyed:
         if not any(each.unknown or each.rehearsals for each in self._transports):
             raise InputError(f"'{root.name}' has no transport that can run")
         known = [each for each in self._transports if not each.unknown and each.rehearsals]
-        self.found = envelopes([it.rehearsals for it in known], _may_bend(root), processes)
+        cases = dict.fromkeys(case for each in known for case in each.rehearsals)
+        self.found = envelopes([*cases], _may_bend(root))
         self.named = [(it.node.name, [self.found[case] for case in it.rehearsals]) for it in known]
 
     def approach(self, person: dict[str, float]) -> Approach:
@@ -163,11 +161,6 @@ class Surveyed:
         limit = max((row["max_slosh_deg"] or 0.0 for row in rows), default=0.0)
         enforced |= dict.fromkeys(("peak_slosh_deg", "worst_slosh_deg"), limit or None)
         basis = {key: _basis(totals[key], enforced.get(key)) for key in (*FIGURES, "floor_area")}
-        for name, cases in self.named:
-            if unsafe := [time for case in cases for time in case.unsafe]:
-                faults.append(
-                    f"'{name}' has no safe stop from {unsafe[0]} s ({len(unsafe)} points)"
-                )
         warnings = [warning for each in self._transports for warning in each.failures()]
         return Bounds(
             **totals, transports=rows, basis=basis, faults=faults, warnings=warnings, caveat=caveat

@@ -3,35 +3,25 @@
 from __future__ import annotations
 
 import math
-import multiprocessing
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
-from tqdm import tqdm
 
-from bt_estop.arm.geometry import POSITION
 from bt_estop.behaviours.cases import Rehearsal
-from bt_estop.execution.deciding.scheduler import BACKUP_EVERY
+from bt_estop.execution.moves.cores import on_all_cores
+from bt_estop.execution.moves.in_waves import FARTHER, allowed_in_waves
+from bt_estop.execution.moves.survey import BEARINGS, Probe, Survey
 from bt_estop.hazards.proximity import separation_distance
 from bt_estop.liquid.tray import limits_of
-from bt_estop.planning.methods import Method
-from bt_estop.planning.stop.minimum_time import rescue_time
+from bt_estop.margins import STOP_SPACING
 from bt_estop.planning.stop.problem import BEND_DISTANCE, BEND_TIME
-from bt_estop.planning.transport.survey import BEARINGS, Probe, Survey
 from bt_estop.quantities import TICK, Array
 
-# Ticks between the stops that are planned: as a run does for a transport's fastest cases, and
-# wider for the rest, whose stops are shorter.
-_STRIDES = (BACKUP_EVERY, 40, 80)
-_FASTEST, _SLOW = 2, 0.75  # how many cases count as the fastest, and the share of them that is slow
-_WORTH_SHARING = 600  # stops, for which it pays to start other processes
-# A run's stops come from the same search, but start on other ticks and from other postures, and
-# residual slosh adds more. These factors on time and distance cover that.
-_STILL, _STIRRED = (1.08, 1.08), (1.2, 1.26)
-# A run's search may also give up on a stop and start from `rescue_time`, which it can lengthen.
-_RESCUED = 1.1
+# The stops are those that a run makes from the same place in still liquid. This factor on their
+# time and distance covers a start a little elsewhere. `in_waves` covers liquid that swings.
+_ELSEWHERE = 1.08
+_SURVEYING = 0.08  # s of work for each second of a move
 _SLOSH = 1.03
 
 
@@ -59,7 +49,6 @@ class Envelope:
         travel: How far each part of the body may get, shape (points, parts).
         held: The columns of `travel` that are the container, or a tray and its cups.
         footprint: How far each part reaches at the hazard, shape (points, parts, bearings).
-        unsafe: The times from which no safe stop was found. A run would slow down there.
     """
 
     times: Array
@@ -73,7 +62,6 @@ class Envelope:
     held: range
     footprint: Array
     limit_deg: float | None
-    unsafe: list[float]
 
     @classmethod
     def of(cls, rehearsal: Rehearsal, probes: Sequence[Probe], bends: bool) -> Envelope:
@@ -92,19 +80,21 @@ class Envelope:
         assert cell is not None
         limits = [most for _, most in limits_of(rehearsal.payload.container) if math.isfinite(most)]
         stirred, limit = rehearsal.stirred and bool(liquid.gauges), max(limits, default=math.inf)
-        (longer, farther), period = _STIRRED if stirred else _STILL, rehearsal.problem.period
         time, distance, speed = column("duration"), column("distance"), column("speed")
-        rescued = _RESCUED * np.array([rescue_time(each, period) for each in time])
-        # A stop that lasts longer goes on at about half the speed that the path is gathering.
-        soon = np.interp(column("tick") + 200, column("tick"), speed)
-        extra = 0.55 * np.maximum(rescued - time, 0.0) * np.maximum(speed, soon)
+        figures, farther = _ELSEWHERE * np.array([time, distance]), _ELSEWHERE
+        extra = np.zeros(len(probes))  # metres that waves may add to any part's travel
+        if stirred:
+            # A stop that lasts longer also meets the speed that the path is gathering.
+            soon = np.maximum(speed, np.interp(column("tick") + 200, column("tick"), speed))
+            stops, period = zip(time, distance, soon, strict=True), rehearsal.problem.period
+            figures = np.transpose([allowed_in_waves(*each, period) for each in stops])
+            farther, extra = FARTHER, figures[1] - distance
         wait = _wait(rehearsal) * TICK
-        time = np.maximum(longer * time, rescued) + wait + bends * BEND_TIME
-        distance = np.maximum(farther * distance, distance + extra)
+        time, distance = figures[0] + wait + bends * BEND_TIME, figures[1]
         distance += wait * speed + bends * BEND_DISTANCE
         if rehearsal.sampled:  # a few cases cannot speak for a region as well as a limit does
-            figures = zip((time, distance), cell.limits, strict=True)
-            time, distance = (it if math.isinf(most) else 0 * it + most for it, most in figures)
+            pairs = zip((time, distance), cell.limits, strict=True)
+            time, distance = (it if math.isinf(most) else 0 * it + most for it, most in pairs)
         return cls(
             column("tick") * TICK,
             speed,
@@ -117,7 +107,6 @@ class Envelope:
             cell.body.held,
             column("footprint"),
             None if math.isinf(limit) else math.degrees(limit),
-            [round(probe.tick * TICK, 3) for probe in probes if not probe.safe],
         )
 
     def separation(self, approach: Approach) -> float:
@@ -151,50 +140,15 @@ def area(corners: Array) -> float:
     return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
 
-def envelopes(
-    transports: Sequence[Sequence[Rehearsal]], bends: bool, processes: int
-) -> dict[Rehearsal, Envelope]:
-    """Survey each transport's cases, with a progress bar on standard error.
-
-    `bends` says whether a hazard may give a direction, and so bend a stop.
-    """
-    strides: dict[Rehearsal, int] = {}
-    for cases in transports:
-        speeds = {case: _top_speed(case) for case in cases}
-        for rank, case in enumerate(sorted(cases, key=speeds.__getitem__, reverse=True)):
-            kind = 2 if speeds[case] < _SLOW * max(speeds.values()) else int(rank >= _FASTEST)
-            strides[case] = min(_STRIDES[kind], strides.get(case, _STRIDES[-1]))
-    surveys, found = [_survey(case, stride) for case, stride in strides.items()], {}
-    with tqdm(total=sum(len(it.ticks) for it in surveys), unit=" stops", disable=None) as progress:
-        for case, probes in zip(strides, _run(surveys, processes), strict=True):
-            found[case] = Envelope.of(case, probes, bends)
-            progress.update(len(probes))
-    return found
-
-
-def _top_speed(case: Rehearsal) -> float:
-    positions = case.problem.chain.poses(case.joints[::20])[:, POSITION]
-    return float(np.linalg.norm(np.diff(positions, axis=0), axis=1).max()) / (20 * TICK)
+def envelopes(cases: Sequence[Rehearsal], bends: bool) -> dict[Rehearsal, Envelope]:
+    """Survey each case. `bends` says whether a hazard may give a direction, and so bend a stop."""
+    surveys = [Survey(case.move, case.payload.estimated, _wait(case)) for case in cases]
+    seconds = _SURVEYING * sum(case.duration for case in cases)
+    found = on_all_cores(Survey.run, surveys, seconds, "Measuring the stops")
+    return {case: Envelope.of(case, it, bends) for case, it in zip(cases, found, strict=True)}
 
 
 def _wait(case: Rehearsal) -> int:
     """Ticks from a hazard's firing until its stop begins, at most."""
     assert case.payload.cell is not None
-    return BACKUP_EVERY + math.ceil(case.payload.cell.delay / TICK - 1e-9)
-
-
-def _survey(case: Rehearsal, stride: int) -> Survey:
-    payload, ticks = case.payload, range(BACKUP_EVERY, len(case.joints) - 1, stride)
-    planner = Method.named("default").backup
-    return Survey(
-        planner, case.planner, case.reference, case.joints, payload.estimated, ticks, _wait(case)
-    )
-
-
-def _run(surveys: Sequence[Survey], processes: int) -> Iterator[list[Probe]]:
-    workers = min(processes, len(surveys))
-    if workers < 2 or sum(len(each.ticks) for each in surveys) < _WORTH_SHARING:
-        yield from map(Survey.run, surveys)
-        return
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-        yield from pool.map(Survey.run, surveys)
+    return STOP_SPACING + math.ceil(case.payload.cell.delay / TICK - 1e-9)

@@ -36,8 +36,6 @@ def save_envelope_plot(
             for axes, curve in zip(rows, curves, strict=True):
                 axes.plot(times, curve, color=palette.LIQUID, alpha=faint)
                 axes.axvline(start, color=palette.MUTED, linewidth=0.6)
-                for time in case.unsafe:
-                    axes.axvline(start + time, color=palette.LIMIT, alpha=0.3)
             rows[2].plot(times, 1e3 * case.travel.max(axis=1), color=palette.MUTED, alpha=faint)
             if case.limit_deg is not None:
                 rows[3].hlines(case.limit_deg, start, times[-1], palette.LIMIT, "dashed")

@@ -21,6 +21,8 @@ from bt_estop.safety.grip import grip_use
 from bt_estop.safety.plan import Plan
 from bt_estop.safety.rules import Rules
 
+_TURN_ROUND = 10  # ticks
+
 
 class Severity(IntEnum):
     """What a breach endangers, least first."""
@@ -48,19 +50,28 @@ def over(severity: Severity, text: str, shares: Array, last: int) -> Iterator[Br
         yield Breach(severity, last + 1 - len(shares) + first, text)
 
 
-def of_arm(rules: Rules, joints: Array, poses: Array, last: int) -> Iterator[Breach]:
-    """The limits of the joints, and those of the hand where they bind."""
+def of_arm(
+    rules: Rules, joints: Array, poses: Array, last: int, taking_over: bool = False
+) -> Iterator[Breach]:
+    """Yield each breach of the joints' limits, and of the hand's where those bind.
+
+    A stop that is `taking_over` from a motion which is already too fast is not blamed for that, but
+    it may not get any faster once it has had a moment to turn its acceleration round.
+    """
     limits = rules.chain.limits
     use = [(f"joint {name}", shares) for name, shares in joint_use(limits, joints).items()]
     if rules.chain.cartesian:
         cartesian = np.linalg.norm(rates(poses), axis=2) / limits.cartesian
         use += zip(CARTESIAN_NAMES, cartesian.T, strict=True)
     for name, shares in use:
-        yield from over(Severity.ARM, f"exceed the {name} limit", shares, last)
+        inherited = taking_over and name not in ("joint position", "joint jerk")
+        rows = _TURN_ROUND if name in ("joint velocity", "speed", "spin") else 1
+        allowed = max(shares[:rows].max(), 1.0) if inherited else 1.0
+        yield from over(Severity.ARM, f"exceed the {name} limit", shares / allowed, last)
 
 
 def of_actuators(rules: Rules, joints: Array, last: int) -> Iterator[Breach]:
-    """Those of a real arm's."""
+    """Yield each breach of a real arm's shares of its torque, torque rate and jerk limits."""
     if rules.actuators:
         asked = rules.actuators.along(rules.chain.limits, joints, TICK)
         for name, shares in zip(actuators.NAMES, asked, strict=True):
@@ -74,7 +85,7 @@ def of_liquid(
     if not rules.liquid.gauges:
         return
     state, response = rules.liquid.follow(rules.chain, joints, state)
-    slosh = gauge_shares(response, share * rules.gauge_limits)
+    slosh = gauge_shares(response, np.minimum(share * rules.gauge_limits, rules.full_limits))
     residual = np.array([rules.residual(poses[-1], state) / share])
     # A row's slosh depends on the next row too, so that is the tick to blame.
     lift = 1 + margins.MIN_SEATING - response[0, : len(slosh)]

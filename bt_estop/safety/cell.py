@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,7 +26,6 @@ class Cell:
         unseen: Seconds for which a hazard may go unseen: the gap between the tree's ticks.
         delay: Seconds that the arm takes to follow a new plan.
         outline: The container's, or None for an empty hand.
-        vetted: The planner's cache of transports that it has tried here. The gate never reads it.
     """
 
     chain: Chain
@@ -36,7 +35,6 @@ class Cell:
     delay: float = 0.0
     outline: Mapping[str, Any] | None = None
     surface_depth: float = 0.0
-    vetted: dict[Hashable, Any] = field(default_factory=dict)
 
     @cached_property
     def body(self) -> Body:
@@ -47,6 +45,12 @@ class Cell:
     def setting(self) -> Hashable:
         """What can change as a tree runs."""
         return repr(self.outline), self.surface_depth, self.obstacles, self.unseen // _ALIKE_UNSEEN
+
+    def reacting_in(self, unseen: float, delay: float) -> Cell:
+        """Return this cell with other reaction times. Its solids are not built again."""
+        cell = replace(self, unseen=unseen, delay=delay)
+        vars(cell)["body"] = self.body
+        return cell
 
     @property
     def reaction(self) -> float:

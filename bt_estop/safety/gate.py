@@ -23,6 +23,7 @@ from bt_estop.safety import breaches
 from bt_estop.safety.breaches import Breach, Severity
 from bt_estop.safety.cell import Cell
 from bt_estop.safety.corners import CornerState
+from bt_estop.safety.headroom import NO_HEADROOM, Headroom
 from bt_estop.safety.plan import Plan
 from bt_estop.safety.rules import Rules
 
@@ -54,15 +55,15 @@ class Terms(NamedTuple):
 
     Attributes:
         slosh_share: Of the slosh limit.
-        slosh_so_far: The most of it that the motion had used, or begun with.
         hazard: The earliest tick of a hazard that this plan would be the answer to.
         standing: Whether the container may stand on an obstacle.
+        taking_over: Whether it follows a motion that the gate never saw.
     """
 
     slosh_share: float
-    slosh_so_far: float
     hazard: int
     standing: bool
+    taking_over: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +94,13 @@ class Gate:
     the ticks after it, shape (ticks, joints).
 
     Attributes:
+        rules: Plain `Rules`. A subclass, such as the planner's, could change what is checked.
         cell: None for a container with no arm.
         running: The plan that the arm holds. If that is not `Checked`, it is at rest, or else an
             external motion that has no stop.
         liquid: Its state at `tick`.
         comparing: Whether the user has chosen a reference method, whose stops are let spill.
+        headroom: The slosh that the arm's own moves did not cause.
     """
 
     rules: Rules
@@ -106,15 +109,24 @@ class Gate:
     tick: int
     liquid: CornerState
     comparing: bool = False
-    _foreseen: dict[int, tuple[CornerState, float]] = field(default_factory=dict, init=False)
+    headroom: Headroom = NO_HEADROOM
+    _foreseen: dict[int, CornerState] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        if type(self.rules) is not Rules:
+            raise TypeError(f"the gate takes plain Rules, not a {type(self.rules).__name__}")
 
     def liquid_at(self, tick: int) -> CornerState:
         """The liquid at a later tick of the running plan."""
-        return self._foresee(tick)[0]
+        if tick not in self._foreseen:
+            rules, joints = self.rules, self.running.between(self.tick - 1, tick)
+            self._foreseen[tick] = rules.liquid.follow(rules.chain, joints, self.liquid)[0]
+        return self._foreseen[tick]
 
-    def slosh_share(self, parts_at: int) -> float:
-        """The share of the slosh limit for a transport that goes on from `parts_at`."""
-        return self.rules.share_after(self._foresee(parts_at)[1])
+    @property
+    def slosh_share(self) -> float:
+        """The share of the slosh limit that a transport and its stops may use."""
+        return self.headroom.share(self.rules.slosh_share)
 
     def preview(self, parts_at: int, joints: Array) -> CornerState:
         """The liquid on the last row but one of a motion that has no end yet, if the arm can do it.
@@ -129,17 +141,20 @@ class Gate:
     def transport(self, parts_at: int, joints: Array, standing: bool = False) -> Checked:
         """Check more of a motion, with the stop or the arrival that it ends in."""
         self._require_rest(parts_at, joints)
-        slosh = self.slosh_share(parts_at), self._foresee(parts_at)[1]
-        terms = Terms(*slosh, self._earliest_hazard(parts_at), standing)
+        terms = Terms(self.slosh_share, self._earliest_hazard(parts_at), standing)
         return self._judged(parts_at, joints, terms, set())
 
     def stop(self, parts_at: int, joints: Array) -> Checked:
-        """Check a stop. It may only have breaches if the arm holds no good one."""
+        """Check a stop. It may only have breaches if the arm holds no good one.
+
+        Even then, it keeps the arm's limits.
+        """
         self._require_rest(parts_at, joints)
         if not isinstance(self.running, Checked):
-            slosh = self.rules.slosh_share, self._foresee(parts_at)[1]
-            terms = Terms(*slosh, self._earliest_hazard(parts_at), standing=True)
-            return self._judged(parts_at, joints, terms, set(Severity))
+            hazard = self._earliest_hazard(parts_at)
+            terms = Terms(self.rules.slosh_share, hazard, standing=True, taking_over=True)
+            tolerated = {each for each in Severity if each < Severity.ARM}
+            return self._judged(parts_at, joints, terms, tolerated)
         tolerated = {breach.severity for breach in self.running.breaches}
         if tolerated or self.comparing:
             tolerated |= {Severity.STOP_LIMIT, Severity.SPILL, Severity.WALL}
@@ -147,21 +162,6 @@ class Gate:
 
     def _earliest_hazard(self, parts_at: int) -> int:
         return parts_at - math.ceil(self.cell.reaction / TICK) if self.cell else parts_at
-
-    def _foresee(self, tick: int) -> tuple[CornerState, float]:
-        """The liquid at `tick`, and `Terms.slosh_so_far` then."""
-        rules, running = self.rules, self.running
-        if tick not in self._foreseen:
-            joints = running.between(self.tick - 1, tick)
-            state, response = rules.liquid.follow(rules.chain, joints, self.liquid)
-            if tick >= running.end:
-                (pose,) = rules.chain.poses(running.joints[-1:])
-                slosh = rules.residual(pose, state)
-            else:  # the ticks ahead may hold no crest of a slow wave, so those before count too
-                before = running.terms.slosh_so_far if isinstance(running, Checked) else 0.0
-                slosh = max(before, rules.slosh(response))
-            self._foreseen[tick] = state, slosh
-        return self._foreseen[tick]
 
     def _joined(self, parts_at: int, joints: Array) -> Array:
         """`joints` after the running plan's last rows."""
@@ -189,7 +189,7 @@ class Gate:
         rows = plan.between(parts_at - 1, last)
         poses, liquid = rules.chain.poses(rows), self.liquid_at(parts_at)
         found = [
-            *breaches.of_arm(rules, rows, poses, last),
+            *breaches.of_arm(rules, rows, poses, last, terms.taking_over),
             *breaches.of_actuators(rules, rows, last),
             *breaches.of_liquid(rules, terms.slosh_share, liquid, rows, poses, last),
             *breaches.of_cups(rules, poses, last),

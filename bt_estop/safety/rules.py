@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from bt_estop import margins
 from bt_estop.arm.chain import Chain
+from bt_estop.arm.geometry import Z_AXIS
 from bt_estop.liquid.response import amplitudes, gauge_shares
-from bt_estop.quantities import Array
+from bt_estop.quantities import TICK, Array
 from bt_estop.safety.actuators import Actuators
 from bt_estop.safety.corners import Corners, CornerState
 from bt_estop.safety.walls import Wall
@@ -70,6 +72,28 @@ class Rules:
         vectors = self.liquid.whole.ring_down(pose, state.liquid)
         return float(self.residual_shares(vectors).max(initial=0.0))
 
-    def share_after(self, slosh: float) -> float:
-        """`slosh_share` when the liquid already uses the share `slosh`: the reserve gives way."""
-        return max(self.slosh_share, min(slosh + margins.HEADROOM, 1.0))
+    def difference(self, pose: Array, one: CornerState, other: CornerState) -> float:
+        """Return the size of the wave by which two states differ, as a share of the limit."""
+        first, second = (self.liquid.whole.ring_down(pose, it.liquid) for it in (one, other))
+        return float(self.residual_shares(first - second).max(initial=0.0))
+
+    def tilt_share(self, pose: Array) -> float:
+        """Return the share of the limit that still liquid would use at `pose`, by its tilt."""
+        east, north, up = pose[Z_AXIS].tolist()
+        slope = math.hypot(east, north) / max(up, margins.MIN_SEATING)
+        return slope / float(self.gauge_limits.min(initial=math.inf))
+
+    def forecast(self, joints: Array, state: CornerState) -> CornerState:
+        """Return what the estimate would be on the last row of `joints`, with nothing unforeseen.
+
+        `state` is the liquid on their second row. The estimate on a real arm is damped.
+        """
+        state = self.liquid.follow(self.chain, joints, state)[0]
+        if self.actuators is None:
+            return state
+        return self.liquid.damped(state, self.chain.poses(joints[-2:]), (len(joints) - 2) * TICK)
+
+    def plain(self, slosh_share: float | None = None) -> Rules:
+        """Return these rules without anything that a subclass adds or overrides, for a gate."""
+        share = self.slosh_share if slosh_share is None else slosh_share
+        return Rules(self.chain, self.liquid, self.walls, self.actuators, share)

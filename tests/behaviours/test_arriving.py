@@ -11,6 +11,7 @@ from py_trees.composites import Sequence
 import bt_estop as bt
 from benchmarks import availability, envelopes, outside
 from bt_estop.execution.assembly import outset
+from bt_estop.execution.moves.planned import PlannedMove
 from bt_estop.liquid.groups import VALUE
 from bt_estop.planning.stop.minimum_time import MinimumTime
 from bt_estop.planning.transport import departure, shaping
@@ -53,7 +54,7 @@ def test_waves_do_not_pile_up_over_forty_moves_even_with_no_damping(cup, model):
         planner = payload.planner(problem, joints, anchor)
         path = Lines(np.array([planner.target[:3], PLACES[number % 2]]), 0.8, 0.01)
         reference = planner.reference(path).reference
-        wait = departure.delay(problem, planner.trial(reference), state)
+        wait = departure.delay(problem, planner.trial(reference), state, departure.CEILING)
         rows.append(np.vstack([np.tile(joints, (wait + 2, 1)), planner.joints_along(reference)]))
         state, joints = problem.liquid.run(problem.chain, rows[-1], state)[0], rows[-1][-1]
     played = np.vstack([each[2:] for each in rows])
@@ -87,6 +88,7 @@ def test_a_move_waits_for_liquid_that_swings_at_its_limit_and_says_so(bench):
 
 def test_a_hazard_finds_an_arm_that_waits_for_its_moment_standing(bench, monkeypatch):
     monkeypatch.setattr(departure, "delay", lambda *question: 400)
+    monkeypatch.setattr(PlannedMove, "holds", lambda move, gate, tick: tick >= 400)
     hazard = lambda situation: situation.time > 0.2  # noqa: E731
     run = bench(bt.EmergencyStop("Guard", bt.MoveTo("Go", PLACES[1]), [hazard]))
     assert run.tick() is Status.FAILURE

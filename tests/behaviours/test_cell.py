@@ -1,5 +1,8 @@
 """Obstacles, stop limits and people, in whole runs."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from py_trees.blackboard import Blackboard
@@ -7,6 +10,7 @@ from py_trees.common import Status
 
 import bt_estop as bt
 from benchmarks import meshes
+from bt_estop.safety.gate import Gate
 
 TABLE = bt.Obstacle.plane((0, 0, 0), (0, 0, -1), "table")
 ELBOW, UP = meshes.frames(bt.RobotSettings().joints)[4][:3, 3], np.eye(3)[2]
@@ -25,7 +29,7 @@ def guarded(child, *hazards, **options):
      "is inside 'wall'"),
     ("obstacles: [{ball: {}}]", "ball"), ("obstacles: [{}]", "exactly one of box and plane"),
     ("max_stop_time: 30 ms", "no speed can meet a max_stop_time of 0.03 s"),
-    ("max_stop_time: 70 ms", "exceeds max_stop_time of 0.07 s"),
+    ("max_stop_time: 70 ms", "would exceed max_stop_time of 0.07 s"),
     ("max_stop_distance: 0", "max_stop_distance"),
     ("max_stop_distance: 1, method: paper", "only the default method"),
 ])  # fmt: skip
@@ -93,14 +97,18 @@ def test_a_stop_limit_slows_a_move_and_is_kept_and_used(bench):
     assert run.robot.summary().causes == ("0.9 s elapsed",)
 
 
-def test_a_stop_limit_holds_even_if_the_trial_misses_it(bench, monkeypatch):
-    monkeypatch.setattr("bt_estop.planning.transport.vetting._USABLE", {False: np.array([9, 9])})
-    move = bt.MoveTo("Go", (0.6, -0.1, 0.3))
-    run = bench(move, settings=bt.RobotSettings(max_stop_distance=0.04))
+def test_a_stop_limit_holds_even_if_the_dry_run_misses_it(bench, monkeypatch):
+    def without_limits(rules, cell, *more, **named):
+        return Gate(rules, replace(cell, limits=(math.inf, math.inf)), *more, **named)
+
+    monkeypatch.setattr("bt_estop.execution.moves.dry_run.Gate", without_limits)
+    # The first slices keep this limit, so the arm is under way when the gate refuses one.
+    move = bt.MoveTo("Go", (0.5, -0.4, 0.3))
+    run = bench(move, settings=bt.RobotSettings(max_stop_distance=0.12))
     while not run.robot.summary().stop_time or not run.robot.at_rest:
         assert run.tick(0.01) is Status.RUNNING
     assert "exceed max_stop_distance" in run.robot.summary().causes[0]
-    assert run.robot.summary().stop_distance <= 0.04
+    assert run.robot.summary().stop_distance <= 0.12
 
 
 @pytest.mark.parametrize(("make", "message"), [

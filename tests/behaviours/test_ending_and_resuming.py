@@ -11,7 +11,7 @@ from py_trees.blackboard import Blackboard
 from py_trees.common import Status
 
 import bt_estop as bt
-from bt_estop.execution.deciding import tasks
+from bt_estop.execution.deciding import carrying, tasks
 
 FAR = (0.5, -0.4, 0.3)
 
@@ -79,10 +79,10 @@ def test_a_resumed_transport_does_not_crawl(bench):
 def test_a_blocked_transport_says_that_it_slows_and_gets_its_speed_back(
     bench, monkeypatch, tmp_path
 ):
-    move, renew, said = bt.MoveTo("Go", (0.5, -0.45, 0.3), speed=0.2), tasks.renew, set()
-    run = bench(move)
-    monkeypatch.setattr(tasks, "renew", lambda *question: (
-        tasks.Objection("no room") if 0.6 < run.robot.time < 0.9 else renew(*question)
+    move, said = bt.MoveTo("Go", (0.5, -0.45, 0.3), speed=0.2), set()
+    run, hand_over = bench(move), carrying.hand_over
+    monkeypatch.setattr(carrying, "hand_over", lambda *question: (
+        tasks.Objection("no room") if 0.6 < run.robot.time < 0.9 else hand_over(*question)
     ))  # fmt: skip
     run.tree.add_post_tick_handler(lambda tree: said.add(move.feedback_message))
     assert run.tick() is Status.SUCCESS
@@ -97,18 +97,21 @@ def test_a_blocked_transport_says_that_it_slows_and_gets_its_speed_back(
 
 
 def test_a_solver_that_an_objection_has_set_back_is_not_blamed(bench, monkeypatch):
-    run, renew, calls = bench(bt.MoveTo("Go", FAR, speed=0.2)), tasks.renew, []
+    run, hand_over, calls = bench(bt.MoveTo("Go", FAR, speed=0.2)), carrying.hand_over, []
 
     def laboured(*question):
         calls.append(question)
         if len(calls) == 3:
             return tasks.Objection("no room")
-        if len(calls) == 4:  # it finds a way, and has used its time up
-            run.robot._rig.solver._due += 500
-        return renew(*question)
+        return hand_over(*question)
 
-    monkeypatch.setattr(tasks, "renew", laboured)
-    assert run.tick(0.6) is Status.RUNNING
+    def wait(due, charge):  # on its next try it finds a way, and has used its time up
+        return punctual(due + 500 * (len(calls) == 4), charge)
+
+    clock = run.robot._rig.solver.clock
+    punctual, clock.wait = clock.wait, wait
+    monkeypatch.setattr(carrying, "hand_over", laboured)
+    assert run.tick(0.7) is Status.RUNNING
     assert (run.robot.fault, run.robot.summary().causes) == (None, ("Go: no room",))
 
 

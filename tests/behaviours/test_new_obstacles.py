@@ -7,7 +7,7 @@ from py_trees.common import Status
 
 import bt_estop as bt
 from benchmarks import meshes
-from bt_estop.execution.deciding import tasks
+from bt_estop.execution.deciding import departing
 
 GOAL = (0.5, -0.55, 0.3)
 ACROSS = (0.45, -0.32, 0.0), (0.6, -0.28, 0.35)
@@ -87,14 +87,14 @@ def test_an_obstacle_that_is_too_near_to_stop_for_is_a_fault(bench):
 
 
 def test_a_plan_that_was_checked_before_the_obstacle_came_is_not_played(bench, monkeypatch):
-    run, renew = bench(bt.MoveTo("Go", GOAL)), tasks.renew
+    run, hand_over = bench(bt.MoveTo("Go", GOAL)), departing.hand_over
 
     def overtaken(*question):
-        answer = renew(*question)
+        answer = hand_over(*question)
         report(run.robot, ACROSS)
         return answer
 
-    monkeypatch.setattr(tasks, "renew", overtaken)
+    monkeypatch.setattr(departing, "hand_over", overtaken)
     assert run.tick() is Status.FAILURE
     assert run.trace().speed.max() == 0
 

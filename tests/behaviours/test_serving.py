@@ -3,6 +3,7 @@
 import queue
 from concurrent.futures import Future
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -16,7 +17,8 @@ from benchmarks import orders, trays
 from benchmarks.outside import Recording
 from bt_estop import Ref
 from bt_estop.behaviours.upcoming import upcoming
-from bt_estop.execution.deciding import tasks
+from bt_estop.execution.deciding import departing
+from bt_estop.execution.deciding.departing import Departer
 from bt_estop.reporting.replay import replay_data
 from bt_estop.reporting.run import read_run
 from bt_estop.reporting.verdict import judge
@@ -97,7 +99,8 @@ def test_an_obstacle_is_added_moved_and_removed_and_the_liquid_swings_on(cup):
             answer = bt.can_do(bt.MoveTo("there", THERE), robot)
             assert bool(answer) is clear
             assert clear or "against 'post'" in answer.reason
-        assert robot._rig.owner.snapshot().residual > 0.01
+        snapshot = robot._rig.owner.snapshot()
+        assert snapshot.problem.residual(snapshot.estimate.poses[1], snapshot.liquid) > 0.01
 
 
 def test_what_cannot_be_known_is_a_no(cup):
@@ -113,9 +116,9 @@ def test_what_cannot_be_known_is_a_no(cup):
 def test_an_order_that_is_replaced_while_it_is_planned_is_asked_again(bench, monkeypatch):
     Blackboard.set("goal", THERE)
     run, answers = bench(bt.CanDo("can", bt.MoveTo("go", Ref("goal")))), [pending := Future()]
-    forethought = run.robot._rig.solver.forethought
-    submit = forethought.submit
-    monkeypatch.setattr(forethought, "submit", lambda it: answers.pop() if answers else submit(it))
+    look_ahead = run.robot._rig.solver.look_ahead
+    submit = look_ahead.submit
+    monkeypatch.setattr(look_ahead, "submit", lambda it: answers.pop() if answers else submit(it))
     assert run.tick(0.02).name == "RUNNING"
     Blackboard.set("goal", (2.0, 0, 0))
     pending.set_result(bt.Feasibility())
@@ -212,18 +215,30 @@ def test_the_next_goal_is_found_round_a_loop_and_in_a_list():
     assert upcoming(move).mark == [first]
 
 
+@pytest.fixture
+def used(monkeypatch):
+    """For each move, whether it was planned before its turn came."""
+    found, known = [], Departer._known
+
+    def noted(*given):
+        departure = known(*given)
+        found.append(departure is not None)
+        return departure
+
+    monkeypatch.setattr(Departer, "_known", noted)
+    return found
+
+
 @pytest.mark.parametrize("change", [None, "goal", "container", "obstacle"])
 def test_a_move_that_was_planned_ahead_is_only_used_if_nothing_has_changed(
-    bench, cup, change, monkeypatch
+    bench, cup, change, used
 ):
     Blackboard.set("o", {"goal": THERE, "cup": cup, "post": "none"})
-    first, used = bt.MoveTo("first", HERE), []
+    first = bt.MoveTo("first", HERE)
     changes = bt.SetContainer("take", Ref("o.cup")), bt.SetObstacle("set", "post", Ref("o.post"))
     run = bench(steps(first, *changes, bt.MoveTo("second", Ref("o.goal"))))
-    depart = tasks.depart
-    monkeypatch.setattr(tasks, "depart", lambda *it: used.append(it[1].ahead) or depart(*it))
     run.tick(0.5)
-    first._look_ahead(first._owner.motion)
+    first._looked_at = float("inf")  # so that it does not notice the change and plan ahead again
     other = {
         "goal": {"goal": (0.5, -0.301, 0.3)},
         "container": {"cup": replace(cup, fill_height=0.099)},
@@ -243,36 +258,34 @@ def test_a_move_ends_on_the_tick_on_which_its_reference_does(bench):
     committed = None
     while run.tick(0.01).name == "RUNNING":
         committed = getattr(move._owner.motion.activity, "committed", committed)
-    spare = committed.time(committed.horizon) - committed.reference.duration
+    spare = (committed.horizon - committed.origin) / 1000 - committed.reference.duration
     assert 0.0019 < spare < 0.0031
 
 
-def test_a_hiccup_within_the_short_head_start_is_no_fault(bench, monkeypatch):
-    run = bench(steps(first := bt.MoveTo("first", HERE), bt.MoveTo("second", THERE)))
+def test_a_hiccup_as_a_move_sets_off_is_no_fault(bench, monkeypatch):
+    """The first slices are gated too late for their tick, so the arm takes none of them."""
+    run = bench(steps(bt.MoveTo("first", HERE), bt.MoveTo("second", THERE)))
     run.tick(0.5)
-    first._look_ahead(first._owner.motion)
-    solver = run.robot._rig.solver
-    renew = solver._renew
+    hand_over, hiccups = departing.hand_over, [60]
 
-    def slow(epoch, snapshot, committed, objection):
-        solver._charge = 60 if committed.opening else solver._charge
-        return renew(epoch, snapshot, committed, objection)
+    def slow(*question):
+        answer = hand_over(*question)
+        run.robot._rig.executor._virtual_now += hiccups.pop() if hiccups else 0
+        return answer
 
-    monkeypatch.setattr(solver, "_renew", slow)
+    monkeypatch.setattr(departing, "hand_over", slow)
     assert run.tick().name == "SUCCESS"
     summary = run.robot.summary()
-    assert (summary.causes, summary.faults) == (
-        ("second: the solver was held up as it set off",),
-        (),
-    )
+    assert (hiccups, summary.causes, summary.faults) == ([], (), ())
+    run.trace().assert_safe()
 
 
 @real_time
-def test_on_the_wall_clock_the_next_move_is_planned_meanwhile(cup, monkeypatch):
-    used, depart = [], tasks.depart
-    monkeypatch.setattr(tasks, "depart", lambda *it: used.append(it[1].ahead) or depart(*it))
+def test_on_the_wall_clock_the_next_move_is_planned_meanwhile(cup, used):
     with bt.Robot(cup) as robot:
-        status = bt.run(steps(bt.MoveTo("a", THERE), bt.MoveTo("b", (0.5, -0.2, 0.3))), robot)
+        task = steps(bt.MoveTo("a", THERE), bt.MoveTo("b", (0.5, -0.2, 0.3)))
+        with mock.patch("bt_estop.behaviours.rehearsal.rehearse", return_value=[]):
+            status = bt.run(task, robot)
     assert (status.name, used[0], used[-1]) == ("SUCCESS", False, True)
 
 

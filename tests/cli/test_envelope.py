@@ -98,8 +98,8 @@ def test_the_work_can_be_shared_among_processes(command, monkeypatch, tmp_path):
     moves = "[MoveTo: [0.6, 0.1, 0.3], MoveTo: [0.6, 0.1, 0.35]]"
     (tmp_path / "t.yaml").write_text(f"tree: {{Sequence: {{memory: true, children: {moves}}}}}")
     alone = command("envelope --json", tmp_path / "t.yaml")[:2]
-    monkeypatch.setattr("bt_estop.reporting.envelope._WORTH_SHARING", 0)
-    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    monkeypatch.setattr("bt_estop.execution.moves.cores._WORTH_SHARING", 0)
+    monkeypatch.setattr("bt_estop.execution.moves.cores.loky.cpu_count", lambda: 2)
     assert command("envelope --json", tmp_path / "t.yaml")[:2] == (0, alone[1])
 
 

@@ -5,17 +5,17 @@ import time
 
 import pytest
 
-from bt_estop.execution.deciding.clocks import VirtualClock, WallClock
+from bt_estop.execution.deciding.clocks import VirtualClock, WallClock, Work
 
 
 def test_a_few_slow_solves_leave_the_allowance_alone():
-    clock = WallClock(lambda: 0, threading.Event())
-    assert clock.allowance(10) == 17
+    clock, solve = WallClock(lambda: 0, threading.Event()), Work("a solve", 10, 1.5)
+    assert clock.allowance(solve) == 17
     for milliseconds in (4, 4, 4, 4, 60, 60, 60):
-        clock.timed(milliseconds)
-    assert clock.allowance(10) == 8
-    clock.timed(60)
-    assert clock.allowance(10) == 80
+        clock.timed(solve, milliseconds)
+    assert clock.allowance(solve) == 8
+    clock.timed(solve, 60)
+    assert clock.allowance(solve) == 80 + 2
 
 
 @pytest.mark.parametrize("computing", [True, False])

@@ -15,7 +15,8 @@ from py_trees.common import Status
 
 import bt_estop as bt
 from benchmarks import agreement
-from bt_estop.execution.deciding import tasks
+from bt_estop.execution.moves.planning import MovePlanner
+from bt_estop.execution.moves.slice_search import NoStop, SliceSearch
 from bt_estop.safety.breaches import Severity
 
 FAR = (0.5, -0.4, 0.3)
@@ -28,7 +29,8 @@ from benchmarks.corruptions import *
 outcomes = shift(0, len(CASES))
 assert {each[:2] for each in outcomes} == set(CASES)
 for each in outcomes:
-    own = REASON if each.kind == "through an obstacle" else FAULT
+    # A stored stop that is a plan at all may be refused for the liquid, which is nobody's bug.
+    own = FAULT if each.kind in ("cut short", "not finite") else REASON
     ends = {STOPS: [own], TRANSPORT: [FAULT, REASON], REPLANS: [FAULT, HAZARD]}
     assert not each.faults and each.end in ends[each.site], each
 """
@@ -59,19 +61,20 @@ def test_a_stop_that_is_let_spill_is_reported_as_the_least_bad(bench, method, wa
     assert ("the stop was only the least bad, and may spill" in warnings) == warned
 
 
-def test_a_tick_with_no_stop_is_passed_over(bench, monkeypatch):
-    renew, tried = tasks.renew, []
+def test_a_tick_with_no_stop_slows_the_move_before_it_sets_off(bench, monkeypatch):
+    find, lacking = SliceSearch.find, []
 
-    def but_one(snapshot, method, committed, horizon):
-        if horizon - committed.origin == 600:
-            tried.append(horizon)
-            return tasks.Objection("the path ahead has no tame stop")
-        return renew(snapshot, method, committed, horizon)
+    def but_one(search, gate, problem, first, *more):
+        if first == 600 and not lacking:
+            lacking.append(search.reference.duration)
+            raise NoStop("the path ahead has no tame stop", "a safe stop")
+        return find(search, gate, problem, first, *more)
 
-    monkeypatch.setattr(tasks, "renew", but_one)
+    monkeypatch.setattr(SliceSearch, "find", but_one)
     run = bench(bt.MoveTo("Go", FAR))
-    assert run.tick() is Status.SUCCESS
-    assert (len(tried), run.robot.summary().stops) == (5, 0)
+    run.tick(0.3)
+    assert run.robot._rig.owner.motion.activity.committed.reference.duration > lacking[0]
+    assert (run.tick(), run.robot.summary().stops) == (Status.SUCCESS, 0)
 
 
 def moving(run, speed=0.4):
@@ -135,15 +138,15 @@ def test_with_no_stop_at_all_for_an_external_motion_the_robots_own_is_used(bench
 
 
 def test_a_slow_plan_is_not_taken_for_a_hung_one(bench, monkeypatch):
-    run, prepare = bench(bt.MoveTo("Go", (0.5, 0.15, 0.35))), tasks.prepare
+    run, plan = bench(bt.MoveTo("Go", (0.5, 0.15, 0.35))), MovePlanner.plan
     run.robot._rig.solver.clock.patience = 0.2
 
     def slowly(*question):
         until = time.process_time() + 0.6
         while time.process_time() < until:
             pass
-        return prepare(*question)
+        return plan(*question)
 
-    monkeypatch.setattr(tasks, "prepare", slowly)
-    assert run.tick(0.03) is Status.RUNNING
+    monkeypatch.setattr(MovePlanner, "plan", slowly)
+    assert run.tick(0.15) is Status.RUNNING
     assert run.robot._rig.owner.motion.activity.backups

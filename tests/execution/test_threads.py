@@ -6,7 +6,7 @@ import pytest
 from py_trees.common import Status
 
 import bt_estop as bt
-from bt_estop.execution.deciding import tasks
+from bt_estop.execution.deciding import departing
 from bt_estop.execution.recording.judge import Judge
 
 NEAR = (0.6, 0.1, 0.3)
@@ -38,12 +38,13 @@ def test_a_move_after_the_recorder_has_failed_and_been_reset_is_judged(bench, mo
 
 def test_a_recorder_that_keeps_failing_lets_nothing_move_after_a_reset(bench, monkeypatch):
     run = bench(bt.MoveTo("Go", NEAR))
-    start = run.robot.position
     monkeypatch.setattr(Judge, "see_motion", lambda *_: 1 / 0)
+    assert run.tick() is Status.FAILURE  # it may set off before the recorder's first failure
+    start = run.robot.position
     for _ in range(3):
+        run.robot.reset()
         assert run.tick() is Status.FAILURE
         assert "the recorder failed" in run.robot.fault
-        run.robot.reset()
     assert run.robot.position == pytest.approx(start, abs=1e-4)
 
 
@@ -59,7 +60,7 @@ def test_the_recorders_own_thread_outlives_an_exception(cup, monkeypatch):
 
 
 def test_the_solver_outlives_a_call_of_sys_exit(bench, monkeypatch):
-    monkeypatch.setattr(tasks, "renew", raising_once(tasks.renew, SystemExit(1)))
+    monkeypatch.setattr(departing, "hand_over", raising_once(departing.hand_over, SystemExit(1)))
     run = bench(bt.MoveTo("Go", NEAR))
     assert (run.tick(), run.robot.fault) == (Status.FAILURE, "the solver failed: SystemExit: 1")
     run.robot.reset()

@@ -51,7 +51,7 @@ def shove(begins, force):
     return lambda t: speeds * 0.3 * np.sin(np.pi / 2 * np.clip((t - begins) / 0.3, 0, 1)) ** 2
 
 
-@pytest.mark.parametrize(("begins", "force", "spills"), [(0.85, 6.5, True), (1.0, 5.0, False)])
+@pytest.mark.parametrize(("begins", "force", "spills"), [(0.76, 8.0, True), (1.0, 5.0, False)])
 def test_the_waves_of_a_push_add_to_those_of_the_stop_at_their_true_phase(
     stopped_with, monkeypatch, begins, force, spills
 ):

@@ -14,11 +14,13 @@ from bt_estop.arm.chain import Chain
 from bt_estop.arm.dynamics import Dynamics
 from bt_estop.arm.franka import FRANKAS
 from bt_estop.arm.servo import Servo
+from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.safety.actuators import NAMES, Actuators
-from bt_estop.safety.breaches import Severity, of_cups
+from bt_estop.safety.breaches import Severity, of_arm, of_cups
 from bt_estop.safety.cell import Cell
 from bt_estop.safety.corners import Corners
 from bt_estop.safety.gate import Checked, Gate, Refused, Terms
+from bt_estop.safety.headroom import Headroom
 from bt_estop.safety.plan import Plan
 from bt_estop.safety.rules import Rules
 
@@ -74,7 +76,7 @@ def test_a_good_motion_becomes_a_whole_plan_that_cannot_be_changed():
     joints = along(0, stroke(0.1, 1))
     plan = gate().transport(PARTS, joints)
     assert (plan.start, plan.end, plan.breaches) == (NOW - 1, PARTS + len(joints), ())
-    assert plan.terms == Terms(1.0, 0.0, PARTS, False)
+    assert plan.terms == Terms(1.0, PARTS, False, False)
     assert np.array_equal(plan.between(PARTS + 1, plan.end), joints)
     assert not plan.between(0, PARTS).any()
     assert np.array_equal(plan.between(plan.end + 1, plan.end + 2), joints[[-1, -1]])
@@ -144,8 +146,8 @@ def test_what_is_no_plan_is_refused_even_as_the_least_bad(check, joints, text, t
 def test_the_bounds_on_a_plans_form_are_no_tighter_than_stated():
     at = gate(running=CRUISE)
     assert at.stop(PARTS, braking()).breaches == ()
-    jolted = at.stop(PARTS, braking() + np.eye(6)[1] * 6.4e-6)  # 6,500 m/s³ is the limit
-    assert {each.severity for each in jolted.breaches} == {Severity.ARM}
+    jolted = braking() + np.eye(6)[1] * 6.4e-6  # 6,500 m/s³ is the limit
+    assert refusal(at.stop, PARTS, jolted)[:2] == (Severity.ARM, PARTS + 2)
     assert gate().stop(PARTS, np.array([[0.0] * 6, [0.0] * 6, [1e-7] * 6])).end == PARTS + 3
     assert gate().transport(NOW, np.zeros((1, 6))).end == NOW + 1
     assert refusal(gate().transport, NOW - 1, np.zeros((1, 6))).text == "begin in the past"
@@ -332,32 +334,114 @@ def test_twisting_a_cup_spills_it_only_if_it_may_sit_off_its_axis():
     assert breaches(gate(liquid=Corners.of(rod, 8)), twist(5.0)) == {}
 
 
-def test_the_liquid_is_followed_along_the_running_plan_and_the_reserve_gives_way_to_it():
-    at = gate(liquid=ROD, slosh_share=0.45)
-    assert at.slosh_share(PARTS) == at.slosh_share(PARTS + 200) == 0.45
-    running = holding(at, at.transport(PARTS, swung(0.4 * LIMIT)))
-    assert running.slosh_share(PARTS + 20) == 0.45
-    assert running.slosh_share(PARTS + 200) == pytest.approx(0.6, abs=0.003)
-    assert running.slosh_share(running.running.end - 1) == pytest.approx(0.6, abs=0.003)
-    for later in (0, 50):  # at rest, only what is left swinging counts
-        assert running.slosh_share(running.running.end + later) == 0.45
-    more = running.transport(PARTS + 200, running.running.between(PARTS + 201, 900))
-    assert more.terms.slosh_share == running.slosh_share(PARTS + 200)
-    assert at.rules.share_after(0.9) == 1.0
-    later = replace(running, running=more, tick=PARTS + 280, liquid=running.liquid_at(PARTS + 280))
-    assert later.slosh_share(PARTS + 285) == more.terms.slosh_share  # though it has just swung back
-    assert gate(running=CRUISE).stop(PARTS, braking()).terms[:2] == (1.0, 0.0)
+def test_the_gate_takes_no_rules_that_a_planner_could_have_changed():
+    wall, actuators = bt.Wall((9, 0, 0), (1, 0, 0)), Actuators(Flywheels(2.0))
+    problem = StopProblem(ARM, ROD, (wall,), actuators, 0.45)
 
+    class Lenient(Rules):
+        pass
+
+    for rules in (problem, Lenient(ARM, ROD)):
+        with pytest.raises(TypeError, match=f"plain Rules, not a {type(rules).__name__}"):
+            replace(gate(ARM, ROD), rules=rules)
+    rules = Lenient(ARM, ROD, (wall,), actuators, 0.45)
+    for given, share in ((), 0.45), ((0.7,), 0.7):
+        plain = replace(gate(ARM, ROD), rules=rules.plain(*given)).rules
+        assert list(vars(plain).values()) == [ARM, ROD, (wall,), actuators, share]
+
+
+def test_an_unchecked_running_plan_waives_no_limit_of_the_arm():
+    assert (
+        refusal(gate(ARM).stop, PARTS, along(0, stroke(1.0, 0.1), READY)).severity is Severity.ARM
+    )
+    assert refusal(gate(ARM).stop, PARTS, along(0, stroke(1.2, 1), READY))[::2] == (
+        Severity.ARM, "exceed the joint velocity limit",
+    )  # fmt: skip
+
+
+def test_only_a_stop_that_takes_over_may_begin_too_fast_and_so_may_its_replans():
+    step = 1.1 * 2.175e-3
+    running = Plan(0, along(0, np.arange(400) * step - 1, READY))
+    joints = along(0, PARTS * step - 1 + step * np.cumsum(np.linspace(1, 0, 400)), READY)
+    at = gate(ARM, running=running)
+    plan = at.stop(PARTS, joints)
+    assert (plan.breaches, plan.terms) == ((), Terms(1.0, PARTS, True, True))
+    assert holding(at, plan).stop(PARTS + 5, joints[5:]).breaches == ()
+    assert refusal(at.transport, PARTS, joints).text == "exceed the joint velocity limit"
+
+
+def arm_breaches(chain, rows, *taking_over):
+    found = of_arm(Rules(chain, DRY), rows, chain.poses(rows), len(rows) - 1, *taking_over)
+    return {each.text.removeprefix("exceed the ").removesuffix(" limit") for each in found}
+
+
+@pytest.mark.parametrize(("name", "axis", "limit", "order", "rows"), [
+    ("joint velocity", 0, 2.175, 1, 10), ("speed", 0, 1.7, 1, 10), ("spin", 5, 2.5, 1, 10),
+    ("joint acceleration", 0, 15, 2, 1), ("acceleration", 0, 13, 2, 1), ("spin_up", 5, 25, 2, 1),
+    ("joint jerk", 0, 7500, 3, 0),
+])  # fmt: skip
+def test_a_take_over_inherits_only_what_the_motion_had_in_its_first_rows(
+    name, axis, limit, order, rows
+):
+    chain, rest = (ARM, READY) if name.startswith("joint") else (FREE, np.zeros(6))
+
+    def broken(shares, *taking_over):
+        values = limit * np.array(shares)
+        if name in ("speed", "spin"):  # these are central differences, over two steps each
+            values = np.append(values[0], values)
+        for _ in range(order):
+            values = np.cumsum([0, *values]) / 1000
+        return name in arm_breaches(chain, along(axis, values, rest)[:-1], *taking_over)
+
+    assert broken(easing := np.linspace(1.5, 1.4, 20))
+    assert broken(easing, True) == (rows == 0)
+    assert not broken([0.5] * 12 + [0.995] * 8, True)
+    assert broken([0.5] * 12 + [1.005] * 8, True)
+    assert broken([1.5] * rows + [1.51] + [1.4] * 8, True)
+    assert broken([1.5] * rows + [1.51] * 8, True)
+    if rows:
+        assert not broken([1.5] * (rows - 1) + [1.6] + [1.4] * 8, True)
+
+
+def test_a_take_over_is_blamed_for_a_joint_that_is_out_of_range():
+    assert arm_breaches(ARM, along(0, [2.9] * 20, READY), True) == {"joint position"}
+
+
+def test_rows_that_are_refused_as_one_plan_are_refused_in_thirty_pieces():
+    """Each piece of a resonant shake begins and ends at rest, and adds a little to the wave."""
+    half_period = round(1000 * math.pi / OMEGA) / 1000
+    out = stroke(0.00005, half_period)
+    pieces = [along(0, out if number % 2 == 0 else out[-1] - out)[:-1] for number in range(30)]
+    pieces = [np.vstack([each[:-1], each[-2:-1]]) for each in pieces]
+    at = gate(liquid=ROD, slosh_share=0.45)
+    assert gate(liquid=ROD).transport(PARTS, np.vstack(pieces)).breaches == ()
+    whole = refusal(at.transport, PARTS, np.vstack(pieces))
+    passed, parts_at = [], PARTS
+    with pytest.raises(Refused, match="spill"):
+        for piece in pieces:
+            passed.append(plan := at.transport(parts_at, piece))
+            at, parts_at = holding(at, plan), plan.end
+    assert 10 < len(passed) < 25
+    assert {each.terms.slosh_share for each in passed} == {0.45}
+    assert parts_at < whole.tick
+
+
+def test_headroom_is_for_a_transport_and_not_for_a_take_over():
+    at = replace(gate(liquid=ROD, slosh_share=0.45), headroom=Headroom(0.3))
+    assert at.slosh_share == pytest.approx(0.65)
+    assert at.transport(PARTS, swung(0.645 * LIMIT)).terms.slosh_share == at.slosh_share
+    assert refusal(at.transport, PARTS, swung(0.655 * LIMIT)).text == "spill"
+    assert list(breaches(at, swung(0.5 * LIMIT))) == ["spill"]
+
+
+def test_the_liquid_is_followed_along_the_running_plan():
+    at = gate(liquid=ROD, slosh_share=0.45)
+    running = holding(at, at.transport(PARTS, swung(0.4 * LIMIT)))
+    assert at.slosh_share == running.slosh_share == 0.45
     half = PARTS + round(1000 * math.pi / OMEGA)
     assert running.liquid_at(half).liquid.swings[0, 0, 0] == pytest.approx(0.4 * LIMIT, rel=0.003)
     assert running.liquid_at(half) is running.liquid_at(half)
     assert np.array_equal(running.liquid_at(NOW).liquid.swings, at.liquid.liquid.swings)
-
-
-def test_the_slosh_that_a_tilted_container_is_left_with_counts_at_rest():
-    running = Plan(PARTS, along(4, stroke(0.5 * LIMIT, 0.5))[:-1])
-    at = gate(liquid=ROD, slosh_share=0.45, running=running)
-    assert at.slosh_share(running.end) == pytest.approx(0.7, abs=0.003)
 
 
 def test_a_preview_gives_the_liquid_ahead_and_refuses_what_the_arm_cannot_do():
@@ -461,14 +545,17 @@ BAD = {
 
 
 @pytest.mark.parametrize("new", BAD)
-@pytest.mark.parametrize("held", [None, "comparing", *BAD])
+@pytest.mark.parametrize("held", [None, "comparing", *(it for it in BAD if it < Severity.ARM)])
 def test_a_bad_stop_passes_only_where_the_arm_holds_no_good_one_and_is_marked(held, new):
     side = ARM.poses(READY[None])[0, 0] + [0, 0.01, 0]
     cell = replace(table(0.02), limits=(2.0, math.inf))
     at = gate(
         ARM, ROD, cell, *[True] * (held == "comparing"), walls=(bt.Wall(tuple(side), (0, 1, 0)),)
     )
-    assert {each.severity for each in at.stop(PARTS, BAD[new]).breaches} == {new}
+    if new is Severity.ARM:
+        assert refusal(at.stop, PARTS, BAD[new]).severity is new
+    else:
+        assert {each.severity for each in at.stop(PARTS, BAD[new]).breaches} == {new}
     at = holding(at, at.stop(PARTS, BAD.get(held, READY[None])))
     assert refusal(at.transport, PARTS, BAD[new]).severity is new
     if held is not None and (new is held or new < Severity.COLLISION):

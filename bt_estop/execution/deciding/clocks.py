@@ -6,14 +6,34 @@ import math
 import statistics
 import threading
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 from bt_estop.quantities import TICK
 
-_LONGEST_SOLVE = 80  # ticks that are ever allowed for one
-_REMEMBERED = 7  # solves, whose median the few slow ones at a change of speed leave alone
+_LONGEST_SOLVE = 80  # ticks that are ever allowed for one piece of work
+_LONGEST_CHARGE = 120  # ticks that the virtual clock charges for planning, however long the move
+_REMEMBERED = 7  # pieces of work, whose median the few slow ones leave alone
 _LOOK, _ENDLESS = 0.1, 300.0  # s between looks at a solve, and of computing that none takes
+
+
+class Work(NamedTuple):
+    """A kind of work whose time is allowed for.
+
+    Attributes:
+        stated: Milliseconds for one piece on the virtual clock, and on the wall clock at first.
+        leeway: The factor on its usual time that the wall clock allows.
+    """
+
+    name: str
+    stated: float
+    leeway: float = 1.2
+
+
+SEARCH = Work("finding a slice's stop", 5.0, 1.15)
+HAND_OVER = Work("gating and submitting a slice", 1.0, 1.3)
+ENGAGE = Work("readying the arm", 0.0)
 
 
 class WallClock:
@@ -26,21 +46,21 @@ class WallClock:
 
     def __init__(self, now: Callable[[], int], news: threading.Event) -> None:
         self._now, self._news = now, news
-        self._recent: deque[float] = deque(maxlen=_REMEMBERED)
+        self._recent: dict[Work, deque[float]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
 
     def wait(self, due: float, charge: int) -> None:
         """Sleep until about the tick `due`, or until there is news."""
         if (ticks := due - self._now()) > 0:
             self._news.wait(None if math.isinf(ticks) else ticks * TICK)
 
-    def allowance(self, stated: int) -> int:
-        """Ticks to allow for a solve: half as much again as they take, or at first as `stated`."""
-        typical = statistics.median(self._recent.copy() or [stated])
-        return min(round(1.5 * typical) + 2, _LONGEST_SOLVE)
+    def allowance(self, work: Work, count: int = 1) -> int:
+        """Return the ticks to allow for `count` pieces of `work`, from how long they have taken."""
+        usual = statistics.median(self._recent[work].copy() or [work.stated])
+        return math.ceil(count * min(work.leeway * usual, _LONGEST_SOLVE)) + 2 * bool(count * usual)
 
-    def timed(self, milliseconds: float) -> None:
-        """Note how long one took."""
-        self._recent.append(milliseconds)
+    def timed(self, work: Work, milliseconds: float) -> None:
+        """Note how long one piece took."""
+        self._recent[work].append(milliseconds)
 
     def close(self) -> None:
         """End any wait."""
@@ -83,11 +103,11 @@ class VirtualClock:
                 before, used = used, time.process_time()
                 idle = idle + _LOOK if used - before < _LOOK / 100 else 0.0
 
-    def allowance(self, stated: int) -> int:
-        """Ticks to allow for a solve."""
-        return stated
+    def allowance(self, work: Work, count: int = 1) -> int:
+        """Return the ticks that are charged for `count` pieces of `work`."""
+        return min(math.ceil(count * work.stated), _LONGEST_CHARGE)
 
-    def timed(self, milliseconds: float) -> None:
+    def timed(self, work: Work, milliseconds: float) -> None:
         """How long one really took changes nothing."""
 
     def close(self) -> None:

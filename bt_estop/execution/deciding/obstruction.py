@@ -6,22 +6,21 @@ from collections.abc import Iterable
 
 from bt_estop.arm.distance import PRECISION
 from bt_estop.execution.deciding.tasks import Committed
-from bt_estop.planning.transport.reference import RouteReference
 from bt_estop.planning.transport.trial import TRIAL_STEP
 from bt_estop.safety.cell import Cell
 from bt_estop.safety.plan import Plan
 
 
 def ahead(
-    cell: Cell, tick: int, plans: Iterable[Plan], move: Committed | None = None
+    cell: Cell, tick: int, plans: Iterable[Plan], committed: Committed | None = None
 ) -> str | None:
-    """Name the first two solids that touch in `plans` or in the rest of `move`, from `tick` on.
+    """Name the first two solids that touch in `plans` or in the rest of a move, from `tick` on.
 
     A stream has no known rest, so there only the gate can object, as each part is committed.
     """
     motions = [plan.between(min(tick, plan.end), plan.end) for plan in plans]
-    if move and isinstance(move.reference, RouteReference):
-        row = int(move.reference.unslowed(move.time(tick)) / TRIAL_STEP)
-        motions.append(move.trial[min(max(row, 0), len(move.trial) - 1) :])
+    if committed and not committed.move.streams:
+        row, trial = int(committed.unslowed(tick) / TRIAL_STEP), committed.move.trial
+        motions.append(trial[min(max(row, 0), len(trial) - 1) :])
     contacts = (cell.body.contact(joints, PRECISION) for joints in motions)
     return next((contact[1] for contact in contacts if contact), None)

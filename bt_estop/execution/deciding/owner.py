@@ -11,24 +11,36 @@ from typing import Any
 
 import numpy as np
 
+from bt_estop import margins
 from bt_estop.execution.adapting import adapted
-from bt_estop.execution.deciding import obstruction, transitions
+from bt_estop.execution.deciding import obstruction, takeover, transitions
 from bt_estop.execution.deciding.machine import Machine
-from bt_estop.execution.deciding.states import Braking, Carrying, Idle, Lost, Motion, Preparing
+from bt_estop.execution.deciding.states import (
+    Braking,
+    Carrying,
+    Guarding,
+    Idle,
+    Lost,
+    Motion,
+    Preparing,
+    TakingOver,
+)
 from bt_estop.execution.deciding.tasks import Answer, Proposal, Queued, Snapshot
 from bt_estop.execution.deciding.tick_gaps import TickGaps
 from bt_estop.execution.deciding.transitions import Do, Moment
 from bt_estop.execution.payload import Payload
 from bt_estop.execution.playing.executor import Executor, External
-from bt_estop.execution.playing.observer import Observer
+from bt_estop.execution.playing.observer import Estimate, Observer
 from bt_estop.execution.recording.recorder import Recorder
 from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.planning.transport.planner import LayOut
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.breaches import Severity
 from bt_estop.safety.cell import Cell
-from bt_estop.safety.gate import Checked
+from bt_estop.safety.gate import Checked, Gate
+from bt_estop.safety.headroom import NO_HEADROOM, SloshAccount
 from bt_estop.safety.plan import Plan
+from bt_estop.safety.rules import Rules
 
 _MOVED = 0.05  # rad from the end of our last plan, which is more than any servo drifts
 _LAG_SPARE = 0.005  # s added to a measured lag, so that the cell is not rebuilt as that wavers
@@ -74,7 +86,8 @@ class Owner:
         self._plan = plan or Plan(0, executor.initial_joints[None])
         self._anchor = self._start = executor.initial_joints
         self._driven = self._supervised = 0
-        self._eased = 1.0
+        self._eased, self._account = 1.0, SloshAccount()
+        self._rules: tuple[StopProblem, Rules] | None = None  # and the problem that they are of
         cell = observer.estimate.payload.cell
         self.tick_gaps = TickGaps(cell.unseen if cell else 0.0)
         self._changed_cell: Cell | None = None  # if the obstacles have changed in this motion
@@ -108,10 +121,14 @@ class Owner:
         return isinstance(self.motion.activity, Lost)
 
     @property
+    def cell(self) -> Cell | None:
+        """The obstacles and the stop limits as they are now."""
+        return self._observer.estimate.payload.cell
+
+    @property
     def awaits_tick_gaps(self) -> bool:
         """Whether a transport cannot be timed yet, as its stop limits depend on the tick rate."""
-        cell = self._observer.estimate.payload.cell
-        return bool(cell and cell.limited) and not self.tick_gaps.known
+        return bool(self.cell and self.cell.limited) and not self.tick_gaps.known
 
     @property
     def anchor(self) -> Array:
@@ -225,7 +242,9 @@ class Owner:
         assert cell is not None
         _ = cell.body  # built outside the lock, for which a hazard may be waiting
         with self.lock:
-            self._observer.hold(payload)
+            if present := self.cell:  # its times may just have grown
+                cell = cell.reacting_in(present.unseen, present.delay)
+            self._observer.hold(replace(payload, cell=cell))
             self._changed_cell = cell
             if isinstance(activity := self.motion.activity, Carrying):
                 plans = [self._plan, *(it.plan for it in activity.backups if it.tick >= self._now)]
@@ -242,15 +261,17 @@ class Owner:
             self._gap = max(self._gap, self._awake - awake if self._executor.realtime else 0.0)
             if isinstance(activity, Preparing) or (
                 isinstance(activity, Carrying)
-                and activity.committed.time(since) < activity.committed.reference.sets_off
+                and activity.committed.unslowed(since) < activity.committed.reference.sets_off
             ):
                 self.led_in += tick - since
+            if isinstance(activity, Braking | Guarding | TakingOver):
+                self._account.disturb()
             seen = [self._driven] if self.motion.mover is not None else [*self._watched.values()]
             silence = tick - max(seen) if seen else None
             self.tell(transitions.passed, silence, self._patience, self._gap)
 
     def snapshot(self) -> Snapshot:
-        """What the solver works from."""
+        """Return what the solver works from, with the gate for its answer."""
         with self.lock:
             activity = self.motion.activity
             before, self.abilities = self.abilities, self._executor.abilities()
@@ -264,7 +285,27 @@ class Owner:
             if isinstance(activity, Braking) and activity.avoid is not None:
                 problem = replace(problem, avoid=activity.avoid)
             estimate = self._observer.estimate
-            return Snapshot(problem, self._plan, estimate, self._anchor, not self._prompt)
+            return Snapshot(problem, self._gate(estimate), estimate, self._anchor)
+
+    def snapshot_for(self, external: External, ahead: int) -> Snapshot:
+        """Return the same for a stop of the user's own motion, `ahead` ticks from now."""
+        snapshot = self.snapshot()
+        problem, guess = takeover.extrapolated(snapshot, external, ahead + self.abilities.lead)
+        rules = problem.plain(min(margins.REFIT_LEEWAY * problem.slosh_share, 1.0))
+        gate = replace(snapshot.gate, rules=rules, running=guess, comparing=False)
+        return replace(snapshot, problem=problem, gate=gate)
+
+    def _gate(self, estimate: Estimate) -> Gate:
+        if self._rules is None or self._rules[0] is not self.problem:
+            self._rules = self.problem, self.problem.plain()
+        rules, headroom = self._rules[1], NO_HEADROOM
+        tick, pose, liquid = estimate.tick, estimate.poses[1], estimate.planned
+        if isinstance(self.motion.activity, Preparing):
+            headroom = self._account.at_rest(rules, tick, pose, liquid)
+        elif isinstance(self.motion.activity, Carrying):
+            headroom = self._account.in_motion(rules, self._plan, tick, pose, liquid)
+        cell = estimate.payload.cell
+        return Gate(rules, cell, self._plan, tick, liquid, not self._prompt, headroom)
 
     @property
     def _now(self) -> int:
@@ -280,13 +321,13 @@ class Owner:
         self.tick_gaps.add(ticks)
         payload, unseen = self._observer.estimate.payload, self.tick_gaps.expected
         if (cell := payload.cell) and cell.limited and cell.unseen != unseen:
-            self._observer.hold(replace(payload, cell=replace(cell, unseen=unseen)))
+            self._observer.hold(replace(payload, cell=cell.reacting_in(unseen, cell.delay)))
 
     def _allow_for_lag(self) -> None:
         """Have the stop limits allow for an arm that trails by more than was expected."""
         payload, needed = self._observer.estimate.payload, self.abilities.answer_time
         if (cell := payload.cell) and cell.limited and cell.delay < needed:
-            slower = replace(cell, delay=needed + _LAG_SPARE, vetted={})
+            slower = cell.reacting_in(cell.unseen, needed + _LAG_SPARE)
             self._observer.hold(replace(payload, cell=slower))
 
     def _allow_for_parking(self) -> None:

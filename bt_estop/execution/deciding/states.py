@@ -22,11 +22,13 @@ class Preparing(NamedTuple):
 
     Attributes:
         settling: The tick on which the solver last found that it must wait for the liquid.
+        planning: The last tick on which it was seen to be at work.
     """
 
     key: object
     since: int
     settling: int | None = None
+    planning: int = 0
 
 
 class Carrying(NamedTuple):

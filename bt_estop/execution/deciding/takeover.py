@@ -26,8 +26,8 @@ from bt_estop.safety.plan import Plan
 _BLIND_STOP, _BLIND_KNOTS = 1.5, 12  # s
 
 
-def extrapolated(snapshot: Snapshot, external: External, ahead: int) -> Snapshot:
-    """`snapshot` for a stop of `external`, with a guess of the next `ahead` ticks.
+def extrapolated(snapshot: Snapshot, external: External, ahead: int) -> tuple[StopProblem, Plan]:
+    """Return the problem of a stop of `external`, and a guess of its next `ahead` ticks.
 
     The guess keeps the acceleration that fits the recent commands.
     """
@@ -36,14 +36,15 @@ def extrapolated(snapshot: Snapshot, external: External, ahead: int) -> Snapshot
     rough = 1.0 if external.commands == "velocities" else margins.POSITION_MODE_SLOSH
     problem = replace(problem, chain=chain).at_share(rough * problem.slosh_share)
     # Nothing made this motion slosh-free, and fighting its waves would take a rough stop.
-    problem = problem.at_share(problem.share_after(min(snapshot.residual, margins.MOST_INHERITED)))
+    inherited = min(problem.residual(estimate.poses[1], snapshot.liquid), margins.MOST_INHERITED)
+    problem = problem.at_share(max(problem.slosh_share, inherited + margins.HEADROOM))
 
     past = np.arange(1.0 - len(estimate.trail), 1.0) * TICK
     _, velocity, half = np.polynomial.polynomial.polyfit(past, estimate.trail, 2)
     most = problem.acceleration_share * chain.limits.acceleration / 2
     times = np.arange(-2.0, ahead + 2)[:, None] * TICK
     joints = estimate.joints + velocity * times + np.clip(half, -most, most) * times**2
-    return Snapshot(problem, Plan(estimate.tick - 2, joints), estimate)
+    return problem, Plan(estimate.tick - 2, joints)
 
 
 def solve(snapshot: Snapshot, planner: StopPlanner, last: Stop | None) -> Stop:
@@ -66,11 +67,11 @@ def _dry(problem: StopProblem, start: Start) -> tuple[StopProblem, Start]:
 
 
 def least_bad(snapshot: Snapshot, brakings: Iterable[Braking | None]) -> Queued | None:
-    """The best of `brakings` from the end of an `extrapolated` snapshot, unless all are malformed.
+    """The best of `brakings` from the end of the snapshot's plan, unless the gate refuses all.
 
     None among them stands for a slow stop that needs no solve.
     """
-    share = min(margins.REFIT_LEEWAY * snapshot.problem.slosh_share, 1.0)
+    share = snapshot.gate.rules.slosh_share
     snapshot = replace(snapshot, problem=snapshot.problem.at_share(share))
     start, passed = snapshot.start(tick := snapshot.plan.end - 1), []
     for braking in brakings:

@@ -35,7 +35,6 @@ _TAKEOVER_PATIENCE = 4000  # ticks, twice the longest stop
 _RECOVERY = 300  # ticks of path after an objection in which the solver is not to blame
 _FROZEN = 0.15  # s
 _SLOWER, _SLOWEST = 0.6, 0.2
-_HELD_UP = "the solver was held up as it set off"
 _RUNS_ON = (
     f"the arm has not come to rest {_TAKEOVER_PATIENCE * TICK:g} s after a stop was sent: see that "
     "none of your code calls franky's move once its node has been stopped"
@@ -210,6 +209,13 @@ def settling(motion: Motion, moment: Moment, epoch: int) -> Step:
     return motion.amended(settling=moment.now), []
 
 
+def planning(motion: Motion, moment: Moment, epoch: int) -> Step:
+    """The solver is still planning the transport that had the arm in `epoch`, and has not hung."""
+    if epoch != motion.epoch or not isinstance(motion.activity, Preparing):
+        return motion, []
+    return motion.amended(planning=moment.now), []
+
+
 def handed(motion: Motion, moment: Moment, proposal: Proposal) -> Step:
     """The arm has taken a proposal."""
     key, committed, queued = motion.mover, proposal.committed, proposal.queued
@@ -217,7 +223,8 @@ def handed(motion: Motion, moment: Moment, proposal: Proposal) -> Step:
         return motion.amended(running=queued), [(Do.BRAKES, queued)]
     backups: tuple[Queued, ...] = getattr(motion.activity, "backups", ())
     passed = sum(backup.tick < moment.now for backup in backups)
-    backups = backups[max(passed - 1, 0) :] + ((queued,) if queued else ())
+    kept = (each for each in backups[max(passed - 1, 0) :] if each.tick <= proposal.parts_at)
+    backups = (*kept, *proposal.earlier, *([queued] if queued else []))
     setback = getattr(motion.activity, "setback", None)
     commands: list[Command] = []
     if isinstance(motion.activity, Preparing):
@@ -249,7 +256,8 @@ def passed(motion: Motion, moment: Moment, silence: int | None, patience: int, g
         return motion.after(Event.RESTED), []
     if (
         isinstance(activity, Preparing)
-        and moment.now - (activity.settling or activity.since) > PREPARE_PATIENCE
+        and moment.now - max(activity.since, activity.settling or 0, activity.planning)
+        > PREPARE_PATIENCE
     ):
         return fail(motion, moment, "the solver hung while preparing a transport")
     if isinstance(activity, Carrying) and moment.now >= activity.committed.horizon:
@@ -257,10 +265,6 @@ def passed(motion: Motion, moment: Moment, silence: int | None, patience: int, g
             return motion.with_claim(activity.key, phase=Phase.ARRIVED).after(Event.ARRIVED), []
         if activity.setback and activity.committed.horizon < activity.setback[1] + _RECOVERY:
             return _blocked(motion, moment, activity.setback[0])
-        committed = activity.committed
-        if committed.ahead and committed.horizon - committed.origin in committed.opening:
-            # Its short head start took that chance, and its next try has the usual one.
-            return _brake(motion, moment, f"{motion.claims[activity.key].name}: {_HELD_UP}")
         return fail(motion, moment, frozen or "the solver hung, or was starved of processor time")
     if silence is None or not isinstance(activity, Preparing | Carrying | Guarding):
         return motion, []

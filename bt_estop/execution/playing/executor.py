@@ -68,7 +68,7 @@ class Abilities:
     """
 
     lead: int = 0
-    settling: int = 5
+    settling: int = 1
     switches_while_braking: bool = True
     force_ceiling: float = math.inf
     real: RealArm | None = None

@@ -65,6 +65,11 @@ class Estimate:
         object.__setattr__(self, "velocity", velocity)
 
     @property
+    def planned(self) -> CornerState:
+        """The liquid as the planner's models see it."""
+        return self.smooth or self.liquid.lowest(MODES)
+
+    @property
     def still(self) -> bool:
         """Whether the container is well below the speeds that count as rest."""
         moved = np.abs(self.poses[1] - self.poses[0]) / TICK

@@ -109,8 +109,12 @@ class SimulatedArm:
             self._thread.join(2.0)
 
     def _play(self) -> None:
-        while not self._closing.wait(_REPORT_EVERY * TICK):
+        ticks = _REPORT_EVERY
+        while not self._closing.wait(ticks * TICK):
             self._report()
+            # The next move waits for the report that this one is over, so that is not put off.
+            until_free = self._plan.end + self._abilities.settling + 1 - self.now()
+            ticks = until_free if 0 < until_free < _REPORT_EVERY else _REPORT_EVERY
         self._report()
 
     def _give_up(self, error: BaseException) -> None:

@@ -25,7 +25,7 @@ class Summary:
         reaction_ms: From the hazard to the first braking command.
         peak_slosh_deg: The largest slosh of the run, ring-down included.
         max_slosh_deg: The limit in force at that moment.
-        solve_ms: `p50`, `p99` and `max` of the time that a re-plan took.
+        solve_ms: `p50`, `p99` and `max` of the time that a hand-over or a re-plan took.
         causes: Why it stopped, oldest first; the last 20.
         faults: Spills, broken limits and failures. Empty if all went well.
         failed_transports: The name of each transport that failed, and why; the last 20.

@@ -128,6 +128,8 @@ class StopProblem(Rules):
         transport_softness: How many times longer than usual that takes to get up to speed.
         leftover: The angle that a calibration leaves unexplained, for a first mode in hertz. It
             sets `slosh_share`.
+        tilt: The share of the slosh limit that a container uses which has not been levelled yet. A
+            stop may leave that much.
         stride: `check` looks at the outputs on one tick in so many. With more than 1 it can be out
             by a hundredth of the slosh limit.
     """
@@ -143,6 +145,7 @@ class StopProblem(Rules):
     transport_share: float = 0.9
     transport_softness: float = 1.0
     leftover: Callable[[float], float] | None = None
+    tilt: float = 0.0
     stride: int = 1
 
     def __post_init__(self) -> None:
@@ -193,11 +196,10 @@ class StopProblem(Rules):
         ]
         return {each.name: each for each in listed}, constraints.packed(listed)
 
-    def with_detour(self, plain: Stop, time: float, distance: float) -> StopProblem:
-        """The problem of a stop that may outlast and outrun `plain` by so much."""
+    def with_detour(self, longest: float, plain: float, extra: float) -> StopProblem:
+        """The problem of a stop that may last `longest`, and go `extra` past `plain` metres."""
         # A curved path is longer than its displacement, which is what the planner can bound.
-        farthest = plain.distance + 0.6 * distance
-        return replace(self, longest=plain.braking.duration + time, farthest=farthest)
+        return replace(self, longest=longest, farthest=plain + 0.6 * extra)
 
     def with_limits(self, limits: Limits) -> StopProblem:
         """Return this problem for an arm that has `limits`."""
@@ -263,6 +265,8 @@ class StopProblem(Rules):
         left = self.residual_shares(residual).tolist()
         wave = max(left, default=0.0) / self.slosh_share
         swing = max(left[: len(liquid.whole.pendulums)], default=0.0)
+        if max(left, default=0.0) < self.tilt + margins.LEVELLING_HEADROOM / 2:
+            wave = swing = 0.0
         for kind, more in (
             (Kind.ARM, used - 1.0),
             (Kind.SLOSH, max(wave - _MOST_WAVE, swing - _MOST_SWING)),

@@ -16,8 +16,9 @@ from bt_estop.planning.transport.trial import TRIAL_STEP
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.corners import CornerState
 
+# Of a move's share of the slosh limit, for old waves and its own. The rest is kept for its stops.
+CEILING = 0.88
 # Shares of the slosh limit.
-CEILING = 0.88  # for old waves and the transport's own together; the rest is kept for the stop
 LEAST_SPARE = 0.06  # below which the transport waits rather than crawl
 _CALM = 0.45  # of waves on arrival, to lessen which it is not worth waiting
 _WORTHWHILE = 0.03  # of calm that waiting a whole period must gain
@@ -25,10 +26,10 @@ _MOMENTS = 8
 _LONGEST_DELAY, _FORESEEN = 1.0, 6.0  # s; later, the phase of a real wave is long lost
 
 
-def delay(problem: StopProblem, joints: Array, state: CornerState) -> int | None:
+def delay(problem: StopProblem, joints: Array, state: CornerState, ceiling: float) -> int | None:
     """Ticks to wait before a transport, given as `joints` that are `TRIAL_STEP` apart.
 
-    `state` is the liquid at its earliest start. None if every moment would take it past `CEILING`.
+    `state` is the liquid at its earliest start. None if every moment would take it past `ceiling`.
     """
     chain, liquid = problem.chain, problem.liquid
     end = chain.poses(joints[-1:])[0]
@@ -38,9 +39,9 @@ def delay(problem: StopProblem, joints: Array, state: CornerState) -> int | None
     costs = np.full(_MOMENTS, math.inf)
     for moment in range(_MOMENTS):
         after, response = coarse.follow(chain, joints, state, TRIAL_STEP)
-        if (peak := problem.slosh(response)) <= CEILING:
+        if (peak := problem.slosh(response)) <= ceiling:
             left = problem.residual(end, after) if whole else peak
-            if left <= _CALM:
+            if left <= _CALM * ceiling / CEILING:
                 return moment * ticks
             costs[moment] = left + _WORTHWHILE * moment / _MOMENTS
         state = liquid.follow(chain, np.tile(joints[0], (ticks + 2, 1)), state)[0]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bt_estop import margins
 from bt_estop.arm.distance import PRECISION
 from bt_estop.arm.geometry import POSITION
 from bt_estop.errors import InputError
@@ -27,8 +28,8 @@ from bt_estop.planning.transport.trial import (
     needed_slowing,
     where,
 )
-from bt_estop.planning.transport.vetting import stream_speed, vet
 from bt_estop.quantities import Array
+from bt_estop.safety.cell import Cell
 
 # Of the slosh limit, which a transport may use: as stated, and at the tolerance's worst corner.
 # The rest is kept for the stop.
@@ -37,6 +38,10 @@ _RESIDUAL_SHARE = 0.8  # of the second, which it may leave behind
 _SHAPED = 0.9  # of that, for the linear waves, which are all that a shaper knows
 _CLEARANCE = 2e-4  # m more than a run asks for, which looks at other ticks
 _SLOWEST = 0.05
+
+
+# Finds all the stops of a reference. It returns None, or else where the move must be slower.
+FindStops = Callable[[RouteReference, Path], Needs | None]
 
 
 class Timed(NamedTuple):
@@ -49,10 +54,13 @@ class Timed(NamedTuple):
 class TransportPlanner(Tracker):
     """Plans a transport for an arm that is at rest."""
 
-    def reference(self, path: Path, progress: float = 0.0, pace: float = 1.0) -> Timed:
+    def reference(
+        self, path: Path, progress: float = 0.0, pace: float = 1.0, stops: FindStops | None = None
+    ) -> Timed:
         """What is left of `path` after `progress`, at `pace` for a start and then at full speed.
 
-        It takes the best way that can be slowed to keep every limit. Raises `InputError` if none.
+        It takes the best way that can be slowed to keep every limit, and to have all its `stops` if
+        that is given. Raises `InputError` if there is none.
         """
         if self.body:
             self.body.require_clear(self.joints)
@@ -62,7 +70,7 @@ class TransportPlanner(Tracker):
                 "mount's axis, or level it with MoveJoints"
             )
         if isinstance(path, Stream):
-            path.speed = min(path.speed, stream_speed(self.cell) if self.cell else math.inf)
+            path.speed = min(path.speed, _stream_speed(self.cell) if self.cell else math.inf)
             setting = self._gap(0.0), self.problem.transport_softness
             return Timed(StreamReference(path, self.target, progress, pace, *setting), path)
         options = Options(self, path, progress)
@@ -73,7 +81,8 @@ class TransportPlanner(Tracker):
             try:
                 timing = options.timing(way, gains, _SHAPED * budget.residual, pace)
                 gap = self._gap(3 * _CLEARANCE, way.targets[-1, JOINTS])
-                return Timed(self._timed(timing, budget, in_joints, gap), options.started(way))
+                started = options.started(way)
+                return Timed(self._timed(timing, budget, in_joints, gap, started, stops), started)
             except Blocked as refusal:
                 options.ways.refusals.append(refusal)
         raise options.refusal()
@@ -83,17 +92,26 @@ class TransportPlanner(Tracker):
 
     def _budget(self, tilt: float) -> Budget:
         limit = self.problem.liquid.allowed_slosh
-        nominal, worst = (min(share, self.spare) * limit for share in (_NOMINAL_SHARE, WORST_SHARE))
+        spare = min(self.spare, self.problem.slosh_share - margins.HEADROOM)
+        nominal, worst = (min(share, spare) * limit for share in (_NOMINAL_SHARE, WORST_SHARE))
         return Budget(tilt, nominal, worst, _RESIDUAL_SHARE * worst)
 
-    def _timed(self, timing: Timing, budget: Budget, in_joints: bool, gap: float) -> RouteReference:
+    def _timed(
+        self,
+        timing: Timing,
+        budget: Budget,
+        in_joints: bool,
+        gap: float,
+        path: Path,
+        stops: FindStops | None,
+    ) -> RouteReference:
         lead_pace, slowed_for = 0.8 / self.problem.transport_softness, ""
         while True:
             self.give_way()
             reference = RouteReference(*timing.route(), timing.approach, lead_pace, in_joints, gap)
             needs = next((each for each in self._needs(reference, budget) if each.most > 1), None)
-            if needs is None:
-                reference.slowed_for = slowed_for
+            reference.slowed_for = slowed_for
+            if (needs := needs or (stops(reference, path) if stops else None)) is None:
                 return reference
             factors = np.array([needs.speed, needs.effort])
             speed, effort = np.where(factors > 1, 1.02 * factors, 1.0)
@@ -122,8 +140,6 @@ class TransportPlanner(Tracker):
             yield Needs(at, factor, factor, "the room that its tilt takes", blocked)
         yield needed_slowing(self.problem, times, joints[1:], poses, budget)
         self._require_room(poses)
-        if self.cell:
-            yield vet(self, self.cell, reference, joints)
 
     def _require_room(self, poses: Array) -> None:
         for wall in self.problem.walls:
@@ -134,6 +150,12 @@ class TransportPlanner(Tracker):
                     f"{1e3 * beyond.max():.1f} mm at {where(poses[beyond.argmax()])}: move the "
                     "goal, or that entry of `walls`"
                 )
+
+
+def _stream_speed(cell: Cell) -> float:
+    """Return a speed at which stops are likely to keep the stop limits, on a path not yet known."""
+    time, distance = cell.limits
+    return min(0.5 * ((time - cell.reaction) / 0.75) ** 2, distance / (0.4 + cell.reaction))
 
 
 # Makes a transport's path, from where it first starts. It may be slow: the solver thread calls it.

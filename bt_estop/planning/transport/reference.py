@@ -8,22 +8,16 @@ from typing import Protocol
 
 import numpy as np
 
-from bt_estop.planning.transport.route import (
-    DEGREE,
-    PACE_RAMP,
-    SPACING,
-    Route,
-    Stroke,
-    smooth_ramp,
-    smoothing_weights,
-)
+from bt_estop.planning.transport.pace import Pace
+from bt_estop.planning.transport.route import DEGREE, SPACING, Route, Stroke, smoothing_weights
 from bt_estop.planning.transport.targets import LEAN, PLACE, YAW
 from bt_estop.quantities import Array
 
 SLOW_SPAN = 1.0  # s of progress for which a lowered pace holds
 _NEGLIGIBLE = 2e-4  # m or rad of offset that needs no lead-in
 _STREAM_SMOOTHING = 0.8  # s
-_UNNOTICED = Stroke(0.25, 0.5)  # takes such an offset out on the way
+JOINING = 0.5  # s
+_UNNOTICED = Stroke(JOINING / 2, JOINING)  # takes such an offset out on the way
 
 
 class Stream:
@@ -62,8 +56,8 @@ class Reference(Protocol):
     def progress(self, time: float) -> float:
         """Where to take the reference up again after a stop that begins at `time`."""
 
-    def slow_to(self, share: float, time: float) -> None:
-        """From `time` on, ease to `share` of the reference's speed."""
+    def unslowed(self, time: float) -> float:
+        """The time to compare with `sets_off`, which takes no account of warnings."""
 
 
 def _lead_in(offset: Array, pace: float) -> tuple[Stroke, float]:
@@ -82,6 +76,9 @@ class RouteReference:
     Args:
         own: For each of the route's points, the time on the route that was asked for.
         approach: Evenly spaced targets from where the container is to the route's first.
+
+    Attributes:
+        pace: How warnings slow all of that down.
     """
 
     slowed_for = ""
@@ -97,38 +94,41 @@ class RouteReference:
     ) -> None:
         from scipy.interpolate import CubicSpline
 
-        self._route, self._own, self._share, self.in_joints = route, own, 1.0, in_joints
-        self.gap = gap
+        self._route, self._own, self.in_joints, self.gap = route, own, in_joints, gap
         offsets = approach - approach[-1]
         self._offset = CubicSpline(np.linspace(0.0, 1.0, len(offsets)), offsets)
         self.lead_in, self.sets_off = _lead_in(offsets[0], lead_pace)
-        # The route's clock reads origin + rate · time, plus a smooth ramp for each change of rate.
-        self._origin, self._rate = -self.sets_off, 1.0
-        self._changes: list[tuple[float, float]] = []
+        self.pace = Pace()
         self._off: Array | None = None
 
     def begun_off(self, off: Array) -> RouteReference:
-        """A copy for an arm whose target is a fraction of a millimetre `off` this one's first."""
+        """Return a copy for an arm that stands a fraction of a millimetre `off` its first target.
+
+        The two are the same after `JOINING` seconds.
+        """
         twin = copy.copy(self)
-        twin._off, twin._changes = off, []
+        twin._off = off if self._off is None else self._off + off
+        return twin
+
+    def at(self, pace: Pace) -> RouteReference:
+        """Return a copy that is played at `pace`."""
+        twin = copy.copy(self)
+        twin.pace = pace
         return twin
 
     @property
     def duration(self) -> float:
-        """Seconds from start to end, if it is not slowed on the way."""
-        return max(self.sets_off + self._route.duration, self.lead_in.duration)
-
-    def _clock(self, times: Array) -> Array:
-        clock = self._origin + self._rate * times
-        for start, change in self._changes:
-            clock += change * PACE_RAMP * smooth_ramp((times - start) / PACE_RAMP)
-        return clock
+        """Seconds from start to end, if no warning slows it."""
+        joined = JOINING * (self._off is not None)
+        return max(self.sets_off + self._route.duration, self.lead_in.duration, joined)
 
     def targets(self, times: Array) -> Array:
         """Targets at rising `times`."""
-        targets, leading = self._route(self._clock(times)), times[0] < self.lead_in.duration
-        if self._off is not None and times[0] < _UNNOTICED.duration:
+        times = self.pace(times)
+        targets = self._route(times - self.sets_off)
+        if self._off is not None and times[0] < JOINING:
             targets = targets + np.outer(1 - _UNNOTICED(times), self._off)
+        leading = times[0] < self.lead_in.duration
         return targets + self._offset(self.lead_in(times)) if leading else targets
 
     def forecast(self) -> Reference:
@@ -137,32 +137,16 @@ class RouteReference:
 
     def over(self, time: float) -> bool:
         """Whether the reference is at rest for good by `time`."""
-        arrived = self._clock(np.array([time]))[0] >= self._route.duration
-        joined = self._off is None or time >= _UNNOTICED.duration
-        return bool(arrived) and joined and time >= self.lead_in.duration
+        return self.unslowed(time) >= self.duration
 
     def unslowed(self, time: float) -> float:
         """The time by which the reference would have come as far, had no warning slowed it."""
-        return min(time, float(self._clock(np.array([time]))[0]) + self.sets_off)
+        return float(self.pace(np.array([time]))[0])
 
     def progress(self, time: float) -> float:
         """The time on the route that was asked for."""
-        row = round(float(self._clock(np.array([time]))[0]) / SPACING)
+        row = round((self.unslowed(time) - self.sets_off) / SPACING)
         return float(self._own[min(max(row, 0), len(self._own) - 1)])
-
-    def slow_to(self, share: float, time: float) -> None:
-        """From `time` on, ease to `share` of the reference's speed."""
-        if share == self._share or (abs(share - self._share) < 0.02 and share < 1):
-            return
-        if time < self.sets_off + SPACING:  # it has not moved yet, so it sets off at that speed
-            self._origin, self._rate, self._share = -share * self.sets_off, share, share
-            return
-        while self._changes and self._changes[0][0] + PACE_RAMP < time - 1.0:
-            start, change = self._changes.pop(0)
-            self._origin -= change * (start + PACE_RAMP / 2)
-            self._rate += change
-        self._changes.append((time, share - self._share))
-        self._share = share
 
 
 class StreamReference:
@@ -220,6 +204,10 @@ class StreamReference:
         """Seconds of chasing so far. It is taken up again from wherever the container is."""
         return self._joined + time * self._pace
 
-    def slow_to(self, share: float, time: float) -> None:
+    def unslowed(self, time: float) -> float:
+        """Return `time`, since a warning slows a stream's chase and not its clock."""
+        return time
+
+    def slow_to(self, share: float) -> None:
         """Chase at `share` of the speed; the filter eases the change."""
         self._share = share

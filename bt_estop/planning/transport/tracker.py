@@ -29,7 +29,6 @@ from bt_estop.planning.transport.trial import (
 from bt_estop.quantities import TICK, Array
 from bt_estop.safety.cell import Cell
 
-STIRRED = 0.85  # with less than this share of the slosh limit spare, stops are notably longer
 _BESIDE = np.array([-TICK, 0.0, TICK])
 
 
@@ -83,11 +82,6 @@ class Tracker:
         """The target of the arm at `joints`."""
         return target_at(self.chain, joints, self.mass_depth)
 
-    @property
-    def stirred(self) -> bool:
-        """Whether the liquid has waves enough to lengthen the stops."""
-        return self.spare < STIRRED and bool(self.problem.liquid.gauges)
-
     def poses(
         self, targets: Callable[[Array], Array], times: Array, in_joints: bool
     ) -> tuple[Array, Array | None]:
@@ -124,7 +118,7 @@ class Tracker:
         return np.vstack([self.joints, self.follow(reference, self.joints, 0, last)])
 
     def trial(self, reference: RouteReference) -> Array:
-        """The same, `TRIAL_STEP` apart."""
+        """Return joint positions along `reference`, `TRIAL_STEP` apart, from rest to rest."""
         return self.tracked(reference, self.joints, trial_times(reference), TRIAL_STEP)[1]
 
     def upright_along(self, reference: RouteReference) -> Array:
