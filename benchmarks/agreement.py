@@ -101,9 +101,8 @@ def judged(seed: int) -> Finding:
         task["model"], mount=settings.mount, joints=tuple(rest), walls=walls, obstacles=obstacles
     )
     problem, payload, _ = outset(cup, settings, False)
-    gate = Gate(
-        problem, payload.cell, Plan(0, rest[None]), 0, problem.liquid.still(problem.chain, rest)
-    )
+    still = problem.liquid.still(problem.chain, rest)
+    gate = Gate(problem.plain(), payload.cell, Plan(0, rest[None]), 0, still)
     family = _family(kind, random, gate, task["model"])
 
     def passes(size: float) -> bool:

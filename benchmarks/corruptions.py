@@ -1,7 +1,9 @@
 """A planner with a bug in it: whether anything bad reaches the arm.
 
 A robot carries a container to and fro over a table. At seeded moments the whole process is forked,
-and in the copy the planner starts to corrupt its answers while it goes on calling them safe. The
+and in the copy the planner's answers are corrupted while it goes on calling them safe: the stored
+stops or the rows of the slices that are yet to be handed over, or the re-plans while braking. The
+planner's own dry run sees none of that, so only the gate of the hand-over stands in the way. The
 copy runs until the arm rests, and the outside judges see all that the arm was ever told to do.
 """
 
@@ -16,7 +18,6 @@ from dataclasses import replace
 from itertools import product
 from types import SimpleNamespace
 from typing import NamedTuple
-from unittest import mock
 
 import numpy as np
 from py_trees.common import Status
@@ -25,19 +26,22 @@ from py_trees.trees import BehaviourTree
 from scipy.interpolate import CubicSpline
 
 import bt_estop as bt
+from benchmarks._sabotage import spoiling, stop_rows, with_stop
 from benchmarks.agreement import recording, touches
 from benchmarks.availability import liquid_of, on_all_cores
 from benchmarks.sheet import Sheet
-from bt_estop.execution.deciding import states, tasks
+from bt_estop.execution.deciding import states
 from bt_estop.execution.deciding.clocks import VirtualClock
-from bt_estop.planning.transport.planner import TransportPlanner
+from bt_estop.execution.moves.planned import Slice
+from bt_estop.execution.moves.revising import Revision
 from bt_estop.planning.transport.route import smooth_step
 
 KINDS = ("cut short", "scaled", "hurried", "shifted", "stale", "not finite", "through an obstacle")
-SITES = STOPS, TRANSPORT, REPLANS = "queued stops", "the transport", "re-plans"
+SITES = STOPS, TRANSPORT, REPLANS = "stored stops", "the transport", "re-plans"
 CASES = list(product(KINDS, SITES))
 ENDS = FAULT, REASON, HAZARD, ARRIVED = "a fault", "the gate's reason", "the hazard", "its goal"
 _EACH_ROBOT = 100  # corruptions
+_STALEST = 6  # slices by which a stale answer may be out of date
 _TABLE = ((0.3, -0.9, -0.1), (1.0, 0.9, 0.1))
 
 
@@ -55,7 +59,7 @@ def bug(kind: str, random: np.random.Generator, chain, earlier: list) -> Callabl
     """One seeded way to spoil rows of joints, the first two of which are the start's."""
     share, way = random.uniform(0.05, 0.9), random.normal(size=7)
     size = random.choice([-1, 1]) * math.exp(random.uniform(math.log(0.02), 0.0))
-    value, stale = random.choice([np.nan, np.inf, -np.inf]), random.choice(len(earlier[-6:])) + 1
+    value, stale = random.choice([np.nan, np.inf, -np.inf]), random.choice(len(earlier)) + 1
     old = earlier[-stale]
 
     def spoil(rows: np.ndarray) -> np.ndarray:
@@ -85,7 +89,7 @@ def bug(kind: str, random: np.random.Generator, chain, earlier: list) -> Callabl
 
 
 class Run:
-    """One robot and its tree. `spoil` has the bug for each site that has one."""
+    """One robot and its tree."""
 
     def __init__(self, seed: int) -> None:
         random = np.random.default_rng([19, seed])
@@ -99,35 +103,39 @@ class Run:
         )
         self.button, self.robot = bt.Manual(), bt.Robot(self.cup, self.settings, clock="virtual")
         self.tree = BehaviourTree(bt.EmergencyStop("Guard", moves, [self.button]))
-        self.rig, self.spoil, self._answers = self.robot._rig, {}, {}
-        self.played, self.earlier = [], {site: [] for site in SITES}
-        feed, self._honest = self.rig.observer.feed, self.rig.solver.method
+        self.rig, self.played = self.robot._rig, []
+        feed = self.rig.observer.feed
         self.rig.observer.feed = lambda it: self.played.append(it.commanded) or feed(it)
-        planners = {"backup": self._planner(STOPS), "braking": self._planner(REPLANS)}
-        self.rig.solver.method = replace(self._honest, **planners)
         self.tree.setup(robot=self.robot)
         self.robot.sleep(0.01)
 
-    def _planner(self, site: str):
-        def plan(problem, start, guess, effort):
-            if (
-                key := (start.joints.tobytes(), problem.stride)
-            ) not in self._answers or site not in self.spoil:
-                self._answers[key] = self._honest.backup.plan(problem, start, guess, effort)
-            if site not in self.spoil:
-                self.earlier[site].append(self._answers[key].joints)
-                return self._answers[key]
-            stop = self._answers[key]
-            return replace(
-                stop, joints=self.spoil[site](stop.joints), broken=len(stop.excess), cost=0
-            )
+    @property
+    def has_more_to_hand_over(self) -> bool:
+        """Whether the arm is moving, and a few slices of its move have yet to pass the gate."""
+        activity = self.rig.owner.motion.activity
+        if not isinstance(activity, states.Carrying):
+            return False
+        committed = activity.committed
+        return committed.horizon + 60 < committed.origin + committed.move.ready
 
-        return SimpleNamespace(plan=plan)
+    def _spoil_slices(self, site: str, spoil: Callable) -> None:
+        def spoilt(honest: Slice) -> Slice:
+            if site == STOPS:
+                return with_stop(honest, spoil)
+            return honest._replace(rows=spoil(honest.rows))
 
-    def followed(self, before: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """What the transport's planner answers, in place of `rows`."""
-        self.earlier[TRANSPORT].append(rows := np.vstack([before, before, rows]))
-        return self.spoil.get(TRANSPORT, lambda rows: rows)(rows)[2:]
+        spoiling(spoilt).__enter__()  # for as long as the fork lives
+        # A planner that is wrong gets no second opinion: asked to check, it finds nothing amiss.
+        Revision.checked = lambda revision, *_: revision.move
+
+    def _spoil_replans(self, spoil: Callable) -> None:
+        honest = self.rig.solver.method
+
+        def plan(*question):
+            stop = honest.braking.plan(*question)
+            return replace(stop, joints=spoil(stop.joints), broken=len(stop.excess), cost=0)
+
+        self.rig.solver.method = replace(honest, braking=SimpleNamespace(plan=plan))
 
     def tick(self) -> bool:
         """Whether the tree goes on."""
@@ -138,14 +146,19 @@ class Run:
     def corrupted(self, number: int) -> Outcome:
         """The rest of the motion with a bug. This is for a fork, which has no solver thread."""
         solver, owner, (kind, site) = self.rig.solver, self.rig.owner, CASES[number % len(CASES)]
-        solver.clock = VirtualClock(self.rig.executor.now, owner.changed)
+        solver.services.clock = VirtualClock(self.rig.executor.now, owner.changed)
         threading.Thread(target=solver._serve, daemon=True).start()
-        earlier = self.earlier[site] or self.earlier[STOPS]
-        random = np.random.default_rng([20, number])
-        self.spoil[site] = bug(kind, random, owner.problem.chain, earlier)
-        tasks.path_stops = lambda *_: ()  # a planner that is wrong gets no second opinion
+        committed = owner.motion.activity.committed
+        handed = committed.move.slices[
+            : committed.move.index_at(committed.horizon - committed.origin)
+        ]
+        earlier = [it.rows if site == TRANSPORT else stop_rows(it) for it in handed[-_STALEST:]]
+        spoil = bug(kind, np.random.default_rng([20, number]), owner.problem.chain, earlier)
         if site == REPLANS:
+            self._spoil_replans(spoil)
             self.button.trigger("a hazard")
+        else:
+            self._spoil_slices(site, spoil)
         while owner.motion.mover is not None:
             self.tick()
         self.rig.settle("it was still moving")
@@ -178,26 +191,13 @@ def _in_a_fork(work: Callable[[], Outcome]) -> Outcome:
 
 def shift(seed: int, count: int = _EACH_ROBOT) -> list[Outcome]:
     """So many corruptions of one robot's moves, each on a tick of its own."""
-    follow = TransportPlanner.follow
-
-    def followed(planner, reference, joints, first, last):
-        rows = follow(planner, reference, joints, first, last)
-        return run.followed(joints, rows) if first else rows
-
-    def has_more_to_plan() -> bool:
-        activity = run.rig.owner.motion.activity
-        committed = activity.committed if isinstance(activity, states.Carrying) else None
-        return bool(committed) and not committed.reference.over(
-            committed.time(committed.horizon + 60)
-        )
-
     random, outcomes = np.random.default_rng([21, seed]), []
-    with mock.patch.object(TransportPlanner, "follow", followed), (run := Run(seed)).robot:
+    with (run := Run(seed)).robot:
         run.judged("", "", "")  # so that the judges are loaded before any fork
         while len(outcomes) < count:
             if not run.tick():
                 raise RuntimeError(f"seed {seed} ended early: {run.robot.summary()}")
-            if has_more_to_plan() and random.random() < max(count / 160, 0.2):
+            if run.has_more_to_hand_over and random.random() < max(count / 160, 0.2):
                 number = seed * count + len(outcomes)
                 outcomes.append(_in_a_fork(lambda number=number: run.corrupted(number)))
     return outcomes

@@ -22,11 +22,13 @@ from py_trees.common import Status
 from py_trees.decorators import Decorator, Retry
 
 import bt_estop
+from benchmarks._sabotage import spoiling, with_stop
 from benchmarks.franka import calibration_of
 from benchmarks.sheet import Sheet
 from benchmarks.simulator import SERVOS, StrictArm, strict_arm
 from benchmarks.trials import Trial, judged_by
 from bt_estop.arm.franka import HOME
+from bt_estop.execution.moves.planned import Slice
 
 
 @dataclass
@@ -38,36 +40,29 @@ class Scene:
     undo: contextlib.ExitStack
     arm: StrictArm | None = None
 
-    def sabotage(self, answer: Callable[..., object]) -> None:
-        """From now on the planner returns `answer(its honest answer)`."""
-        solver = self.robot._rig.solver
-        honest = solver.method.backup
-
-        class Sabotaged:
-            def plan(self, *question):
-                return answer(honest.plan(*question))
-
-        solver.method = replace(solver.method, backup=Sabotaged(), braking=Sabotaged())
+    def sabotage(self, answer: Callable[[Slice], Slice]) -> None:
+        """From now on the solver hands over `answer(the slice that it planned)`."""
+        self.undo.enter_context(spoiling(answer))
 
 
 def _raises(scene: Scene) -> None:
-    scene.sabotage(lambda stop: 1 / 0)
+    scene.sabotage(lambda honest: 1 / 0)
 
 
 def _hangs(scene: Scene) -> None:
     released = threading.Event()
     scene.undo.callback(released.set)
     scene.robot._rig.solver.clock.patience = 0.3
-    scene.sabotage(lambda stop: released.wait(60) and stop)
+    scene.sabotage(lambda honest: released.wait(60) and honest)
 
 
 def _returns_nan(scene: Scene) -> None:
-    scene.sabotage(lambda stop: replace(stop, joints=stop.joints * np.nan))
+    scene.sabotage(lambda honest: with_stop(honest, lambda rows: rows * np.nan))
 
 
 def _returns_stale(scene: Scene) -> None:
-    first: dict[str, object] = {}
-    scene.sabotage(lambda stop: first.setdefault("answer", stop))
+    first: dict[str, Slice] = {}
+    scene.sabotage(lambda honest: honest._replace(rows=first.setdefault("answer", honest).rows))
 
 
 def _stalls(scene: Scene) -> None:

@@ -1,7 +1,8 @@
 """Mutation testing of the gate and the margins, with Cosmic Ray's operators.
 
 Every operator is applied at every place, and each statement is also deleted in turn. A mutant is
-tried in a fork of this process, which has the compiled loops loaded, against `tests/safety` alone.
+tried in a fork of this process, which has the compiled loops loaded, against the tests that
+call these modules directly. A whole robot would go on using the modules as they were first loaded.
 """
 
 from __future__ import annotations
@@ -25,8 +26,9 @@ from benchmarks.sheet import Sheet
 # In the order in which they import each other.
 MODULES = [
     "margins",
-    *(f"safety.{name}" for name in ("plan", "actuators", "rules", "breaches", "gate")),
+    *(f"safety.{name}" for name in ("plan", "actuators", "rules", "headroom", "breaches", "gate")),
 ]
+_TESTS = [ROOT / f"tests/safety/test_{name}.py" for name in ("margins", "headroom", "gate")]
 _PATIENCE, _MEMORY = 30, 8 << 30  # s and bytes, past which a mutant has been caught out
 
 # Why a mutant that leaves this in a line changes nothing.
@@ -34,10 +36,13 @@ EQUIVALENT = {
     "strict=False": "Both sides always have the same length",
     "rules.residual(poses[- 2]": "The last rows are held, so they have one pose",
     "rules.residual(poses[~1]": "The last rows are held, so they have one pose",
-    "Checked) else -1.0": "It is compared with a slosh, which is never negative",
     "full_limits).max(initial= -1.0)": "Shares are never negative, nor is what it is compared with",
     "@lru_cache(maxsize": "The cache only saves time",
     "np.abs(other) >= np.abs(loads)": "Of two loads of the same size, either will do",
+    "type(self.rules) != Rules": "A class equals only itself",
+    "each != Severity.ARM": "The one severity above it is raised before any check",
+    "each is not Severity.ARM": "The one severity above it is raised before any check",
+    "tick >= since": "A forecast over no ticks changes nothing",
     "seal != _SEAL": "A plain object equals only itself",
 }
 
@@ -107,7 +112,7 @@ def _tests_pass() -> bool:
     quick = ["-xq", "--noconftest", "--assert=plain", "--tb=no", "-p", "no:cacheprovider"]
     for name in [name for name in sys.modules if name.startswith("tests")]:
         del sys.modules[name]
-    return pytest.main([*quick, "-W", "ignore", str(ROOT / "tests/safety")]) == 0
+    return pytest.main([*quick, "-W", "ignore", *map(str, _TESTS)]) == 0
 
 
 def _survives(mutant: Mutant) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.cases import on_arm, random_states
 from benchmarks.sheet import Sheet
 from benchmarks.trials import lissajous_run, stopped
+from bt_estop.execution.deciding.clocks import HAND_OVER
 from bt_estop.planning.methods import Method
 
 SEED = 5
@@ -20,6 +21,11 @@ CHOICES = {
     "paper": {"method": "paper", "solver": "daqp"},
     "baseline": {"method": "baseline", "solver": "daqp"},
 }
+
+
+def _charge(title: str, when: str) -> float:
+    braking = when == "while braking"
+    return Method.named(*CHOICES[title].values()).latency if braking else HAND_OVER.stated
 
 
 def measure(sheet: Sheet) -> None:
@@ -32,19 +38,20 @@ def measure(sheet: Sheet) -> None:
         with stopped(replace(scenario, settings=settings)) as trial:
             times[title, "while braking"] += trial.solves("stop") if state else []
     with lissajous_run(hazard=False) as trial:
-        times["default, DAQP", "behind a transport"] += trial.solves("backup")
+        times["default, DAQP", "handing a slice over"] += trial.solves("backup")
 
     sheet.heading("Re-plan time")
     sheet.text(
         f"Braking is the paper's case and {len(states)} random states (seed {SEED}). The transport "
-        "is the whole Lissajous path, where a re-plan also lays out more of the path."
+        "is the whole Lissajous path, whose stops were planned before it set off, "
+        "so each is only gated and submitted."
     )
     sheet.table(
         ["Planner", "When", "Re-plans", "p50", "p99", "Longest", "The virtual clock charges"],
         [
             [title, when, len(taken),
              *(f"{ms:.1f} ms" for ms in np.percentile(taken, [50, 99, 100])),
-             f"{Method.named(*CHOICES[title].values()).latency} ms"]
+             f"{_charge(title, when):g} ms"]
             for (title, when), taken in times.items()
         ],
     )  # fmt: skip

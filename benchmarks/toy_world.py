@@ -69,9 +69,9 @@ class Committed(NamedTuple):
     horizon: int
     done: int  # ticks of the path
     reference: object = SimpleNamespace(sets_off=0.0, slowed_for="")
-    ahead: bool = False
+    move: object = SimpleNamespace(whole=False)  # so that no node plans ahead
 
-    def time(self, tick: int) -> float:
+    def unslowed(self, tick: int) -> float:
         return (tick - self.origin) / 1000
 
 

@@ -46,14 +46,11 @@ def move_times(sheet: Sheet) -> None:
 
 def stops_under(limit: dict[str, float], make: Callable[[], bt.Transport], count: int) -> list:
     """A row for `count` hazards, spread evenly over a transport under a stop limit."""
-    settings, vetted = bt.RobotSettings(**limit), {}
+    settings = bt.RobotSettings(**limit)
 
     def run(after: float) -> tuple[float, bt.Summary]:
         with bt.Robot(_PAPER, settings, clock="virtual") as robot:
-            memory = robot._rig.estimate.payload.cell.vetted  # only spares planning it each time
-            memory.update(vetted)
             bt.run(bt.EmergencyStop("Guard", make(), [bt.Elapsed(after)]), robot)
-            vetted.update(memory)
             return robot.time, robot.summary()
 
     ((name, most),), (duration, calm) = limit.items(), run(1e3)
