@@ -11,8 +11,8 @@ from py_trees.composites import Sequence
 from scipy.spatial.transform import Rotation
 
 import bt_estop as bt
-from benchmarks import public_arms
-from benchmarks.availability import liquid_of
+from benchmarks import public_arms, wide_tasks
+from benchmarks.availability import Bystanders, judged_task, liquid_of
 from benchmarks.outside import Recording
 from bt_estop.execution import adapting
 from bt_estop.execution.deciding import departing, states
@@ -237,3 +237,21 @@ def test_the_waves_of_a_push_earn_headroom(bench):
     assert_undisturbed(run)
     assert shares[0] == 0.45
     assert 0.5 < shares[-1] < 0.8
+
+
+def test_warnings_that_come_and_go_leave_no_waves_to_wait_for():
+    """The quickest changes of speed once left this cup swinging at 84 % of its limit."""
+    task = wide_tasks.draw(20032)
+    found = judged_task(task | {"moves": task["moves"][:3]}, None, bystanders=Bystanders(20032))
+    assert (found["outcome"], found["faults"]) == ("arrived", [])
+    assert found["slosh"] < 0.7
+
+
+def test_an_exact_arm_does_not_wait_for_an_undamped_pendulum(bench):
+    run = bench(bt.MoveTo("Go", NEAR), bt.Container(bt.Rod(0.02), max_slosh=math.radians(5)))
+    rate = 0.85 * math.sin(math.radians(5)) * math.sqrt(9.81 / 0.02)
+    run.robot._rig.estimate.liquid.liquid.swings[:, 1, 0] = rate
+    assert run.tick() is Status.SUCCESS
+    assert_undisturbed(run)
+    assert run.robot.time < 5
+    assert 0.8 * 5 < run.robot.summary().peak_slosh_deg < 5

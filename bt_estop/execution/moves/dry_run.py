@@ -24,6 +24,7 @@ from bt_estop.safety.headroom import Headroom
 from bt_estop.safety.plan import Plan
 from bt_estop.safety.rules import Rules
 
+_COARSE_ERROR = 0.02  # of the slosh limit, by which a forecast in longer steps may be out
 _SKIPPED = 2  # slices after one that fails, since they would most likely fail alike
 
 
@@ -78,7 +79,7 @@ def dry_run(
             rows, arrives = search.rows(first, tail, margins.STOP_SPACING)
         if skipped:
             skipped -= 1
-        elif old and kept and _passes(gate, old, move.standing):
+        elif old and kept and _still_serves(gate, problem, old, move.standing):
             guess = old.stop.braking if old.stop else None
             yield old
         else:
@@ -110,9 +111,17 @@ def _held_to(problem: StopProblem, share: float, tilt: float) -> tuple[Rules, St
     return problem.plain(max(share * (1 - reserve / 2), floor)), aim
 
 
-def _passes(gate: Gate, stored: Slice, standing: bool) -> bool:
+def _still_serves(gate: Gate, problem: StopProblem, stored: Slice, standing: bool) -> bool:
+    """Return whether a slice passes in other waves, and its stop leaves them calm enough."""
     try:
-        gate.transport(stored.first, stored.until_rest(), standing)
+        plan = gate.transport(stored.first, stored.until_rest(), standing)
     except Refused:
         return False
-    return True
+    if stored.stop is None:
+        return True
+    stride, chain = problem.rough.stride, problem.chain
+    rows = plan.between(stored.first - stride, plan.end + 2 * stride)[::stride]
+    coarse = problem.liquid.for_step(stride * TICK)
+    after = coarse.follow(chain, rows, gate.liquid, stride * TICK)[0]
+    residual = problem.liquid.whole.ring_down(chain.poses(rows[-1:])[0], after.liquid)
+    return problem.left_swinging(residual)[0] <= _COARSE_ERROR

@@ -32,6 +32,7 @@ SLOWED_READY = 1000  # ticks that are ready when a move that is whole at full sp
 _MOST_FAILURES = 8  # in one dry run, for want of a stop; each takes a long search
 
 _ROUGH = 0.45  # of the slosh share, from which waves can lengthen a stop by more than is allowed
+_ROOM_TO_CRAWL = 1.1 * departure.LEAST_SPARE
 _ANY_STOP = 0.2, 0.005  # s and m that are never too long
 _MOST_TILT = 0.97  # of the slosh limit; the gate allows 0.99, and levelling takes a little
 _CANNOT_BE_LEVELLED = (
@@ -135,9 +136,17 @@ class MovePlanner:
         """The share of the slosh limit below which waves change nothing about a move."""
         return self.slosh_share * reserve_of(self.planner.problem) / 2
 
-    @property
+    @cached_property
     def _ceiling(self) -> float:
-        return departure.CEILING * self.slosh_share
+        """The share of the limit for the waves that are there, with the move's own on top."""
+        problem, usual = self.planner.problem, departure.CEILING * self.slosh_share
+        if problem.actuators:
+            return usual
+        # An exact arm's pendulums are undamped, so waiting would never make room under `usual`.
+        residual = problem.liquid.whole.ring_down(self.planner.pose, self.earliest(0, 0)[1].liquid)
+        residual[:, 0] = 0.0  # which is the tilt
+        swings = problem.residual_shares(residual)[: len(problem.liquid.whole.pendulums)]
+        return min(max(usual, swings.max(initial=0.0) + _ROOM_TO_CRAWL), _MOST_TILT)
 
     @cached_property
     def waves(self) -> float:

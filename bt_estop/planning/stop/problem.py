@@ -239,6 +239,15 @@ class StopProblem(Rules):
         measure(times, joints, poses, layout, start.corridor.path, out)
         return out, liquid.whole.ring_down(poses[:12, -1 - PAD].reshape(4, 3), state)
 
+    def left_swinging(self, residual: Array) -> tuple[float, float]:
+        """Return by how much a stop's `residual` is more than it may leave, and than it aims to."""
+        left = self.residual_shares(residual).tolist()
+        wave = max(left, default=0.0) / self.slosh_share
+        swing = max(left[: len(self.liquid.whole.pendulums)], default=0.0)
+        if max(left, default=0.0) < self.tilt + margins.LEVELLING_HEADROOM / 2:
+            wave = swing = 0.0
+        return max(wave - _MOST_WAVE, swing - _MOST_SWING), wave - self.residual_share - 0.05
+
     def check(self, start: Start, braking: Braking) -> Stop:
         """Play `braking` tick by tick on the nonlinear model, and for ever after it ends."""
         liquid, limits = self.liquid, self.chain.limits
@@ -262,16 +271,8 @@ class StopProblem(Rules):
         if self.actuators:
             asked = actuation(self.actuators, limits, start, braking)[0]
             used = np.maximum(used, np.abs(asked).max() / _AT_KNOTS)
-        left = self.residual_shares(residual).tolist()
-        wave = max(left, default=0.0) / self.slosh_share
-        swing = max(left[: len(liquid.whole.pendulums)], default=0.0)
-        if max(left, default=0.0) < self.tilt + margins.LEVELLING_HEADROOM / 2:
-            wave = swing = 0.0
-        for kind, more in (
-            (Kind.ARM, used - 1.0),
-            (Kind.SLOSH, max(wave - _MOST_WAVE, swing - _MOST_SWING)),
-            (Kind.MARGIN, wave - self.residual_share - 0.05),
-        ):
+        too_much, unwanted = self.left_swinging(residual)
+        for kind, more in (Kind.ARM, used - 1.0), (Kind.SLOSH, too_much), (Kind.MARGIN, unwanted):
             excess[kind] = max(more, excess[kind])
 
         markup = (self.gentleness * roughness + self.twist_weight * twist) / 2
