@@ -11,7 +11,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from bt_estop import margins
+from bt_estop.arm.geometry import Z_AXIS
 from bt_estop.quantities import Array
 from bt_estop.safety.corners import CornerState
 from bt_estop.safety.plan import Plan
@@ -25,11 +28,14 @@ class Headroom(NamedTuple):
         inherited: What stops and outside causes had left in the liquid when the move set off.
         outside: What tracking error or a push has added since then.
         tilt: What the container's tilt at rest used, for as long as it has not been levelled.
+        sag: How far the container leans from its commanded pose. The gate sees only commands, so
+            this is taken off the usual share.
     """
 
     inherited: float = 0.0
     outside: float = 0.0
     tilt: float = 0.0
+    sag: float = 0.0
 
     def share(self, usual: float) -> float:
         """Return the share of the slosh limit for a move whose `usual` share is given."""
@@ -37,7 +43,8 @@ class Headroom(NamedTuple):
 
     def level_share(self, usual: float) -> float:
         """Return the same once the container has been levelled."""
-        return min(max(usual, self.inherited + margins.MOVE_HEADROOM) + self.outside, 1.0)
+        share = max(usual - self.sag, self.inherited + margins.MOVE_HEADROOM) + self.outside
+        return min(share, 1.0 - self.sag)
 
 
 NO_HEADROOM = Headroom()
@@ -58,10 +65,17 @@ class SloshAccount:
         """Note a stop or an external motion, after which all slosh counts as foreign."""
         self._foreign, self._move = math.inf, None
 
-    def at_rest(self, rules: Rules, tick: int, pose: Array, liquid: CornerState) -> Headroom:
-        """Return the headroom for a move that sets off from `pose`, and begin its forecast."""
+    def at_rest(
+        self, rules: Rules, tick: int, pose: Array, liquid: CornerState, realised: Array
+    ) -> Headroom:
+        """Return the headroom for a move that sets off, and begin its forecast.
+
+        The container is commanded to be at `pose`, and `realised` is where it is.
+        """
         inherited = min(self._foreign, rules.residual(pose, liquid))
-        self._move = Headroom(inherited, 0.0, rules.tilt_share(pose)), tick, liquid
+        lean = float(np.linalg.norm(realised[Z_AXIS] - pose[Z_AXIS]))
+        sag = lean / float(rules.gauge_limits.min(initial=math.inf))
+        self._move = Headroom(inherited, 0.0, rules.tilt_share(pose), sag), tick, liquid
         return self._move[0]
 
     def in_motion(
@@ -76,6 +90,6 @@ class SloshAccount:
             if tick > since:
                 expected = rules.forecast(plan.between(since - 1, tick), expected)
             outside = rules.difference(pose, liquid, expected)
-        headroom = Headroom(before.inherited, outside, min(before.tilt, rules.tilt_share(pose)))
+        headroom = before._replace(outside=outside, tilt=min(before.tilt, rules.tilt_share(pose)))
         self._foreign, self._move = before.inherited + outside, (headroom, tick, expected)
         return headroom

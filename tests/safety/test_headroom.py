@@ -14,7 +14,8 @@ from bt_estop.safety.rules import Rules
 
 G, FREE, REST = 9.81, Chain.free(), np.zeros(6)
 ROD = Corners.of(bt.Container(bt.Rod(0.02), max_slosh=math.radians(5)), 8)
-RULES, LIMIT, OMEGA = Rules(FREE, ROD), math.sin(0.99 * math.radians(5)), math.sqrt(G / 0.02)
+RULES = Rules(FREE, ROD, slosh_share=0.45)
+LIMIT, OMEGA = math.sin(0.99 * math.radians(5)), math.sqrt(G / 0.02)
 STANDING = Plan(0, REST[None])
 
 
@@ -30,7 +31,11 @@ def swinging(share, liquid=ROD):
 
 
 def shares(*expected):
-    return pytest.approx(expected, abs=0.002)
+    return pytest.approx(Headroom(*expected), abs=0.002)
+
+
+def at_rest(account, rules, tick, commanded, liquid):
+    return account.at_rest(rules, tick, commanded, liquid, realised=commanded)
 
 
 @pytest.mark.parametrize(("headroom", "level", "tilted"), [
@@ -42,10 +47,13 @@ def shares(*expected):
     (Headroom(0.6, 0.2), 1.0, 1.0),
     (Headroom(tilt=0.4), 0.45, 0.45),
     (Headroom(tilt=0.9), 0.45, 0.92),
+    (Headroom(sag=0.04), 0.41, 0.41),
+    (Headroom(sag=0.3), 0.35, 0.35),
+    (Headroom(0.6, 0.2, sag=0.1), 0.9, 0.9),
 ])  # fmt: skip
 def test_the_share_that_each_kind_of_headroom_grants(headroom, level, tilted):
     assert (headroom.level_share(0.45), headroom.share(0.45)) == pytest.approx((level, tilted))
-    assert NO_HEADROOM == (0, 0, 0)
+    assert NO_HEADROOM == (0, 0, 0, 0)
 
 
 def test_the_share_of_a_tilt_is_its_slope_over_the_limit():
@@ -98,39 +106,56 @@ def shoved(account, start, liquid):
 @pytest.mark.parametrize("start", [1000, 1001])
 def test_the_waves_of_the_arms_own_move_earn_nothing_until_a_stop_has_come_between(start):
     account, still = SloshAccount(), swinging(0.0)
-    assert account.at_rest(RULES, start, pose(), still) == (0, 0, 0)
+    assert at_rest(account, RULES, start, pose(), still) == (0, 0, 0, 0)
     headroom, left = shoved(account, start, still)
     assert headroom == shares(0, 0, 0)
     assert (waves := RULES.residual(pose(), left)) > 0.3
-    assert account.at_rest(RULES, 2000, pose(), left) == shares(0, 0, 0)
+    assert at_rest(account, RULES, 2000, pose(), left) == shares(0, 0, 0)
     account.disturb()
     assert account.in_motion(RULES, STANDING, 2001, pose(), left) is NO_HEADROOM
-    assert account.at_rest(RULES, 2000, pose(), left) == shares(waves, 0, 0)
+    assert at_rest(account, RULES, 2000, pose(), left) == shares(waves, 0, 0)
 
 
 def test_waves_that_were_there_before_any_move_are_inherited_while_they_last():
     account = SloshAccount()
     assert account.in_motion(RULES, STANDING, 0, pose(), swinging(0.2)) is NO_HEADROOM
-    assert account.at_rest(RULES, 0, pose(), swinging(0.2)) == shares(0.2, 0, 0)
+    assert at_rest(account, RULES, 0, pose(), swinging(0.2)) == shares(0.2, 0, 0)
     assert shoved(account, 0, swinging(0.2))[0] == shares(0.2, 0, 0)
-    assert account.at_rest(RULES, 500, pose(), swinging(0.6)) == shares(0.2, 0, 0)
-    assert account.at_rest(RULES, 900, pose(), swinging(0.1)) == shares(0.1, 0, 0)
+    assert at_rest(account, RULES, 500, pose(), swinging(0.6)) == shares(0.2, 0, 0)
+    assert at_rest(account, RULES, 900, pose(), swinging(0.1)) == shares(0.1, 0, 0)
 
 
 def test_a_push_in_mid_move_earns_its_own_size_and_the_next_move_inherits_it():
     account = SloshAccount()
-    account.at_rest(RULES, 7, pose(), swinging(0.2))
+    at_rest(account, RULES, 7, pose(), swinging(0.2))
     assert account.in_motion(RULES, STANDING, 7, pose(), swinging(0.5)) == shares(0.2, 0.3, 0)
     # An estimate that is older than the forecast does not turn the forecast back.
     assert account.in_motion(RULES, STANDING, 2, pose(), swinging(0.5)) == shares(0.2, 0.3, 0)
-    assert account.at_rest(RULES, 500, pose(), swinging(0.9)) == shares(0.5, 0, 0)
+    assert at_rest(account, RULES, 500, pose(), swinging(0.9)) == shares(0.5, 0, 0)
 
 
 def test_a_tilt_counts_until_it_has_been_levelled_and_never_again():
     account, still = SloshAccount(), swinging(0.0)
-    assert account.at_rest(RULES, 0, pose(0.8 * LIMIT), still).tilt == pytest.approx(0.8, abs=0.002)
+    assert at_rest(account, RULES, 0, pose(0.8 * LIMIT), still).tilt == pytest.approx(
+        0.8, abs=0.002
+    )
     tilts = [
         account.in_motion(RULES, STANDING, tick, pose(share * LIMIT), still).tilt
         for tick, share in enumerate([0.9, 0.5, 0.7, 0.0, 0.3])
     ]
-    assert tilts == shares(0.8, 0.5, 0.5, 0, 0)
+    assert tilts == pytest.approx([0.8, 0.5, 0.5, 0, 0], abs=0.002)
+
+
+def test_a_sag_at_rest_counts_for_the_whole_move():
+    account, still = SloshAccount(), swinging(0.0)
+    headroom = account.at_rest(RULES, 0, pose(0.1 * LIMIT), still, pose(0.1 * LIMIT, 0.2 * LIMIT))
+    assert headroom == shares(0.1, 0, 0.1, 0.2)
+    assert account.in_motion(RULES, STANDING, 1, pose(), still) == shares(0.1, 0, 0, 0.2)
+    dry = Corners.of(None, 8)
+    assert account.at_rest(Rules(FREE, dry), 0, pose(), dry.still(FREE, REST), pose(0.1)).sag == 0
+
+
+def test_nothing_is_granted_where_the_share_is_already_the_whole_limit():
+    account, whole = SloshAccount(), Rules(FREE, ROD)
+    at_rest(account, whole, 0, pose(), swinging(0.0))
+    assert account.in_motion(whole, STANDING, 0, pose(), swinging(0.5)) == NO_HEADROOM

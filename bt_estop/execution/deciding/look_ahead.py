@@ -88,7 +88,8 @@ class LookAhead:
                 liquid = handed_over(before.planned, payload.planned, problem.chain, joints, liquid)
         problem = replace(problem, liquid=payload.planned)
         planner = replace(payload.planner(problem, joints, snapshot.anchor), give_way=give_way)
-        inherited, outside, _ = snapshot.gate.headroom
-        headroom = Headroom(min(inherited + outside, problem.residual(planner.pose, liquid)))
+        inherited, outside, _, sag = snapshot.gate.headroom
+        inherited = min(inherited + outside, problem.residual(planner.pose, liquid))
+        headroom = Headroom(inherited, sag=sag)
         earliest = running.origin + sets_off, liquid
         return MovePlanner(self._services.method.backup, planner, lambda *_: earliest, headroom)

@@ -300,9 +300,13 @@ class Owner:
             self._rules = self.problem, self.problem.plain()
         rules, headroom = self._rules[1], NO_HEADROOM
         tick, pose, liquid = estimate.tick, estimate.poses[1], estimate.planned
-        if isinstance(self.motion.activity, Preparing):
-            headroom = self._account.at_rest(rules, tick, pose, liquid)
-        elif isinstance(self.motion.activity, Carrying):
+        activity = self.motion.activity
+        if self.abilities.real and isinstance(activity, Preparing | Carrying | Braking):
+            pose = rules.chain.poses(self._plan.between(tick, tick))[0]
+            liquid = estimate.planned_at(pose)
+        if isinstance(activity, Preparing):
+            headroom = self._account.at_rest(rules, tick, pose, liquid, estimate.poses[1])
+        elif isinstance(activity, Carrying):
             headroom = self._account.in_motion(rules, self._plan, tick, pose, liquid)
         cell = estimate.payload.cell
         return Gate(rules, cell, self._plan, tick, liquid, not self._prompt, headroom)

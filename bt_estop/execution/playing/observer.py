@@ -69,6 +69,16 @@ class Estimate:
         """The liquid as the planner's models see it."""
         return self.smooth or self.liquid.lowest(MODES)
 
+    def planned_at(self, pose: Array) -> CornerState:
+        """Return `planned` in a container at the commanded `pose`, which the realised one is near.
+
+        A wave's slope is measured from its container. Left as it is, the slope that a sagging arm
+        gives to still liquid would be taken for a wave as soon as the commands were followed.
+        """
+        models, state = self.payload.planned.whole, self.planned
+        shift = models.still(pose).slopes - models.still(self.poses[1]).slopes
+        return state._replace(liquid=state.liquid._replace(slopes=state.liquid.slopes + shift))
+
     @property
     def still(self) -> bool:
         """Whether the container is well below the speeds that count as rest."""
