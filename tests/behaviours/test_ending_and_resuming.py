@@ -11,7 +11,7 @@ from py_trees.blackboard import Blackboard
 from py_trees.common import Status
 
 import bt_estop as bt
-from bt_estop.execution.deciding import carrying, tasks
+from bt_estop.execution.deciding import carrying, tasks, transitions
 
 FAR = (0.5, -0.4, 0.3)
 
@@ -227,3 +227,13 @@ def test_a_touch_that_ends_between_two_ticks_of_the_tree_stops_the_arm(bench):
     assert not observer.estimate.contact
     assert run.tick(0.02) is Status.FAILURE
     assert (guard.alarm.reason, guard.alarm.direction) == ("the robot reports contact", (0, -1, 0))
+
+
+def test_an_objection_that_comes_after_the_stop_has_begun_does_not_hide_a_starved_solver(bench):
+    run = bench(bt.MoveTo("Go", FAR, speed=0.2))
+    assert run.tick(0.5) is Status.RUNNING
+    motion = run.robot._rig.owner.motion
+    late = transitions.Moment(motion.activity.committed.horizon, False, None)
+    motion, _ = transitions.answered(motion, late, motion.epoch, tasks.Objection("too late"))
+    motion, _ = transitions.passed(motion, late, 0, 100, 0.0)
+    assert "starved" in motion.fault

@@ -45,7 +45,7 @@ def test_a_recorder_that_keeps_failing_lets_nothing_move_after_a_reset(bench, mo
         run.robot.reset()
         assert run.tick() is Status.FAILURE
         assert "the recorder failed" in run.robot.fault
-    assert run.robot.position == pytest.approx(start, abs=1e-4)
+    assert run.robot.position == pytest.approx(start, abs=1e-12)
 
 
 def test_the_recorders_own_thread_outlives_an_exception(cup, monkeypatch):

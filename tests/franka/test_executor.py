@@ -22,6 +22,7 @@ from benchmarks.simulator import SERVOS, franky_sim
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.franka import HOME
 from bt_estop.execution.assembly import connected
+from bt_estop.execution.deciding import states
 from bt_estop.execution.playing.franka import session
 from bt_estop.execution.playing.franka.following import Following
 from bt_estop.execution.playing.franka.takeover import stop_motion
@@ -293,7 +294,7 @@ def test_a_switch_that_is_attached_after_its_tick_never_fires(arm, monkeypatch):
     attach, held_up = session._attach, []
 
     def late(hosts, switch, opens, ticks):
-        if not held_up and robot._rig.path_time > 0.5 and robot.fault is None:
+        if not held_up and isinstance(robot._rig.owner.motion.activity, states.Carrying):
             held_up.append(switch)
             while robot._rig.executor.now() < switch.tick + 8:
                 robot.sleep(0.001)

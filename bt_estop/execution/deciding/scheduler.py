@@ -117,8 +117,9 @@ class Scheduler:
                 self.look_ahead.forget()
             if not isinstance(activity, states.Guarding | states.TakingOver):
                 self.warm = None
+            recorder = self.services.recorder
             match activity:
-                case states.Preparing() if self._owner.awaits_tick_gaps:
+                case states.Preparing() if self._owner.awaits_tick_gaps or recorder.failing:
                     self._due, self._charge = now + _WATCH_EVERY, 0
                 case states.Preparing(key):
                     given = self.services, self.look_ahead, epoch, motion.claims[key]

@@ -179,8 +179,9 @@ def answered(motion: Motion, moment: Moment, epoch: int, answer: Answer) -> Step
         return motion, []
     if isinstance(answer, Proposal):
         return motion, [(Do.HAND, answer)]
-    if not isinstance(activity := motion.activity, Carrying):
-        return motion, []
+    activity = motion.activity
+    if not isinstance(activity, Carrying) or moment.now >= activity.committed.horizon:
+        return motion, []  # an objection that comes after the stop has begun is not its cause
     return motion.amended(objection=answer, setback=(answer, activity.committed.horizon)), []
 
 

@@ -97,6 +97,7 @@ class Recorder:
         # In the newest ticks that were judged, the angle that is nearest to its limit, and that.
         self.slosh = 0.0, problem.liquid.allowed_slosh
         self._begun = self.listening and not self._traces  # which must be left alone as yet
+        self.failing = False  # whether the last samples could not be judged
         self.on_failure: Callable[[str], None] = self._failures.append
 
     @property
@@ -188,13 +189,16 @@ class Recorder:
         """Judge and write what has been noted. From a `lost` robot no more rows are waited for.
 
         An exception is a fault of the robot, and the next call starts afresh. So an error that
-        lasts faults the robot again after each reset, and the arm never moves unjudged.
+        lasts faults the robot again after each reset. No move sets off while `failing` is set.
         """
         with self._lock:
             try:
                 if self._begun:
+                    tried = bool(self._observations)
                     self._flush(lost)
+                    self.failing &= not tried
             except Exception as error:
+                self.failing = True
                 if (message := f"the recorder failed: {error!r}") not in self._failures:
                     logger.exception("the recorder failed")
                 self.on_failure(message)
