@@ -27,6 +27,7 @@ from benchmarks.sheet import Sheet
 Result = dict[str, Any]
 
 _SLOSH_TOLERANCE = 0.05  # degrees
+_FRESH = range(1000, 1600)  # nothing was tuned on these seeds
 _peer = cache(Peer)  # one for each worker process
 
 
@@ -214,5 +215,5 @@ def measure(sheet: Sheet, seeds: range | None = None, commit: str = LAST_RELEASE
     """600 tasks, with the refusals of the last release beside ours."""
     sheet.heading("Availability")
     work = partial(_beside_release, unpacked(commit, sheet.folder))
-    results = saved_as_they_come(sheet, work, seeds or range(8 if sheet.quick else 600))
+    results = saved_as_they_come(sheet, work, seeds or _FRESH[: 8 if sheet.quick else None])
     report(sheet, results, commit)
