@@ -16,6 +16,7 @@ from benchmarks.availability import Bystanders, judged_task, liquid_of
 from benchmarks.outside import Recording
 from bt_estop.execution import adapting
 from bt_estop.execution.deciding import departing, states
+from bt_estop.execution.deciding.carrying import Carrier
 from bt_estop.execution.moves import planned
 from bt_estop.execution.moves.planning import MovePlanner
 from bt_estop.execution.moves.revising import Revision
@@ -255,3 +256,16 @@ def test_an_exact_arm_does_not_wait_for_an_undamped_pendulum(bench):
     assert_undisturbed(run)
     assert run.robot.time < 5
     assert 0.8 * 5 < run.robot.summary().peak_slosh_deg < 5
+
+
+def test_a_hazard_just_as_a_hand_over_begins_is_a_stop_and_no_fault(bench, monkeypatch):
+    run, hand_over = bench(bt.MoveTo("Go", FAR)), Carrier._hand_over
+
+    def preempted(carrier, state):
+        if run.robot.time > 0.8:
+            run.robot.stop("a hazard")
+        hand_over(carrier, state)
+
+    monkeypatch.setattr(Carrier, "_hand_over", preempted)
+    assert run.tick() is Status.FAILURE
+    assert (run.robot.summary().causes, run.robot.summary().faults) == (("a hazard",), ())

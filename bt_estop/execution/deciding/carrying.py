@@ -9,6 +9,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from bt_estop.errors import InputError
@@ -48,6 +49,7 @@ class Carrier:
     def __init__(self, services: Services, worker: Worker, epoch: int, move: PlannedMove) -> None:
         self._services, self._worker, self._epoch, self._move = services, worker, epoch, move
         self._owner, self._clock, self._now = services.owner, services.clock, services.executor.now
+        self._snapshot = partial(services.owner.snapshot_in, epoch)
         self._request: _Request | None = None
         self._failure: str | None = None  # why the move cannot go on at its speed
         self._cap, self._patience, self._speed_up_at = 1.0, 1.0, 0
@@ -89,7 +91,7 @@ class Carrier:
             ticks = max(self._clock.allowance(work), STOP_SPACING)
             nearest = state.objection.nearest if state.objection else None
             committed = replace(committed, guess=nearest or committed.guess)
-        answer = hand_over(self._owner.snapshot(), services.method.backup, committed, 0, ticks)
+        answer = hand_over(self._snapshot(), services.method.backup, committed, 0, ticks)
         if isinstance(answer, Objection) and answer.reason == NOT_READY:
             answer = Objection(self._failure or NOT_READY)
         self._owner.answer(self._epoch, answer)
@@ -156,11 +158,7 @@ class Carrier:
         share: float,
         charge: int,
     ) -> None:
-        gate, move, optimiser = (
-            self._owner.snapshot().gate,
-            self._move,
-            self._services.method.backup,
-        )
+        gate, move, optimiser = self._snapshot().gate, self._move, self._services.method.backup
 
         def work(give_way: GiveWay) -> PlannedMove:
             planner = replace(move.planner, cell=gate.cell, give_way=give_way)
@@ -185,7 +183,7 @@ class Carrier:
         if request.share != share and parts_at < committed.horizon:
             tail = move.joints.between(request.first, request.first + 1)
             again = Committed(move, committed.origin, parts_at, tail)
-            given = self._owner.snapshot(), self._services.method.backup, again, committed.horizon
+            given = self._snapshot(), self._services.method.backup, again, committed.horizon
             if not isinstance(answer := hand_over(*given), Objection):
                 self._owner.answer(self._epoch, answer)
             if not ((state := self._state()) and state.committed.move is move):

@@ -12,6 +12,7 @@ import time
 from collections.abc import Generator
 from concurrent.futures import CancelledError
 from dataclasses import replace
+from functools import partial
 
 from bt_estop import margins
 from bt_estop.errors import InputError, RobotError
@@ -48,6 +49,7 @@ class Departer:
             services, look_ahead, epoch, claim,
         )  # fmt: skip
         self._owner, self._clock, self._now = services.owner, services.clock, services.executor.now
+        self._snapshot = partial(services.owner.snapshot_in, epoch)
         self._patience = 1.0  # the factor on every allowance
         self._share = 1.0  # of full speed, that warnings allowed when it was planned
         self._full: PlannedMove | None = None  # the move at full speed
@@ -60,12 +62,10 @@ class Departer:
             yield from self._steps()
         except (InputError, RobotError) as error:
             self._owner.tell(transitions.refused, self._epoch, str(error))
-        except CancelledError:
-            pass
 
     def _steps(self) -> Steps:
         assert self._claim.lay_out is not None
-        snapshot, reason = self._owner.snapshot(), "the solver is too slow"
+        snapshot, reason = self._snapshot(), "the solver is too slow"
         self._planned_for, planner = self._owner.abilities, self._planner(snapshot)
         path = self._claim.lay_out(planner)
         departure = self._known(planner, path)
@@ -132,9 +132,9 @@ class Departer:
             if searched or checked:
                 self._dry_run = searched, checked, time.perf_counter()
             tick = self._now() + self._planning_time(searched, checked) + self._lead(self._full)
-            return tick + _STEP, self._owner.snapshot().gate.liquid_at(tick + _STEP)
+            return tick + _STEP, self._snapshot().gate.liquid_at(tick + _STEP)
 
-        snapshot = self._owner.snapshot()
+        snapshot = self._snapshot()
         optimiser, headroom = self._services.method.backup, snapshot.gate.headroom
         return MovePlanner(optimiser, self._planner(snapshot), earliest, headroom)
 
@@ -158,7 +158,7 @@ class Departer:
 
     def _origin(self, departure: Departure) -> int | None:
         """Return the first tick on which the move can set off as it is planned, if there is one."""
-        move, gate = departure.move, self._owner.snapshot().gate
+        move, gate = departure.move, self._snapshot().gate
         if self._owner.slow_to < self._share - _MUCH_SLOWER * (self._share < 1):
             return None
         soonest = self._now() + self._lead(move)
@@ -177,7 +177,7 @@ class Departer:
             self._clock.timed(ENGAGE, self._engaged_at - began)
         if isinstance(move.reference, StreamReference):
             move.reference.slow_to(owner.slow_to)
-        snapshot, committed = owner.snapshot(), Committed.starting(move, origin)
+        snapshot, committed = self._snapshot(), Committed.starting(move, origin)
         if origin < self._now() + owner.abilities.lead:
             return None
         until = origin + self._opening * margins.STOP_SPACING

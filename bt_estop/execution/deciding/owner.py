@@ -6,6 +6,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from dataclasses import replace
 from typing import Any
 
@@ -286,6 +287,16 @@ class Owner:
                 problem = replace(problem, avoid=activity.avoid)
             estimate = self._observer.estimate
             return Snapshot(problem, self._gate(estimate), estimate, self._anchor)
+
+    def snapshot_in(self, epoch: int) -> Snapshot:
+        """Return the same for work in `epoch`, or raise `CancelledError` once that is over.
+
+        A hazard may have swapped the plan by then, and the work would no longer join it.
+        """
+        with self.lock:
+            if self.motion.epoch != epoch:
+                raise CancelledError
+            return self.snapshot()
 
     def snapshot_for(self, external: External, ahead: int) -> Snapshot:
         """Return the same for a stop of the user's own motion, `ahead` ticks from now."""

@@ -6,10 +6,12 @@ It plans a move while the arm rests (`departing`), hands its slices over while t
 
 from __future__ import annotations
 
+import contextlib
 import math
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from functools import partial
 
 from bt_estop import margins
@@ -142,7 +144,9 @@ class Scheduler:
 
     def _step(self) -> None:
         assert self._steps is not None
-        self._due, self._charge = next(self._steps, (math.inf, 0))
+        self._due, self._charge = math.inf, 0
+        with contextlib.suppress(StopIteration, CancelledError):  # the transport has lost the arm
+            self._due, self._charge = next(self._steps)
 
     def _braking_task(
         self, epoch: int, now: int, state: states.Braking, running: Queued, fresh: bool
