@@ -158,3 +158,14 @@ def test_a_liquid_that_the_arm_shakes_too_much_gets_a_warning():
     settings = bt.RobotSettings(calibration=SAMPLE.with_name("even.yaml"))
     with bt.Robot(tube, settings, clock="virtual") as robot:
         assert any("which no stop can keep free" in each for each in robot.summary().warnings)
+
+
+def test_the_commands_of_a_plan_can_be_taken_up_again_on_any_of_their_ticks():
+    drive, plan = (
+        Drive(RealArm(BARE, LIMITS["fr3"])),
+        Plan(0, motion((0.6, 0.6), 99, np.array(HOME))),
+    )
+    whole, afresh = drive.commands(plan, 0), drive.commands(plan, 40)
+    assert np.array_equal(whole.from_tick(40).ticks, afresh.ticks)
+    assert np.array_equal(whole.from_tick(40).velocities, afresh.velocities)
+    assert whole.from_tick(41) is whole.from_tick(whole.ticks[-1]) is None

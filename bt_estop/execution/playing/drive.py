@@ -31,6 +31,12 @@ class Commands:
     errors: Array
     trims: Array
 
+    def from_tick(self, tick: int) -> Commands | None:
+        """Return those from `tick` on, if that is one of `ticks` and some of them follow it."""
+        (found,) = np.nonzero(self.ticks[:-2] == tick)
+        rows = self.ticks, self.velocities, self.errors, self.trims
+        return Commands(*(each[found[0] :] for each in rows)) if len(found) else None
+
 
 class Drive:
     """Adds the lead that a calibrated servo needs, and any `trim` against drift, to one motion."""

@@ -28,7 +28,7 @@ import franky
 from bt_estop.arm.limits import Limits
 from bt_estop.arm.servo import CUTOFF
 from bt_estop.errors import RobotError
-from bt_estop.execution.playing.drive import Drive
+from bt_estop.execution.playing.drive import Commands, Drive
 from bt_estop.execution.playing.franka import priority
 from bt_estop.execution.playing.franka.feed import Report
 from bt_estop.execution.playing.franka.waypoints import joint_velocity_motion, standing_motion
@@ -56,6 +56,7 @@ class _Switch:
     tick: int  # of its first command
     motion: Any
     playing: _Playing
+    commands: Commands | None
 
     @property
     def fired(self) -> bool:
@@ -104,7 +105,7 @@ class Session:
         self.error: BaseException | None = None
         self._connection, self._epoch, self._limits = connection, epoch, limits
         self._began: int | None = None
-        self._switches = [self._switch(0, standing_motion(_STANDBY), None)]
+        self._switches = [self._switch(0, standing_motion(_STANDBY))]
         self._chains: list[Any] = []
         self._links = 0
         self._refused: list[_Playing] = []  # plans whose switches were attached, but maybe too late
@@ -126,9 +127,9 @@ class Session:
     def submit(self, plan: Plan, parts_at: int) -> bool:
         """Line `plan` up to take over after `parts_at`. Return False if it is too late for that."""
         with self._lock:
-            commands = self._drive.commands(plan, parts_at)
+            commands = self._sent(plan, parts_at) or self._drive.commands(plan, parts_at)
             motion = joint_velocity_motion(commands.velocities, self._limits)
-            switch = self._switch(parts_at + 1, motion, plan)
+            switch = self._switch(parts_at + 1, motion, plan, commands)
             self._drop_played()
             kept = [each for each in self._switches if each.tick <= switch.tick]
             # If packets are lost, a switch that this one overrides may come up on the same tick.
@@ -236,8 +237,15 @@ class Session:
             each.playing.plan = None
         self._switches = self._switches[playing:]
 
-    def _switch(self, tick: int, motion: Any, plan: Plan | None) -> _Switch:
-        switch = _Switch(tick, motion, _Playing(plan))
+    def _sent(self, plan: Plan, parts_at: int) -> Commands | None:
+        """Return the commands of a plan that is lined up already, as a hazard's stop usually is."""
+        known = next((each.commands for each in self._switches if each.playing.plan is plan), None)
+        return known.from_tick(parts_at) if known else None
+
+    def _switch(
+        self, tick: int, motion: Any, plan: Plan | None = None, commands: Commands | None = None
+    ) -> _Switch:
+        switch = _Switch(tick, motion, _Playing(plan), commands)
         motion.register_callback(partial(self._report, switch.playing))
         return switch
 
