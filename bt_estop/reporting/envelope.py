@@ -19,7 +19,7 @@ from bt_estop.planning.stop.problem import BEND_DISTANCE, BEND_TIME
 from bt_estop.quantities import TICK, Array
 
 # The stops are those that a run makes from the same place in still liquid. This factor on their
-# time and distance covers a start a little elsewhere. `in_waves` covers liquid that swings.
+# time and distance covers a start a little elsewhere. It comes on top of `in_waves`.
 _ELSEWHERE = 1.08
 _SURVEYING = 0.08  # s of work for each second of a move
 _SLOSH = 1.03
@@ -81,15 +81,15 @@ class Envelope:
         limits = [most for _, most in limits_of(rehearsal.payload.container) if math.isfinite(most)]
         stirred, limit = rehearsal.stirred and bool(liquid.gauges), max(limits, default=math.inf)
         time, distance, speed = column("duration"), column("distance"), column("speed")
-        figures, farther = _ELSEWHERE * np.array([time, distance]), _ELSEWHERE
+        figures, farther = np.array([time, distance]), _ELSEWHERE
         extra = np.zeros(len(probes))  # metres that waves may add to any part's travel
         if stirred:
             # A stop that lasts longer also meets the speed that the path is gathering.
             soon = np.maximum(speed, np.interp(column("tick") + 200, column("tick"), speed))
             stops, period = zip(time, distance, soon, strict=True), rehearsal.problem.period
             figures = np.transpose([allowed_in_waves(*each, period) for each in stops])
-            farther, extra = FARTHER, figures[1] - distance
-        wait = _wait(rehearsal) * TICK
+            farther, extra = _ELSEWHERE * FARTHER, _ELSEWHERE * (figures[1] - distance)
+        wait, figures = _wait(rehearsal) * TICK, _ELSEWHERE * figures
         time, distance = figures[0] + wait + bends * BEND_TIME, figures[1]
         distance += wait * speed + bends * BEND_DISTANCE
         if rehearsal.sampled:  # a few cases cannot speak for a region as well as a limit does

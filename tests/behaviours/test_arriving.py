@@ -198,3 +198,10 @@ def test_a_recording_that_tips_the_cup_is_warned_of(bench, tmp_path, tip, warned
     (tmp_path / "pour.csv").write_text("t,x,y,z,qx,qy,qz,qw\n" + "".join(rows))
     warnings = bench(bt.FollowPath("Pour", tmp_path / "pour.csv")).robot.summary().warnings
     assert [f"tips the container by {tip}°" in each for each in warnings] == [True] * warned
+
+
+def test_moderate_waves_do_not_take_a_stop_past_its_envelope(tmp_path):
+    """The last move sets off in waves of 44 %, in which its stops at full speed take 0.73 s."""
+    stops = envelopes.Stops()
+    envelopes.play(envelopes.tree_file(96, tmp_path), 192, stops)
+    assert np.max(stops.ready["move 2"], axis=0)[0] < 0.66

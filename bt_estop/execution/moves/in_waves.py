@@ -19,7 +19,8 @@ _LONGER, FARTHER = 1.2, 1.26  # factors on a stop's time and distance
 # `rescue_time`, and may outlast it by this factor.
 _SLOWER_KIND = 1.1
 _MEAN_SPEED = 0.55  # of that at its start, at which a stop goes on if it lasts longer
-_ROUNDS = 8
+# The search first tries a much shorter stop, since no small step leads out of the slower kind.
+_LEAPS, _ROUNDS = (-0.2, 0.0), 8
 
 
 def allowed_in_waves(duration: float, distance: float, speed: float, period: float) -> Array:
@@ -50,9 +51,10 @@ def _allowed(optimiser: StopPlanner, move: PlannedMove, worst: Slice) -> Array:
     liquid = problem.forecast(move.joints.between(-1, worst.last), still)
     start = Start(worst.rows[-3:], liquid, stored.corridor)
     duration, distance, braking = stored.braking.duration, stored.distance, stored.braking
-    for _ in range(_ROUNDS):
-        stop = optimiser.plan(problem, start, braking, Effort.QUICK)
-        if not stop.tame or stop.braking.duration > duration - 5 * TICK:
-            break
-        duration, distance, braking = stop.braking.duration, stop.distance, stop.braking
+    for leap in _LEAPS:
+        for _ in range(_ROUNDS):
+            stop = optimiser.plan(problem, start, braking.stretched(leap), Effort.QUICK)
+            if not stop.tame or stop.braking.duration > duration - 5 * TICK:
+                break
+            duration, distance, braking = stop.braking.duration, stop.distance, stop.braking
     return allowed_in_waves(duration, distance, float(stored.corridor.speeds[0]), problem.period)

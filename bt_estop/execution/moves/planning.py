@@ -31,7 +31,7 @@ from bt_estop.safety.headroom import NO_HEADROOM, Headroom
 SLOWED_READY = 1000  # ticks that are ready when a move that is whole at full speed is slowed
 _MOST_FAILURES = 8  # in one dry run, for want of a stop; each takes a long search
 
-_ROUGH = 0.45  # of the slosh share, from which waves can lengthen a stop by more than is allowed
+_ROUGH = 0.3  # of the slosh share, from which waves can lengthen a stop by more than is allowed
 _ROOM_TO_CRAWL = 1.1 * departure.LEAST_SPARE
 _ANY_STOP = 0.2, 0.005  # s and m that are never too long
 _MOST_TILT = 0.97  # of the slosh limit; the gate allows 0.99, and levelling takes a little
