@@ -15,12 +15,18 @@ from benchmarks import public_arms, wide_tasks
 from benchmarks.availability import Bystanders, judged_task, liquid_of
 from benchmarks.outside import Recording
 from bt_estop.execution import adapting
+from bt_estop.execution.assembly import outset
 from bt_estop.execution.deciding import departing, states
 from bt_estop.execution.deciding.carrying import Carrier
 from bt_estop.execution.moves import planned
 from bt_estop.execution.moves.planning import MovePlanner
 from bt_estop.execution.moves.revising import Revision
 from bt_estop.execution.moves.slice_search import SliceSearch
+from bt_estop.planning.stop.braking import Start
+from bt_estop.planning.stop.minimum_time import MinimumTime
+from bt_estop.planning.transport.lines import Lines
+from bt_estop.planning.transport.path_stop import path_stops
+from bt_estop.safety.gate import Gate
 
 NEAR, FAR = (0.6, 0.05, 0.3), (0.5, -0.4, 0.3)
 
@@ -269,3 +275,18 @@ def test_a_hazard_just_as_a_hand_over_begins_is_a_stop_and_no_fault(bench, monke
     monkeypatch.setattr(Carrier, "_hand_over", preempted)
     assert run.tick() is Status.FAILURE
     assert (run.robot.summary().causes, run.robot.summary().faults) == (("a hazard",), ())
+
+
+def test_a_stored_stop_along_the_path_can_be_fitted_again_though_it_has_more_knots(cup):
+    problem, payload, joints = outset(cup, bt.RobotSettings(), real=False)
+    planner = payload.planner(problem, joints, joints)
+    mover = MovePlanner.for_still_liquid(MinimumTime(), planner)
+    move = mover.plan(Lines(np.array([planner.target[:3], NEAR]), 0.2, 0.0)).move
+    search, stored = SliceSearch(MinimumTime(), planner, move.reference), move.slices[25]
+    gate = Gate(problem.plain(), planner.cell, move.joints, 0, move.liquid)
+    liquid = gate.preview(stored.first, stored.rows[1:])
+    start = Start(stored.rows[-3:], liquid, stored.stop.corridor)
+    stops = path_stops(planner, move.reference, stored.last / 1000, problem, start)
+    along = next(each.braking for each in stops if each.tame)
+    found = search.find(gate, problem, stored.first, stored.rows, False, None, along)
+    assert len(found.slice.stop.braking.times) == len(along.times) > len(found.guess.times)

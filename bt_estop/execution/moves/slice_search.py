@@ -127,7 +127,8 @@ class SliceSearch:
             fitted.tame or not guess or fitted.cost < problem.rough.adopt(start, guess).cost
         ):
             guess = stale
-        guess = guess.thinned(MinimumTime.knots) if guess else self._first_guess(problem, start)
+        knots = MinimumTime.knots
+        guess = guess.thinned(knots) if guess else self._first_guess(problem, start)
         quick = fitted if fitted and fitted.tame else self._quick(problem, start, guess)
         failure = None
         for exact, stop in enumerate(self._candidates(problem, start, time, quick)):
@@ -147,7 +148,7 @@ class SliceSearch:
                     break
             else:
                 better = stop if len(stop.braking.times) == len(guess.times) else quick
-                return Found(candidate, plan, guess.next_guess(better.braking))
+                return Found(candidate, plan, guess.next_guess(better.braking.thinned(knots)))
         assert failure is not None
         failure.nearest = retry_guess(quick)
         raise failure
