@@ -43,6 +43,7 @@ EQUIVALENT = {
     "each != Severity.ARM": "The one severity above it is raised before any check",
     "each is not Severity.ARM": "The one severity above it is raised before any check",
     "tick >= since": "A forecast over no ticks changes nothing",
+    "slosh_share != 1": "A share is never above 1",
     "seal != _SEAL": "A plain object equals only itself",
 }
 

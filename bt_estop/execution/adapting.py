@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from bt_estop import margins
+from bt_estop.arm.overloads import require_own_weight
 from bt_estop.execution.playing.real_arm import RealArm
 from bt_estop.planning.stop.problem import StopProblem
 from bt_estop.quantities import GRAVITY
@@ -42,7 +43,7 @@ def adapted(problem: StopProblem, arm: RealArm | None) -> StopProblem:
     dynamics = replace(arm.dynamics, down=tuple(-GRAVITY * chain.base[2]))
     servo = calibration.servo if calibration else None
     actuators = Actuators(dynamics, servo, arm.driver.jerk_share)
-    actuators.require_own_weight()
+    require_own_weight(actuators.dynamics)
     return replace(problem, chain=chain, actuators=actuators, **shares)
 
 

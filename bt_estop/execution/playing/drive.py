@@ -34,8 +34,12 @@ class Commands:
     def from_tick(self, tick: int) -> Commands | None:
         """Return those from `tick` on, if that is one of `ticks` and some of them follow it."""
         (found,) = np.nonzero(self.ticks[:-2] == tick)
-        rows = self.ticks, self.velocities, self.errors, self.trims
-        return Commands(*(each[found[0] :] for each in rows)) if len(found) else None
+        if not len(found):
+            return None
+        rest = slice(found[0], None)
+        return Commands(
+            self.ticks[rest], self.velocities[rest], self.errors[rest], self.trims[rest]
+        )
 
 
 class Drive:

@@ -15,6 +15,7 @@ import numpy as np
 
 from bt_estop.arm.chain import Chain
 from bt_estop.arm.geometry import Mount
+from bt_estop.arm.overloads import require_own_weight
 from bt_estop.calibration import fit
 from bt_estop.calibration.file import CUP_FREQUENCY, FREQUENCIES, Calibration, plausible
 from bt_estop.calibration.motions import CHECKED, FITTED, TURN, shake
@@ -144,7 +145,7 @@ def measure(
     def played(sizes: tuple[tuple[float, float], ...], first_seed: int) -> list[fit.Record]:
         servo, records = arm.calibration.servo if arm.calibration else None, []
         actuators = Actuators(dynamics, servo, known.driver.jerk_share)
-        actuators.require_own_weight()
+        require_own_weight(actuators.dynamics)
         for seed, size in enumerate(sizes, first_seed):
             records.append(player.play(partial(shake, chain, actuators, size, seed), actuators))
             after_each()

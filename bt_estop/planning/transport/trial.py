@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bt_estop.arm import overloads
 from bt_estop.arm.body import Body
 from bt_estop.arm.chain import Chain, rates
 from bt_estop.arm.distance import PRECISION
@@ -104,8 +105,8 @@ def needed_slowing(
     Raises `Blocked` where the arm could not even stand still, since no slowing helps there.
     """
     if actuators := problem.actuators:
-        for first in actuators.overloaded_at_rest(joints):
-            cause = actuators.overload(joints[[first, first]], TRIAL_STEP)
+        for first in overloads.overloaded_at_rest(actuators.dynamics, joints):
+            cause = overloads.overload(actuators.dynamics, joints[[first, first]], TRIAL_STEP)
             place = where(poses[first + 1])
             message = f"the path breaks the limit on torque near {place} even at rest, as {cause}"
             raise Blocked(message, first / len(poses))
@@ -165,7 +166,7 @@ def needed_slowing(
     if singular := singular_wrist(chain, joints[row]):
         message += f", as {singular}"
     if problem.actuators and limit == f"the limit on {NAMES[0]}":
-        message += f", as {problem.actuators.overload(rows, TRIAL_STEP)}"
+        message += f", as {overloads.overload(problem.actuators.dynamics, rows, TRIAL_STEP)}"
     refusal = Blocked(message, row / len(poses))
     speed, effort = np.minimum([speed, np.max(others, axis=0)], _BOLDEST)
     return Needs(times[1:-1], speed, effort, limit, refusal)
