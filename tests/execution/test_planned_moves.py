@@ -18,6 +18,7 @@ from bt_estop.execution import adapting
 from bt_estop.execution.assembly import outset
 from bt_estop.execution.deciding import departing, states
 from bt_estop.execution.deciding.carrying import Carrier
+from bt_estop.execution.deciding.clocks import HAND_OVER
 from bt_estop.execution.moves import planned
 from bt_estop.execution.moves.planning import MovePlanner
 from bt_estop.execution.moves.revising import Revision
@@ -290,3 +291,17 @@ def test_a_stored_stop_along_the_path_can_be_fitted_again_though_it_has_more_kno
     along = next(each.braking for each in stops if each.tame)
     found = search.find(gate, problem, stored.first, stored.rows, False, None, along)
     assert len(found.slice.stop.braking.times) == len(along.times) > len(found.guess.times)
+
+
+def test_hand_overs_that_take_longer_than_a_slice_lasts_leave_stops_out_and_keep_up(
+    bench, monkeypatch
+):
+    run, calls = bench(bt.MoveTo("Go", FAR)), calls_of(monkeypatch, Carrier, "_hand_over")
+    clock = run.robot._rig.solver.clock
+    punctual, stated = clock.wait, clock.allowance
+    clock.wait = lambda due, charge: punctual(due, 45 if carrying(run) and calls else charge)
+    clock.allowance = lambda work, count=1: stated(work, count * (15 if work is HAND_OVER else 1))
+    assert run.tick() is Status.SUCCESS
+    assert_undisturbed(run)
+    run.trace().assert_safe()
+    assert max(np.diff([state.committed.horizon for _, state in calls])) > 60

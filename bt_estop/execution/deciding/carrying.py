@@ -30,6 +30,7 @@ from bt_estop.planning.transport.reference import StreamReference
 _AHEAD, _EXTENSION = 3000, 1000  # kept ready in a move that is not whole, and added at a time
 _REPAIRED = 400  # checked again after the gate has refused a stored stop
 _LOOK_AGAIN, _SPEED_UP_AGAIN = 5, 300  # after a refusal, and after it could not be sped up
+_FAR_BEHIND, _MOST_CAUGHT_UP = 60, 100  # behind with a hand-over, and added to one to catch up
 _ALIKE = 0.02  # of full speed, within which a change is not worth planning
 _SLOWER, _SLOWEST = 0.7, 0.05  # of its speed, for a move whose stops no longer pass; and of full
 _MORE_TIME = 1.5  # the factor on a revision's allowance, after one came too late
@@ -82,6 +83,15 @@ class Carrier:
     def _due(state: states.Carrying) -> int:
         return state.committed.horizon + STOP_SPACING - HORIZON
 
+    def _falls_behind(self, state: states.Carrying) -> bool:
+        """Return whether to leave out some stops, since gating them all would starve the arm.
+
+        A hazard then waits longer for its stop, which a stop limit does not allow for.
+        """
+        slow = self._clock.allowance(HAND_OVER) > STOP_SPACING / 2
+        late, cell = self._now() - self._due(state) >= _FAR_BEHIND, self._owner.cell
+        return slow and late and not (state.objection or (cell and cell.limited))
+
     def _hand_over(self, state: states.Carrying) -> None:
         services, committed = self._services, replace(state.committed, move=self._move)
         now, began, ticks, work = self._now(), time.perf_counter(), STOP_SPACING, HAND_OVER
@@ -91,6 +101,8 @@ class Carrier:
             ticks = max(self._clock.allowance(work), STOP_SPACING)
             nearest = state.objection.nearest if state.objection else None
             committed = replace(committed, guess=nearest or committed.guess)
+        elif self._falls_behind(state):
+            ticks += min(now - self._due(state), _MOST_CAUGHT_UP)
         answer = hand_over(self._snapshot(), services.method.backup, committed, 0, ticks)
         if isinstance(answer, Objection) and answer.reason == NOT_READY:
             answer = Objection(self._failure or NOT_READY)

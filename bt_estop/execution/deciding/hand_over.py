@@ -15,6 +15,7 @@ from bt_estop.execution.deciding.tasks import (
     Queued,
     Snapshot,
 )
+from bt_estop.execution.moves.planned import Slice
 from bt_estop.execution.moves.slice_search import (
     Found,
     NoStop,
@@ -34,11 +35,11 @@ def hand_over(
     optimiser: StopPlanner,
     committed: Committed,
     until: int,
-    stream_ticks: int = margins.STOP_SPACING,
+    ticks: int = margins.STOP_SPACING,
 ) -> Answer:
     """Propose one slice or more, up to the tick `until`, or say why that is not safe.
 
-    Only for a stream does it search, with `optimiser`, for slices of `stream_ticks`.
+    Each has `ticks` of path and then a stop. Only for a stream does it search, with `optimiser`.
     """
     gate, parts_at, backups = snapshot.gate, committed.horizon, list[Queued]()
     if parts_at < gate.tick:
@@ -46,9 +47,9 @@ def hand_over(
     while True:
         try:
             if committed.move.streams:
-                found, plan, guess = _searched(snapshot, gate, optimiser, committed, stream_ticks)
+                found, plan, guess = _searched(snapshot, gate, optimiser, committed, ticks)
             else:
-                found, plan, guess = _stored(gate, committed)
+                found, plan, guess = _stored(gate, committed, ticks)
         except NoStop as failure:
             return Objection(str(failure), failure.nearest)
         except InputError as error:
@@ -63,12 +64,12 @@ def hand_over(
         gate, backups = replace(gate, running=plan), [*backups, queued]
 
 
-def _stored(gate: Gate, committed: Committed) -> Found:
+def _stored(gate: Gate, committed: Committed, ticks: int) -> Found:
     move = committed.move
     index = move.index_at(committed.horizon - committed.origin)
     if index == len(move.slices):
         raise NoStop(NOT_READY, "planning")
-    stored = move.slices[index]
+    stored = Slice.joined(move.slices[index : index + ticks // margins.STOP_SPACING])
     try:
         plan = gate.transport(committed.horizon, stored.until_rest(), move.standing)
     except Refused as refusal:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
@@ -79,6 +80,12 @@ class Slice(NamedTuple):
     stop: StoredStop | None
     progress: float
 
+    @classmethod
+    def joined(cls, slices: Sequence[Slice]) -> Slice:
+        """Return consecutive `slices` as one, which has only the last one's stop."""
+        rows = np.concatenate([slices[0].rows, *(each.rows[2:] for each in slices[1:])])
+        return slices[-1]._replace(first=slices[0].first, rows=rows)
+
     @property
     def last(self) -> int:
         """The last tick on which the arm follows the path."""
@@ -141,8 +148,7 @@ class PlannedMove:
     @cached_property
     def joints(self) -> Plan:
         """The joint positions on every tick that is ready, and on the one after."""
-        rows = [self.slices[0].rows[:2], *(each.rows[2:] for each in self.slices)]
-        return Plan(self.slices[0].first, np.concatenate(rows))
+        return Plan(self.slices[0].first, Slice.joined(self.slices).rows)
 
     def index_at(self, tick: int) -> int:
         """Return the index of the first slice that begins on `tick` or later."""
