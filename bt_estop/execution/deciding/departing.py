@@ -45,9 +45,8 @@ class Departer:
     def __init__(
         self, services: Services, look_ahead: LookAhead, epoch: int, claim: states.Claim
     ) -> None:
-        self._services, self._look_ahead, self._epoch, self._claim = (
-            services, look_ahead, epoch, claim,
-        )  # fmt: skip
+        self._services, self._look_ahead = services, look_ahead
+        self._epoch, self._claim = epoch, claim
         self._owner, self._clock, self._now = services.owner, services.clock, services.executor.now
         self._snapshot = partial(services.owner.snapshot_in, epoch)
         self._patience = 1.0  # the factor on every allowance

@@ -32,7 +32,8 @@ SLOWED_READY = 1000  # ticks that are ready when a move that is whole at full sp
 _MOST_FAILURES = 8  # in one dry run, for want of a stop; each takes a long search
 
 _ROUGH = 0.3  # of the slosh share, from which waves can lengthen a stop by more than is allowed
-_ROOM_TO_CRAWL = 1.1 * departure.LEAST_SPARE
+# Shares of the slosh limit: what a slow move gets above an undamped swing, and the most for both.
+_ROOM_TO_CRAWL, _HIGHEST_CEILING = 1.1 * departure.LEAST_SPARE, 0.97
 _ANY_STOP = 0.2, 0.005  # s and m that are never too long
 _MOST_TILT = 0.97  # of the slosh limit; the gate allows 0.99, and levelling takes a little
 _CANNOT_BE_LEVELLED = (
@@ -146,7 +147,7 @@ class MovePlanner:
         residual = problem.liquid.whole.ring_down(self.planner.pose, self.earliest(0, 0)[1].liquid)
         residual[:, 0] = 0.0  # which is the tilt
         swings = problem.residual_shares(residual)[: len(problem.liquid.whole.pendulums)]
-        return min(max(usual, swings.max(initial=0.0) + _ROOM_TO_CRAWL), _MOST_TILT)
+        return min(max(usual, swings.max(initial=0.0) + _ROOM_TO_CRAWL), _HIGHEST_CEILING)
 
     @cached_property
     def waves(self) -> float:

@@ -196,7 +196,8 @@ class Recorder:
                 if self._begun:
                     tried = bool(self._observations)
                     self._flush(lost)
-                    self.failing &= not tried
+                    if tried:
+                        self.failing = False
             except Exception as error:
                 self.failing = True
                 if (message := f"the recorder failed: {error!r}") not in self._failures:
